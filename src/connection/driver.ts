@@ -1,0 +1,237 @@
+// Everything that leans on `pg` beyond its documented interface is in this file.
+import type { EventEmitter } from 'node:events';
+import type { Socket } from 'node:net';
+import pg from 'pg';
+import type { Parameter } from '../types/untyped.js';
+
+/** A row in PostgreSQL's text form. */
+export type RawRow = (string | null)[];
+export type RowReader<T> = (raw: RawRow) => T;
+
+export const asIs: RowReader<RawRow> = (raw) => raw;
+
+export interface ResultColumn {
+  name: string;
+  dataTypeID: number;
+}
+
+export interface Request<T> {
+  readonly text: string;
+  /** Without values the text goes by the simple protocol, and may be several statements. */
+  readonly values?: readonly Parameter[];
+  /** Turns each row into a result as it arrives. */
+  readonly read?: RowReader<T>;
+  /** In place of `read`, for SQL whose columns have to be asked for. */
+  readonly describe?: (columns: readonly ResultColumn[]) => RowReader<T>;
+}
+
+export interface Result<T> {
+  rows: T[];
+  /** Empty for a request with values and without `describe`. */
+  columns: readonly ResultColumn[];
+  /** The server's command tag, such as `UPDATE 3`. */
+  tag: string;
+  rowCount: number | null;
+}
+
+/** How a request uses the connection's prepared statements. */
+export interface Preparation {
+  /** Empty for the unnamed statement. */
+  readonly name: string;
+  readonly parse: boolean;
+  readonly close: readonly string[];
+}
+
+interface Protocol extends EventEmitter {
+  stream: Socket;
+  connect(portOrPath: number | string, host?: string): void;
+  cancel(processId: number, secretKey: number): void;
+  query(text: string): void;
+  close(message: { type: 'S'; name: string }): void;
+  parse(message: { name: string; text: string }): void;
+  bind(message: { statement: string; values: readonly Parameter[] }): void;
+  describe(message: { type: 'P' }): void;
+  execute(): void;
+  sync(): void;
+  sendCopyFail(reason: string): void;
+}
+
+interface Internals {
+  connection: Protocol;
+  readyForQuery: boolean;
+  _queryable: boolean;
+  _ending: boolean;
+  processID: number;
+  secretKey: number;
+  host: string;
+  port: number;
+}
+
+const internals = (client: pg.ClientBase): Internals => client as unknown as Internals;
+
+/** A `pg` Submittable that hands each row's text straight to a reader, with no Describe unless asked. */
+class Exchange<T> {
+  private readonly result: Result<T> = { rows: [], columns: [], tag: '', rowCount: null };
+  private read: RowReader<T> | undefined;
+  private failure: Error | undefined;
+
+  /** @param callback `pg` replaces it with a wrapper to apply `query_timeout`. */
+  constructor(
+    private readonly request: Request<T>,
+    private readonly preparation: Preparation,
+    public callback: (error: Error | undefined, result?: Result<T>) => void,
+  ) {
+    this.read = request.read;
+  }
+
+  submit(protocol: Protocol): void {
+    const { text, values, describe } = this.request;
+    if (!values) return protocol.query(text);
+    const { name, parse, close } = this.preparation;
+    protocol.stream.cork();
+    for (const old of close) protocol.close({ type: 'S', name: old });
+    if (parse) protocol.parse({ name, text });
+    protocol.bind({ statement: name, values });
+    if (describe) protocol.describe({ type: 'P' });
+    protocol.execute();
+    protocol.sync();
+    protocol.stream.uncork();
+  }
+
+  // These run inside the socket's data event, where a throw would end the process.
+  handleRowDescription(message: { fields: ResultColumn[] }): void {
+    this.result.columns = message.fields;
+    try {
+      this.read = this.request.describe?.(message.fields) ?? this.read;
+    } catch (error) {
+      this.abandonRows(error);
+    }
+  }
+
+  handleDataRow(message: { fields: RawRow }): void {
+    try {
+      if (this.read) this.result.rows.push(this.read(message.fields));
+    } catch (error) {
+      this.abandonRows(error);
+    }
+  }
+
+  handleCommandComplete({ text }: { text: string }): void {
+    const count = Number(text.slice(text.lastIndexOf(' ') + 1));
+    this.result.tag = text;
+    this.result.rowCount = Number.isNaN(count) ? null : count;
+  }
+
+  handleCopyInResponse(protocol: Protocol): void {
+    protocol.sendCopyFail('use SQL.copyFrom');
+    // The server ignored the first Sync, which arrived while it waited for data.
+    if (this.request.values) protocol.sync();
+  }
+
+  handleCopyData(): void {}
+
+  handleEmptyQuery(): void {}
+
+  handleError(error: Error): void {
+    this.callback(error);
+  }
+
+  handleReadyForQuery(): void {
+    this.callback(this.failure, this.result);
+  }
+
+  private abandonRows(error: unknown): void {
+    this.failure = (error as Error | undefined) ?? new Error('A row could not be read.');
+    this.read = undefined;
+  }
+}
+
+export function submit<T>(client: pg.ClientBase, request: Request<T>, preparation: Preparation): Promise<Result<T>> {
+  return new Promise((resolve, reject) => {
+    const exchange = new Exchange(request, preparation, (error, result) => (error ? reject(error) : resolve(result!)));
+    client.query(exchange as unknown as pg.Submittable);
+  });
+}
+
+export interface Observer {
+  bound(): void;
+  completed(tag: string): void;
+  failed(error: pg.DatabaseError): void;
+  settingChanged(name: string, value: string): void;
+}
+
+/** Follows all traffic on a client, queries that do not come from pgrecord included. */
+export function observe(client: pg.ClientBase, observer: Observer): void {
+  internals(client)
+    .connection.on('bindComplete', () => observer.bound())
+    .on('commandComplete', (message: { text: string }) => observer.completed(message.text))
+    .on('errorMessage', (error: pg.DatabaseError) => observer.failed(error))
+    .on('parameterStatus', (message: { parameterName: string; parameterValue: string }) =>
+      observer.settingChanged(message.parameterName, message.parameterValue),
+    );
+}
+
+export function isBroken(client: pg.ClientBase): boolean {
+  const { _queryable, _ending, connection } = internals(client);
+  return !_queryable || _ending || connection.stream.destroyed;
+}
+
+export function isReady(client: pg.ClientBase): boolean {
+  return internals(client).readyForQuery;
+}
+
+/** Resolves when the server has finished answering, or the connection is gone. `pg` reports an error before that. */
+export function whenReady(client: pg.ClientBase): Promise<void> {
+  if (isReady(client) || isBroken(client)) return Promise.resolve();
+  const { connection } = internals(client);
+  return new Promise((resolve) => {
+    const done = (): void => {
+      connection.off('readyForQuery', done).off('end', done);
+      resolve();
+    };
+    connection.on('readyForQuery', done).on('end', done);
+  });
+}
+
+/** Drops the socket, which fails whatever runs on it. */
+export function sever(client: pg.ClientBase): void {
+  internals(client).connection.stream.destroy();
+}
+
+/** The process id from the start-up message: the backend's own, or one that a pooler made up. */
+export function announcedProcessId(client: pg.ClientBase): number {
+  return internals(client).processID;
+}
+
+/** Asks the server to cancel the client's running statement. Resolves to whether it has dealt with the request. */
+export function requestCancel(client: pg.ClientBase, timeout: number): Promise<boolean> {
+  const { host, port, processID, secretKey } = internals(client);
+  const protocol = new pg.Connection() as unknown as Protocol;
+  return new Promise((resolve) => {
+    let heard = true;
+    protocol.stream.setTimeout(timeout, () => protocol.stream.destroy(new Error('timeout')));
+    protocol
+      .on('connect', () => protocol.cancel(processID, secretKey))
+      .on('error', () => (heard = false))
+      .on('end', () => resolve(heard));
+    if (host.startsWith('/')) protocol.connect(`${host}/.s.PGSQL.${port}`);
+    else protocol.connect(port, host);
+  });
+}
+
+/** Identifies one checkout: a pool gives its client a new `release` each time. Undefined for a standalone client. */
+export function leaseOf(client: pg.ClientBase): unknown {
+  return (client as { release?: unknown }).release;
+}
+
+export function isBackInPool(client: pg.ClientBase): boolean {
+  return client.listeners('error').some((listener) => listener.name === 'idleListener');
+}
+
+export function poolOwns(pool: pg.Pool, client: pg.ClientBase): boolean {
+  return (pool as unknown as { _clients: pg.ClientBase[] })._clients.includes(client);
+}
+
+export function isAcquireTimeout(error: Error): boolean {
+  return error.message === 'timeout exceeded when trying to connect';
+}

@@ -1,0 +1,43 @@
+type Undo<T> = (owner: T) => void;
+
+/** What to undo in memory if a transaction or savepoint rolls back. It keeps none of its owners alive. */
+export class Journal {
+  private owners: WeakRef<object>[] = [];
+  private undos = new WeakMap<object, Undo<never>[]>();
+  private sweepAt = 1024;
+
+  add<T extends object>(owner: T, undo: Undo<T>): void {
+    const earlier = this.undos.get(owner);
+    if (earlier) return void earlier.push(undo);
+    this.undos.set(owner, [undo]);
+    if (this.owners.push(new WeakRef(owner)) < this.sweepAt) return;
+    this.owners = this.owners.filter((reference) => reference.deref());
+    this.sweepAt = Math.max(1024, this.owners.length * 2);
+  }
+
+  has(owner: object): boolean {
+    return this.undos.has(owner);
+  }
+
+  /** A released savepoint's writes stand or fall with the level around it. */
+  moveTo(outer: Journal): void {
+    this.drain((owner, undos) => undos.forEach((undo) => outer.add(owner, undo)));
+  }
+
+  undo(): void {
+    this.drain((owner, undos) => undos.reverse().forEach((undo) => undo(owner)));
+  }
+
+  clear(): void {
+    this.owners = [];
+    this.undos = new WeakMap();
+  }
+
+  private drain(visit: (owner: never, undos: Undo<never>[]) => void): void {
+    for (const reference of this.owners) {
+      const owner = reference.deref();
+      if (owner) visit(owner as never, this.undos.get(owner)!);
+    }
+    this.clear();
+  }
+}

@@ -1,0 +1,122 @@
+import pg from 'pg';
+import { NoPoolSetError, PoolExhaustedError, UsageError } from '../errors.js';
+import { kindOf } from '../types/inspect-value.js';
+import { unlessAborted } from './cancel.js';
+import { isAcquireTimeout, isBroken, leaseOf } from './driver.js';
+import { connectionError, isServerError, withCallerStack } from './failures.js';
+import { Link } from './link.js';
+
+/** Where to run a call: a `pg` pool or client. */
+export type Db = pg.Pool | pg.ClientBase;
+
+const ACQUIRE_TIMEOUT_MS = 10_000;
+
+let defaultPool: pg.Pool | undefined;
+const guarded = new WeakSet<pg.Pool>();
+
+/** Tells by functions, which no parsed JSON has. */
+export function isDb(value: unknown): value is Db {
+  const db = value as Partial<pg.Pool> | null | undefined;
+  return typeof db?.query === 'function' && typeof db.connect === 'function';
+}
+
+export function isPool(db: Db): db is pg.Pool {
+  return 'totalCount' in db;
+}
+
+/** Keeps the loss of an idle connection from ending the process; the pool has already dropped that connection. */
+function guard(pool: pg.Pool): void {
+  if (!guarded.has(pool)) guarded.add(pool.on('error', () => {}));
+}
+
+export function checkPool(value: unknown): pg.Pool {
+  if (!isDb(value) || !isPool(value)) throw new UsageError(`Expected a pg.Pool, got ${kindOf(value)}.`);
+  guard(value);
+  return value;
+}
+
+export function noPoolSet(): NoPoolSetError {
+  return new NoPoolSetError('There is no pool to run on. Call SQL.connect or SQL.setDefaultPool, or pass one.');
+}
+
+/** Sets the pool for calls that name none; `undefined` unsets it. */
+export function setDefaultPool(pool: pg.Pool | undefined): void {
+  defaultPool = pool === undefined || pool === null ? undefined : checkPool(pool);
+}
+
+export function findDefaultPool(): pg.Pool | undefined {
+  return defaultPool;
+}
+
+/** @throws NoPoolSetError */
+export function getDefaultPool(): pg.Pool {
+  if (!defaultPool) throw noPoolSet();
+  return defaultPool;
+}
+
+/** A pool for `urlOrConfig`, else for `DATABASE_URL`, else for the `PG*` variables. */
+export function createPool(urlOrConfig: string | pg.PoolConfig = {}): pg.Pool {
+  const config: pg.PoolConfig = typeof urlOrConfig === 'string' ? { connectionString: urlOrConfig } : urlOrConfig;
+  if (typeof config !== 'object' || !config || config instanceof URL || isDb(config))
+    throw new UsageError(`Expected a URL string or a pool config, got ${kindOf(config)}.`);
+  const namesServer = (['connectionString', 'host', 'port', 'database', 'user'] as const).some((key) => config[key]);
+  const fallback = namesServer ? {} : { connectionString: process.env.DATABASE_URL };
+  return checkPool(new pg.Pool({ connectionTimeoutMillis: ACQUIRE_TIMEOUT_MS, ...config, ...fallback }));
+}
+
+/** Makes a pool from the argument, else `DATABASE_URL`, else the `PG*` variables, and sets it as the default. */
+export function connect(urlOrConfig?: string | pg.PoolConfig): pg.Pool {
+  return (defaultPool = createPool(urlOrConfig));
+}
+
+/** The connections of a pool, and the calls that wait for one. */
+export function poolStatus(pool: pg.Pool = getDefaultPool()): { total: number; idle: number; waiting: number } {
+  return { total: pool.totalCount, idle: pool.idleCount, waiting: pool.waitingCount };
+}
+
+function acquireError(pool: pg.Pool, error: Error): Error {
+  if (isServerError(error)) return error;
+  if (!isAcquireTimeout(error)) return connectionError('Could not connect to PostgreSQL', error);
+  const { max, connectionTimeoutMillis } = pool.options;
+  return new PoolExhaustedError(
+    `The pool is exhausted: all ${max} connections stayed in use for ${connectionTimeoutMillis} ms. ` +
+      'Look for unfinished streams and long blocks, or raise the max of the pool.',
+  );
+}
+
+function checkOut(pool: pg.Pool): Promise<Link> {
+  return new Promise((resolve, reject) => {
+    pool.connect((error, client) => {
+      if (error || !client) return reject(acquireError(pool, error!));
+      const link = Link.of(client);
+      if (link.checkout?.pool !== pool) guard(pool);
+      link.checkout = { pool, lease: leaseOf(client), released: false, rolledBack: false };
+      if (!link.inTransaction) return resolve(link);
+      // Other code returned this client in the middle of a transaction, which would swallow our writes.
+      release(link);
+      resolve(checkOut(pool));
+    });
+  });
+}
+
+export async function acquire(pool: pg.Pool, signal: AbortSignal | undefined): Promise<Link> {
+  const pending = checkOut(pool);
+  try {
+    return await (signal ? unlessAborted(pending, signal) : pending);
+  } catch (error) {
+    pending.then(release, () => {});
+    throw withCallerStack(error);
+  }
+}
+
+/** Returns a connection to its pool, or closes it if its state is in doubt. */
+export function release(link: Link): void {
+  const { client, checkout } = link;
+  checkout!.released = true;
+  try {
+    const inDoubt = link.discard || link.inTransaction || link.heldCursors > 0 || isBroken(client);
+    (checkout!.lease as pg.PoolClient['release'])(inDoubt);
+  } catch {
+    // A block's callback released the client itself.
+  }
+}

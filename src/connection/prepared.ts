@@ -1,0 +1,42 @@
+import { createHash } from 'node:crypto';
+import type { Preparation } from './driver.js';
+
+const LIMIT = 200;
+
+export const UNPREPARED: Preparation = { name: '', parse: true, close: [] };
+
+/** The statements that one connection has prepared. At the limit, the oldest makes room. */
+export class PreparedStatements {
+  private readonly ready = new Map<string, Preparation>();
+  private obsolete: string[] = [];
+
+  /** How to send `text`. It counts as prepared only after `confirm`. */
+  plan(text: string): Preparation {
+    const known = this.ready.get(text);
+    if (known) return known;
+    if (this.ready.size >= LIMIT) {
+      const [[oldest, { name }]] = this.ready;
+      this.ready.delete(oldest);
+      this.obsolete.push(name);
+    }
+    const name = `pgrecord_${createHash('sha256').update(text).digest('hex').slice(0, 32)}`;
+    // The name itself is closed first, since a pooler may put this on a session that already has it.
+    const close = [...this.obsolete, name];
+    this.obsolete = [];
+    return { name, parse: true, close };
+  }
+
+  confirm(text: string, { name }: Preparation): void {
+    this.ready.set(text, { name, parse: false, close: [] });
+  }
+
+  /** For a statement that failed, and so may or may not exist on the server. */
+  discard({ name }: Preparation): void {
+    this.obsolete.push(name);
+  }
+
+  discardAll(): void {
+    for (const preparation of this.ready.values()) this.discard(preparation);
+    this.ready.clear();
+  }
+}

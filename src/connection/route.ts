@@ -1,0 +1,156 @@
+import type pg from 'pg';
+import { TransactionEndedError, UsageError } from '../errors.js';
+import { kindOf } from '../types/inspect-value.js';
+import { type Context, currentContext } from './context.js';
+import { isBackInPool, leaseOf, poolOwns } from './driver.js';
+import { type Block, Link, rolledBack } from './link.js';
+import { checkPool, type Db, findDefaultPool, isDb, isPool, noPoolSet } from './pool.js';
+
+/** Where a record came from, and so where its later calls go. */
+export interface Origin {
+  readonly pool: pg.Pool | undefined;
+  /** A client that was passed explicitly, good for as long as `lease` is its current checkout. */
+  readonly client?: pg.ClientBase;
+  readonly lease?: unknown;
+}
+
+/** A call that runs on any connection of a pool. */
+export interface PoolRoute {
+  readonly origin: Origin;
+  readonly pool: pg.Pool;
+  readonly link?: undefined;
+  readonly block?: undefined;
+}
+
+/** A call that runs on one connection, in `block` if there is one. */
+export interface LinkRoute {
+  readonly origin: Origin;
+  readonly link: Link;
+  readonly block: Block | undefined;
+  /** Finds the route anew, for when the block ends before the call's turn comes. */
+  readonly again: () => Route;
+  /** The caller has the connection's turn already. */
+  readonly held?: boolean;
+}
+
+export type Route = PoolRoute | LinkRoute;
+
+const poolRoutes = new WeakMap<pg.Pool, PoolRoute>();
+
+export function poolRoute(pool: pg.Pool): PoolRoute {
+  let route = poolRoutes.get(pool);
+  if (!route) poolRoutes.set(pool, (route = { origin: { pool }, pool }));
+  return route;
+}
+
+/** The origin of whatever is read through `db`. */
+export function originOf(db: Db): Origin {
+  if (isPool(db)) return poolRoute(db).origin;
+  const fallback = findDefaultPool();
+  const pool = Link.of(db).checkout?.pool ?? (fallback && poolOwns(fallback, db) ? fallback : undefined);
+  return { pool, client: db, lease: leaseOf(db) };
+}
+
+function isReleased(client: pg.ClientBase): boolean {
+  const lease = leaseOf(client);
+  const { checkout } = Link.of(client);
+  return lease !== undefined && (checkout && checkout.lease === lease ? checkout.released : isBackInPool(client));
+}
+
+function linkRoute(link: Link, block: Block | undefined, origin: Origin, context: Context, again: () => Route): Route {
+  if (context.copying?.link === link) {
+    throw new UsageError(
+      'The connection is busy with the COPY that this code feeds. Query first, or use SQL.detached.',
+    );
+  }
+  return { origin, link, block, again };
+}
+
+function toPool(pool: pg.Pool | undefined, context: Context): Route {
+  for (let around = context.blocks; around; around = around.outer) {
+    if (pool && around.block.pool !== pool) continue;
+    const block = around.block.live();
+    pool ??= around.block.pool;
+    if (!block) continue;
+    const { link, root } = block;
+    const origin = root.owned ? poolRoute(pool!).origin : originOf(link.client);
+    return linkRoute(link, block, origin, context, () => toPool(pool, context));
+  }
+  if (!pool) throw noPoolSet();
+  return poolRoute(pool);
+}
+
+function afterRelease({ pool }: Origin, context: Context): Route {
+  if (!pool) throw new UsageError('The client for this call was released. Pass its pool, or finish before releasing.');
+  return toPool(pool, context);
+}
+
+function toClient(origin: Origin, context: Context): Route {
+  const client = origin.client!;
+  const link = Link.of(client);
+  const again = (): Route => toClient(origin, context);
+  let around = context.blocks;
+  while (around && around.block.link !== link) around = around.outer;
+  const block = around?.block.live();
+  if (block) return linkRoute(link, block, origin, context, again);
+
+  if (around?.block.root.owned) {
+    // Other code has checked the client out since and opened a transaction: whether that is this caller is unknowable.
+    if (leaseOf(client) !== link.checkout?.lease && link.inTransaction) {
+      throw new TransactionEndedError('The client belongs to a block that has ended. Use SQL.detached for later work.');
+    }
+    return afterRelease(origin, context);
+  }
+  if (isReleased(client)) {
+    if (link.checkout?.rolledBack && link.checkout.lease === leaseOf(client)) throw rolledBack();
+    return afterRelease(origin, context);
+  }
+  return linkRoute(link, link.top, origin, context, again);
+}
+
+/** Decides where a call runs, from the pool or client passed to it, its record's origin and the blocks around it. */
+export function resolve(db?: Db, origin?: Origin): Route {
+  const context = currentContext();
+  if (db) return isPool(db) ? toPool(db, context) : toClient(originOf(db), context);
+  if (!origin?.client) return toPool(origin?.pool ?? findDefaultPool(), context);
+  const held = leaseOf(origin.client) === origin.lease && !isReleased(origin.client);
+  return held ? toClient(origin, context) : afterRelease(origin, context);
+}
+
+export interface TargetOptions {
+  /** The pool to run on, in place of the default. */
+  pool?: pg.Pool;
+  /** The client to run on. */
+  conn?: pg.ClientBase;
+}
+
+export function targetOf({ pool, conn }: TargetOptions): Db | undefined {
+  if (conn === undefined) return pool === undefined ? undefined : checkPool(pool);
+  if (!isDb(conn) || isPool(conn)) throw new UsageError(`conn must be a pg client, got ${kindOf(conn)}.`);
+  return conn;
+}
+
+/** Runs `work` with the route's connection to itself, at once if it is free. A pool has no turns to take. */
+export async function inTurn<T>(route: Route, work: (route: Route) => T | Promise<T>): Promise<T> {
+  while (route.link && !route.held) {
+    const { link, block } = route;
+    const wait = link.take(block);
+    if (wait) await wait;
+    try {
+      if (!block || block.live() === block) {
+        if (block?.journal && !link.inTransaction) throw endedByHand();
+        return await work({ ...route, held: true });
+      }
+    } finally {
+      link.pass();
+    }
+    route = route.again();
+  }
+  return await work(route);
+}
+
+export function endedByHand(): TransactionEndedError {
+  return new TransactionEndedError(
+    'A COMMIT or ROLLBACK statement ended the transaction inside its block. Return to commit; throw to roll back.',
+  );
+}

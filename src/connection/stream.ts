@@ -1,0 +1,162 @@
+import { Readable } from 'node:stream';
+import type pg from 'pg';
+import { checkCount } from '../types/inspect-value.js';
+import { cursorPortal, declaredSource, portalSource, queryStreamPortal, type Source } from './cursors.js';
+import type { RowReader } from './driver.js';
+import { probeSession, send, type Statement, withLink } from './execute.js';
+import { checkSignal } from './failures.js';
+import type { Link } from './link.js';
+import { acquire, release } from './pool.js';
+import { chooseReplica, failsOver, type Intent } from './replicas.js';
+import { type LinkRoute, resolve, type Route } from './route.js';
+import { checkSession, needsProbe, PLAIN_OUTPUT } from './session.js';
+
+const BATCH_SIZE = 1000;
+
+export interface StreamPlan<T> {
+  readonly route: Route;
+  readonly intent: Intent;
+  readonly statement: Statement<T>;
+  readonly batchSize?: number;
+  readonly signal?: AbortSignal;
+  /** Runs on the stream's connection before the cursor opens. */
+  readonly before?: (link: Link) => Promise<void>;
+  /** Runs for each batch, with a route to the stream's own connection. */
+  readonly complete?: (rows: T[], route: Route) => Promise<void>;
+}
+
+/** Rows that are read from a cursor as they are asked for. Each iteration runs the query, and none holds anything before it starts. */
+export interface RowStream<T> extends AsyncIterable<T> {
+  /** The rows, an array at a time. */
+  batches(): AsyncIterable<T[]>;
+  /** The rows as a Node stream in object mode. */
+  readable(): Readable;
+}
+
+async function* readAll<T>(
+  source: Source,
+  plan: StreamPlan<T>,
+  size: number,
+  route: () => Route,
+): AsyncGenerator<T[], void> {
+  let read: RowReader<T> | undefined = plan.statement.read;
+  try {
+    for (let more = true; more;) {
+      const batch = await source.read();
+      more = batch.rows.length === size;
+      if (batch.columns) read ??= plan.statement.describe!(batch.columns);
+      if (batch.rows.length === 0) break;
+      const rows = batch.rows.map((raw) => read!(raw));
+      await plan.complete?.(rows, route());
+      yield rows;
+    }
+  } finally {
+    await source.close();
+  }
+}
+
+async function* onOwnConnection<T>(
+  pool: pg.Pool,
+  plan: StreamPlan<T>,
+  size: number,
+  readAhead: boolean,
+): AsyncGenerator<T[], void> {
+  const { statement, signal } = plan;
+  const { output = PLAIN_OUTPUT } = statement;
+  const link = await acquire(pool, signal);
+  const own: LinkRoute = { origin: plan.route.origin, link, block: undefined, held: true, again: () => own };
+  try {
+    if (needsProbe(link, output)) await probeSession(link, signal);
+    checkSession(link, output);
+    await plan.before?.(link);
+    if (!plan.complete || statement.locks) {
+      const source = portalSource(readAhead ? queryStreamPortal : cursorPortal, link, statement, size, signal);
+      return yield* readAll(source, plan, size, () => own);
+    }
+    // Statements between batches need the connection free; a second connection could starve the pool.
+    await send(link, { text: 'BEGIN READ ONLY' });
+    try {
+      yield* readAll(await declaredSource(() => own, statement, size, signal), plan, size, () => own);
+    } finally {
+      await send(link, { text: 'ROLLBACK' }).catch(() => {});
+    }
+  } finally {
+    release(link);
+  }
+}
+
+/** Behind a transaction pooler, a cursor outside a transaction would be left on another backend. */
+async function losesCursors({ link }: LinkRoute, route: Route, signal: AbortSignal | undefined): Promise<boolean> {
+  if (link.direct === undefined) await withLink(route, false, signal, (turn) => probeSession(turn, signal));
+  return !link.direct && !link.inTransaction;
+}
+
+async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boolean): AsyncGenerator<T[], void> {
+  const { signal } = plan;
+  checkSignal(signal);
+  const route = plan.route.link && plan.route.block?.state !== 'open' ? plan.route.again() : plan.route;
+  const replica = chooseReplica(route, plan.intent);
+  let pool = route.origin.pool;
+  if (route.link) {
+    // Asked at each step, so that reading from inside a savepoint does not wait for that savepoint.
+    const current = (): Route => resolve(route.link.client);
+    if (!(await losesCursors(route, current(), signal)) || !pool) {
+      if (plan.before) await withLink(current(), false, signal, plan.before);
+      return yield* readAll(await declaredSource(current, plan.statement, size, signal), plan, size, current);
+    }
+  } else {
+    pool = route.pool;
+  }
+  if (replica) {
+    let delivered = false;
+    try {
+      for await (const rows of onOwnConnection(replica, plan, size, readAhead)) {
+        delivered = true;
+        yield rows;
+      }
+      return;
+    } catch (error) {
+      if (!failsOver(replica, error) || delivered) throw error;
+    }
+  }
+  yield* onOwnConnection(pool, plan, size, readAhead);
+}
+
+/** Hands out the rows of each batch without the two promises per row that a generator would cost. */
+function flatten<T>(batches: AsyncGenerator<T[], void>): AsyncIterableIterator<T> {
+  let rows: T[] = [];
+  let at = 0;
+  let loading: Promise<IteratorResult<T>> | undefined;
+  async function load(): Promise<IteratorResult<T>> {
+    try {
+      const batch = await batches.next();
+      if (batch.done) return { done: true, value: undefined };
+      [rows, at] = [batch.value, 1];
+      return { done: false, value: rows[0] };
+    } finally {
+      loading = undefined;
+    }
+  }
+  const iterator: AsyncIterableIterator<T> = {
+    [Symbol.asyncIterator]: () => iterator,
+    next() {
+      if (loading) return loading.then(() => iterator.next());
+      return at < rows.length ? Promise.resolve({ done: false, value: rows[at++] }) : (loading = load());
+    },
+    async return() {
+      await batches.return(undefined);
+      rows = [];
+      return { done: true, value: undefined };
+    },
+  };
+  return iterator;
+}
+
+export function stream<T>(plan: StreamPlan<T>): RowStream<T> {
+  const size = checkCount(plan.batchSize ?? BATCH_SIZE, 'batchSize', 1);
+  return {
+    [Symbol.asyncIterator]: () => flatten(readBatches(plan, size, false)),
+    batches: () => readBatches(plan, size, false),
+    readable: () => Readable.from(flatten(readBatches(plan, size, plan.statement.read !== undefined))),
+  };
+}

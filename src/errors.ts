@@ -1,0 +1,121 @@
+import pg from 'pg';
+
+/** The base of every error that pgrecord raises itself. Errors from the server extend `pg.DatabaseError` instead. */
+export class PgRecordError extends Error {
+  override name = 'PgRecordError';
+}
+
+/** A record class is declared in a way that cannot work. */
+export class DefinitionError extends PgRecordError {
+  override name = 'DefinitionError';
+}
+
+/** An argument or option is wrong, or the call is not possible where it was made. */
+export class UsageError extends PgRecordError {
+  override name = 'UsageError';
+}
+
+/** A key is not a field of the class. */
+export class FieldNotFoundError extends PgRecordError {
+  override name = 'FieldNotFoundError';
+}
+
+/** A value cannot pass between JavaScript and its column unchanged. */
+export class InvalidValueError extends PgRecordError {
+  override name = 'InvalidValueError';
+}
+
+/** A condition is malformed, or empty where that is refused. */
+export class WhereParserError extends PgRecordError {
+  override name = 'WhereParserError';
+}
+
+/** A page cursor is damaged or belongs to another ordering. */
+export class InvalidCursorError extends PgRecordError {
+  override name = 'InvalidCursorError';
+}
+
+/** A write to a read-only class or a generated field. */
+export class ReadOnlyError extends PgRecordError {
+  override name = 'ReadOnlyError';
+}
+
+/** No row matched where one was required. */
+export class RecordNotFoundError extends PgRecordError {
+  override name = 'RecordNotFoundError';
+}
+
+/** Several rows matched where one was expected. */
+export class MultipleRowsError extends PgRecordError {
+  override name = 'MultipleRowsError';
+}
+
+/** A write did not reach its row: the row is gone, has a newer version, or a trigger or policy skipped it. */
+export class StaleRecordError extends PgRecordError {
+  override name = 'StaleRecordError';
+}
+
+/** A call had no pool, client or open block to run on. */
+export class NoPoolSetError extends PgRecordError {
+  override name = 'NoPoolSetError';
+}
+
+/** Every connection of the pool stayed in use for the whole acquire timeout. */
+export class PoolExhaustedError extends PgRecordError {
+  override name = 'PoolExhaustedError';
+}
+
+/** A connection could not be made, or was lost. `cause` is the driver's error. */
+export class ConnectionError extends PgRecordError {
+  override name = 'ConnectionError';
+}
+
+/** A session setting makes the server print values in a form that cannot be read exactly. */
+export class SessionSettingError extends PgRecordError {
+  override name = 'SessionSettingError';
+}
+
+/** The call's `signal` was aborted. `cause` is the signal's reason. */
+export class AbortError extends PgRecordError {
+  override name = 'AbortError';
+}
+
+/** The callback finished, but the server rolled its work back. */
+export class TransactionAbortedError extends PgRecordError {
+  override name = 'TransactionAbortedError';
+}
+
+/** Work arrived after its transaction had ended. */
+export class TransactionEndedError extends PgRecordError {
+  override name = 'TransactionEndedError';
+}
+
+/** The connection was lost during COMMIT, so the transaction may or may not be stored. */
+export class CommitUnknownError extends PgRecordError {
+  override name = 'CommitUnknownError';
+}
+
+/** The transaction is committed, but an `afterCommit` callback threw `cause`. */
+export class AfterCommitError extends PgRecordError {
+  override name = 'AfterCommitError';
+}
+
+abstract class ConstraintError extends pg.DatabaseError {
+  /** The keys of the record's fields that the server's report names; empty where it names none. */
+  declare fields: string[];
+}
+
+/** SQLSTATE 23505. */
+export class UniqueViolationError extends ConstraintError {}
+
+/** SQLSTATE 23503, or 23001 from `ON DELETE RESTRICT`. */
+export class ForeignKeyViolationError extends ConstraintError {}
+
+/** SQLSTATE 23502. */
+export class NotNullViolationError extends ConstraintError {}
+
+/** SQLSTATE 23514. */
+export class CheckViolationError extends ConstraintError {}
+
+/** The server cancelled the statement because of `statement_timeout`. */
+export class StatementTimeoutError extends pg.DatabaseError {}

@@ -1,0 +1,72 @@
+// Loaded records from values that did not come through pgrecord: a `pg` row, or a cache.
+import { isDate } from 'node:util/types';
+import { UsageError } from '../errors.js';
+import { isList, isPlainObject, kindOf } from '../types/inspect-value.js';
+import type { Field } from './field.js';
+import type { Model } from './model.js';
+import { originOfRecord, setState, type Snapshot, snapshotOf, type Values } from './state.js';
+import { toValues } from './values.js';
+
+/** `pg` reads a `date` or `timestamp` in the process's time zone; this gives the same wall clock in UTC. */
+function wallClock(date: Date): Date {
+  const utc = new Date(0);
+  utc.setUTCFullYear(date.getFullYear(), date.getMonth(), date.getDate());
+  utc.setUTCHours(date.getHours(), date.getMinutes(), date.getSeconds(), date.getMilliseconds());
+  return utc;
+}
+
+function dayOf(date: Date): string {
+  const year = date.getFullYear();
+  const [month, day] = [date.getMonth() + 1, date.getDate()].map((part) => String(part).padStart(2, '0'));
+  return `${String(year > 0 ? year : 1 - year).padStart(4, '0')}-${month}-${day}${year > 0 ? '' : ' BC'}`;
+}
+
+/** Undoes what the default parsers of `pg` do differently from the field's codec. */
+function fromDriver(field: Field, value: unknown): unknown {
+  if (field.isJson || value === null) return value;
+  if (field.array && isList(value)) return value.map((element) => fromDriver(field, element));
+  if (field.type === 'date' && typeof value === 'number') return value > 0 ? 'infinity' : '-infinity';
+  if (isDate(value))
+    return field.type === 'date' ? dayOf(value) : field.type === 'timestamp' ? wallClock(value) : value;
+  if (typeof value !== 'object' || field.type === 'bytea') return value;
+  const parsed = value as { toPostgres?: () => string; x?: number; y?: number; radius?: number };
+  if (typeof parsed.toPostgres === 'function') return parsed.toPostgres();
+  if (parsed.x === undefined) return value;
+  return parsed.radius === undefined ? `(${parsed.x},${parsed.y})` : `<(${parsed.x},${parsed.y}),${parsed.radius}>`;
+}
+
+export function snapshotOfDbRow(model: Model, row: unknown): Snapshot {
+  if (!isPlainObject(row)) throw new UsageError(`${model.name}.newFromDbRow: expected a row, got ${kindOf(row)}.`);
+  return model.fields.map((field) => {
+    if (!Object.hasOwn(row, field.columnName)) return undefined;
+    const value = fromDriver(field, row[field.columnName]);
+    // `pg` leaves the types that it does not know in text form.
+    return typeof value === 'string' && (!field.isJson || field.array) ? value : field.encode(value);
+  });
+}
+
+/** Reverses what `JSON.stringify` does to a Buffer. Dates need no help, as ISO strings are accepted. */
+function fromCache(field: Field, value: unknown): unknown {
+  if (field.type !== 'bytea') return value;
+  if (isList(value)) return value.map((element) => fromCache(field, element));
+  return isPlainObject(value) && value.type === 'Buffer' && isList(value.data)
+    ? Buffer.from(value.data as number[])
+    : value;
+}
+
+/** Changes nothing unless every value is good. Relations that `data()` included are passed over. */
+export function restore(model: Model, record: Values, values: unknown): void {
+  const given = Object.entries(toValues(model, values)).filter(([key]) => !model.relationKeys.includes(key));
+  const restored = given.flatMap(([key, value]) => {
+    const field = model.field(key);
+    if (value === undefined) return [];
+    const text = field.encode(fromCache(field, value));
+    return { field, text, value: field.decode(text) };
+  });
+  const snapshot = snapshotOf(record)?.slice() ?? [];
+  for (const { field, text, value } of restored) {
+    record[field.key] = value;
+    snapshot[field.index] = text;
+  }
+  setState(record, snapshot, originOfRecord(record));
+}

@@ -1,0 +1,160 @@
+import type { RawRow } from '../connection/driver.js';
+import { execute } from '../connection/execute.js';
+import type { Db } from '../connection/pool.js';
+import { resolve } from '../connection/route.js';
+import { outputOf } from '../connection/session.js';
+import { FieldNotFoundError, UsageError } from '../errors.js';
+import { Parameters } from '../sql/parameters.js';
+import { Column, type ColumnOptions } from '../types/column.js';
+import { checkOptions, isPlainObject, type PlainObject, toList } from '../types/inspect-value.js';
+import { compileTests, whereClause } from '../where/compile.js';
+import type { Scope, Source } from '../where/nodes.js';
+import { asText } from '../where/operands.js';
+import type { Field } from './field.js';
+import { READ_OPTIONS, readIntent, type ReadOptions } from './find.js';
+import type { Model } from './model.js';
+import { ascending, orderClause, type OrderBy, parseOrder } from './order.js';
+import { limitClause, orderOf } from './select.js';
+
+export type AggregateKind = 'count' | 'sum' | 'avg' | 'extreme' | 'text';
+
+/** An entry of `select` in `aggregate`, over the field `Key`. */
+export class Aggregate<Kind extends AggregateKind = AggregateKind, Key = string> {
+  declare private readonly computes: [Kind, Key];
+
+  /** @internal */
+  constructor(
+    /** @internal */ readonly compile: (model: Model, scope: Scope) => [sql: string, result: ColumnOptions],
+  ) {}
+}
+
+export interface AnyAggregateOptions extends ReadOptions {
+  groupBy?: unknown;
+  select?: unknown;
+  having?: unknown;
+  orderBy?: unknown;
+  limit?: unknown;
+  offset?: unknown;
+}
+
+const COUNT: ColumnOptions = { type: 'bigint', as: 'number' };
+const SMALL_NUMBERS = ['smallint', 'integer', 'smallserial', 'serial'];
+
+/** A total or mean of small integers or floats is a number; one of `bigint` or `numeric` keeps every digit. */
+function arithmetic(name: 'sum' | 'avg', { label, sql, type, array, options }: Field): [string, ColumnOptions] {
+  const call = `${name}(${sql})`;
+  if (!array) {
+    if (type === 'real' || type === 'double') return [`${name}(${sql}::float8)`, { type: 'double' }];
+    if (SMALL_NUMBERS.includes(type)) return name === 'sum' ? [call, COUNT] : [`${call}::float8`, { type: 'double' }];
+    if (type === 'bigint' || type === 'bigserial' || type === 'numeric') {
+      return [call, { type: 'numeric', as: name === 'sum' ? options.as : undefined }];
+    }
+    if (type === 'interval' || (type === 'money' && name === 'sum')) return [call, { type }];
+  }
+  throw new UsageError(`SQL.${name} cannot be taken of ${label}, which is not a number.`);
+}
+
+function extreme(name: 'min' | 'max', { sql, options }: Field): [string, ColumnOptions] {
+  const forBooleans = name === 'min' ? 'bool_and' : 'bool_or';
+  return [`${options.type === 'boolean' && !options.array ? forBooleans : name}(${sql})`, options];
+}
+
+/** The number of rows, or of those where the field is not NULL. */
+export function count<const Key extends string = never>(key?: Key): Aggregate<'count', NoInfer<Key>> {
+  return new Aggregate((model) => [`count(${key === undefined ? '*' : model.field(key).sql})`, COUNT]);
+}
+
+export function countDistinct<const Key extends string>(key: Key): Aggregate<'count', Key> {
+  return new Aggregate((model) => [`count(DISTINCT ${model.field(key).sql})`, COUNT]);
+}
+
+export function sum<const Key extends string>(key: Key): Aggregate<'sum', Key> {
+  return new Aggregate((model) => arithmetic('sum', model.field(key)));
+}
+
+export function avg<const Key extends string>(key: Key): Aggregate<'avg', Key> {
+  return new Aggregate((model) => arithmetic('avg', model.field(key)));
+}
+
+export function min<const Key extends string>(key: Key): Aggregate<'extreme', Key> {
+  return new Aggregate((model) => extreme('min', model.field(key)));
+}
+
+export function max<const Key extends string>(key: Key): Aggregate<'extreme', Key> {
+  return new Aggregate((model) => extreme('max', model.field(key)));
+}
+
+/** The field's values as one text, in their own order unless `orderBy` gives another. */
+export function stringAgg<const Key extends string>(
+  key: Key,
+  separator = ',',
+  options: { orderBy?: OrderBy<string> } = {},
+): Aggregate<'text', Key> {
+  checkOptions(options, ['orderBy'], 'SQL.stringAgg');
+  return new Aggregate((model, scope) => {
+    const text = new Column('The separator of SQL.stringAgg', '', { type: 'text' });
+    const order = orderClause(orderOf(model, options.orderBy ?? key), scope);
+    return [
+      `string_agg(${asText(model.field(key))}, ${scope.parameters.value(text, separator)}${order})`,
+      text.options,
+    ];
+  });
+}
+
+/** The columns of the result, by key: the grouping fields, then the aggregates. */
+export function resultColumns(
+  model: Model,
+  groups: readonly Field[],
+  select: unknown,
+  scope: Scope,
+): Map<string, Column> {
+  if (!isPlainObject(select)) throw new UsageError(`${model.name}.aggregate: select is an object of aggregates.`);
+  const columns = new Map<string, Column>(groups.map((field) => [field.key, field]));
+  for (const [key, entry] of Object.entries(select)) {
+    const label = `${model.name}.aggregate: ${JSON.stringify(key)}`;
+    if (!(entry instanceof Aggregate)) throw new UsageError(`${label} must be SQL.count, SQL.sum or the like.`);
+    if (columns.has(key)) throw new UsageError(`${label} is also in groupBy. Give the aggregate another name.`);
+    columns.set(key, new Column(label, ...entry.compile(model, scope)));
+  }
+  if (columns.size === 0) throw new UsageError(`${model.name}.aggregate needs groupBy or select.`);
+  return columns;
+}
+
+export async function aggregate(
+  model: Model,
+  db: Db | undefined,
+  where: unknown,
+  options: AnyAggregateOptions,
+): Promise<PlainObject[]> {
+  const name = `${model.name}.aggregate`;
+  checkOptions(options, ['groupBy', 'select', 'having', 'orderBy', 'limit', 'offset', ...READ_OPTIONS], name);
+  const parameters = new Parameters();
+  const scope = model.scope(parameters);
+  const groups = toList(options.groupBy ?? []).map((key) => model.field(key));
+  const byKey = resultColumns(model, groups, options.select ?? {}, scope);
+  const [keys, columns] = [[...byKey.keys()], [...byKey.values()]];
+  const missing = (key: string): never => {
+    throw new FieldNotFoundError(`${name}: ${JSON.stringify(key)} is in neither groupBy nor select.`);
+  };
+  const result: Source = { name, field: (key) => byKey.get(key) ?? missing(key) };
+  const resultScope = { ...scope, source: result };
+
+  const having = 'having' in options ? compileTests(options.having, resultScope) : [];
+  const terms =
+    options.orderBy === undefined
+      ? groups.map(({ key }) => ascending(key))
+      : parseOrder(options.orderBy, (key) => byKey.has(key));
+  const text = [
+    `SELECT ${columns.map(({ sql }) => sql).join(', ')} FROM ${model.table}`,
+    whereClause(compileTests(where, scope)),
+    groups.length > 0 ? ` GROUP BY ${groups.map(({ sql }) => sql).join(', ')}` : '',
+    having.length > 0 ? ` HAVING ${having.join(' AND ')}` : '',
+    // By position, since the result of count(*) is itself called "count", like a field might be.
+    orderClause(terms, resultScope, (column) => String(columns.indexOf(column) + 1)),
+    limitClause(options),
+  ].join('');
+  const read = (raw: RawRow): PlainObject => Object.fromEntries(keys.map((key, i) => [key, columns[i].decode(raw[i])]));
+  const output = outputOf(columns.map(({ type }) => type));
+  return (await execute(resolve(db), { text, values: parameters.values, read, output }, readIntent(options), options))
+    .rows;
+}

@@ -1,0 +1,56 @@
+// `updateWhere` and `deleteWhere`.
+import { type CallOptions, execute } from '../connection/execute.js';
+import type { Db } from '../connection/pool.js';
+import { resolve } from '../connection/route.js';
+import { UsageError } from '../errors.js';
+import { Parameters } from '../sql/parameters.js';
+import { checkOptions } from '../types/inspect-value.js';
+import { compileRequired, whereClause } from '../where/compile.js';
+import type { Model } from './model.js';
+import { checkWritable, toValues } from './values.js';
+import { versionBump } from './write-sql.js';
+
+/** What follows SET. It counts the write in the version field, unless `values` sets that. */
+export function assignments(model: Model, values: unknown, parameters: Parameters): string {
+  const given = toValues(model, values);
+  const fields = Object.keys(given).map((key) => checkWritable(model.field(key)));
+  if (fields.length === 0) throw new UsageError(`${model.name}: an update needs at least one value.`);
+  const bump = fields.includes(model.version!) ? [] : versionBump(model);
+  return [...fields.map((field) => `${field.sql} = ${parameters.value(field, given[field.key])}`), ...bump].join(', ');
+}
+
+async function writeWhere(
+  model: Model,
+  db: Db | undefined,
+  where: unknown,
+  options: CallOptions,
+  call: string,
+  head: (parameters: Parameters) => string,
+): Promise<number> {
+  model.requireWritable();
+  checkOptions(options, ['signal', 'prepare'], `${model.name}.${call}`);
+  const parameters = new Parameters();
+  const text = head(parameters) + whereClause(compileRequired(where, model.scope(parameters), call));
+  return (await execute(resolve(db), { text, values: parameters.values, subject: model }, 'write', options)).rowCount!;
+}
+
+export function updateWhere(
+  model: Model,
+  db: Db | undefined,
+  where: unknown,
+  values: unknown,
+  options: CallOptions = {},
+): Promise<number> {
+  const head = (parameters: Parameters): string =>
+    `UPDATE ${model.table} SET ${assignments(model, values, parameters)}`;
+  return writeWhere(model, db, where, options, 'updateWhere', head);
+}
+
+export function deleteWhere(
+  model: Model,
+  db: Db | undefined,
+  where: unknown,
+  options: CallOptions = {},
+): Promise<number> {
+  return writeWhere(model, db, where, options, 'deleteWhere', () => `DELETE FROM ${model.table}`);
+}

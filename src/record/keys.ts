@@ -1,0 +1,51 @@
+import { InvalidValueError } from '../errors.js';
+import { columnArray, type Parameters, typedLike } from '../sql/parameters.js';
+import { arrayLiteral } from '../types/arrays.js';
+import { isPlainObject } from '../types/inspect-value.js';
+import type { Field } from './field.js';
+import type { Model } from './model.js';
+
+/** Encodes the argument of a call by key. It is only ever data: a value, or an object of values for a composite key. */
+export function encodeKey(model: Model, key: unknown, call: string): string[] {
+  const fields = model.requireKey(call);
+  if (fields.length > 1 && (!isPlainObject(key) || Object.keys(key).length !== fields.length)) {
+    const keys = fields.map((field) => field.key).join(', ');
+    throw new InvalidValueError(`${model.name}.${call}: the key is an object with exactly these fields: ${keys}.`);
+  }
+  return fields.map((field) => encodeKeyPart(field, fields.length > 1 ? Reflect.get(key as object, field.key) : key));
+}
+
+export function encodeKeyPart(field: Field, value: unknown): string {
+  if (value === null || value === undefined) throw new InvalidValueError(`${field.label}: the key has no value.`);
+  return field.encode(value)!;
+}
+
+/** `"a" = $n AND "b" = $n+1`, for the key's values from parameter `first` on. */
+export function keyTest(model: Model, first: number): string {
+  const tests = model.key.map(({ sql, type }, i) => {
+    const parameter = `$${first + i}`;
+    return `${sql} = ${type === 'other' ? typedLike(sql, parameter) : parameter}`;
+  });
+  return tests.join(' AND ');
+}
+
+/** The column of `keyList` that holds each key's position, from 1. */
+export const KEY_POSITION = 'pgrecord_position';
+
+/**
+ * A FROM item with one row for each of `keys`, and the names of its columns. Joining to it lets the server decide
+ * which keys are equal, as only it can for `citext` or `numeric`.
+ */
+export function keyList(
+  model: Model,
+  fields: readonly Field[],
+  keys: readonly (readonly (string | null)[])[],
+  parameters: Parameters,
+): { from: string; columns: string[] } {
+  const arrays = fields.map((field, i) =>
+    columnArray(model.table, field, parameters.bind(arrayLiteral(keys.map((key) => key[i])))),
+  );
+  const columns = fields.map((_, i) => `pgrecord_key_${i}`);
+  const names = [...columns, KEY_POSITION].join(', ');
+  return { from: `unnest(${arrays.join(', ')}) WITH ORDINALITY AS pgrecord_keys (${names})`, columns };
+}

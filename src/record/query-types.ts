@@ -1,0 +1,233 @@
+// The TypeScript types of conditions, options and results.
+import type { CallOptions } from '../connection/execute.js';
+import type { Db } from '../connection/pool.js';
+import type { RowStream } from '../connection/stream.js';
+import type { Fragment } from '../sql/fragment.js';
+import type { Comparison, Junction, Predicate, RelationTest, Subquery } from '../where/nodes.js';
+import type { Aggregate } from './aggregate.js';
+import type {
+  AddableKey,
+  DeepPartial,
+  FieldKey,
+  FieldValue,
+  Input,
+  InputOf,
+  Instance,
+  MeanOf,
+  NullOf,
+  PrivateKey,
+  SumOf,
+  ValueOf,
+  WritableKey,
+} from './field-types.js';
+import type { ReadOptions } from './find.js';
+import type { RecordClass, Relation } from './model.js';
+import type { OrderBy } from './order.js';
+import type { Lock } from './select.js';
+import type { OutputType } from './shape.js';
+import type { PropertyKeys } from './values.js';
+
+/** The arguments of a call, with or without a pool or client before them. */
+export type WithDb<Args extends unknown[]> = Args | [db: Db, ...args: Args];
+
+type OneOrMany<T> = T | readonly T[];
+type Relations<C> = C extends { relations: infer R } ? R : object;
+export type RelationKey<C> = keyof Relations<C> & string;
+export type TargetOf<C, K extends keyof Relations<C>> =
+  Relations<C>[K] extends Relation<infer T extends RecordClass> ? T : never;
+
+type Condition<Value, Compared = Value> =
+  | Value
+  | null
+  | readonly (Value | null)[]
+  | ReadonlySet<Value | null>
+  | Fragment
+  | Subquery<Value | null>
+  | Comparison<Compared | null>
+  | Junction<Condition<Value, Compared>, Condition<Value, Compared>>;
+
+/** A range is compared with its elements too, and a document with parts of itself. */
+type FieldCondition<F> = Condition<
+  InputOf<F>,
+  F extends { type: 'other' }
+    ? unknown
+    : F extends { type: 'json' | 'jsonb' }
+      ? InputOf<F> | DeepPartial<ValueOf<F>>
+      : InputOf<F>
+>;
+
+type RelationCondition<T extends RecordClass> =
+  RelationTest<Where<T>, Where<T>> | Junction<RelationCondition<T>, RelationCondition<T>>;
+type Combined<Tests> =
+  Tests | Fragment | Predicate | readonly Combined<Tests>[] | Junction<Combined<Tests>, Combined<Tests>>;
+
+type Tests<C extends RecordClass> = {
+  [K in FieldKey<C> | RelationKey<C>]?: K extends FieldKey<C>
+    ? FieldCondition<C['fields'][K]>
+    : K extends RelationKey<C>
+      ? RelationCondition<TargetOf<C, K>>
+      : never;
+};
+
+/** A condition on the rows of a class. */
+export type Where<C extends RecordClass> = Combined<Tests<C>>;
+
+export type Include<C extends RecordClass> = { [K in RelationKey<C>]?: boolean | IncludeOptions<TargetOf<C, K>> };
+
+interface IncludeOptions<C extends RecordClass> {
+  where?: Where<C>;
+  orderBy?: OrderBy<FieldKey<C>>;
+  /** For each parent. */
+  limit?: number;
+  returns?: OneOrMany<FieldKey<C>>;
+  include?: Include<C>;
+}
+
+interface ResultOptions<C extends RecordClass> extends ReadOptions {
+  /** One key gives values; a list gives objects. */
+  returns?: OneOrMany<FieldKey<C>>;
+  output?: OutputType;
+  include?: Include<C>;
+}
+
+export interface LookupOptions<C extends RecordClass> extends ResultOptions<C> {
+  /** Locks the rows until the transaction ends. */
+  lock?: Lock;
+}
+
+export interface FindOneOptions<C extends RecordClass> extends LookupOptions<C> {
+  /** The primary key by default; `[]` for no order. */
+  orderBy?: OrderBy<FieldKey<C>>;
+  offset?: number;
+}
+
+export interface FindOptions<C extends RecordClass> extends FindOneOptions<C> {
+  limit?: number;
+  /** Reads through a cursor. */
+  stream?: boolean;
+  /** Rows per round trip of a stream; 1,000 by default. */
+  batchSize?: number;
+}
+
+export interface PageOptions<C extends RecordClass> extends ResultOptions<C> {
+  orderBy?: OrderBy<FieldKey<C>>;
+  limit: number;
+  /** The `next` of the page before. */
+  after?: string | null;
+}
+
+export interface InsertOptions<C extends RecordClass> extends CallOptions {
+  /** `update` is the keys to take from the new row, or the values to set. `target` is the primary key by default. */
+  onConflict?: 'ignore' | { target?: OneOrMany<FieldKey<C>> | Fragment; update: readonly WritableKey<C>[] | Input<C> };
+}
+
+/** An inferred type argument is not checked for stray keys, so this checks the options, and those of each include. */
+export type Exact<C extends RecordClass, Given, Allowed> = {
+  [K in keyof Given]: K extends 'include'
+    ? ExactInclude<C, Given[K]>
+    : K extends 'where'
+      ? ExactKeys<Given[K], Tests<C>>
+      : K extends keyof Allowed
+        ? unknown
+        : never;
+};
+type ExactKeys<Given, Allowed> = Given extends readonly unknown[] | { readonly [Symbol.toStringTag]: string }
+  ? unknown
+  : { [K in keyof Given]: K extends keyof Allowed ? unknown : never };
+type ExactInclude<C extends RecordClass, Given> = {
+  [K in keyof Given]: K extends RelationKey<C>
+    ? Exact<TargetOf<C, K>, Given[K], IncludeOptions<TargetOf<C, K>>>
+    : never;
+};
+
+export type NoOptions = Record<never, never>;
+export type Flat<T> = T extends unknown ? { [K in keyof T]: T[K] } : never;
+type KeysIn<Keys> = Keys extends readonly (infer Key)[] ? Key : Keys;
+type Picked<C extends RecordClass, Keys> = { [K in Keys & FieldKey<C>]: FieldValue<C, K> };
+type Returned<C extends RecordClass, O> = O extends { returns: infer Keys }
+  ? KeysIn<Keys>
+  : Exclude<FieldKey<C>, PrivateKey<C>>;
+
+type OutputOf<O, Default> = O extends { output: infer Output }
+  ? Output
+  : O extends { returns: infer Keys }
+    ? Keys extends string
+      ? 'value'
+      : 'object'
+    : Default;
+
+/** A `belongsTo` over NOT NULL fields has its row, unless a condition can filter that out. */
+type MissingOf<C extends RecordClass, Key, O> = 'where' extends keyof O
+  ? null
+  : [Key] extends [FieldKey<C>]
+    ? NullOf<C, Key>
+    : null;
+
+type RelatedOf<C extends RecordClass, R, O, Output> =
+  R extends Relation<infer T extends RecordClass, infer Kind, infer Key>
+    ? O extends false | undefined
+      ? undefined
+      : Kind extends 'many'
+        ? Result<T, O, Output>[]
+        : Result<T, O, Output> | MissingOf<C, Key, O>
+    : never;
+
+type Included<C extends RecordClass, O, Output> = O extends { include: infer I }
+  ? { -readonly [K in keyof I]: K extends RelationKey<C> ? RelatedOf<C, Relations<C>[K], I[K], Output> : never }
+  : unknown;
+
+type Shaped<C extends RecordClass, O, Output> = Output extends 'value'
+  ? FieldValue<C, Returned<C, O> & FieldKey<C>>
+  : Output extends 'object'
+    ? Flat<Picked<C, Returned<C, O>> & Included<C, O, 'object'>>
+    : Instance<C> & Included<C, O, 'record'>;
+
+/** What a find with the options `O` gives for each row. */
+export type Result<C extends RecordClass, O, Default = 'record'> = Shaped<C, O, OutputOf<O, Default>>;
+
+export type Found<C extends RecordClass, O> = O extends { stream: true }
+  ? RowStream<Result<C, O>>
+  : Promise<Result<C, O>[]>;
+
+export type Selection<C extends RecordClass> = {
+  readonly [name: string]:
+    Aggregate<'count' | 'extreme' | 'text', FieldKey<C>> | Aggregate<'sum' | 'avg', AddableKey<C>>;
+};
+
+type Aggregated<C extends RecordClass, A> =
+  A extends Aggregate<infer Kind, infer Key extends FieldKey<C>>
+    ? Kind extends 'count'
+      ? number
+      : | (Kind extends 'sum'
+            ? SumOf<C['fields'][Key]>
+            : Kind extends 'avg'
+              ? MeanOf<C['fields'][Key]>
+              : Kind extends 'text'
+                ? string
+                : ValueOf<C['fields'][Key]>)
+        | null
+    : never;
+
+export type AggregateRow<C extends RecordClass, Group, Select> = Flat<
+  Picked<C, Group> & { -readonly [K in keyof Select]: Aggregated<C, Select[K]> }
+>;
+
+type TestsOf<Result> = Combined<{
+  [K in keyof Result]?: Condition<
+    NonNullable<Result[K]> | (string extends Result[K] ? number | bigint : Date extends Result[K] ? string : never)
+  >;
+}>;
+
+/** A condition in an instance method, which knows the record's properties but not its class. */
+export type WhereOfRecord<T> = TestsOf<Pick<T, PropertyKeys<T>>>;
+
+export interface AggregateOptions<C extends RecordClass, Group, Select> extends ReadOptions {
+  groupBy?: OneOrMany<Group>;
+  select?: Select;
+  /** A condition on the keys of `groupBy` and `select`. */
+  having?: NoInfer<TestsOf<AggregateRow<C, Group, Select>>>;
+  /** The `groupBy` fields by default. */
+  orderBy?: NoInfer<OrderBy<Group | keyof Select>>;
+  limit?: number;
+  offset?: number;
+}

@@ -1,0 +1,303 @@
+import type { CallOptions } from '../connection/execute.js';
+import type { SqlArguments } from '../connection/raw.js';
+import { originOf, resolve } from '../connection/route.js';
+import type { Fragment } from '../sql/fragment.js';
+import { checkOptions } from '../types/inspect-value.js';
+import type { JsonNull } from '../types/json.js';
+import { restore, snapshotOfDbRow } from './adopt.js';
+import { aggregate, type AnyAggregateOptions } from './aggregate.js';
+import { splitDb } from './arguments.js';
+import { buildRecord } from './build.js';
+import { deleteWhere, updateWhere } from './by-condition.js';
+import { copyRows } from './copy-rows.js';
+import type { FieldKey, Input, Instance, PrimaryKey } from './field-types.js';
+import {
+  type AnyFindOptions,
+  count,
+  exists,
+  findAll,
+  findAtMostOne,
+  findBySql,
+  findStream,
+  orThrow,
+  READ_OPTIONS,
+  type ReadOptions,
+} from './find.js';
+import { type AnyInsertOptions, insertMany } from './insert-many.js';
+import { encodeKey } from './keys.js';
+import { findByKey } from './lookup.js';
+import { type Model, modelOf, type RecordClass } from './model.js';
+import { type Page, paginate } from './paginate.js';
+import { deleteRecord, deleteRow, load, save } from './persistence.js';
+import type {
+  AggregateOptions,
+  AggregateRow,
+  Exact,
+  FindOneOptions,
+  FindOptions,
+  Found,
+  InsertOptions,
+  LookupOptions,
+  NoOptions,
+  PageOptions,
+  Result,
+  Selection,
+  Where,
+  WhereOfRecord,
+  WithDb,
+} from './query-types.js';
+import { RecordQuery } from './record-query.js';
+import { setState, snapshotOf, Stateful, type Values } from './state.js';
+import { type Data, type DataOptions, isDirty, type PropertyKeys, toData, toValues } from './values.js';
+
+type FindArguments = [where?: unknown, options?: AnyFindOptions];
+type Rows<C extends RecordClass> = Input<C> | Instance<C>;
+
+/** The arguments of a record's constructor. A class that declares its constructor with them gets its values checked. */
+export type NewArguments<C extends RecordClass> = WithDb<[values?: Input<C>]>;
+
+const WRITE_OPTIONS = ['signal', 'prepare'];
+
+function partsOf(record: Stateful): [Model, Values] {
+  return [modelOf(record.constructor), record as Values];
+}
+
+/**
+ * One row of a table. A subclass declares `static table` and `static fields`, and may declare `schema`,
+ * `primaryKeyFields`, `privateFields`, `versionField`, `readOnly` and `relations`. The constructor and every static
+ * method take a `pg` pool or client as an optional first argument.
+ */
+export class Record extends Stateful {
+  /** An unsaved record. @throws FieldNotFoundError for a key that is not a field. */
+  constructor(...args: WithDb<[values?: object]>) {
+    super();
+    const model = modelOf(new.target);
+    model.onConstruct?.(this);
+    if (args.length === 0) return;
+    const [db, values = {}] = splitDb<[unknown?]>(args);
+    if (db) setState(this, undefined, originOf(db));
+    const given = toValues(model, values);
+    for (const key of Object.keys(given)) (this as Stateful as Values)[model.field(key).key] = given[key];
+  }
+
+  /** The record with this key, or `null`. A composite key is an object. */
+  static async findByPk<C extends RecordClass, const O extends LookupOptions<C> = NoOptions>(
+    this: C,
+    ...args: WithDb<[key: PrimaryKey<C>, options?: O & Exact<C, O, LookupOptions<C>>]>
+  ): Promise<Result<C, O> | null> {
+    const [db, key, options] = splitDb<FindArguments>(args);
+    return ((await findByKey(modelOf(this), db, key, options, 'findByPk'))[0] ?? null) as never;
+  }
+
+  /** As `findByPk`. @throws RecordNotFoundError */
+  static async findByPkOrThrow<C extends RecordClass, const O extends LookupOptions<C> = NoOptions>(
+    this: C,
+    ...args: WithDb<[key: PrimaryKey<C>, options?: O & Exact<C, O, LookupOptions<C>>]>
+  ): Promise<Result<C, O>> {
+    const [db, key, options] = splitDb<FindArguments>(args);
+    const [model, call] = [modelOf(this), 'findByPkOrThrow'];
+    return orThrow(model, call, await findByKey(model, db, key, options, call)) as never;
+  }
+
+  /** The matching record, or `null`. @throws MultipleRowsError if several match and `orderBy` does not pick one. */
+  static async findOne<C extends RecordClass, const O extends FindOneOptions<C> = NoOptions>(
+    this: C,
+    ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
+  ): Promise<Result<C, O> | null> {
+    const [db, where, options = {}] = splitDb<FindArguments>(args);
+    return ((await findAtMostOne(modelOf(this), db, where, options, 'findOne'))[0] ?? null) as never;
+  }
+
+  /** As `findOne`. @throws RecordNotFoundError */
+  static async findOneOrThrow<C extends RecordClass, const O extends FindOneOptions<C> = NoOptions>(
+    this: C,
+    ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
+  ): Promise<Result<C, O>> {
+    const [db, where, options = {}] = splitDb<FindArguments>(args);
+    const [model, call] = [modelOf(this), 'findOneOrThrow'];
+    return orThrow(model, call, await findAtMostOne(model, db, where, options, call)) as never;
+  }
+
+  /** The matching records, in key order by default. With `stream: true`, an async iterable over a cursor. */
+  static find<C extends RecordClass, const O extends FindOptions<C> = NoOptions>(
+    this: C,
+    ...args: WithDb<[where?: Where<C>, options?: O & Exact<C, O, FindOptions<C>>]>
+  ): Found<C, O> {
+    const [db, where = {}, options = {}] = splitDb<FindArguments>(args);
+    return (
+      options?.stream ? findStream(modelOf(this), db, where, options) : findAll(this, db, where, options)
+    ) as never;
+  }
+
+  /** A find that has not run, to refine or to use as a sub-query. */
+  static query<C extends RecordClass, const O extends FindOptions<C> = NoOptions>(
+    this: C,
+    ...args: WithDb<[where?: Where<C>, options?: O & Exact<C, O, FindOptions<C>>]>
+  ): RecordQuery<C, O> {
+    const [db, where = {}, options] = splitDb<[Where<C>?, undefined?]>(args);
+    return (db ? new RecordQuery<C, O>(db, this, options) : new RecordQuery<C, O>(this, options)).where(where);
+  }
+
+  /** Records from hand-written SQL, by column name. Other columns are dropped, and missing fields stay unset. */
+  static async findBySql<C extends RecordClass>(
+    this: C,
+    ...args: WithDb<SqlArguments<ReadOptions>>
+  ): Promise<Instance<C>[]> {
+    const [db, ...sql] = splitDb<SqlArguments<ReadOptions>>(args);
+    return (await findBySql(modelOf(this), db, sql)) as Instance<C>[];
+  }
+
+  static async count<C extends RecordClass>(
+    this: C,
+    ...args: WithDb<[where?: Where<C>, options?: ReadOptions]>
+  ): Promise<number> {
+    return await count(modelOf(this), ...splitDb<FindArguments>(args));
+  }
+
+  static async exists<C extends RecordClass>(
+    this: C,
+    ...args: WithDb<[where?: Where<C>, options?: ReadOptions]>
+  ): Promise<boolean> {
+    return await exists(modelOf(this), ...splitDb<FindArguments>(args));
+  }
+
+  /** One row per group, or one in all without `groupBy`. */
+  static async aggregate<
+    C extends RecordClass,
+    const Group extends FieldKey<C> = never,
+    const Select extends Selection<C> = NoOptions,
+  >(
+    this: C,
+    ...args: WithDb<[where: Where<C>, options: AggregateOptions<C, Group, Select>]>
+  ): Promise<AggregateRow<C, Group, Select>[]> {
+    return (await aggregate(modelOf(this), ...splitDb<[unknown, AnyAggregateOptions]>(args))) as never;
+  }
+
+  /** A page of rows that starts after a cursor, so that a late page costs what the first does. */
+  static async paginate<C extends RecordClass, const O extends PageOptions<C>>(
+    this: C,
+    ...args: WithDb<[where: Where<C>, options: O & Exact<C, O, PageOptions<C>>]>
+  ): Promise<Page<Result<C, O>>> {
+    return (await paginate(modelOf(this), ...splitDb<[unknown, AnyFindOptions]>(args))) as never;
+  }
+
+  /** Inserts any number of rows, all or none, and returns their records in the same order. */
+  static async insertMany<C extends RecordClass>(
+    this: C,
+    ...args: WithDb<[rows: readonly Rows<C>[], options?: InsertOptions<C>]>
+  ): Promise<Instance<C>[]> {
+    return (await insertMany(modelOf(this), ...splitDb<[unknown, AnyInsertOptions?]>(args))) as never;
+  }
+
+  /** Inserts rows by COPY, all or none, in constant memory. Returns how many. */
+  static async copyFrom<C extends RecordClass>(
+    this: C,
+    ...args: WithDb<[rows: Iterable<Rows<C>> | AsyncIterable<Rows<C>>, options?: { signal?: AbortSignal }]>
+  ): Promise<number> {
+    return await copyRows(modelOf(this), ...splitDb<[unknown, CallOptions?]>(args));
+  }
+
+  /** Returns how many rows it updated. An empty condition is refused; `SQL.everyRow` means all. */
+  static async updateWhere<C extends RecordClass>(
+    this: C,
+    ...args: WithDb<[where: Where<C>, values: Input<C>, options?: CallOptions]>
+  ): Promise<number> {
+    return await updateWhere(modelOf(this), ...splitDb<[unknown, unknown, CallOptions?]>(args));
+  }
+
+  /** Returns how many rows it deleted. An empty condition is refused; `SQL.everyRow` means all. */
+  static async deleteWhere<C extends RecordClass>(
+    this: C,
+    ...args: WithDb<[where: Where<C>, options?: CallOptions]>
+  ): Promise<number> {
+    return await deleteWhere(modelOf(this), ...splitDb<[unknown, CallOptions?]>(args));
+  }
+
+  /** Returns whether there was such a row. */
+  static async deleteByPk<C extends RecordClass>(
+    this: C,
+    ...args: WithDb<[key: PrimaryKey<C>, options?: CallOptions]>
+  ): Promise<boolean> {
+    const [db, key, options = {}] = splitDb<[unknown, CallOptions?]>(args);
+    const model = modelOf(this);
+    model.requireWritable();
+    checkOptions(options, WRITE_OPTIONS, `${model.name}.deleteByPk`);
+    return await deleteRow(model, resolve(db), { key: encodeKey(model, key, 'deleteByPk') }, options);
+  }
+
+  /** A loaded record from a row as `pg` returns it, keyed by column names. */
+  static newFromDbRow<C extends RecordClass>(this: C, ...args: WithDb<[row: object]>): Instance<C> {
+    const [db, row] = splitDb<[unknown]>(args);
+    const model = modelOf(this);
+    return buildRecord(model, snapshotOfDbRow(model, row), db && originOf(db)) as Instance<C>;
+  }
+
+  /**
+   * Inserts the record, or updates the columns that changed, and takes the stored values back. Returns false, having
+   * sent nothing, if nothing changed. @throws StaleRecordError if the row is gone or has a newer version.
+   */
+  async save(options?: CallOptions): Promise<boolean> {
+    if (options !== undefined) checkOptions(options, WRITE_OPTIONS, 'save');
+    return await save(...partsOf(this), options);
+  }
+
+  /** Reads the row that matches `where`; without that, by key once loaded, else by the fields set. A miss changes nothing. */
+  async load(where?: WhereOfRecord<this>, options: ReadOptions = {}): Promise<boolean> {
+    checkOptions(options, READ_OPTIONS, 'load');
+    return await load(...partsOf(this), where, options);
+  }
+
+  /** Deletes the row and returns whether there was one. The record keeps its values, and saving it inserts it again. */
+  async delete(options?: CallOptions): Promise<boolean> {
+    if (options !== undefined) checkOptions(options, WRITE_OPTIONS, 'delete');
+    return await deleteRecord(...partsOf(this), options);
+  }
+
+  /** The fields and included relations as a plain object, without private fields. */
+  data(options?: Omit<DataOptions, 'fields' | 'onlyDirty' | 'onlySet'>): Data<this>;
+  data(options: DataOptions<PropertyKeys<this>>): Partial<Data<this>>;
+  data(options?: DataOptions): unknown {
+    return toData(this, options);
+  }
+
+  toJSON(): object {
+    const [model, record] = partsOf(this);
+    // Included records stay as they are, so that a subclass's own toJSON applies to them.
+    const keys = [...model.fields.flatMap((field) => (field.isPrivate ? [] : field.key)), ...model.relationKeys];
+    return Object.fromEntries(keys.flatMap((key) => (record[key] === undefined ? [] : [[key, record[key]]])));
+  }
+
+  /** Whether the record stands for a row, so that saving it is an update. */
+  get isLoaded(): boolean {
+    return snapshotOf(this) !== undefined;
+  }
+
+  /** Whether any field differs from what was loaded, by assignment or by a change in place. */
+  isDirty(): boolean {
+    const [model, record] = partsOf(this);
+    return model.fields.some((field) => isDirty(record, field));
+  }
+
+  isFieldDirty(key: PropertyKeys<this>): boolean {
+    const [model, record] = partsOf(this);
+    return isDirty(record, model.field(key));
+  }
+
+  get<K extends PropertyKeys<this>>(key: K): this[K] {
+    const [model, record] = partsOf(this);
+    return record[model.field(key).key] as this[K];
+  }
+
+  /** As an assignment, but it checks the key, and its type allows SQL as the value. */
+  set<K extends PropertyKeys<this>>(key: K, value: this[K] | Fragment | JsonNull): this {
+    const [model, record] = partsOf(this);
+    record[model.field(key).key] = value;
+    return this;
+  }
+
+  /** Takes values from a cache, such as the result of `data()` after a trip through JSON, as if they had been loaded. */
+  restore(values: { [K in PropertyKeys<this>]?: unknown }): this {
+    restore(...partsOf(this), values);
+    return this;
+  }
+}

@@ -1,0 +1,49 @@
+// Brings a record in line with its row, in a way that a rollback can reverse.
+import type { RawRow } from '../connection/driver.js';
+import type { Block } from '../connection/link.js';
+import type { Route } from '../connection/route.js';
+import type { Field } from './field.js';
+import type { Model } from './model.js';
+import { assign, originOfRecord, setState, snapshotOf, type Values } from './state.js';
+
+/** Whether a rollback of `block`, or of a block around it, would change the record. */
+export function isJournaled(record: Values, block: Block | undefined): boolean {
+  return block !== undefined && (block.journal?.has(record) || isJournaled(record, block.parent));
+}
+
+/**
+ * Makes `row` the record's snapshot, and sets the fields that `takes` picks from it. With `undoable`, a rollback puts
+ * back the old snapshot, and the old value of each such field that has not been edited since.
+ */
+export function refresh(
+  model: Model,
+  record: Values,
+  row: RawRow,
+  route: Route,
+  undoable: boolean,
+  takes: (field: Field) => boolean,
+): void {
+  const replaced = model.fields.filter(takes);
+  const journal = undoable ? route.block?.journal : undefined;
+  if (journal) {
+    const snapshot = snapshotOf(record);
+    const values = replaced.map(({ key }) => record[key]);
+    journal.add(record, (owner) => {
+      replaced.forEach((field, i) => {
+        if (field.holds(owner[field.key], row[field.index])) assign(owner, field.key, values[i]);
+      });
+      setState(owner, snapshot, originOfRecord(owner));
+    });
+  }
+  setState(record, row, originOfRecord(record) ?? route.origin);
+  // Every field is tried, so that a record whose row was written gets its key even if another value cannot be read.
+  let failure: unknown;
+  for (const field of replaced) {
+    try {
+      record[field.key] = field.decode(row[field.index]);
+    } catch (error) {
+      failure ??= error;
+    }
+  }
+  if (failure) throw failure as Error;
+}

@@ -1,0 +1,113 @@
+import { InvalidValueError, UsageError } from '../errors.js';
+import { checkOptions, kindOf } from '../types/inspect-value.js';
+import { byteaCodec, checkText } from '../types/text.js';
+import { encodeUntyped } from '../types/untyped.js';
+import { quoteLiteral } from './names.js';
+
+/** A bound value. It is an object so that a value used twice can be sent once. */
+export class Bound {
+  constructor(readonly value: unknown) {}
+}
+
+export type Part = string | Bound | Fragment;
+
+/** What stands for `value` in a fragment: a fragment nests, anything else is bound. */
+export function toPart(value: unknown): Bound | Fragment {
+  if (value === undefined) throw new InvalidValueError('A value in a SQL fragment is undefined; use null for NULL.');
+  return value instanceof Fragment ? value : new Bound(value);
+}
+
+/** Writes a fragment out, with `place` giving the text for each bound value. Nesting does not use the call stack. */
+export function render(fragment: Fragment, place: (value: unknown) => string): string {
+  const placed = new Map<Bound, string>();
+  const pending: Part[] = [fragment];
+  let text = '';
+  for (let part = pending.pop(); part !== undefined; part = pending.pop()) {
+    if (typeof part === 'string') text += part;
+    else if (part instanceof Bound) text += placed.get(part) ?? placed.set(part, place(part.value)).get(part);
+    else for (let i = part.parts.length - 1; i >= 0; i--) pending.push(part.parts[i]);
+  }
+  return text;
+}
+
+function compile(fragment: Fragment): { text: string; values: unknown[] } {
+  const values: unknown[] = [];
+  return { text: render(fragment, (value) => `$${values.push(value)}`), values };
+}
+
+let passingCallback: unknown;
+
+// Own properties, so that they survive both a spread and the copy that `pg` makes of a query config.
+const queryConfig: PropertyDescriptorMap & ThisType<Fragment> = {
+  text: {
+    enumerable: true,
+    get(this: Fragment) {
+      return compile(this).text;
+    },
+  },
+  values: {
+    enumerable: true,
+    get(this: Fragment) {
+      return compile(this).values;
+    },
+  },
+  // Before 8.23.1, `pg` sets a query's callback on the config and reads it back. Left there, it would get later answers.
+  callback: {
+    get() {
+      const callback = passingCallback;
+      passingCallback = undefined;
+      return callback;
+    },
+    set: (callback: unknown) => (passingCallback = callback),
+  },
+};
+
+/** An immutable piece of SQL with its bound values. `pg` accepts one as a query config. */
+export class Fragment {
+  /** The SQL, with `$1`, `$2`, ... in place of the values. */
+  declare readonly text: string;
+  declare readonly values: unknown[];
+  /** @internal */
+  declare readonly parts: readonly Part[];
+
+  /** @internal */
+  constructor(parts: Part[]) {
+    Object.defineProperty(this, 'parts', { value: Object.freeze(parts) });
+    Object.defineProperties(this, queryConfig);
+  }
+
+  /** The SQL with its values written in. For display only: run the fragment itself. */
+  preview(): string {
+    let position = 0;
+    return render(this, (value) => {
+      const encoded = encodeUntyped(value, ++position);
+      if (encoded === null) return 'NULL';
+      if (typeof encoded !== 'string') return `'${byteaCodec.encode(encoded)}'`;
+      const bare = Number.isFinite(value) || typeof value === 'bigint' || typeof value === 'boolean';
+      return bare ? encoded : quoteLiteral(encoded).trimStart();
+    });
+  }
+
+  /** Also keeps a fragment from being taken for part of a JSON document. */
+  get [Symbol.toStringTag](): 'Fragment' {
+    return 'Fragment';
+  }
+}
+
+export function rawText(text: unknown): string {
+  if (typeof text !== 'string') throw new UsageError(`Raw SQL must be a string, got ${kindOf(text)}.`);
+  return checkText(text);
+}
+
+/** Raw SQL as a value. With `bind` the argument is a parameter instead; with `quote`, a string constant. */
+export class Value extends Fragment {
+  constructor(text: string, options?: { bind?: boolean; quote?: boolean });
+  constructor(value: unknown, options: { bind: true });
+  constructor(value: unknown, options: { bind?: boolean; quote?: boolean } = {}) {
+    checkOptions(options, ['bind', 'quote'], 'SQL.Value');
+    super([options.bind ? toPart(value) : options.quote ? quoteLiteral(rawText(value)) : rawText(value)]);
+  }
+}
+
+/** The start of the current transaction. A column without a time zone gets it in UTC. */
+export const valueNow: Fragment = new Value('now()');

@@ -1,0 +1,25 @@
+import { UsageError } from '../errors.js';
+import { kindOf } from '../types/inspect-value.js';
+
+export function quoteName(name: unknown): string {
+  if (typeof name !== 'string' || name === '' || name.includes('\0') || !name.isWellFormed()) {
+    throw new UsageError(`An identifier must be a non-empty string of valid text, got ${kindOf(name)} that is not.`);
+  }
+  return `"${name.replaceAll('"', '""')}"`;
+}
+
+/** A string constant that means the same whatever `standard_conforming_strings` is. */
+export function quoteLiteral(text: string): string {
+  const quoted = `'${text.replaceAll("'", "''")}'`;
+  return text.includes('\\') ? ` E${quoted.replaceAll('\\', '\\\\')}` : quoted;
+}
+
+/** The column name that a key has by default: `joinedAt` is `joined_at`, `userID` is `user_id`. */
+export function snakeCase(key: string): string {
+  return key.replace(/(?<=[\p{Ll}\d])(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll})/gu, '_').toLowerCase();
+}
+
+/** `joined_at` is `joinedAt`. Leading underscores and existing capitals stay. */
+export function camelCase(name: string): string {
+  return name.replace(/(?<=[^_])_+([\p{L}\d])/gu, (_, first: string) => first.toUpperCase());
+}

@@ -1,0 +1,44 @@
+import { parse } from 'postgres-array';
+import { InvalidValueError } from '../errors.js';
+import { type Codec, isSame, refuse } from './codec.js';
+import { isList } from './inspect-value.js';
+
+function quoteElement(text: string | null): string {
+  if (text === null) return 'NULL';
+  return text.includes('"') || text.includes('\\') ? `"${text.replace(/["\\]/g, '\\$&')}"` : `"${text}"`;
+}
+
+/** A one-dimensional array of values that are already in text form. */
+export function arrayLiteral(texts: readonly (string | null)[]): string {
+  return `{${texts.map(quoteElement).join(',')}}`;
+}
+
+/** `nested` is false where an element can itself be a JavaScript array, as a JSON document can. */
+export function arrayCodec(element: Codec, nested: boolean): Codec {
+  function encodeItem(item: unknown): string {
+    if (item === undefined) throw new InvalidValueError('an array element is undefined; use null');
+    if (!nested || !isList(item)) return quoteElement(item === null ? null : element.encode(item));
+    if (item.length === 0) throw new InvalidValueError('a PostgreSQL array cannot hold an empty inner array');
+    return encode(item);
+  }
+
+  function encode(value: unknown): string {
+    return isList(value) ? `{${Array.from(value, encodeItem).join(',')}}` : refuse('an array', value);
+  }
+
+  function same(value: unknown, loaded: unknown): boolean {
+    if (!isList(value) || !isList(loaded) || value.length !== loaded.length) return false;
+    return loaded.every((item, i) => (nested && isList(item) ? same(value[i], item) : isSame(element, value[i], item)));
+  }
+
+  function checkEdit(value: unknown, stored: string): void {
+    if (stored.startsWith('[')) {
+      throw new InvalidValueError(
+        'the stored array does not start at index 1, and this write would move its elements; assign a fragment',
+      );
+    }
+    element.checkEdit?.(value, `[${parse(stored).flat(Infinity).join(',')}]`);
+  }
+
+  return { decode: (text) => parse(text, element.decode), encode, same, checkEdit };
+}

@@ -1,0 +1,137 @@
+// Comparisons of a field with values of its own type.
+import { type Fragment, Value } from '../sql/fragment.js';
+import { Column } from '../types/column.js';
+import { checkOptions, isList } from '../types/inspect-value.js';
+import { Comparison, type Scope, type Subquery } from './nodes.js';
+import {
+  comparable,
+  equals,
+  isExpression,
+  isNull,
+  JsonPathColumn,
+  oneOf,
+  operand,
+  quantified,
+  refuse,
+} from './operands.js';
+
+/** A value, or raw SQL or a sub-query that gives one. */
+export type Operand<T> = T | Fragment | Subquery<T | null>;
+export type Operands<T> = readonly (Operand<T> | null)[] | ReadonlySet<T | null> | Fragment | Subquery<T | null>;
+
+export interface BindOptions {
+  /** False takes the argument as raw SQL. Never do that with input. */
+  bind?: boolean;
+}
+
+export interface Compare {
+  (sql: string, options: { bind: false }): Comparison;
+  <const T = never>(value: Operand<T>, options?: BindOptions): Comparison<T>;
+}
+
+export interface CompareWithList {
+  (sql: string, options: { bind: false }): Comparison;
+  <const T = never>(values: Operands<T>, options?: BindOptions): Comparison<T>;
+}
+
+export interface Quantify extends CompareWithList {
+  /** On an array field, compares the value with the field's elements. */
+  <const T>(element: T): Comparison<readonly T[]>;
+}
+
+export type Test = (column: Column, value: unknown, scope: Scope) => string;
+
+export function argument(value: unknown, options: BindOptions = {}): unknown {
+  checkOptions(options, ['bind'], 'A comparison');
+  return options.bind === false ? new Value(value as string) : value;
+}
+
+export function comparison(test: Test): (value: unknown, options?: BindOptions) => Comparison {
+  return (value, options) => {
+    const right = argument(value, options);
+    return new Comparison((column, scope) => test(column, right, scope));
+  };
+}
+
+function negated(test: Test): Test {
+  return (column, value, scope) => `NOT (${test(column, value, scope)})`;
+}
+
+function ordered(operator: string): Test {
+  return (column, value, scope) => {
+    if (value === null) refuse(column, `nothing is ${operator} null. Use null itself for IS NULL.`);
+    const right = operand(column, value, scope);
+    const test = `${comparable(column)} ${operator} ${right}`;
+    // jsonb orders across types, which would make every boolean greater than every number.
+    return column instanceof JsonPathColumn
+      ? `(${test} AND jsonb_typeof(${column.sql}) = jsonb_typeof(${right}))`
+      : test;
+  };
+}
+
+function distinct(negate: boolean): Test {
+  return (column, value, scope) => {
+    if (value === null) return isNull(column, !negate);
+    return `${comparable(column)} IS ${negate ? 'NOT ' : ''}DISTINCT FROM ${operand(column, value, scope)}`;
+  };
+}
+
+function quantify(quantifier: 'ANY' | 'ALL'): Test {
+  return (column, value, scope) => {
+    if (!column.array || isList(value) || value instanceof Set || isExpression(value)) {
+      return quantified(column, quantifier, value, scope);
+    }
+    if (value === null) refuse(column, 'no element equals null.');
+    const element = new Column(column.label, `${column.sql}[1]`, { ...column.options, array: false });
+    return `${operand(element, value, scope)} = ${quantifier} (${comparable(column)})`;
+  };
+}
+
+/** `=`; with `null`, IS NULL. */
+export const equal: Compare = comparison(equals);
+/** `<>`; with `null`, IS NOT NULL. */
+export const notEqual: Compare = comparison((column, value, scope) => equals(column, value, scope, true));
+export const greaterThan: Compare = comparison(ordered('>'));
+export const greaterEqual: Compare = comparison(ordered('>='));
+export const lessThan: Compare = comparison(ordered('<'));
+export const lessEqual: Compare = comparison(ordered('<='));
+/** IS DISTINCT FROM: as `notEqual`, but NULL differs from every value. */
+export const distinctFrom: Compare = comparison(distinct(false));
+export const notDistinctFrom: Compare = comparison(distinct(true));
+/** One of the values; `null` among them matches NULL. */
+export const isIn: CompareWithList = comparison(oneOf);
+export const notIn: CompareWithList = comparison(negated(oneOf));
+/** `= ANY (...)`. */
+export const any: Quantify = comparison(quantify('ANY'));
+/** `= ALL (...)`. */
+export const all: Quantify = comparison(quantify('ALL'));
+/** `NOT (= ANY (...))`: equal to none. */
+export const notAny: Quantify = comparison(negated(quantify('ANY')));
+/** `NOT (= ALL (...))`: different from at least one. */
+export const notAll: Quantify = comparison(negated(quantify('ALL')));
+
+/** From `low` to `high`, both included. */
+export function between(low: string, high: string, options: { bind: false }): Comparison;
+export function between<const Low = never, const High = never>(
+  low: Operand<Low>,
+  high: Operand<High>,
+  options?: BindOptions,
+): Comparison<Low | High>;
+export function between(low: unknown, high: unknown, options?: BindOptions): Comparison<unknown> {
+  const [from, to] = [argument(low, options), argument(high, options)];
+  return new Comparison(
+    (column, scope) => `(${ordered('>=')(column, from, scope)} AND ${ordered('<=')(column, to, scope)})`,
+  );
+}
+
+/** IS NOT NULL. */
+export const valueNotNull: Comparison = new Comparison((column) => isNull(column, true));
+
+/** IS UNKNOWN, for a boolean field. */
+export function unknown(): Comparison<boolean> {
+  return new Comparison((column) => `${column.sql} IS UNKNOWN`);
+}
+
+export function notUnknown(): Comparison<boolean> {
+  return new Comparison((column) => `${column.sql} IS NOT UNKNOWN`);
+}

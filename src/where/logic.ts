@@ -1,0 +1,64 @@
+import { WhereParserError } from '../errors.js';
+import { Fragment } from '../sql/fragment.js';
+import { deeper } from './compile.js';
+import { Junction, Predicate, RelationTest, type Scope, Subquery } from './nodes.js';
+
+// Written where a condition is expected, these take that type as `Expected` and check their arguments against it,
+// stray keys included. Written anywhere else they remember what they were `Given`, to be checked on use.
+type Item<Expected, Given> = [Expected] extends [never] ? Given : NoInfer<Expected>;
+type Items<Expected, Given extends readonly unknown[]> = [Expected] extends [never] ? Given : NoInfer<Expected>[];
+type Unchecked<Expected, Given> = NoInfer<[Expected] extends [never] ? Given : never>;
+
+/** All of the conditions, or under a field, all of the comparisons. */
+export function and<Expected = never, const Given extends readonly unknown[] = []>(
+  ...items: Items<Expected, Given>
+): Junction<Expected, Unchecked<Expected, Given[number]>> {
+  return new Junction('AND', items);
+}
+
+/** Any of the conditions, or under a field, any of the values and comparisons. With none, it matches nothing. */
+export function or<Expected = never, const Given extends readonly unknown[] = []>(
+  ...items: Items<Expected, Given>
+): Junction<Expected, Unchecked<Expected, Given[number]>> {
+  return new Junction('OR', items);
+}
+
+/** SQL's NOT: a row for which the condition is NULL matches neither it nor its negation. */
+export function not<Expected = never, const Given = never>(
+  where: Item<Expected, Given>,
+): Junction<Expected, Unchecked<Expected, Given>> {
+  return new Junction('NOT', [where]);
+}
+
+/** Under a relation's key: some related row meets `where`. */
+export function some<Expected = never, const Given = never>(
+  ...where: [where?: Item<Expected, Given>]
+): RelationTest<Expected, Unchecked<Expected, Given>> {
+  return new RelationTest(true, where);
+}
+
+/** Under a relation's key: no related row meets `where`. */
+export function none<Expected = never, const Given = never>(
+  ...where: [where?: Item<Expected, Given>]
+): RelationTest<Expected, Unchecked<Expected, Given>> {
+  return new RelationTest(false, where);
+}
+
+/** Matches every row, for the calls that refuse an empty condition. */
+export const everyRow = new Predicate(() => 'TRUE');
+
+function existsSql(query: unknown, scope: Scope): string {
+  if (query instanceof Subquery) return `EXISTS (${query.toSubquery(deeper(scope), false)})`;
+  if (query instanceof Fragment) return `EXISTS ${scope.parameters.expression(query)}`;
+  throw new WhereParserError('SQL.exists and SQL.notExists take a query or a fragment.');
+}
+
+/** The query has a row. This is a condition of its own, not one for a field. */
+export function exists(query: Subquery | Fragment): Predicate {
+  return new Predicate((scope) => existsSql(query, scope));
+}
+
+/** The query has no row. */
+export function notExists(query: Subquery | Fragment): Predicate {
+  return new Predicate((scope) => `NOT ${existsSql(query, scope)}`);
+}

@@ -1,0 +1,209 @@
+import fc from 'fast-check';
+import SQL from 'pgrecord';
+import { beforeEach, describe, expect, test } from 'vitest';
+import { collect, rejection } from '../support/async.js';
+import { idField, recordClass } from '../support/club.js';
+import { statementsOf, useDatabase } from '../support/database.js';
+
+const db = useDatabase(`CREATE TABLE things (id serial PRIMARY KEY, name text, n int, big bigint, amount numeric,
+  ratio float8, at timestamptz, day date, doc jsonb, docs jsonb[], list int[], flag boolean)`);
+beforeEach(() => db.pool.query('TRUNCATE things RESTART IDENTITY'));
+
+class Thing extends SQL.Record {
+  static table = 'things';
+  static fields = {
+    id: idField,
+    name: { type: SQL.type.text },
+    n: { type: SQL.type.integer },
+    big: { type: SQL.type.bigint },
+    amount: { type: SQL.type.numeric },
+    ratio: { type: SQL.type.double },
+    at: { type: SQL.type.timestamptz },
+    day: { type: SQL.type.date },
+    doc: { type: SQL.type.jsonb },
+    docs: { type: SQL.type.jsonb, array: true },
+    list: { type: SQL.type.integer, array: true },
+    flag: { type: SQL.type.boolean },
+  };
+}
+
+const circular = {};
+circular.self = circular;
+
+test.each([
+  ['name', 'top\0secret'],
+  ['name', 'secret\ud800'],
+  ['name', 5],
+  ['n', 1.5],
+  ['n', 2 ** 31],
+  ['n', NaN],
+  ['n', ''],
+  ['big', 2 ** 53],
+  ['big', 2n ** 63n],
+  ['amount', 2 ** 60],
+  ['amount', 'secret'],
+  ['at', new Date(NaN)],
+  ['at', '2023-02-29T00:00:00Z'],
+  ['at', 'yesterday'],
+  ['at', '2023-02-01T00:00:00.1234567Z'],
+  ['day', new Date()],
+  ['day', '01/02/2024'],
+  ['day', '2023-02-29'],
+  ['flag', 'false'],
+  ['doc', { a: NaN }],
+  ['doc', [undefined]],
+  ['doc', { a: new Map([[1, 2]]) }],
+  ['doc', { a: 1n }],
+  ['doc', { a: new Date(NaN) }],
+  ['doc', { 'secret\0': 1 }],
+  ['doc', ['secret\udc00']],
+  ['doc', { a: SQL.valueNow }],
+  ['doc', SQL.like('secret')],
+  ['doc', circular],
+  ['list', [1, undefined]],
+  ['list', [[]]],
+  ['list', 1],
+])('%s refuses %o by name, without showing it', async (key, value) => {
+  const writes = [
+    () => new Thing({ [key]: value }).save(),
+    () => Thing.insertMany([{ [key]: value }]),
+    () => Thing.copyFrom([{ [key]: value }]),
+    () => Thing.updateWhere(SQL.everyRow, { [key]: value }),
+  ];
+  for (const write of writes) {
+    const error = await rejection(write());
+    expect(error).toBeInstanceOf(SQL.InvalidValueError);
+    expect(error.message).toContain(`Thing.${key}:`);
+    expect(error.message).not.toContain('secret');
+  }
+  expect(await Thing.count()).toBe(0);
+});
+
+test.each([
+  ['big', 'bigint', 'number', '9007199254740993'],
+  ['amount', 'numeric', 'number', '0.12345678901234567891'],
+  ['amount', 'numeric', 'bigint', '1.5'],
+])('reading %s (%s) as %s throws where digits of %s would be lost', async (key, type, as, value) => {
+  await new Thing({ [key]: value }).save();
+  const Narrow = recordClass('things', { id: idField, [key]: { type, as } });
+  await expect(Narrow.find()).rejects.toThrow(new RegExp(`things.${key}: the stored value`));
+  await expect(collect(Narrow.find({}, { stream: true }))).rejects.toThrow(SQL.InvalidValueError);
+  expect(await Narrow.count()).toBe(1);
+});
+
+test('a record whose returned row cannot be read is not inserted twice', async () => {
+  const Narrow = recordClass('things', { big: { type: 'bigint', as: 'number' }, id: idField });
+  const record = new Narrow({ big: '9007199254740993' });
+  await expect(record.save()).rejects.toThrow(SQL.InvalidValueError);
+  expect([record.isLoaded, record.id]).toEqual([true, 1]);
+});
+
+test('a wrongly declared type is an error, not a wrong value', async () => {
+  await new Thing({ name: 'yes' }).save();
+  for (const type of ['integer', 'boolean', 'timestamptz', 'date', 'jsonb', 'double']) {
+    await expect(recordClass('things', { name: { type } }).find()).rejects.toThrow('things.name');
+  }
+});
+
+test('any instant survives, in any session time zone (seeded)', async () => {
+  const pool = db.newPool({ options: '-c TimeZone=Africa/Monrovia' });
+  const dates = fc.sample(fc.date({ min: new Date('-004000-01-01'), max: new Date(8.63e15), noInvalidDate: true }), {
+    seed: 1,
+    numRuns: 2000,
+  });
+  const records = await Thing.insertMany(
+    pool,
+    dates.map((at) => ({ at })),
+  );
+  expect(records.map(({ at }) => at)).toEqual(dates);
+  const epochs = await db.observe('SELECT round(extract(epoch FROM at) * 1000)::text AS ms FROM things ORDER BY id');
+  expect(epochs.map(({ ms }) => Number(ms))).toEqual(dates.map(Number));
+});
+
+describe('JSON', () => {
+  const stored = async () => (await db.observe('SELECT doc::text FROM things ORDER BY id')).map(({ doc }) => doc);
+
+  test('null is SQL NULL, and SQL.jsonNull is JSON null', async () => {
+    const [plain, json] = await Thing.insertMany([{ doc: null }, { doc: SQL.jsonNull }]);
+    expect(await stored()).toEqual([null, 'null']);
+    expect([json.doc, json.isDirty(), json.set('doc', SQL.jsonNull).isDirty()]).toEqual([null, false, false]);
+    expect(await Thing.find({ doc: SQL.jsonNull }, { returns: 'id' })).toEqual([2]);
+    await plain.set('doc', SQL.jsonNull).save();
+    expect(await stored()).toEqual(['null', 'null']);
+  });
+
+  test.each(['12345678901234567890', '0.12345678901234567890123'])(
+    '%s is kept, or the write is refused',
+    async (number) => {
+      const text = `{"n": ${number}, "ok": 1}`;
+      await db.observe(`INSERT INTO things (doc, docs) VALUES ('${text}', ARRAY['${text}'::jsonb])`);
+      const thing = await Thing.findByPk(1);
+      await thing.set('name', 'other field').save();
+      await new Thing({ doc: thing.doc }).save();
+      expect(await stored()).toEqual([text, text]);
+
+      thing.doc.ok = 2;
+      await expect(thing.save()).rejects.toThrow(/Thing.doc: .*jsonb_set/);
+      await expect(new Thing({ doc: thing.doc }).save()).rejects.toThrow(SQL.InvalidValueError);
+      thing.doc = { ...thing.doc };
+      await expect(thing.save()).rejects.toThrow(SQL.InvalidValueError);
+      await thing.load();
+      thing.docs[0] = { ...thing.docs[0], ok: 2 };
+      await expect(thing.save()).rejects.toThrow('Thing.docs');
+      await thing.load();
+      await thing.set('doc', SQL.sql`jsonb_set(doc, '{ok}', ${SQL.sql.json(2)})`).save();
+      expect((await stored())[0]).toBe(`{"n": ${number}, "ok": 2}`);
+      await thing.set('doc', { ok: 3 }).save();
+      expect((await stored())[0]).toBe('{"ok": 3}');
+    },
+  );
+
+  test('long digits in a string or an exact number do not stop an edit', async () => {
+    const thing = new Thing({ doc: { id: '12345678901234567890', exact: 0.1 + 0.2, far: 1e300 } });
+    await thing.save();
+    thing.doc.more = true;
+    expect(await thing.save()).toBe(true);
+  });
+});
+
+test('an array with other bounds loads, and an edit that would shift it is refused', async () => {
+  await db.observe(`INSERT INTO things (list) VALUES ('[0:1]={5,6}')`);
+  const thing = await Thing.findByPk(1);
+  expect([thing.list, thing.isDirty()]).toEqual([[5, 6], false]);
+  thing.list.push(7);
+  await expect(thing.save()).rejects.toThrow('does not start at index 1');
+});
+
+describe.each([
+  ['DateStyle', 'German', 'at'],
+  ['DateStyle', 'SQL', 'day'],
+  ['DateStyle', 'Postgres', 'day'],
+  ['extra_float_digits', '0', 'ratio'],
+])('%s = %s', (name, value, column) => {
+  beforeEach(() => Thing.insertMany([{ at: new Date(), day: '2024-01-02', ratio: 0.1 + 0.2 }]));
+
+  test('from the start is named in an error, before anything is written', async () => {
+    const pool = db.newPool({ options: `-c ${name}=${value}` });
+    await expect(Thing.find(pool)).rejects.toThrow(new RegExp(name));
+    await expect(collect(Thing.find(pool, {}, { stream: true }))).rejects.toThrow(SQL.SessionSettingError);
+    await expect(SQL.rows(`SELECT ${column} FROM things`, [], { pool })).rejects.toThrow(SQL.SessionSettingError);
+    expect(await statementsOf(() => rejection(new Thing(pool, {}).save()))).toEqual([]);
+    expect(await SQL.rows('SELECT id FROM things', [], { pool })).toEqual([{ id: 1 }]);
+  });
+
+  test('set later is noticed, and so is its end', async () => {
+    const pool = db.newPool({ max: 1 });
+    await Thing.find(pool);
+    const setLocally = async (conn) => (await conn.query(`SET LOCAL ${name} = '${value}'`), Thing.find(pool));
+    await expect(SQL.transaction(setLocally, { pool })).rejects.toThrow(SQL.SessionSettingError);
+    expect(await Thing.find(pool)).toHaveLength(1);
+    await expect(SQL.transaction(() => Thing.find(pool), { pool, settings: { [name]: value } })).rejects.toThrow(name);
+  });
+});
+
+test('another client_encoding is named in an error', async () => {
+  const pool = db.newPool({ max: 1 });
+  await pool.query(`SET client_encoding = 'LATIN1'`);
+  await expect(new Thing(pool, { name: 'é' }).save()).rejects.toThrow('client_encoding');
+  await expect(Thing.updateWhere(pool, SQL.everyRow, { name: 'é' })).rejects.toThrow('client_encoding');
+});
