@@ -1,0 +1,32 @@
+// Usage: node bench/run.js [--only contender,...] [--workload name,...] [--rounds N] [--write]
+import { POOL_SIZE } from './contenders/shared/pool.js';
+import { withDatabase } from './harness/database.js';
+import { checkMemory } from './harness/memory.js';
+import { readOptions } from './harness/options.js';
+import { timeWorkloads } from './harness/timing.js';
+import { checkSamePg } from './harness/versions.js';
+import { readPage, writeDocs } from './report/docs.js';
+import { MEMORY_HEADINGS, memoryCells } from './report/format.js';
+import { printResult, printRow } from './report/terminal.js';
+
+async function measure({ contenders, workloads, memory }, database) {
+  const run = { contenders, serverVersion: await database.version(), results: [], memory: [] };
+  for await (const result of timeWorkloads(workloads, contenders, database)) {
+    printResult(result);
+    run.results.push(result);
+  }
+  if (!memory) return run;
+  console.log('\nmemory: pgrecord, after collection');
+  printRow(MEMORY_HEADINGS);
+  for await (const peak of checkMemory(database)) {
+    printRow(memoryCells(peak));
+    run.memory.push(peak);
+  }
+  return run;
+}
+
+const options = readOptions();
+checkSamePg();
+if (options.write) readPage();
+const run = await withDatabase(options.contenders.length * POOL_SIZE, (database) => measure(options, database));
+if (options.write) await writeDocs(run);

@@ -1,0 +1,142 @@
+import { addUser, addUsers, addUsersWithPosts } from './harness/checksum.js';
+import { newUser } from './harness/new-user.js';
+
+const USERS = 10_000;
+const WRITTEN_USERS = 2000;
+const CALLERS = 64;
+
+const scattered = (index, count) => 1 + ((index * 7919) % count);
+
+/** A `run` that awaits `call` for one input after another and folds the results with `add`. */
+const inTurn = (add, call) => async (operation, inputs) => {
+  let sum = 0;
+  for (const input of inputs) sum = add(sum, await call(operation, input));
+  return sum;
+};
+const eachInput = (add) => inTurn(add, (operation, input) => operation(input));
+
+const times = (make) => (size) => Array.from({ length: size }, (_, index) => make(index));
+const ids = times((index) => scattered(index, USERS));
+
+/**
+ * One measurement times `run(db[operation], input(size))`, which returns a checksum, on a table of `users` rows. That
+ * is `size` calls, or with `bulk` one call for `size` rows. Warming up repeats it with `warmUpSize`, if there is one.
+ * `firstRoundOnly` picks the contenders that are too slow to measure in every round.
+ */
+export const workloads = [
+  { name: 'find-by-pk', label: 'findByPk', operation: 'findByPk', size: 500, input: ids, run: eachInput(addUser) },
+  {
+    name: 'concurrent',
+    label: `findByPk, ${CALLERS} callers`,
+    operation: 'findByPk',
+    size: CALLERS * 20,
+    input: ids,
+    async run(findByPk, inputs) {
+      const queue = inputs.values();
+      const caller = inTurn(
+        (sum, user) => sum + addUser(0, user),
+        (operation, id) => operation(id),
+      );
+      const sums = await Promise.all(Array.from({ length: CALLERS }, () => caller(findByPk, queue)));
+      return sums.reduce((total, sum) => total + sum);
+    },
+  },
+  {
+    name: 'find-many',
+    label: 'find 10,000 rows',
+    operation: 'findRange',
+    size: 2,
+    warmUpSize: 1,
+    input: times(() => USERS),
+    run: eachInput(addUsers),
+  },
+  {
+    name: 'save',
+    label: 'find, change, save',
+    operation: 'findAndSave',
+    users: WRITTEN_USERS,
+    writes: true,
+    size: 200,
+    input: times((index) => scattered(index, WRITTEN_USERS)),
+    run: eachInput(addUser),
+  },
+  {
+    name: 'filtered',
+    label: 'filtered find of 20',
+    operation: 'findFiltered',
+    size: 200,
+    input: times((index) => index % 100),
+    run: eachInput(addUsers),
+  },
+  {
+    name: 'insert',
+    label: 'insert',
+    operation: 'insert',
+    users: 0,
+    writes: true,
+    size: 300,
+    input: times(newUser),
+    run: eachInput(addUser),
+  },
+  {
+    name: 'transaction',
+    label: 'short transaction',
+    operation: 'transaction',
+    users: WRITTEN_USERS,
+    writes: true,
+    size: 150,
+    input: times((index) => [newUser(index), scattered(index, WRITTEN_USERS), index]),
+    run: inTurn(addUser, (transaction, input) => transaction(...input)),
+  },
+  {
+    name: 'children',
+    label: '100 parents, 1,000 children',
+    operation: 'findWithPosts',
+    size: 8,
+    input: times(() => 100),
+    run: eachInput(addUsersWithPosts),
+  },
+  {
+    name: 'insert-many',
+    label: 'insertMany of 10,000',
+    operation: 'insertMany',
+    users: 0,
+    writes: true,
+    bulk: true,
+    size: 10_000,
+    warmUpSize: 1000,
+    rounds: 3,
+    input: times(newUser),
+    run: async (insertMany, rows) => addUsers(0, await insertMany(rows)),
+  },
+  {
+    name: 'copy',
+    label: 'copyFrom of 100,000',
+    operation: 'bulkLoad',
+    users: 0,
+    writes: true,
+    bulk: true,
+    size: 100_000,
+    firstRoundOnly: (contender) => !contender.copy,
+    warmUpSize: 1000,
+    rounds: 3,
+    input: times(newUser),
+    run: (bulkLoad, rows) => bulkLoad(rows).then(() => 0),
+  },
+  {
+    name: 'stream',
+    label: 'stream 1,000,000 rows',
+    operation: 'stream',
+    users: 1_000_000,
+    bulk: true,
+    size: 1_000_000,
+    warmUpSize: 20_000,
+    rounds: 3,
+    input: (size) => size,
+    async run(stream, lastId) {
+      let sum = 0;
+      await stream(lastId, (user) => (sum = addUser(sum, user)));
+      return sum;
+    },
+  },
+].map((workload) => ({ users: USERS, rounds: 7, ...workload }));
