@@ -1,0 +1,14 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+import base from '../../vitest.config.js';
+
+export default defineConfig({
+  ...base,
+  root: fileURLToPath(new URL('../..', import.meta.url)),
+  test: {
+    ...base.test,
+    include: ['test/topology/*.topology.ts'],
+    globalSetup: 'test/topology/support/global-setup.ts',
+    expect: { poll: { timeout: 15_000 } },
+  },
+});
