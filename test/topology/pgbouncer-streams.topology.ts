@@ -70,15 +70,19 @@ describe.each([
       expect(await Promise.all([copying, text(output)])).toEqual([10_000, lines.join('').repeat(2)]);
     }));
 
-  test('a COPY that fails stores nothing', async () => {
+  test('a COPY that fails stores nothing and harms no other client', async () => {
     async function* broken() {
       yield '1\tstored?\n';
       throw failure;
     }
     const copy = (source) => rejection(around(() => SQL.copyFrom('COPY books (id, title) FROM STDIN', source)));
     expect(await copy(broken())).toBe(failure);
-    expect((await copy(['bad\tid\n', ...range(20_000, (i) => `${i}\tbook\n`)])).code).toBe('22P02');
-    expect(await Promise.all(range(CLIENTS, () => Book.count()))).toEqual(range(CLIENTS, () => 0));
+    // The server refuses the first row while the rest are on their way. Where in a message that falls is chance.
+    const refused = ['bad\tid\n', ...range(20_000, (i) => `${i}\tbook\n`)];
+    for (let round = 0; round < 25; round++) {
+      expect((await copy(refused)).code).toBe('22P02');
+      expect(await Promise.all(range(CLIENTS, () => Book.count()))).toEqual(range(CLIENTS, () => 0));
+    }
   });
 
   const slow = sql`pg_sleep(600) IS NOT NULL`;
