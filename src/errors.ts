@@ -100,6 +100,33 @@ export class AfterCommitError extends PgRecordError {
   override name = 'AfterCommitError';
 }
 
+/** A migration, seed or job file cannot be read or run. `cause` is the server's error, if there was one. */
+export class SqlFileError extends PgRecordError {
+  override name = 'SqlFileError';
+
+  constructor(
+    readonly file: string,
+    readonly line: number | undefined,
+    problem: string,
+    options?: ErrorOptions,
+  ) {
+    super(`${file}${line === undefined ? '' : `:${line}`}: ${problem}`, options);
+  }
+}
+
+/** A request breaks the rules of its filter. The message is fit to send to the client. */
+export class FilterError extends PgRecordError {
+  override name = 'FilterError';
+
+  /** @param path Where in the request, such as `where.age.$gte`. */
+  constructor(
+    readonly path: string,
+    readonly expected: string,
+  ) {
+    super(`${path || 'request'}: expected ${expected}.`);
+  }
+}
+
 abstract class ConstraintError extends pg.DatabaseError {
   /** The keys of the record's fields that the server's report names; empty where it names none. */
   declare fields: string[];

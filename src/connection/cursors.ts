@@ -22,6 +22,8 @@ import type { Route } from './route.js';
 export interface Batch {
   rows: RawRow[];
   columns: readonly ResultColumn[];
+  /** The server's command tag, once the statement has ended. */
+  tag?: string;
 }
 
 export interface Source {
@@ -45,9 +47,11 @@ export const cursorPortal: OpenPortal = (client, { text, values }, size) => {
   return {
     read: () =>
       new Promise((resolve, reject) => {
-        cursor.read(size, (error, rows, result) =>
-          error ? reject(error) : resolve({ rows, columns: result?.fields }),
-        );
+        cursor.read(size, (error, rows, result?: pg.QueryResult) => {
+          if (error) reject(error);
+          else
+            resolve({ rows, columns: result?.fields ?? [], tag: [result?.command, result?.rowCount].join(' ').trim() });
+        });
       }),
     close: () => cursor.close(() => {}),
   };
@@ -87,9 +91,9 @@ export function portalSource(
   let count = 0;
   let failure: unknown;
   let fail: (error: Error) => void = () => {};
-  // A cursor ignores a connection that is lost just after its last row, and would never answer.
+  // After its last row a cursor ignores a lost connection or a failed commit, and would never answer.
   const onLoss = (error: Error): void => fail(error);
-  client.on('error', onLoss);
+  client.on('error', (link.onFailure = onLoss));
   return {
     async read() {
       try {
@@ -104,6 +108,7 @@ export function portalSource(
     },
     async close() {
       client.off('error', onLoss);
+      link.onFailure = undefined;
       if (!isBroken(client)) portal.close();
       await whenReady(client);
       report(statement.text, started, failure ? null : count, failure);

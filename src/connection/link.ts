@@ -61,6 +61,8 @@ export class Link implements Observer {
   heldCursors = 0;
   /** The error that aborted the current transaction. */
   failure: pg.DatabaseError | undefined;
+  /** Hears every error from the server, even one that the running query ignores. */
+  onFailure: ((error: Error) => void) | undefined;
   /** The server accepted the values of the latest statement. */
   didBind = false;
   /** Whether the client speaks to the backend itself; undefined until asked. */
@@ -133,6 +135,7 @@ export class Link implements Observer {
 
   failed(error: pg.DatabaseError): void {
     if (this.client.getTransactionStatus() === 'T') this.failure = error;
+    this.onFailure?.(error);
   }
 
   settingChanged(name: string, value: string): void {

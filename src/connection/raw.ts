@@ -4,6 +4,7 @@ import { MultipleRowsError, RecordNotFoundError, UsageError } from '../errors.js
 import { Fragment, rawText } from '../sql/fragment.js';
 import { camelCase } from '../sql/names.js';
 import { Parameters } from '../sql/parameters.js';
+import type { Column } from '../types/column.js';
 import { checkOptions, isList, kindOf } from '../types/inspect-value.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
 import { asIs, type ResultColumn, type RowReader } from './driver.js';
@@ -13,7 +14,7 @@ import type { Intent } from './replicas.js';
 import { hasUnknownTypes, loadArrayTypes, typeColumns } from './result-types.js';
 import { resolve, targetOf, type TargetOptions } from './route.js';
 import { needsProbe } from './session.js';
-import { type RowStream, stream } from './stream.js';
+import { type RowStream, stream, type StreamPlan } from './stream.js';
 
 export interface QueryOptions extends TargetOptions {
   /** Aborting cancels the statement on the server and rejects with `AbortError`. */
@@ -73,11 +74,10 @@ export async function query<Row extends object = AnyRow>(
   );
 }
 
-function objectReader<Row>(link: Link, columns: readonly ResultColumn[], options: RowsOptions): RowReader<Row> {
+function objectReader<Row>(columns: readonly ResultColumn[], typed: Column[], options: RowsOptions): RowReader<Row> {
   const keys = columns.map(({ name }) => (options.camelCase === false ? name : camelCase(name)));
   const repeated = keys.find((key, i) => keys.indexOf(key) !== i);
   if (repeated !== undefined) throw new UsageError(`Two columns are called "${repeated}". Rename one with AS.`);
-  const typed = typeColumns(link, columns);
   // Spreading defines own properties, so a column called __proto__ is assigned like any other.
   const template: AnyRow = Object.fromEntries(keys.map((key) => [key, null]));
   return (raw) => {
@@ -97,7 +97,7 @@ async function readRows<Row>(args: SqlArguments<RowsOptions>, call: string): Pro
     await checkFloatDigits(link, options.signal);
     const { rows, columns } = await send(link, { text, values, describe: () => asIs }, options);
     if (hasUnknownTypes(link, columns)) await loadArrayTypes(link, undefined);
-    return rows.map(objectReader<Row>(link, columns, options));
+    return rows.map(objectReader<Row>(columns, typeColumns(link, columns), options));
   });
 }
 
@@ -119,24 +119,35 @@ export async function oneRow<Row = AnyRow>(...args: SqlArguments<RowsOptions>): 
   return found[0];
 }
 
+/** Streams hand-written SQL through the reader that `describe` makes for its typed columns. */
+export function streamTyped<Row>(
+  plan: Omit<StreamPlan<Row>, 'before'>,
+  describe: (columns: readonly ResultColumn[], typed: Column[]) => RowReader<Row>,
+): RowStream<Row> {
+  let home: Link;
+  return stream({
+    ...plan,
+    statement: { ...plan.statement, describe: (columns) => describe(columns, typeColumns(home, columns)) },
+    // An open cursor leaves no room to look types up later.
+    async before(link) {
+      home = link;
+      await checkFloatDigits(link, plan.signal);
+      await loadArrayTypes(link, plan.signal);
+    },
+  });
+}
+
 /** As `rows`, but through a cursor. */
 export function streamRows<Row = AnyRow>(...args: SqlArguments<StreamRowsOptions>): RowStream<Row> {
   const allowed = [...QUERY_OPTIONS, 'camelCase', 'batchSize'];
   const { text, values, options } = parseSqlArguments(args, allowed, 'SQL.streamRows');
   const { batchSize, signal } = options;
-  let home: Link;
-  const describe = (columns: readonly ResultColumn[]): RowReader<Row> => objectReader(home, columns, options);
-  return stream({
+  const plan = {
     route: resolve(targetOf(options)),
     intent: intentOf(options),
-    statement: { text, values, describe },
+    statement: { text, values },
     batchSize,
     signal,
-    // An open cursor leaves no room to look types up later.
-    async before(link) {
-      home = link;
-      await checkFloatDigits(link, signal);
-      await loadArrayTypes(link, signal);
-    },
-  });
+  };
+  return streamTyped<Row>(plan, (columns, typed) => objectReader(columns, typed, options));
 }

@@ -21,6 +21,8 @@ export interface StreamPlan<T> {
   readonly signal?: AbortSignal;
   /** Runs on the stream's connection before the cursor opens. */
   readonly before?: (link: Link) => Promise<void>;
+  /** Gets the command tag of a statement that ran to its end on its own connection. */
+  readonly onEnd?: (tag: string) => void;
   /** Runs for each batch, with a route to the stream's own connection. */
   readonly complete?: (rows: T[], route: Route) => Promise<void>;
 }
@@ -44,7 +46,8 @@ async function* readAll<T>(
     for (let more = true; more;) {
       const batch = await source.read();
       more = batch.rows.length === size;
-      if (batch.columns) read ??= plan.statement.describe!(batch.columns);
+      read ??= plan.statement.describe!(batch.columns);
+      if (!more && batch.tag) plan.onEnd?.(batch.tag);
       if (batch.rows.length === 0) break;
       const rows = batch.rows.map((raw) => read!(raw));
       await plan.complete?.(rows, route());

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { AfterCommitError, TransactionAbortedError, UsageError } from '../errors.js';
+import { AfterCommitError, SqlFileError, TransactionAbortedError, UsageError } from '../errors.js';
 import { checkCount, checkOptions, isPlainObject } from '../types/inspect-value.js';
 import {
   BLOCK_OPTIONS,
@@ -43,8 +43,13 @@ function validate(options: TransactionOptions): void {
   }
 }
 
-function isRetryable(error: unknown): boolean {
-  const cause = error instanceof TransactionAbortedError ? error.cause : error;
+export function backOff(attempt: number): Promise<void> {
+  return sleep(Math.random() * Math.min(10 * 2 ** attempt, 1000));
+}
+
+/** Whether the server undid everything, and another attempt may well succeed. */
+export function isRetryable(error: unknown): boolean {
+  const cause = error instanceof TransactionAbortedError || error instanceof SqlFileError ? error.cause : error;
   return isServerError(cause) && (cause.code === '40001' || cause.code === '40P01' || isStalePlan(cause));
 }
 
@@ -99,7 +104,7 @@ export async function transact<T>(route: Route, callback: BlockCallback<T>, opti
       const again = attempt < retries && !level.savepoint && isRetryable(error);
       if (!again || block.owned) await closeBlock(block, options);
       if (!again) throw error;
-      await sleep(Math.random() * Math.min(10 * 2 ** attempt, 1000));
+      await backOff(attempt);
       continue;
     }
     if (block.parent?.journal) for (const hook of block.afterCommit.splice(0)) block.parent.afterCommit.push(hook);

@@ -20,7 +20,7 @@ export type AggregateKind = 'count' | 'sum' | 'avg' | 'extreme' | 'text';
 
 /** An entry of `select` in `aggregate`, over the field `Key`. */
 export class Aggregate<Kind extends AggregateKind = AggregateKind, Key = string> {
-  declare private readonly computes: [Kind, Key];
+  declare protected readonly computes: [Kind, Key];
 
   /** @internal */
   constructor(

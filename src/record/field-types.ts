@@ -89,7 +89,7 @@ export type Row<C extends RecordClass> = {
 };
 
 /** A record of the class, with its properties whether or not the class has the `interface` line. */
-export type Instance<C extends RecordClass> = C extends new (...args: never[]) => infer T
+export type Instance<C extends RecordClass> = C extends new (...args: never) => infer T
   ? FieldKey<C> extends keyof T
     ? T
     : T & Row<C>

@@ -2,6 +2,7 @@ import { InvalidValueError } from '../errors.js';
 import { columnArray, type Parameters, typedLike } from '../sql/parameters.js';
 import { arrayLiteral } from '../types/arrays.js';
 import { isPlainObject } from '../types/inspect-value.js';
+import { comparable } from '../where/operands.js';
 import type { Field } from './field.js';
 import type { Model } from './model.js';
 
@@ -22,9 +23,9 @@ export function encodeKeyPart(field: Field, value: unknown): string {
 
 /** `"a" = $n AND "b" = $n+1`, for the key's values from parameter `first` on. */
 export function keyTest(model: Model, first: number): string {
-  const tests = model.key.map(({ sql, type }, i) => {
+  const tests = model.key.map((field, i) => {
     const parameter = `$${first + i}`;
-    return `${sql} = ${type === 'other' ? typedLike(sql, parameter) : parameter}`;
+    return `${comparable(field)} = ${field.type === 'other' ? typedLike(field.sql, parameter) : parameter}`;
   });
   return tests.join(' AND ');
 }

@@ -11,7 +11,7 @@ import { Stateful, type Values } from './state.js';
 
 /** A class that extends `SQL.Record`. */
 export interface RecordClass {
-  new (...args: never[]): object;
+  new (...args: never): object;
   readonly fields: { readonly [key: string]: FieldOptions };
 }
 
@@ -28,7 +28,7 @@ export interface Join extends Related {
 
 /** An entry of `static relations`. */
 export class Relation<Target = unknown, Kind extends 'many' | 'one' = 'many' | 'one', Key = unknown> {
-  declare private readonly relates: [Target, Kind, Key];
+  declare protected readonly relates: [Target, Kind, Key];
 
   /** @internal */
   constructor(/** @internal */ readonly resolve: (owner: Model, label: string) => Join) {}

@@ -27,8 +27,8 @@ import type { Lock } from './select.js';
 import type { OutputType } from './shape.js';
 import type { PropertyKeys } from './values.js';
 
-/** The arguments of a call, with or without a pool or client before them. */
-export type WithDb<Args extends unknown[]> = Args | [db: Db, ...args: Args];
+/** The arguments of a call, with or without a pool or client before them. Type errors speak of the later form. */
+export type WithDb<Args extends unknown[]> = readonly [db: Db, ...args: Args] | readonly [...args: Args];
 
 type OneOrMany<T> = T | readonly T[];
 type Relations<C> = C extends { relations: infer R } ? R : object;

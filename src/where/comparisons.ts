@@ -17,7 +17,11 @@ import {
 
 /** A value, or raw SQL or a sub-query that gives one. */
 export type Operand<T> = T | Fragment | Subquery<T | null>;
-export type Operands<T> = readonly (Operand<T> | null)[] | ReadonlySet<T | null> | Fragment | Subquery<T | null>;
+type List = readonly unknown[] | ReadonlySet<unknown> | Fragment | Subquery;
+
+/** The values that an operand stands for. Raw SQL suits any field. */
+type ValueIn<T> = T extends Fragment ? never : T extends Subquery<infer Value> ? Value : T;
+type ValuesIn<L> = ValueIn<L extends readonly (infer T)[] | ReadonlySet<infer T> ? T : L>;
 
 export interface BindOptions {
   /** False takes the argument as raw SQL. Never do that with input. */
@@ -26,17 +30,18 @@ export interface BindOptions {
 
 export interface Compare {
   (sql: string, options: { bind: false }): Comparison;
-  <const T = never>(value: Operand<T>, options?: BindOptions): Comparison<T>;
+  <const T>(value: T, options?: BindOptions): Comparison<NoInfer<ValueIn<T>>>;
 }
 
 export interface CompareWithList {
   (sql: string, options: { bind: false }): Comparison;
-  <const T = never>(values: Operands<T>, options?: BindOptions): Comparison<T>;
+  <const L extends List>(values: L, options?: BindOptions): Comparison<NoInfer<ValuesIn<L>>>;
 }
 
-export interface Quantify extends CompareWithList {
-  /** On an array field, compares the value with the field's elements. */
-  <const T>(element: T): Comparison<readonly T[]>;
+export interface Quantify {
+  (sql: string, options: { bind: false }): Comparison;
+  /** Takes a list or, on an array field, one value to compare with the field's elements. */
+  <const T>(values: T, options?: BindOptions): Comparison<NoInfer<T extends List ? ValuesIn<T> : readonly T[]>>;
 }
 
 export type Test = (column: Column, value: unknown, scope: Scope) => string;
@@ -112,11 +117,11 @@ export const notAll: Quantify = comparison(negated(quantify('ALL')));
 
 /** From `low` to `high`, both included. */
 export function between(low: string, high: string, options: { bind: false }): Comparison;
-export function between<const Low = never, const High = never>(
-  low: Operand<Low>,
-  high: Operand<High>,
+export function between<const Low, const High>(
+  low: Low,
+  high: High,
   options?: BindOptions,
-): Comparison<Low | High>;
+): Comparison<NoInfer<ValueIn<Low | High>>>;
 export function between(low: unknown, high: unknown, options?: BindOptions): Comparison<unknown> {
   const [from, to] = [argument(low, options), argument(high, options)];
   return new Comparison(

@@ -33,7 +33,7 @@ export abstract class Node {
 
 /** `SQL.and`, `SQL.or` or `SQL.not`: of conditions, or of the values and comparisons for one field. */
 export class Junction<out Expected, out Given = never> extends Node {
-  declare private readonly holds: [Expected, Given];
+  declare protected readonly holds: [Expected, Given];
 
   /** @internal */
   constructor(
@@ -46,7 +46,7 @@ export class Junction<out Expected, out Given = never> extends Node {
 
 /** A test of one field whose values are `T`. */
 export class Comparison<out T = never> extends Node {
-  declare private readonly compares: T;
+  declare protected readonly compares: T;
 
   /** @internal */
   constructor(/** @internal */ readonly compile: (column: Column, scope: Scope) => string) {
@@ -66,7 +66,7 @@ export class Predicate extends Node {
 
 /** `SQL.some` or `SQL.none`. */
 export class RelationTest<out Expected, out Given = never> extends Node {
-  declare private readonly holds: [Expected, Given];
+  declare protected readonly related: [Expected, Given];
 
   /** @internal */
   constructor(

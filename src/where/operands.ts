@@ -17,8 +17,10 @@ export class JsonPathColumn extends Column {
   }
 }
 
-/** The column in a type that has equality, which `json` lacks. */
+/** The column in a type that has equality, which `json` and a domain over an enum lack. */
 export function comparable(column: Column): string {
+  // A domain over an enum has no operators; a CASE has the base type, and the planner removes it.
+  if (column.type === 'other' && column.options.values) return `CASE WHEN true THEN ${column.sql} END`;
   return column.type === 'json' ? `${column.sql}::jsonb${column.array ? '[]' : ''}` : column.sql;
 }
 

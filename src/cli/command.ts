@@ -1,0 +1,59 @@
+import fs from 'node:fs';
+import { parseArgs, type ParseArgsConfig, parseEnv } from 'node:util';
+import type { ToolOptions } from '../connection/tool-pool.js';
+import { UsageError } from '../errors.js';
+import { print } from './terminal.js';
+
+type Flags = NonNullable<ParseArgsConfig['options']>;
+type Values<F extends Flags> = ReturnType<typeof parseArgs<{ options: F }>>['values'];
+
+export interface Command {
+  readonly summary: string;
+  /** Resolves to the exit code. */
+  run(args: string[], signal: AbortSignal): Promise<number>;
+}
+
+interface Definition<F extends Flags> {
+  summary: string;
+  /** The usage line and the command's own options. */
+  help: string;
+  flags: F;
+  /** The least and the most arguments. */
+  arguments: [number, number];
+  run(flags: Values<F>, args: string[], connection: ToolOptions): Promise<number | void>;
+}
+
+const COMMON = {
+  url: { type: 'string' },
+  'env-file': { type: 'string' },
+  help: { type: 'boolean', short: 'h' },
+} as const;
+const COMMON_HELP = `
+  --url URL           The database. Otherwise DATABASE_URL, then the PG* variables
+  --env-file FILE     Read variables from FILE; those already set win
+  -h, --help          Show this help
+`;
+
+export function command<const F extends Flags>(definition: Definition<F>): Command {
+  const { summary, help, flags } = definition;
+  async function run(args: string[], signal: AbortSignal): Promise<number> {
+    const { values, positionals } = parseArgs({
+      args,
+      options: { ...(flags as Flags), ...COMMON },
+      allowPositionals: true,
+    });
+    const common: Values<typeof COMMON> = values;
+    if (common.help) {
+      await print(`${summary}\n\n${help}${COMMON_HELP}`);
+      return 0;
+    }
+    const [least, most] = definition.arguments;
+    if (positionals.length < least || positionals.length > most) throw new UsageError(help.split('\n', 1)[0]);
+    if (common['env-file'] !== undefined) {
+      const variables = parseEnv(fs.readFileSync(common['env-file'], 'utf8').replace(/^\uFEFF/, ''));
+      for (const [name, value] of Object.entries(variables)) process.env[name] ??= value as string;
+    }
+    return (await definition.run(values as Values<F>, positionals, { url: common.url, signal })) ?? 0;
+  }
+  return { summary, run };
+}

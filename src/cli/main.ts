@@ -1,0 +1,52 @@
+import { AbortError, UsageError } from '../errors.js';
+import type { Command } from './command.js';
+import { diagramCommand } from './diagram.js';
+import { generateCommand } from './generate.js';
+import { migrateCommand } from './migrate.js';
+import { queryCommand } from './query.js';
+import { runCommand } from './run.js';
+import { seedCommand } from './seed.js';
+import { note, outputError, print } from './terminal.js';
+
+const commands = new Map<string, Command>([
+  ['generate', generateCommand],
+  ['diagram', diagramCommand],
+  ['migrate', migrateCommand],
+  ['seed', seedCommand],
+  ['run', runCommand],
+  ['query', queryCommand],
+]);
+
+const HELP = `Usage: pgrecord COMMAND [options]
+
+${Array.from(commands, ([name, { summary }]) => `  ${name.padEnd(10)}${summary}`).join('\n')}
+
+Each command has --help.
+`;
+
+function causeOf(error: unknown): string {
+  const message = error instanceof Error ? error.message : String(error);
+  // A URL that was passed in the wrong place comes back in some messages.
+  return message.replace(/(:\/\/[^:/\s]*):\S*@/g, '$1:***@').replace(/\s*\n\s*/g, ' ');
+}
+
+/** Runs a command line and resolves to its exit code. */
+export async function main([name, ...args]: string[]): Promise<number> {
+  const interrupt = new AbortController();
+  // Once each: a second Ctrl-C ends the process without waiting.
+  process.once('SIGINT', () => interrupt.abort()).once('SIGTERM', () => interrupt.abort());
+  try {
+    if (name === undefined || ['--help', '-h', 'help'].includes(name)) {
+      await print(HELP);
+      return name === undefined ? 1 : 0;
+    }
+    const command = commands.get(name);
+    if (!command) throw new UsageError(`There is no command "${name}". See pgrecord --help.`);
+    const code = await command.run(args, interrupt.signal);
+    if (outputError()) throw outputError()!;
+    return code;
+  } catch (error) {
+    note(`pgrecord: ${error instanceof AbortError ? 'Interrupted.' : causeOf(error)}`);
+    return error instanceof AbortError ? 130 : 1;
+  }
+}

@@ -1,0 +1,54 @@
+import { unlessAborted } from '../connection/cancel.js';
+import { asIs, type RawRow } from '../connection/driver.js';
+import { streamTyped } from '../connection/raw.js';
+import { resolve } from '../connection/route.js';
+import { withToolPool } from '../connection/tool-pool.js';
+import { UsageError } from '../errors.js';
+import { split } from '../migrate/split.js';
+import { command } from './command.js';
+import { csv, type Format, json, ndjson, table } from './formats.js';
+import { counted, note, print, withProgress } from './terminal.js';
+
+const FORMATS = { table, json, ndjson, csv };
+
+export const queryCommand = command({
+  summary: 'Run one statement and print its rows',
+  help: `Usage: pgrecord query "SQL" [options]
+
+  --format FORMAT     table, json, ndjson or csv (default: table on a terminal, else ndjson)
+  --verbatim          In CSV, do not put ' before text that a spreadsheet would run as a formula`,
+  flags: { format: { type: 'string' }, verbatim: { type: 'boolean' } },
+  arguments: [1, 1],
+  async run({ format = process.stdout.isTTY ? 'table' : 'ndjson', verbatim = false }, [sql], connection) {
+    if (!Object.hasOwn(FORMATS, format))
+      throw new UsageError(`--format is one of: ${Object.keys(FORMATS).join(', ')}.`);
+    const statements = split(sql, 'query');
+    if (statements.length !== 1) throw new UsageError('query takes one statement. For several, use pgrecord run.');
+    const { signal } = connection;
+    let output: Format | undefined;
+    let [count, tag] = [0, ''];
+
+    const running = withToolPool(connection, async (pool) => {
+      const statement = { text: statements[0].text, values: [] };
+      const plan = {
+        route: resolve(pool),
+        intent: 'write',
+        statement,
+        signal,
+        onEnd: (ended: string) => (tag = ended),
+      } as const;
+      const rows = streamTyped<RawRow>(plan, (columns, typed) => {
+        const named = typed.map(({ options }, i) => ({ ...options, name: columns[i].name }));
+        if (named.length > 0) output = FORMATS[format as keyof typeof FORMATS](named, verbatim);
+        return asIs;
+      });
+      for await (const batch of rows.batches()) {
+        count += batch.length;
+        if (output && !(await unlessAborted(print(output.rows(batch)), signal!))) return;
+      }
+      if (output) await print(output.end());
+      else note(tag);
+    });
+    await withProgress(() => counted(count, 'row'), running);
+  },
+});

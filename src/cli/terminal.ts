@@ -1,0 +1,66 @@
+// Everything that the commands write.
+import { once } from 'node:events';
+
+/** Control characters, and those that reorder text. */
+const UNSAFE = /[\p{Cc}\u2028\u2029\u202A-\u202E\u2066-\u2069]/gu;
+const SHORT: { [character: string]: string } = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+const CLEAR_LINE = '\r\x1b[K';
+
+let showingProgress = false;
+
+/** Text that a terminal will show on one line and not act on. The escapes are also JSON's. */
+export function inert(text: string): string {
+  return text.replace(
+    UNSAFE,
+    (character) => SHORT[character] ?? `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+function clearProgress(): void {
+  if (showingProgress) process.stderr.write(CLEAR_LINE);
+  showingProgress = false;
+}
+
+let failure: NodeJS.ErrnoException | undefined;
+process.stdout.on('error', (error: Error) => (failure ??= error));
+
+/** The first error of stdout, other than its reader going away as `head` does. */
+export function outputError(): Error | undefined {
+  return failure?.code === 'EPIPE' ? undefined : failure;
+}
+
+/** Writes to stdout, waiting while it is full. Resolves to false once nothing more can be written. */
+export async function print(text: string): Promise<boolean> {
+  if (failure) return false;
+  if (process.stdout.isTTY) clearProgress();
+  if (!process.stdout.write(text)) await once(process.stdout, 'drain').catch(() => {});
+  return failure === undefined;
+}
+
+/** A line on stderr. */
+export function note(text: string): void {
+  clearProgress();
+  process.stderr.write(`${inert(text)}\n`);
+}
+
+/** After a second, shows `status` and the time so far on stderr, if that is a terminal. */
+export async function withProgress<T>(status: () => string, work: Promise<T>): Promise<T> {
+  const started = performance.now();
+  const timer = setInterval(() => {
+    const seconds = Math.floor((performance.now() - started) / 1000);
+    if (!process.stderr.isTTY || seconds < 1) return;
+    const line = `${inert(status())} (${seconds} s)`;
+    process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
+    showingProgress = true;
+  }, 250);
+  try {
+    return await work;
+  } finally {
+    clearInterval(timer);
+    clearProgress();
+  }
+}
+
+export function counted(count: number, noun: string, plural = `${noun}s`): string {
+  return `${count.toLocaleString('en-US')} ${count === 1 ? noun : plural}`;
+}

@@ -1,0 +1,104 @@
+// Turns the conditions of a request into those of the where builder.
+import { FilterError } from '../errors.js';
+import { Column } from '../types/column.js';
+import { isList, isPlainObject } from '../types/inspect-value.js';
+import { compileField } from '../where/compile.js';
+import { jsonPath } from '../where/containers.js';
+import { and, none, not, or, some } from '../where/logic.js';
+import { Predicate } from '../where/nodes.js';
+import { convertAs } from './convert.js';
+import { comparisonFor, referenceIn } from './operators.js';
+import { anyOf, pathTo, type Reading } from './reading.js';
+import type { FieldRule, Operator, Rules, Vocabulary } from './rules.js';
+
+/** The key under which a query string's `age=1` stands when there is also `age[lt]=5`. */
+export const BARE = '';
+
+function computedTest({ column, expression }: FieldRule, comparison: unknown): Predicate {
+  return new Predicate((scope) => {
+    const sql = scope.parameters.expression(expression!);
+    const test = compileField(new Column(column.label, sql, column.options), comparison, scope);
+    // A test against an empty list is a constant, but the server must still find each bound value in the text.
+    return test.includes(sql) ? test : `(${test} AND (${sql} IS NULL OR TRUE))`;
+  });
+}
+
+function fieldTests(
+  key: string,
+  steps: string[],
+  value: unknown,
+  path: string,
+  vocabulary: Vocabulary,
+  reading: Reading,
+): unknown[] {
+  const rule = vocabulary.fields.get(key)!;
+  const isBare =
+    !isPlainObject(value) ||
+    (referenceIn(value, '$var', reading) ?? referenceIn(value, '$field', reading)) !== undefined;
+  const entries = isBare ? [[BARE, value] as const] : Object.entries(value);
+  if (entries.length === 0) throw new FilterError(path, `a value, or ${anyOf(rule.operators)}`);
+  return entries.map(([name, argument]) => {
+    const bare = name === BARE && (isBare || reading.fromText);
+    const at = bare ? path : pathTo(path, name);
+    const operator = bare ? (argument === null ? '$null' : rule.match) : (reading.operator(name) as Operator);
+    if (!rule.operators.includes(operator)) throw new FilterError(at, `an operator, ${anyOf(rule.operators)}`);
+    reading.countCondition(at);
+    const test = { rule, operator, argument: bare ? (argument ?? true) : argument, path: at };
+    const comparison = comparisonFor(test, vocabulary, reading);
+    const placed = rule.column.isJson && !rule.column.array ? jsonPath(steps, comparison) : comparison;
+    return rule.expression ? computedTest(rule, placed) : { [key]: placed };
+  });
+}
+
+function relationTests(key: string, rules: Rules, value: unknown, path: string, reading: Reading): unknown[] {
+  const expected = '$some or $none';
+  const entries = reading.entries(value, path, expected);
+  if (entries.length === 0) throw new FilterError(path, expected);
+  return entries.map(([name, where]) => {
+    const [operator, at] = [reading.operator(name), pathTo(path, name)];
+    if (operator !== '$some' && operator !== '$none') throw new FilterError(at, expected);
+    reading.countCondition(at);
+    // A query string has no way to write an empty object.
+    const tests = reading.fromText && where === '' ? [] : conditionsOf(where, at, rules, reading);
+    return { [key]: operator === '$some' ? some(tests) : none(tests) };
+  });
+}
+
+function junction(operator: string, value: unknown, path: string, vocabulary: Vocabulary, reading: Reading): unknown[] {
+  reading.countCondition(path);
+  if (operator !== '$not' && !isList(value)) throw new FilterError(path, 'a list of conditions');
+  const items = operator === '$not' ? [value] : reading.list(value, path);
+  const kept = items.flatMap((item, i) => {
+    const tests = conditionsOf(item, operator === '$not' ? path : pathTo(path, i), vocabulary, reading);
+    // One that held only ignored keys is dropped, where an empty one would match every row.
+    return tests.length === 0 && Object.keys(item as object).length > 0 ? [] : [tests];
+  });
+  if (kept.length === 0 && items.length > 0) return [];
+  return [operator === '$not' ? not(kept[0]) : operator === '$or' ? or(...kept) : and(...kept)];
+}
+
+/** The field that a key names, and the path into it if it is JSON: `prefs.theme.dark`. */
+function locate(key: string, { fields }: Vocabulary): [field: string, steps: string[]] | undefined {
+  const [field, ...steps] = fields.has(key) ? [key] : key.split('.');
+  const rule = fields.get(field);
+  if (!rule || (steps.length > 0 && (!rule.column.isJson || rule.column.array))) return undefined;
+  return !rule.paths || rule.paths.includes(steps.join('.')) ? [field, steps] : undefined;
+}
+
+/** The tests that `where` ANDs together. */
+export function conditionsOf(where: unknown, path: string, vocabulary: Vocabulary, reading: Reading): unknown[] {
+  return reading.entries(where, path, 'an object of conditions').flatMap(([key, value]) => {
+    const at = pathTo(path, key);
+    const place = locate(key, vocabulary);
+    if (place) {
+      convertAs('text', key, at);
+      if (value === undefined) throw new FilterError(at, 'a value');
+      return fieldTests(...place, value, at, vocabulary, reading);
+    }
+    const related = vocabulary.relations.get(key);
+    if (related) return relationTests(key, related, value, at, reading);
+    const operator = reading.operator(key);
+    if (['$and', '$or', '$not'].includes(operator)) return junction(operator, value, at, vocabulary, reading);
+    return reading.unknown(at, [...vocabulary.fields.keys(), ...vocabulary.relations.keys()]);
+  });
+}

@@ -1,0 +1,109 @@
+import type { Db } from '../connection/pool.js';
+import { UsageError } from '../errors.js';
+import { aggregate } from '../record/aggregate.js';
+import type { Row } from '../record/field-types.js';
+import { modelOf, type RecordClass } from '../record/model.js';
+import type { NoOptions, Where } from '../record/query-types.js';
+import { RecordQuery } from '../record/record-query.js';
+import { checkOptions, type PlainObject } from '../types/inspect-value.js';
+import { aggregateOptionsOf, type AggregateRules, checkAggregateRules } from './aggregates.js';
+import { conditionsOf } from './conditions.js';
+import { checkSize } from './limits.js';
+import { parseQuery } from './query-string.js';
+import { Reading } from './reading.js';
+import { findOptionsOf, partsOf } from './request.js';
+import { compileRules, RULE_OPTIONS, type RuleOptions } from './rules.js';
+
+export interface FilterOptions<C extends RecordClass, Computed extends string = never> extends RuleOptions<
+  C,
+  Computed
+> {
+  aggregates?: AggregateRules<C>;
+  /** What a key that is not allowed does; `'error'` by default. */
+  unknown?: 'error' | 'ignore';
+}
+
+export interface RequestOptions {
+  /** The values that `{ $var: 'name' }` may stand for. */
+  vars?: { readonly [name: string]: unknown };
+  db?: Db;
+}
+
+export interface AggregateQuery<C extends RecordClass> {
+  /** Adds a condition on the rows, ANDed with the request's. */
+  where(where: Where<C>): this;
+  run(): Promise<{ [key: string]: unknown }[]>;
+}
+
+/** Each method throws `FilterError` at once for a bad request, and runs nothing. */
+export interface Filter<C extends RecordClass, O = NoOptions> {
+  /** Takes a query string, `URLSearchParams`, or the object that a framework parsed. */
+  fromQuery(query: string | URLSearchParams | object, options?: RequestOptions): RecordQuery<C, O>;
+  /** Takes `{ where, sort, limit, offset, select, include }`. */
+  fromJson(request: unknown, options?: RequestOptions): RecordQuery<C, O>;
+  /** Takes `{ where, groupBy, select, having, sort, limit, offset }`. */
+  aggregateFromJson(request: unknown, options?: RequestOptions): AggregateQuery<C>;
+}
+
+const FIND_PARTS = ['sort', 'limit', 'offset', 'select', 'include'];
+const AGGREGATE_PARTS = ['where', 'groupBy', 'select', 'having', 'sort', 'limit', 'offset'];
+
+/** Makes queries from untrusted requests. Nothing is allowed unless `options` lists it. */
+export function createFilter<
+  C extends RecordClass,
+  Computed extends string = never,
+  const Selected extends keyof Row<C> = never,
+>(
+  recordClass: C,
+  options: FilterOptions<C, Computed> & { select?: readonly Selected[] },
+): Filter<C, [Selected] extends [never] ? NoOptions : { returns: Selected[] }>;
+export function createFilter(
+  recordClass: RecordClass,
+  options: FilterOptions<RecordClass, string>,
+): Filter<RecordClass> {
+  checkOptions(options, [...RULE_OPTIONS, 'aggregates', 'unknown'], 'createFilter');
+  const { aggregates = {}, unknown = 'error' } = options;
+  if (unknown !== 'error' && unknown !== 'ignore') throw new UsageError("unknown must be 'error' or 'ignore'.");
+  const model = modelOf(recordClass);
+  const rules = compileRules(model, options);
+  checkAggregateRules(model, aggregates);
+
+  function startReading(fromText: boolean, requestOptions: RequestOptions): Reading {
+    checkOptions(requestOptions, ['vars', 'db'], 'A filter');
+    return new Reading(fromText, unknown === 'ignore', requestOptions.vars ?? {});
+  }
+
+  function toQuery(parts: PlainObject, wherePath: string, reading: Reading, db: Db | undefined): RecordQuery {
+    const where = conditionsOf(parts.where ?? {}, wherePath, rules, reading) as Where<RecordClass>;
+    const find = findOptionsOf(parts, rules, reading) as NoOptions;
+    return (db ? new RecordQuery(db, recordClass, find) : new RecordQuery(recordClass, find)).where(where);
+  }
+
+  return {
+    fromQuery(query, requestOptions = {}) {
+      const entries = Object.entries(parseQuery(query));
+      const where = Object.fromEntries(entries.filter(([key]) => !FIND_PARTS.includes(key)));
+      const parts = { ...Object.fromEntries(entries.filter(([key]) => FIND_PARTS.includes(key))), where };
+      return toQuery(parts, '', startReading(true, requestOptions), requestOptions.db);
+    },
+    fromJson(request, requestOptions = {}) {
+      checkSize(request);
+      const reading = startReading(false, requestOptions);
+      return toQuery(partsOf(request, ['where', ...FIND_PARTS], reading), 'where', reading, requestOptions.db);
+    },
+    aggregateFromJson(request, requestOptions = {}) {
+      checkSize(request);
+      const reading = startReading(false, requestOptions);
+      const parts = partsOf(request, AGGREGATE_PARTS, reading);
+      const conditions = conditionsOf(parts.where ?? {}, 'where', rules, reading);
+      const aggregateOptions = aggregateOptionsOf(parts, rules, aggregates, reading);
+      return {
+        where(where) {
+          conditions.push(where);
+          return this;
+        },
+        run: () => aggregate(model, requestOptions.db, conditions, aggregateOptions),
+      };
+    },
+  };
+}

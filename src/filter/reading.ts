@@ -1,0 +1,67 @@
+import { FilterError } from '../errors.js';
+import { isList, isPlainObject } from '../types/inspect-value.js';
+import { LIMITS } from './limits.js';
+
+export function pathTo(path: string, key: string | number): string {
+  if (typeof key === 'number') return `${path}[${key}]`;
+  const shown = key.length > 60 ? `${key.slice(0, 60)}...` : key;
+  return path ? `${path}.${shown}` : shown;
+}
+
+export function anyOf(names: Iterable<string>): string {
+  return `one of: ${[...names].join(', ') || '(none is allowed)'}`;
+}
+
+/** The state of reading one request. */
+export class Reading {
+  private conditions = 0;
+
+  /** @param fromText The request is a query string: its values are all text, and `$` before an operator is optional. */
+  constructor(
+    readonly fromText: boolean,
+    private readonly ignoresUnknown: boolean,
+    readonly vars: { readonly [name: string]: unknown },
+  ) {}
+
+  countCondition(path: string): void {
+    if (++this.conditions > LIMITS.conditions) throw new FilterError(path, `at most ${LIMITS.conditions} conditions`);
+  }
+
+  /** Refuses a key that is not allowed, or passes over it. Whether the field exists does not show. */
+  unknown(path: string, allowed: Iterable<string>): [] {
+    if (this.ignoresUnknown) return [];
+    throw new FilterError(path, anyOf(allowed));
+  }
+
+  operator(key: string): string {
+    return this.fromText && !key.startsWith('$') ? `$${key}` : key;
+  }
+
+  entries(value: unknown, path: string, expected = 'an object'): [string, unknown][] {
+    if (!isPlainObject(value)) throw new FilterError(path, expected);
+    return Object.entries(value);
+  }
+
+  /** A list, one value, or with `commas`, one text of several values. */
+  list(value: unknown, path: string, commas = false): readonly unknown[] {
+    const items = isList(value) ? value : commas && typeof value === 'string' ? value.split(',') : [value];
+    if (items.length > LIMITS.list) throw new FilterError(path, `at most ${LIMITS.list} values`);
+    return items;
+  }
+
+  /** The distinct names in a list or a comma-separated text. */
+  names(value: unknown, path: string): string[] {
+    const names = this.list(value ?? [], path).flatMap((item) => {
+      if (typeof item !== 'string') throw new FilterError(path, 'a list of names');
+      return item.split(',').map((name) => name.trim());
+    });
+    return [...new Set(names)].filter(Boolean);
+  }
+
+  count(value: unknown, path: string, most: number): number | undefined {
+    if (value === undefined) return undefined;
+    const count = typeof value === 'string' && /^\d+$/.test(value) ? Number(value) : value;
+    if (typeof count === 'number' && Number.isInteger(count) && count >= 0 && count <= most) return count;
+    throw new FilterError(path, `a whole number from 0 to ${most}`);
+  }
+}

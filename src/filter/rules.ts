@@ -1,0 +1,134 @@
+// What an application allows, checked once when its filter is made.
+import { DefinitionError } from '../errors.js';
+import type { FieldKey } from '../record/field-types.js';
+import type { Model, RecordClass } from '../record/model.js';
+import type { RelationKey, TargetOf } from '../record/query-types.js';
+import { Fragment } from '../sql/fragment.js';
+import { Column, type ColumnOptions } from '../types/column.js';
+import { type as columnTypes } from '../types/column-types.js';
+import { checkCount, checkOptions, isList } from '../types/inspect-value.js';
+import { readerFor } from './convert.js';
+
+const EQUALITY = ['$eq', '$ne', '$in', '$nin', '$null'] as const;
+const ORDER = ['$gt', '$gte', '$lt', '$lte'] as const;
+const TEXT = ['$like', '$ilike', '$startsWith'] as const;
+const ELEMENTS = ['$contains', '$overlaps'] as const;
+const DEFAULT_MAX_LIMIT = 100;
+
+export type Operator = (typeof EQUALITY | typeof ORDER | typeof TEXT | typeof ELEMENTS)[number];
+
+interface FieldRuleOptions {
+  /** All that suit the field's type by default. */
+  operators?: readonly Operator[];
+  /** What a bare value means: `$eq` by default, and `$overlaps` on an array field. */
+  match?: Operator;
+  /** Makes `$startsWith` and `$like` ignore case. */
+  ignoreCase?: boolean;
+  /** For a JSON field, the paths that are allowed, such as `'theme.dark'`; all by default. */
+  paths?: readonly string[];
+}
+
+export interface RuleOptions<C extends RecordClass, Computed extends string = never> {
+  /** What conditions may test. */
+  fields?:
+    | readonly NoInfer<FieldKey<C> | Computed>[]
+    | { readonly [K in NoInfer<FieldKey<C> | Computed>]?: true | readonly Operator[] | FieldRuleOptions };
+  sort?: readonly NoInfer<FieldKey<C> | Computed>[];
+  /** What a request may select. With this, rows are plain objects of these fields at most. */
+  select?: readonly FieldKey<C>[];
+  /** Relations for `$some` and `$none`, each with its own rules. With `include: true` it can be included too. */
+  relations?: { readonly [K in RelationKey<C>]?: RuleOptions<TargetOf<C, K>> & { include?: boolean } };
+  /** SQL expressions that `fields` and `sort` can name. */
+  computed?: { readonly [K in Computed]: Pick<ColumnOptions, 'type' | 'array' | 'values'> & { sql: Fragment } };
+  /** The most rows a request gets, and what it gets without a limit; 100 by default. For a relation, per parent. */
+  maxLimit?: number;
+}
+
+export interface FieldRule extends FieldRuleOptions {
+  readonly column: Column;
+  /** Present for a computed field. */
+  readonly expression?: Fragment;
+  readonly operators: readonly Operator[];
+  readonly match: Operator;
+}
+
+/** What the keys of a condition may be. */
+export interface Vocabulary {
+  readonly fields: ReadonlyMap<string, FieldRule>;
+  readonly relations: ReadonlyMap<string, Rules>;
+}
+
+export interface Rules extends Vocabulary {
+  readonly model: Model;
+  readonly sort: ReadonlyMap<string, string | Fragment>;
+  readonly select: readonly string[] | undefined;
+  readonly maxLimit: number;
+  readonly includable: boolean;
+}
+
+export const RULE_OPTIONS = ['fields', 'sort', 'select', 'relations', 'computed', 'maxLimit'];
+
+function operatorsFor(column: Column): readonly Operator[] {
+  if (column.isJson && !column.array && !column.options.codec) return [...EQUALITY, ...ORDER, ...TEXT];
+  const family = readerFor(column)?.family;
+  if (!family) return ['$null'];
+  if (column.array) return [...ELEMENTS, '$null'];
+  return family === 'boolean' ? EQUALITY : [...EQUALITY, ...ORDER, ...(family === 'text' ? TEXT : [])];
+}
+
+export function fieldRule(column: Column, options: FieldRuleOptions = {}, expression?: Fragment): FieldRule {
+  checkOptions(options, ['operators', 'match', 'ignoreCase', 'paths'], `The filter of ${column.label}`);
+  const possible = operatorsFor(column);
+  const { operators = possible, match } = options;
+  const unsuitable = [...operators, match ?? []].flat().find((operator) => !possible.includes(operator));
+  if (unsuitable) {
+    throw new DefinitionError(`A filter cannot apply ${unsuitable} to ${column.label}, only ${possible.join(', ')}.`);
+  }
+  const allowed = match && !operators.includes(match) ? [...operators, match] : operators;
+  return { ...options, column, expression, operators: allowed, match: match ?? (column.array ? '$overlaps' : '$eq') };
+}
+
+export function checkSortable(column: Column): void {
+  if (['json', 'xml'].includes(column.type) || (column.type === 'other' && !column.options.values)) {
+    throw new DefinitionError(`A filter cannot sort or group by ${column.label}, whose type may have no order.`);
+  }
+}
+
+export function compileRules(model: Model, options: RuleOptions<RecordClass, string> & { include?: boolean }): Rules {
+  const { fields = [], sort = [], select, relations = {}, computed = {} } = options;
+  const lookUp = (key: string): [Column, Fragment?] => {
+    if (!Object.hasOwn(computed, key)) return [model.field(key)];
+    const { sql, ...type } = computed[key];
+    if (!(sql instanceof Fragment) || !Object.hasOwn(columnTypes, type.type) || model.hasField(key)) {
+      throw new DefinitionError(`The computed field ${key} needs a new name, a type and a fragment as its sql.`);
+    }
+    return [new Column(`${model.name}.${key}`, '', type), sql];
+  };
+  const listed = isList(fields) ? fields.map((key) => [key, true] as const) : Object.entries(fields);
+  const fieldRules = listed.map(([key, rule]): [string, FieldRule] => {
+    const [column, expression] = lookUp(key);
+    return [key, fieldRule(column, rule === true ? {} : isList(rule) ? { operators: rule } : rule, expression)];
+  });
+  const sortKeys = sort.map((key): [string, string | Fragment] => {
+    const [column, expression] = lookUp(key);
+    checkSortable(column);
+    return [key, expression ?? key];
+  });
+  const related = Object.entries(relations).map(([key, nested]): [string, Rules] => {
+    const join = model.relation(key);
+    if (!join) throw new DefinitionError(`${model.name} has no relation "${key}" to filter by.`);
+    checkOptions(nested, [...RULE_OPTIONS, 'include'], `The filter of ${join.label}`);
+    return [key, compileRules(join.target, nested as typeof options)];
+  });
+  if (select?.length === 0)
+    throw new DefinitionError(`The select of a filter of ${model.name} needs at least one field.`);
+  return {
+    model,
+    fields: new Map(fieldRules),
+    relations: new Map(related),
+    sort: new Map(sortKeys),
+    select: select?.map((key) => model.field(key).key),
+    maxLimit: checkCount(options.maxLimit ?? DEFAULT_MAX_LIMIT, 'maxLimit', 1),
+    includable: options.include === true,
+  };
+}

@@ -1,0 +1,132 @@
+// Reads the shape of a database from pg_catalog, in four queries whatever its size.
+import type pg from 'pg';
+import { rows } from '../connection/raw.js';
+import { transaction } from '../connection/transaction.js';
+
+export interface CatalogType {
+  oid: string;
+  name: string;
+  /** For a domain, the type under it. */
+  base: string | null;
+  /** For an array, its element's type. */
+  element: string | null;
+  delimiter: string;
+  notNull: boolean;
+  hasDefault: boolean;
+  labels: string[] | null;
+}
+
+export interface CatalogColumn {
+  name: string;
+  typeOid: string;
+  /** As SQL spells it. */
+  typeName: string;
+  notNull: boolean;
+  hasDefault: boolean;
+  serial: boolean;
+  generated: boolean;
+  comment: string | null;
+}
+
+export interface Table {
+  oid: string;
+  schema: string;
+  name: string;
+  isView: boolean;
+  comment: string | null;
+  columns: CatalogColumn[];
+  /** The columns of each plain unique index, the primary key's first. */
+  uniques: string[][];
+  /** The primary key, else the narrowest unique index over NOT NULL columns, else nothing. */
+  key: string[];
+}
+
+export interface ForeignKey {
+  from: Table;
+  columns: string[];
+  to: Table;
+  references: string[];
+}
+
+export interface Catalog {
+  schemas: string[];
+  tables: Table[];
+  foreignKeys: ForeignKey[];
+  types: Map<string, CatalogType>;
+}
+
+const columnNames = (table: string, numbers: string): string => `ARRAY(
+  SELECT a.attname::text FROM unnest(${numbers}) WITH ORDINALITY k (number, position)
+  JOIN pg_attribute a ON a.attrelid = ${table} AND a.attnum = k.number ORDER BY k.position)`;
+
+const SCHEMAS = `SELECT nspname AS name FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'`;
+
+const TYPES = `
+  SELECT t.oid, t.typname AS name, nullif(t.typbasetype, 0) AS base, e.oid AS element, t.typdelim AS delimiter,
+    t.typnotnull AS not_null, t.typdefault IS NOT NULL AS has_default,
+    CASE WHEN t.typtype = 'e' THEN
+      ARRAY(SELECT enumlabel::text FROM pg_enum WHERE enumtypid = t.oid ORDER BY enumsortorder) END AS labels
+  FROM pg_type t LEFT JOIN pg_type e ON e.typarray = t.oid`;
+
+// Partitions, and tables that belong to an extension, are left out.
+const TABLES = `
+  SELECT c.oid, n.nspname AS schema, c.relname AS name, c.relkind IN ('v', 'm') AS is_view,
+    obj_description(c.oid, 'pg_class') AS comment,
+    (SELECT json_agg(json_build_object(
+        'name', a.attname, 'typeOid', a.atttypid, 'typeName', format_type(a.atttypid, NULL), 'notNull', a.attnotnull,
+        'hasDefault', a.atthasdef OR a.attidentity <> '', 'generated', a.attgenerated <> '' OR a.attidentity = 'a',
+        'serial', coalesce(pg_get_expr(d.adbin, d.adrelid) ~ '^nextval\\(', false),
+        'comment', col_description(c.oid, a.attnum)) ORDER BY a.attnum)
+      FROM pg_attribute a LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
+      WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped) AS columns,
+    (SELECT json_agg(${columnNames('c.oid', '(i.indkey::int2[])[0:i.indnkeyatts - 1]')}
+        ORDER BY NOT i.indisprimary, i.indnkeyatts, i.indkey::text)
+      FROM pg_index i WHERE i.indrelid = c.oid AND i.indisunique AND i.indisvalid
+        AND i.indpred IS NULL AND i.indexprs IS NULL) AS uniques
+  FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+  WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition AND n.nspname = ANY ($1) AND NOT EXISTS (
+    SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')
+  ORDER BY n.nspname, c.relname`;
+
+const FOREIGN_KEYS = `
+  SELECT DISTINCT conrelid AS from, ${columnNames('conrelid', 'conkey')} COLLATE "C" AS columns,
+    confrelid AS to, ${columnNames('confrelid', 'confkey')} AS references, confrelid::regclass::text COLLATE "C" AS target
+  FROM pg_constraint WHERE contype = 'f' ORDER BY columns, target, 4`;
+
+type TableRow = Omit<Table, 'columns' | 'uniques' | 'key'> & {
+  columns: CatalogColumn[] | null;
+  uniques: string[][] | null;
+};
+
+function toTable(row: TableRow, types: Catalog['types']): Table {
+  const inherits = (oid: string | null, trait: 'notNull' | 'hasDefault'): boolean =>
+    oid !== null && (types.get(oid)![trait] || inherits(types.get(oid)!.base, trait));
+  // An outer join makes even a NOT NULL domain nullable in a view.
+  const columns = (row.columns ?? []).map((column) => ({
+    ...column,
+    notNull: column.notNull || (!row.isView && inherits(column.typeOid, 'notNull')),
+    hasDefault: column.hasDefault || (!row.isView && inherits(column.typeOid, 'hasDefault')),
+  }));
+  const uniques = row.uniques ?? [];
+  const key = uniques.find((names) => columns.every(({ name, notNull }) => notNull || !names.includes(name))) ?? [];
+  return { ...row, columns, uniques, key };
+}
+
+export function readCatalog(pool: pg.Pool, signal: AbortSignal | undefined): Promise<Catalog> {
+  // Compiling these queries would take longer than running them.
+  const settings = { search_path: 'pg_catalog', standard_conforming_strings: 'on', jit: 'off' };
+  const read = async (conn: pg.ClientBase): Promise<Catalog> => {
+    const schemas = (await rows<{ name: string }>(SCHEMAS, [], { conn })).map(({ name }) => name);
+    const types = new Map((await rows<CatalogType>(TYPES, [], { conn })).map((type) => [type.oid, type]));
+    const all = (await rows<TableRow>(TABLES, [schemas], { conn })).map((row) => toTable(row, types));
+    const tables = all.filter(({ columns }) => columns.length > 0);
+    const byOid = new Map(tables.map((table) => [table.oid, table]));
+    type KeyRow = Omit<ForeignKey, 'from' | 'to'> & { from: string; to: string };
+    const foreignKeys = (await rows<KeyRow>(FOREIGN_KEYS, [], { conn })).flatMap((row) => {
+      const [from, to] = [byOid.get(row.from), byOid.get(row.to)];
+      return from && to ? { ...row, from, to } : [];
+    });
+    return { schemas, tables, foreignKeys, types };
+  };
+  return transaction(read, { pool, signal, settings, isolation: 'repeatable read', readOnly: true });
+}

@@ -1,0 +1,47 @@
+import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/tool-pool.js';
+import { UsageError } from '../errors.js';
+import { type Catalog, readCatalog, type Table } from './catalog.js';
+
+export interface SelectionOptions extends ToolOptions {
+  /** `public` by default. */
+  schemas?: readonly string[];
+  allSchemas?: boolean;
+  /** Only these tables and views, each as `name` or `schema.name`. */
+  tables?: readonly string[];
+  exclude?: readonly string[];
+}
+
+export const SELECTION_OPTIONS = [...TOOL_OPTIONS, 'schemas', 'allSchemas', 'tables', 'exclude'];
+
+export function qualifiedName({ schema, name }: Table): string {
+  return `${schema}.${name}`;
+}
+
+/** The part of the database that the options choose. A name that matches nothing is an error. */
+export async function readSelection(options: SelectionOptions): Promise<Catalog> {
+  const catalog = await withToolPool(options, (pool) => readCatalog(pool, options.signal));
+  const schemas = options.allSchemas ? catalog.schemas : (options.schemas ?? ['public']);
+  const unknown = options.schemas?.find((schema) => !catalog.schemas.includes(schema));
+  if (unknown !== undefined) throw new UsageError(`There is no schema "${unknown}".`);
+  const place = options.allSchemas ? 'any schema' : `schema ${schemas.join(', ')}`;
+
+  const inSchemas = catalog.tables.filter(({ schema }) => schemas.includes(schema));
+  const named = (name: string): Table[] => {
+    const found = [
+      ...inSchemas.filter((table) => table.name === name),
+      ...catalog.tables.filter((table) => qualifiedName(table) === name),
+    ];
+    if (found.length === 0) throw new UsageError(`There is no table or view "${name}" in ${place}.`);
+    return found;
+  };
+  const chosen = new Set(
+    options.tables?.flatMap(named) ?? inSchemas.filter(({ name }) => name !== 'pgrecord_migrations'),
+  );
+  for (const table of options.exclude?.flatMap(named) ?? []) chosen.delete(table);
+  if (chosen.size === 0) throw new UsageError(`There are no tables or views to read in ${place}.`);
+  return {
+    ...catalog,
+    tables: catalog.tables.filter((table) => chosen.has(table)),
+    foreignKeys: catalog.foreignKeys.filter(({ from, to }) => chosen.has(from) && chosen.has(to)),
+  };
+}

@@ -1,0 +1,83 @@
+// The history table is a stored format; docs/migrations.md describes it.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type pg from 'pg';
+import { checkSignal } from '../connection/failures.js';
+import { Link } from '../connection/link.js';
+import { oneRow, query, rows } from '../connection/raw.js';
+import { UsageError } from '../errors.js';
+import type { Fragment } from '../sql/fragment.js';
+import { sql } from '../sql/tag.js';
+
+export interface Applied {
+  name: string;
+  checksum: string;
+  appliedAt: Date;
+}
+
+/** "pgrecord" in ASCII. Runners of every release must agree on it. */
+const LOCK_KEY = 0x70677265636f7264n;
+const POLL_MS = 200;
+
+export class History {
+  private readonly table: Fragment;
+
+  constructor(
+    private readonly conn: pg.ClientBase,
+    private readonly schema: string,
+  ) {
+    this.table = sql.id(schema, 'pgrecord_migrations');
+  }
+
+  /** In the order in which they were applied. */
+  async read(): Promise<Applied[]> {
+    if (!(await this.exists())) return [];
+    return await rows<Applied>(sql`SELECT name, checksum, applied_at FROM ${this.table} ORDER BY id`, {
+      conn: this.conn,
+    });
+  }
+
+  /**
+   * Takes the lock that admits one runner per database, for as long as the connection lasts. It polls, because a
+   * waiting statement holds a snapshot, for which the other runner's CREATE INDEX CONCURRENTLY would wait in turn.
+   */
+  async lock(signal: AbortSignal | undefined, onWait: (() => void) | undefined): Promise<void> {
+    const { conn } = this;
+    await this.exists();
+    if (!Link.of(conn).direct) {
+      throw new UsageError('Migrations need a direct connection for their lock, and this one goes through a pooler.');
+    }
+    const attempt = sql`SELECT pg_try_advisory_lock(${LOCK_KEY}) AS locked`;
+    for (let waited = false; !(await oneRow<{ locked: boolean }>(attempt, { conn })).locked; waited = true) {
+      if (!waited) onWait?.();
+      await sleep(POLL_MS);
+      checkSignal(signal);
+    }
+  }
+
+  async create(): Promise<void> {
+    if (await this.exists()) return;
+    const { conn } = this;
+    // Even with IF NOT EXISTS, CREATE SCHEMA needs a privilege that the runner may lack.
+    const found = await rows(sql`SELECT FROM pg_catalog.pg_namespace WHERE nspname = ${this.schema}`, { conn });
+    if (found.length === 0) await query(sql`CREATE SCHEMA ${sql.id(this.schema)}`, { conn });
+    const definition = sql`CREATE TABLE ${this.table} (
+      id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+      name text NOT NULL UNIQUE,
+      checksum text NOT NULL,
+      applied_at timestamptz NOT NULL DEFAULT now())`;
+    await query(definition, { conn });
+  }
+
+  async add({ name, checksum }: Omit<Applied, 'appliedAt'>): Promise<void> {
+    await query(sql`INSERT INTO ${this.table} ${sql.values({ name, checksum })}`, { conn: this.conn });
+  }
+
+  async remove(name: string): Promise<void> {
+    await query(sql`DELETE FROM ${this.table} WHERE name = ${name}`, { conn: this.conn });
+  }
+
+  private async exists(): Promise<boolean> {
+    const lookup = sql`SELECT to_regclass(${this.table.text}) IS NOT NULL AS found`;
+    return (await oneRow<{ found: boolean }>(lookup, { conn: this.conn })).found;
+  }
+}

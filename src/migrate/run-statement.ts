@@ -1,0 +1,32 @@
+import type pg from 'pg';
+import type { Request, Result } from '../connection/driver.js';
+import { execute } from '../connection/execute.js';
+import { isServerError } from '../connection/failures.js';
+import { resolve } from '../connection/route.js';
+import { AbortError, SqlFileError } from '../errors.js';
+import { lineAt } from './read-text.js';
+
+/** Puts a place in a file on an error. An abort stays what it is. */
+export function locate(error: unknown, file: string, line?: number): Error {
+  if (error instanceof AbortError || error instanceof SqlFileError) return error;
+  const detail = isServerError(error) && error.detail ? ` (${error.detail})` : '';
+  return new SqlFileError(file, line, `${error instanceof Error ? error.message : String(error)}${detail}`, {
+    cause: error,
+  });
+}
+
+/** Runs a statement that starts on `line` of `file`. A failure names the line that the server points at. */
+export async function runStatement<T>(
+  conn: pg.ClientBase,
+  request: Request<T>,
+  { file, line }: { file: string; line: number },
+  signal: AbortSignal | undefined,
+): Promise<Result<T>> {
+  try {
+    return await execute(resolve(conn), request, 'write', { signal, prepare: false });
+  } catch (error) {
+    // The server counts code points, from 1.
+    const before = [...request.text].slice(0, Number((isServerError(error) && error.position) || 1) - 1).join('');
+    throw locate(error, file, line + lineAt(before, before.length) - 1);
+  }
+}

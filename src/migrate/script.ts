@@ -1,0 +1,92 @@
+// Migration and seed files: SQL, or modules.
+import fs from 'node:fs/promises';
+import path from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type pg from 'pg';
+import { query } from '../connection/raw.js';
+import { SqlFileError } from '../errors.js';
+import { locate, runStatement } from './run-statement.js';
+import { split, withoutTransactionControl } from './split.js';
+
+/** A file's work, read and checked, and ready to run. */
+export type Step = (conn: pg.PoolClient, signal: AbortSignal | undefined) => Promise<void>;
+
+export interface ScriptFile {
+  readonly path: string;
+  /** The file name without its extension. */
+  readonly name: string;
+  /** The number that the name starts with. */
+  readonly prefix: bigint | undefined;
+  readonly isSql: boolean;
+}
+
+function compare<T>(a: T, b: T): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+/** The SQL files and modules of a folder: the numbered ones by number, then the rest by name. */
+export async function listScripts(folder: string): Promise<ScriptFile[]> {
+  const names = await fs.readdir(folder).catch((cause: NodeJS.ErrnoException) => {
+    throw new SqlFileError(folder, undefined, `the folder cannot be read (${cause.code}).`, { cause });
+  });
+  const files = names.flatMap((file): ScriptFile | [] => {
+    const [, name, extension] = /^([^.].*)(?<!\.d)\.(sql|[cm]?[jt]s)$/i.exec(file) ?? [];
+    if (!name) return [];
+    const digits = /^\d+/.exec(name)?.[0];
+    return {
+      path: path.join(folder, file),
+      name,
+      prefix: digits ? BigInt(digits) : undefined,
+      isSql: /sql/i.test(extension),
+    };
+  });
+  return files.sort((a, b) => compare(a.prefix ?? Infinity, b.prefix ?? Infinity) || compare(a.path, b.path));
+}
+
+/** Undefined if the SQL holds no statement. */
+export function sqlStep(file: string, sql: string, firstLine: number, inTransaction: boolean): Step | undefined {
+  const all = split(sql, file, firstLine);
+  const statements = inTransaction ? withoutTransactionControl(all, file) : all;
+  if (all.length === 0) return undefined;
+  return async (conn, signal) => {
+    for (const { text, line } of statements) await runStatement(conn, { text }, { file, line }, signal);
+  };
+}
+
+/** The line of the module that the error's stack passes through. */
+function lineIn(error: unknown, file: string): number | undefined {
+  const frame = (error as Error | undefined)?.stack
+    ?.split('\n')
+    .find((line) => line.includes(`${path.basename(file)}:`));
+  const line = /:(\d+)(?::\d+)?\)?$/.exec(frame ?? '')?.[1];
+  return line ? Number(line) : undefined;
+}
+
+/** Undefined if the module does not export a function of that name. */
+export async function moduleStep(file: string, name: string): Promise<Step | undefined> {
+  type Exports = { [name: string]: unknown; default?: { [name: string]: unknown } };
+  let exported: Exports;
+  try {
+    exported = (await import(pathToFileURL(path.resolve(file)).href)) as Exports;
+  } catch (cause) {
+    if ((cause as NodeJS.ErrnoException).code !== 'ERR_UNKNOWN_FILE_EXTENSION')
+      throw locate(cause, file, lineIn(cause, file));
+    const problem =
+      'this Node cannot load TypeScript. Install tsx and set NODE_OPTIONS="--import tsx", or use Node 22.18 or later.';
+    throw new SqlFileError(file, undefined, problem, { cause });
+  }
+  const work = exported[name] ?? exported.default?.[name];
+  if (typeof work !== 'function') return undefined;
+  return async (conn) => {
+    try {
+      await (work as (conn: pg.PoolClient) => unknown)(conn);
+    } catch (error) {
+      throw locate(error, file, lineIn(error, file));
+    }
+  };
+}
+
+/** Keeps one file's SET, such as the empty `search_path` of a dump, from reaching the next. */
+export async function resetSession(conn: pg.ClientBase): Promise<void> {
+  await query('RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL', [], { conn });
+}

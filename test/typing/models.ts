@@ -1,0 +1,67 @@
+import SQL from 'pgrecord';
+
+export interface Prefs {
+  theme: { dark: boolean; accent: string };
+  sizes: number[];
+}
+
+export class Member extends SQL.Record {
+  static table = 'members';
+  static fields = {
+    id: { type: SQL.type.serial, primaryKey: true },
+    email: { type: SQL.type.text, nullable: false, unique: true },
+    name: { type: SQL.type.text },
+    secret: { type: SQL.type.text },
+    age: { type: SQL.type.integer },
+    role: { type: SQL.type.enum, values: ['reader', 'admin'], nullable: false, hasDefault: true },
+    tags: { type: SQL.type.text, array: true, nullable: false },
+    prefs: { type: SQL.type.jsonb as SQL.Json<Prefs>, nullable: false },
+    extra: { type: SQL.type.json },
+    points: { type: SQL.type.bigint, as: 'bigint' },
+    spot: {
+      type: SQL.type.other,
+      codec: { parse: (text: string) => new URL(text), serialize: (url: URL) => url.href },
+    },
+    branchId: { type: SQL.type.integer },
+    joinedAt: { type: SQL.type.timestamptz, nullable: false, defaultValue: SQL.valueNow },
+    shout: { type: SQL.type.text, generated: true },
+  } as const;
+  static privateFields = ['secret'] as const;
+  static relations = {
+    loans: SQL.hasMany(() => Loan, 'memberId'),
+    branch: SQL.belongsTo(() => Branch, 'branchId'),
+    books: SQL.manyToMany(() => Book, { through: () => Loan, from: 'memberId', to: 'bookId' }),
+  };
+
+  constructor(...args: SQL.NewArguments<typeof Member>) {
+    super(...args);
+  }
+}
+export interface Member extends SQL.Row<typeof Member> {}
+
+export class Loan extends SQL.Record {
+  static table = 'loans';
+  static fields = {
+    memberId: { type: SQL.type.integer },
+    bookId: { type: SQL.type.integer },
+    returnedAt: { type: SQL.type.timestamptz },
+    fee: { type: SQL.type.numeric },
+  } as const;
+  static primaryKeyFields = ['memberId', 'bookId'] as const;
+  static relations = { member: SQL.belongsTo(() => Member, 'memberId'), book: SQL.belongsTo(() => Book, 'bookId') };
+}
+export interface Loan extends SQL.Row<typeof Loan> {}
+
+// Without the interface line, and with a key list that is only a string[].
+export class Book extends SQL.Record {
+  static table = 'books';
+  static fields = { id: { type: SQL.type.serial }, title: { type: SQL.type.text, nullable: false } } as const;
+  static primaryKeyFields = ['id'];
+}
+
+export class Branch extends SQL.Record {
+  static table = 'branches';
+  static fields = { id: { type: SQL.type.serial, primaryKey: true }, name: { type: SQL.type.text } } as const;
+  static relations = { members: SQL.hasMany(() => Member, 'branchId') };
+}
+export interface Branch extends SQL.Row<typeof Branch> {}
