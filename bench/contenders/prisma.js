@@ -1,6 +1,7 @@
 import { PrismaPg } from '@prisma/adapter-pg';
 import { PrismaClient } from '@prisma/client';
 import { poolConfig } from './shared/pool.js';
+import { inBatches } from './shared/rows.js';
 
 const names = new Map();
 
@@ -32,6 +33,6 @@ export function open(url) {
         return user;
       }),
     insertMany: (data) => db.user.createManyAndReturn({ data }),
-    bulkLoad: (data) => db.user.createMany({ data }),
+    bulkLoad: (rows) => db.$transaction((tx) => inBatches(rows, (data) => tx.user.createMany({ data }))),
   };
 }

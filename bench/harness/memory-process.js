@@ -2,7 +2,7 @@
 import { open, SQL, User } from '../contenders/pgrecord.js';
 import { newUser } from './new-user.js';
 
-const SAMPLES = 20;
+const SAMPLES = 50;
 
 const { task, rows, inTransaction } = JSON.parse(process.argv[2]);
 const peak = { heap: 0, buffers: 0 };

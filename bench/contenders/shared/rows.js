@@ -1,4 +1,4 @@
-/** Rows per fetch of a cursor, per write to COPY, and per INSERT where a library does not split long lists itself. */
+/** Rows per fetch of a cursor, per write to COPY, and per INSERT of a long list. */
 export const BATCH_SIZE = 1000;
 
 export const INSERTED_COLUMNS = ['email', 'name', 'bio', 'score', 'active', 'created_at', 'updated_at'];
