@@ -7,7 +7,7 @@ import { checkOptions, kindOf } from '../types/inspect-value.js';
 import { cancel, unlessAborted } from './cancel.js';
 import { inContext } from './context.js';
 import { isBroken, whenReady } from './driver.js';
-import { supervise, withLink } from './execute.js';
+import { probeSession, send, supervise, withLink } from './execute.js';
 import type { Subject } from './failures.js';
 import type { Link } from './link.js';
 import type { QueryOptions } from './raw.js';
@@ -148,6 +148,23 @@ async function occupying<T>(link: Link, work: () => Promise<T>): Promise<T> {
   }
 }
 
+/**
+ * When a COPY fails, a pooler would hand its backend to another client while data is still arriving, even in the
+ * middle of a message. A transaction keeps the backend until all of it has been discarded.
+ */
+async function onOneBackend<T>(link: Link, signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
+  if (link.direct === undefined && !link.inTransaction) await probeSession(link, signal);
+  if (link.direct || link.inTransaction) return await work();
+  await send(link, { text: 'BEGIN' }, { signal });
+  try {
+    const result = await work();
+    await send(link, { text: 'COMMIT' });
+    return result;
+  } finally {
+    if (link.inTransaction) await send(link, { text: 'ROLLBACK' }).catch(() => {});
+  }
+}
+
 /** Feeds `source`, a stream or an iterable of strings or Buffers, to `COPY ... FROM STDIN`. Returns the row count. */
 export async function copyFrom(
   sql: string | Fragment,
@@ -163,7 +180,7 @@ export async function copyFrom(
   // A stream that fails before it is read, such as that of a missing file, reports again when it is.
   (chunks as Partial<NodeJS.ReadableStream>).on?.('error', () => {});
   return await withLink(resolve(targetOf(options)), 'write', options.signal, (link) =>
-    occupying(link, () => copyIn(link, { text }, chunks, options.signal)),
+    onOneBackend(link, options.signal, () => occupying(link, () => copyIn(link, { text }, chunks, options.signal))),
   );
 }
 

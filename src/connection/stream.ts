@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import type pg from 'pg';
+import pg from 'pg';
 import { checkCount } from '../types/inspect-value.js';
 import { cursorPortal, declaredSource, portalSource, queryStreamPortal, type Source } from './cursors.js';
 import type { RowReader } from './driver.js';
@@ -77,7 +77,7 @@ async function* onOwnConnection<T>(
       return yield* readAll(source, plan, size, () => own);
     }
     // Statements between batches need the connection free; a second connection could starve the pool.
-    await send(link, { text: 'BEGIN READ ONLY' });
+    await send(link, { text: 'BEGIN READ ONLY' }, { signal });
     try {
       yield* readAll(await declaredSource(() => own, statement, size, signal), plan, size, () => own);
     } finally {
@@ -99,16 +99,21 @@ async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boo
   checkSignal(signal);
   const route = plan.route.link && plan.route.block?.state !== 'open' ? plan.route.again() : plan.route;
   const replica = chooseReplica(route, plan.intent);
-  let pool = route.origin.pool;
   if (route.link) {
+    const { pool } = route.origin;
     // Asked at each step, so that reading from inside a savepoint does not wait for that savepoint.
     const current = (): Route => resolve(route.link.client);
     if (!(await losesCursors(route, current(), signal)) || !pool) {
       if (plan.before) await withLink(current(), false, signal, plan.before);
       return yield* readAll(await declaredSource(current, plan.statement, size, signal), plan, size, current);
     }
-  } else {
-    pool = route.pool;
+    // Not one of the pool's connections: blocks that each hold one and wait for a second would starve it.
+    const spare = new pg.Pool(pool.options);
+    try {
+      return yield* onOwnConnection(spare, plan, size, readAhead);
+    } finally {
+      await spare.end();
+    }
   }
   if (replica) {
     let delivered = false;
@@ -122,7 +127,7 @@ async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boo
       if (!failsOver(replica, error) || delivered) throw error;
     }
   }
-  yield* onOwnConnection(pool, plan, size, readAhead);
+  yield* onOwnConnection(route.pool, plan, size, readAhead);
 }
 
 /** Hands out the rows of each batch without the two promises per row that a generator would cost. */

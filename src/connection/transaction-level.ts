@@ -28,7 +28,7 @@ export class TransactionLevel {
   }
 
   /** Expects the connection's turn, and gives it up. */
-  async begin({ isolation, readOnly, settings = {} }: LevelOptions): Promise<void> {
+  async begin({ isolation, readOnly, settings = {} }: LevelOptions, signal?: AbortSignal): Promise<void> {
     const { block, savepoint } = this;
     const { link } = block;
     try {
@@ -37,7 +37,9 @@ export class TransactionLevel {
         throw new UsageError('A savepoint has the isolation of its transaction. Set isolation on the outermost block.');
       }
       const level = isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : '';
-      await send(link, { text: savepoint ? `SAVEPOINT ${savepoint}` : `BEGIN${level}${readOnly ? ' READ ONLY' : ''}` });
+      const text = savepoint ? `SAVEPOINT ${savepoint}` : `BEGIN${level}${readOnly ? ' READ ONLY' : ''}`;
+      // Behind a pooler, BEGIN is what waits for a backend. A cancelled SAVEPOINT would abort the outer transaction.
+      await send(link, { text }, { signal: savepoint ? undefined : signal });
       this.begun = true;
       if (savepoint && readOnly) await send(link, { text: 'SET TRANSACTION READ ONLY' });
       const wanted = Object.entries(settings).map(([name, value]): Setting => [checkText(name), checkText(`${value}`)]);

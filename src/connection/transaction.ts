@@ -96,7 +96,7 @@ export async function transact<T>(route: Route, callback: BlockCallback<T>, opti
     const level = new TransactionLevel(block);
     let result: T;
     try {
-      await level.begin(options);
+      await level.begin(options, signal);
       result = await (signal ? runUntilAborted(block, callback, signal) : runCallback(block, callback));
       await level.commit();
     } catch (error) {
