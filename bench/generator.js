@@ -1,4 +1,4 @@
-// Times the generator and the type checker on a schema of 500 related tables. Run `npm run build` first.
+// Times the generator and the type checker on a schema of 500 related tables.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { startPostgres } from '../scripts/postgres.js';

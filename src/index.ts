@@ -37,7 +37,7 @@ export {
   UsageError,
   WhereParserError,
 } from './errors.js';
-export { avg, count, countDistinct, max, min, stringAgg, sum } from './record/aggregate.js';
+export { type Aggregate, avg, count, countDistinct, max, min, stringAgg, sum } from './record/aggregate.js';
 export type { FieldOptions } from './record/field.js';
 export type { Input, Instance, Json, Row } from './record/field-types.js';
 export type { RecordClass, Relation } from './record/model.js';
@@ -76,7 +76,7 @@ export {
 } from './where/comparisons.js';
 export { containedBy, contains, jsonPath, overlaps } from './where/containers.js';
 export { and, everyRow, exists, none, not, notExists, or, some } from './where/logic.js';
-export type { Comparison } from './where/nodes.js';
+export type { Comparison, Junction, Predicate, RelationTest } from './where/nodes.js';
 export {
   endsWith,
   ilike,

@@ -140,7 +140,7 @@ type ExactInclude<C extends RecordClass, Given> = {
     : never;
 };
 
-export type NoOptions = Record<never, never>;
+export type NoOptions = object;
 export type Flat<T> = T extends unknown ? { [K in keyof T]: T[K] } : never;
 type KeysIn<Keys> = Keys extends readonly (infer Key)[] ? Key : Keys;
 type Picked<C extends RecordClass, Keys> = { [K in Keys & FieldKey<C>]: FieldValue<C, K> };

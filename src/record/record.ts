@@ -165,7 +165,7 @@ export class Record extends Stateful {
   static async aggregate<
     C extends RecordClass,
     const Group extends FieldKey<C> = never,
-    const Select extends Selection<C> = NoOptions,
+    const Select extends Selection<C> = { [K in never]: never },
   >(
     this: C,
     ...args: WithDb<[where: Where<C>, options: AggregateOptions<C, Group, Select>]>

@@ -28,11 +28,11 @@ for (const [name, source] of [
   ['git URL', gitUrl()],
 ]) {
   const project = userProject(source);
-  for (const file of ['imports.mts', 'requires.cts']) project.copyIn(`test/package/${file}`);
+  for (const file of ['imports.mts', 'requires.cts', 'exports.mts']) project.copyIn(`test/package/${file}`);
   project.pgrecord(['query', 'CREATE TABLE IF NOT EXISTS notes (id serial PRIMARY KEY, body text)'], server.url);
   project.pgrecord(['generate', '--out', 'models'], server.url);
   project.tsc(['--noEmit', '--module', 'preserve', '--moduleResolution', 'bundler', 'imports.mts']);
-  project.tsc(['--outDir', 'out', 'imports.mts', 'requires.cts']);
+  project.tsc(['--outDir', 'out', '--declaration', 'exports.mts', 'imports.mts', 'requires.cts']);
   assert.equal(project.node(['out/imports.mjs'], server.url), 'done\n');
   console.log(`${name}: ok`);
 }

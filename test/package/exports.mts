@@ -1,0 +1,24 @@
+// A project that emits declarations has to be able to name the types of what it exports.
+import SQL from 'pgrecord';
+import { createFilter } from 'pgrecord/filter';
+import { Note } from './models/index.js';
+
+export class Draft extends SQL.Record {
+  static table = 'drafts';
+  static fields = {
+    noteId: { type: SQL.type.integer },
+    doc: { type: SQL.type.jsonb as SQL.Json<{ words: number }> },
+    at: { type: SQL.type.timestamptz, defaultValue: SQL.valueNow },
+  } as const;
+  static relations = { note: SQL.belongsTo(() => Note, 'noteId') };
+}
+
+export const condition = SQL.or({ id: SQL.greaterThan(1) }, SQL.everyRow, { note: SQL.some() });
+export const total = SQL.sum('id');
+export const query = Note.query().returns('id');
+export const filter = createFilter(Note, { fields: ['id'] });
+export const drafts = () => Draft.find({}, { include: { note: true } });
+export const stream = () => Note.find({}, { stream: true, returns: ['id'] });
+export const page = () => Note.paginate({}, { limit: 1 });
+export const plain = (note: Note) => note.data();
+export const totals = () => Note.aggregate({}, { groupBy: 'body', select: { total } });
