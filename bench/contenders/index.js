@@ -33,5 +33,6 @@ export const contenders = [
   },
   { name: 'pgrecord', label: 'pgrecord', imports: [import.meta.resolve('../../dist/index.cjs')], copy: true },
   { name: 'pgrecord-no-hooks', label: 'pgrecord, before any block', only: ['find-by-pk'] },
+  { name: 'pgrecord-prepared', label: 'pgrecord, prepare: true', only: ['filtered'] },
   { name: 'pgrecord-batched', label: 'pgrecord, batchLookups', only: ['concurrent'] },
 ];

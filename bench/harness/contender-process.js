@@ -4,7 +4,7 @@ import { workloads } from '../workloads.js';
 import { newUser } from './new-user.js';
 
 /** A warm-up lasts until it has met both, so that slow contenders also make enough calls for the JIT. */
-const WARM_UP_MS = 600;
+const WARM_UP_MS = 1500;
 const WARM_UP_PASSES = 4;
 
 const workloadNamed = (name) => workloads.find((workload) => workload.name === name);

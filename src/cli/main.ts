@@ -1,4 +1,6 @@
-import { AbortError, UsageError } from '../errors.js';
+// From the entry point, so that the build moves the whole core into shared chunks. That leaves index.cjs small, which
+// matters because Node scans it for export names on every `import`.
+import { AbortError, UsageError } from '../index.js';
 import type { Command } from './command.js';
 import { diagramCommand } from './diagram.js';
 import { generateCommand } from './generate.js';

@@ -72,7 +72,7 @@ export async function openBlock(
 }
 
 async function awaitStragglers(link: Link): Promise<void> {
-  if (!isReady(link.client) && !(await settlesWithin(whenReady(link.client), STRAGGLER_MS))) link.discard = true;
+  if (!(await settlesWithin(whenReady(link.client), STRAGGLER_MS))) link.discard = true;
 }
 
 /** Gives up the connection of an ended outermost block. */
@@ -80,7 +80,7 @@ export async function closeBlock(block: Block, options: BlockOptions): Promise<v
   if (block.parent) return;
   const { link } = block;
   if (block.owned) {
-    await awaitStragglers(link);
+    if (!isReady(link.client)) await awaitStragglers(link);
     link.checkout!.rolledBack = block.state === 'rolledBack';
     release(link);
   } else if (options.autoDestroyConn) {
@@ -113,7 +113,7 @@ export async function connected<T>(callback: BlockCallback<T>, options: BlockOpt
     result = await runCallback(block, callback);
   } finally {
     await link.take(block);
-    if (block.owned) await awaitStragglers(link);
+    if (block.owned && !isReady(link.client)) await awaitStragglers(link);
     leftOpen = block.owned && link.inTransaction;
     block.state = 'done';
     link.top = undefined;

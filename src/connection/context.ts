@@ -23,7 +23,7 @@ export function currentContext(): Context {
 }
 
 export function inContext<T>(changes: Context, work: () => T): T {
-  return storage.run({ ...currentContext(), ...changes }, work);
+  return storage.run(Object.assign({}, currentContext(), changes), work);
 }
 
 export function inBlock<T>(block: Block, work: () => T): T {

@@ -3,10 +3,11 @@ import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import pg from 'pg';
 import type { Parameter } from '../types/untyped.js';
+import { encodeRequest, type Preparation, type RawRow, RowTap, unpack } from './wire.js';
 
-/** A row in PostgreSQL's text form. */
-export type RawRow = (string | null)[];
-export type RowReader<T> = (raw: RawRow) => T;
+export type { RawRow };
+/** `packed` is the same row as one string, if it came that way. */
+export type RowReader<T> = (raw: RawRow, packed?: string) => T;
 
 export const asIs: RowReader<RawRow> = (raw) => raw;
 
@@ -34,24 +35,11 @@ export interface Result<T> {
   rowCount: number | null;
 }
 
-/** How a request uses the connection's prepared statements. */
-export interface Preparation {
-  /** Empty for the unnamed statement. */
-  readonly name: string;
-  readonly parse: boolean;
-  readonly close: readonly string[];
-}
-
 interface Protocol extends EventEmitter {
   stream: Socket;
   connect(portOrPath: number | string, host?: string): void;
   cancel(processId: number, secretKey: number): void;
   query(text: string): void;
-  close(message: { type: 'S'; name: string }): void;
-  parse(message: { name: string; text: string }): void;
-  bind(message: { statement: string; values: readonly Parameter[] }): void;
-  describe(message: { type: 'P' }): void;
-  execute(): void;
   sync(): void;
   sendCopyFail(reason: string): void;
 }
@@ -68,6 +56,20 @@ interface Internals {
 }
 
 const internals = (client: pg.ClientBase): Internals => client as unknown as Internals;
+
+const taps = new WeakMap<Protocol, RowTap>();
+
+/** Leaves the socket with one data listener, as pg-copy-streams expects. With any other number it is left alone. */
+function tapOf(protocol: Protocol): RowTap | undefined {
+  if (taps.has(protocol)) return taps.get(protocol);
+  const { stream } = protocol;
+  const listeners = stream.listeners('data') as ((chunk: Buffer) => void)[];
+  if (listeners.length !== 1) return undefined;
+  const rows = new RowTap(listeners[0]);
+  stream.on('data', (chunk: Buffer) => rows.write(chunk)).off('data', listeners[0]);
+  taps.set(protocol, rows);
+  return rows;
+}
 
 /** A `pg` Submittable that hands each row's text straight to a reader, with no Describe unless asked. */
 class Exchange<T> {
@@ -86,16 +88,9 @@ class Exchange<T> {
 
   submit(protocol: Protocol): void {
     const { text, values, describe } = this.request;
-    if (!values) return protocol.query(text);
-    const { name, parse, close } = this.preparation;
-    protocol.stream.cork();
-    for (const old of close) protocol.close({ type: 'S', name: old });
-    if (parse) protocol.parse({ name, text });
-    protocol.bind({ statement: name, values });
-    if (describe) protocol.describe({ type: 'P' });
-    protocol.execute();
-    protocol.sync();
-    protocol.stream.uncork();
+    if (this.read || describe) tapOf(protocol)?.start((packed, width) => this.takeRow(unpack(packed, width), packed));
+    if (!values) protocol.query(text);
+    else if (protocol.stream.writable) protocol.stream.write(encodeRequest(text, values, this.preparation, !!describe));
   }
 
   // These run inside the socket's data event, where a throw would end the process.
@@ -109,11 +104,7 @@ class Exchange<T> {
   }
 
   handleDataRow(message: { fields: RawRow }): void {
-    try {
-      if (this.read) this.result.rows.push(this.read(message.fields));
-    } catch (error) {
-      this.abandonRows(error);
-    }
+    this.takeRow(message.fields, undefined);
   }
 
   handleCommandComplete({ text }: { text: string }): void {
@@ -138,6 +129,14 @@ class Exchange<T> {
 
   handleReadyForQuery(): void {
     this.callback(this.failure, this.result);
+  }
+
+  private takeRow(raw: RawRow, packed: string | undefined): void {
+    try {
+      if (this.read) this.result.rows.push(this.read(raw, packed));
+    } catch (error) {
+      this.abandonRows(error);
+    }
   }
 
   private abandonRows(error: unknown): void {

@@ -3,7 +3,7 @@ import type pg from 'pg';
 import { PgRecordError, UsageError } from '../errors.js';
 import { MAX_PARAMETERS } from '../sql/parameters.js';
 import { abandon, cancelOnAbort } from './cancel.js';
-import { isBroken, isReady, type Preparation, type Request, type Result, submit, whenReady } from './driver.js';
+import { isBroken, isReady, type Request, type Result, submit, whenReady } from './driver.js';
 import { report, startClock } from './events.js';
 import {
   abortError,
@@ -21,6 +21,7 @@ import { chooseReplica, failsOver, type Intent } from './replicas.js';
 import { inTurn, type Route } from './route.js';
 import { checkSession, needsProbe, type Output, PLAIN_OUTPUT, probe } from './session.js';
 import { settings } from './settings.js';
+import type { Preparation } from './wire.js';
 
 export interface Statement<T = never> extends Request<T> {
   /** Its plan cannot depend on its values, so it is prepared by default. */

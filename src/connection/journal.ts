@@ -3,10 +3,11 @@ type Undo<T> = (owner: T) => void;
 /** What to undo in memory if a transaction or savepoint rolls back. It keeps none of its owners alive. */
 export class Journal {
   private owners: WeakRef<object>[] = [];
-  private undos = new WeakMap<object, Undo<never>[]>();
+  private undos: WeakMap<object, Undo<never>[]> | undefined;
   private sweepAt = 1024;
 
   add<T extends object>(owner: T, undo: Undo<T>): void {
+    this.undos ??= new WeakMap();
     const earlier = this.undos.get(owner);
     if (earlier) return void earlier.push(undo);
     this.undos.set(owner, [undo]);
@@ -16,7 +17,7 @@ export class Journal {
   }
 
   has(owner: object): boolean {
-    return this.undos.has(owner);
+    return this.undos?.has(owner) ?? false;
   }
 
   /** A released savepoint's writes stand or fall with the level around it. */
@@ -30,13 +31,13 @@ export class Journal {
 
   clear(): void {
     this.owners = [];
-    this.undos = new WeakMap();
+    this.undos = undefined;
   }
 
   private drain(visit: (owner: never, undos: Undo<never>[]) => void): void {
     for (const reference of this.owners) {
       const owner = reference.deref();
-      if (owner) visit(owner as never, this.undos.get(owner)!);
+      if (owner) visit(owner as never, this.undos!.get(owner)!);
     }
     this.clear();
   }

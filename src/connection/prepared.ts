@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Preparation } from './driver.js';
+import type { Preparation } from './wire.js';
 
 const LIMIT = 200;
 

@@ -97,7 +97,8 @@ async function readRows<Row>(args: SqlArguments<RowsOptions>, call: string): Pro
     await checkFloatDigits(link, options.signal);
     const { rows, columns } = await send(link, { text, values, describe: () => asIs }, options);
     if (hasUnknownTypes(link, columns)) await loadArrayTypes(link, undefined);
-    return rows.map(objectReader<Row>(columns, typeColumns(link, columns), options));
+    const read = objectReader<Row>(columns, typeColumns(link, columns), options);
+    return rows.map((raw) => read(raw));
   });
 }
 

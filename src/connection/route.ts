@@ -139,7 +139,7 @@ export async function inTurn<T>(route: Route, work: (route: Route) => T | Promis
     try {
       if (!block || block.live() === block) {
         if (block?.journal && !link.inTransaction) throw endedByHand();
-        return await work({ ...route, held: true });
+        return await work({ origin: route.origin, link, block, again: route.again, held: true });
       }
     } finally {
       link.pass();

@@ -28,7 +28,7 @@ export class TransactionLevel {
   }
 
   /** Expects the connection's turn, and gives it up. */
-  async begin({ isolation, readOnly, settings = {} }: LevelOptions, signal?: AbortSignal): Promise<void> {
+  async begin({ isolation, readOnly, settings }: LevelOptions, signal?: AbortSignal): Promise<void> {
     const { block, savepoint } = this;
     const { link } = block;
     try {
@@ -42,6 +42,7 @@ export class TransactionLevel {
       await send(link, { text }, { signal: savepoint ? undefined : signal });
       this.begun = true;
       if (savepoint && readOnly) await send(link, { text: 'SET TRANSACTION READ ONLY' });
+      if (!settings) return;
       const wanted = Object.entries(settings).map(([name, value]): Setting => [checkText(name), checkText(`${value}`)]);
       if (savepoint && wanted.length > 0) this.outerSettings = await this.read(wanted);
       await this.apply(wanted);

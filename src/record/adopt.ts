@@ -1,7 +1,7 @@
 // Loaded records from values that did not come through pgrecord: a `pg` row, or a cache.
-import { isDate } from 'node:util/types';
 import { UsageError } from '../errors.js';
 import { isList, isPlainObject, kindOf } from '../types/inspect-value.js';
+import { isDate } from '../types/timestamps.js';
 import type { Field } from './field.js';
 import type { Model } from './model.js';
 import { originOfRecord, setState, type Snapshot, snapshotOf, type Values } from './state.js';

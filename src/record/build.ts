@@ -4,7 +4,7 @@ import { textCodec } from '../types/text.js';
 import { type Model, perModel } from './model.js';
 import { setState, type Snapshot, type Values } from './state.js';
 
-type Builder = (row: Snapshot, origin: Origin | undefined) => Values;
+type Builder = (row: Snapshot, origin: Origin | undefined, packed?: string) => Values;
 
 /** Takes any snapshot, and leaves the fields that it lacks unset. */
 export function buildRecord(model: Model, row: Snapshot, origin: Origin | undefined): Values {
@@ -26,11 +26,11 @@ function generate(model: Model, fallback: Builder): Builder {
   });
   const decoders = model.fields.map(({ index }) => `decode${index}`);
   // The fallback fails in the same way, and names the field.
-  const body = `'use strict'; return function build(row, origin) {
+  const body = `'use strict'; return function build(row, origin, packed) {
     const record = new Class();
     let text;
     try { ${stores.join('\n')} } catch { return fallback(row, origin); }
-    setState(record, row, origin);
+    setState(record, packed ?? row, origin);
     return record;
   }`;
   // eslint-disable-next-line @typescript-eslint/no-implied-eval -- keys enter the source only as JSON strings

@@ -6,6 +6,7 @@ import { UsageError } from '../errors.js';
 import { Parameters } from '../sql/parameters.js';
 import { checkOptions } from '../types/inspect-value.js';
 import { compileRequired, whereClause } from '../where/compile.js';
+import { isByKey } from './keys.js';
 import type { Model } from './model.js';
 import { checkWritable, toValues } from './values.js';
 import { versionBump } from './write-sql.js';
@@ -25,13 +26,22 @@ async function writeWhere(
   where: unknown,
   options: CallOptions,
   call: string,
-  head: (parameters: Parameters) => string,
+  values?: { set: unknown },
 ): Promise<number> {
   model.requireWritable();
   checkOptions(options, ['signal', 'prepare'], `${model.name}.${call}`);
   const parameters = new Parameters();
-  const text = head(parameters) + whereClause(compileRequired(where, model.scope(parameters), call));
-  return (await execute(resolve(db), { text, values: parameters.values, subject: model }, 'write', options)).rowCount!;
+  const head = values
+    ? `UPDATE ${model.table} SET ${assignments(model, values.set, parameters)}`
+    : `DELETE FROM ${model.table}`;
+  const text = head + whereClause(compileRequired(where, model.scope(parameters), call));
+  const statement = {
+    text,
+    values: parameters.values,
+    stablePlan: isByKey(model, where) && !parameters.inFragment,
+    subject: model,
+  };
+  return (await execute(resolve(db), statement, 'write', options)).rowCount!;
 }
 
 export function updateWhere(
@@ -41,9 +51,7 @@ export function updateWhere(
   values: unknown,
   options: CallOptions = {},
 ): Promise<number> {
-  const head = (parameters: Parameters): string =>
-    `UPDATE ${model.table} SET ${assignments(model, values, parameters)}`;
-  return writeWhere(model, db, where, options, 'updateWhere', head);
+  return writeWhere(model, db, where, options, 'updateWhere', { set: values });
 }
 
 export function deleteWhere(
@@ -52,5 +60,5 @@ export function deleteWhere(
   where: unknown,
   options: CallOptions = {},
 ): Promise<number> {
-  return writeWhere(model, db, where, options, 'deleteWhere', () => `DELETE FROM ${model.table}`);
+  return writeWhere(model, db, where, options, 'deleteWhere');
 }

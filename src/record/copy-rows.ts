@@ -129,8 +129,10 @@ export async function copyRows(
           next = await pull();
           continue;
         }
-        const buffered: string[] = [];
-        if (route.link) for await (const text of sameFields(fields, CHUNKS_PER_SHARED_COPY)) buffered.push(text);
+        // As bytes, since text built up piece by piece takes many times its length.
+        const buffered: Buffer[] = [];
+        if (route.link)
+          for await (const text of sameFields(fields, CHUNKS_PER_SHARED_COPY)) buffered.push(Buffer.from(text));
         const statement = {
           text: `COPY ${model.table} (${fields.map(({ sql }) => sql).join(', ')}) FROM STDIN`,
           subject: model,

@@ -12,6 +12,7 @@ import { checkOptions } from '../types/inspect-value.js';
 import { compileRequired, compileTests, whereClause } from '../where/compile.js';
 import { buildRecord } from './build.js';
 import { loadIncludes } from './include.js';
+import { isByKey } from './keys.js';
 import { type Model, modelOf } from './model.js';
 import { orderOf, type SelectOptions, selectSql } from './select.js';
 import { Shape, type ShapeOptions, toSnapshot } from './shape.js';
@@ -46,9 +47,10 @@ export function planSelect(model: Model, where: unknown, options: AnyFindOptions
   const scope = model.scope(parameters);
   const tests = requiredBy ? compileRequired(where, scope, requiredBy) : compileTests(where, scope);
   const text = selectSql(model, shape.columns, tests, options, scope);
+  const stablePlan = isByKey(model, where) && !parameters.inFragment;
   return {
     shape,
-    statement: { text, values: parameters.values, output: model.output, locks: options.lock !== undefined },
+    statement: { text, values: parameters.values, output: model.output, stablePlan, locks: options.lock !== undefined },
   };
 }
 
@@ -60,8 +62,9 @@ export function fetchRows(
   read: RowReader<unknown> = shape.reader(route.origin),
   trim: (rows: unknown[]) => unknown[] = (rows) => rows,
 ): Promise<unknown[]> {
+  const { text, values, output, stablePlan, locks } = statement;
   return withLink(route, readIntent(options), options.signal, async (link) => {
-    const rows = trim((await send(link, { ...statement, read }, options)).rows);
+    const rows = trim((await send(link, { text, values, read, output, stablePlan, locks }, options)).rows);
     if (shape.inclusions.length > 0) await loadIncludes(shape, rows, route.origin, (next) => send(link, next, options));
     return rows;
   });

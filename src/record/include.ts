@@ -60,9 +60,9 @@ async function loadOne(
   // Built even with no keys, so that a mistake in the options does not wait for data to show.
   const text = includeSql(shape.model, inclusion, keys, parameters);
   const build = inclusion.shape.reader(origin);
-  const read = (raw: RawRow): { slot: number; child: object } => ({
+  const read = (raw: RawRow, packed?: string): { slot: number; child: object } => ({
     slot: Number(raw.pop()) - 1,
-    child: build(raw) as object,
+    child: build(raw, packed) as object,
   });
   const { rows } = keys.length
     ? await run({ text, values: parameters.values, read, output: join.target.output })

@@ -143,7 +143,7 @@ export async function insertMany(
       const statement = { text, values: parameters.values, output: model.output, subject: model };
       const result = await execute(
         resolve(conn),
-        { ...statement, read: (raw) => build(raw, route.origin) },
+        { ...statement, read: (raw, packed) => build(raw, route.origin, packed) },
         'write',
         options,
       );

@@ -30,6 +30,12 @@ export function keyTest(model: Model, first: number): string {
   return tests.join(' AND ');
 }
 
+/** Whether a condition is the primary key and nothing else, so that the plan cannot depend on its values. */
+export function isByKey({ key }: Model, where: unknown): boolean {
+  if (!isPlainObject(where) || key.length === 0 || Object.keys(where).length !== key.length) return false;
+  return key.every((field) => ['string', 'number', 'bigint'].includes(typeof where[field.key]));
+}
+
 /** The column of `keyList` that holds each key's position, from 1. */
 export const KEY_POSITION = 'pgrecord_position';
 

@@ -52,6 +52,11 @@ function toChange(field: Field, value: unknown, stored?: string | null): Change 
   return { field: checkWritable(field), value: value instanceof Fragment ? value : field.encode(value, stored) };
 }
 
+function changesToUpdate(model: Model, record: Values, dirty: Field[], snapshot: Snapshot): Change[] {
+  const fields = model.version ? dirty.filter((field) => field !== model.version) : dirty;
+  return fields.map((field) => toChange(field, record[field.key], snapshot[field.index]));
+}
+
 function changesToInsert(model: Model, record: Values): Change[] {
   const { deleted } = extrasOf(record);
   const changes = [];
@@ -78,18 +83,14 @@ function checkOneRow(model: Model, count: number | null): void {
   }
 }
 
-/** Picks the fields to take from RETURNING: not one edited since `before` was read, nor an object that is still right. */
-function takesReturned(record: Values, before: unknown[], sent: Snapshot, written: Set<Field>, row: RawRow) {
-  return (field: Field): boolean => {
-    const [value, text, stored] = [record[field.key], sent[field.index], row[field.index]];
-    if (!Object.is(value, before[field.index]) || (text === stored && !written.has(field))) return false;
-    if (typeof value !== 'object' || value === null || value instanceof Fragment || text === undefined) return true;
-    if (!field.holds(value, text)) return false;
-    if (!field.holds(value, stored)) return true;
-    // Equal Dates can differ in the microseconds that only a loaded one carries.
-    const loaded = field.decode(stored);
-    return !isDeepStrictEqual(value, loaded) || (!field.isJson && field.encode(value) !== field.encode(loaded));
-  };
+/** Whether to take a field from RETURNING. An object that was edited in place since it was sent, or is still right, stays. */
+function isOutdated(field: Field, value: unknown, sent: string | null | undefined, stored: string | null): boolean {
+  if (typeof value !== 'object' || value === null || sent === undefined) return true;
+  if (!field.holds(value, sent)) return false;
+  if (!field.holds(value, stored)) return true;
+  const loaded = field.decode(stored);
+  // Equal Dates can differ in the microseconds that only a loaded one carries, so this compares both ways.
+  return !field.holds(loaded, sent) || !(value instanceof Date || isDeepStrictEqual(value, loaded));
 }
 
 export function save(model: Model, record: Values, options: CallOptions | undefined): Promise<boolean> {
@@ -99,19 +100,13 @@ export function save(model: Model, record: Values, options: CallOptions | undefi
     const dirty = snapshot && model.fields.filter((field) => isDirty(record, field));
     if (dirty?.length === 0) return false;
 
-    const changes = dirty
-      ? dirty.flatMap((field) =>
-          field === model.version ? [] : toChange(field, record[field.key], snapshot[field.index]),
-        )
-      : changesToInsert(model, record);
-    const write = dirty ? updateSql(model, changes, identify(model, record, 'save')) : insertSql(model, changes);
+    const changes = dirty ? changesToUpdate(model, record, dirty, snapshot) : changesToInsert(model, record);
+    const { text, values, stablePlan } = dirty
+      ? updateSql(model, changes, identify(model, record, 'save'))
+      : insertSql(model, changes);
     const before = model.fields.map(({ key }) => record[key]);
-    const { rows } = await execute(
-      route,
-      { ...write, read: asIs, output: model.output, subject: model },
-      'write',
-      options,
-    );
+    const statement = { text, values, read: asIs, output: model.output, stablePlan, subject: model };
+    const { rows } = await execute(route, statement, 'write', options);
     checkOneRow(model, rows.length);
     if (rows.length === 0) {
       throw dirty
@@ -119,10 +114,15 @@ export function save(model: Model, record: Values, options: CallOptions | undefi
         : new StaleRecordError(`${model.name} was not inserted: a trigger skipped the row.`);
     }
 
+    const [row] = rows;
     const sent = snapshot?.slice() ?? [];
     for (const { field, value } of changes) sent[field.index] = value instanceof Fragment ? undefined : value;
-    const written = new Set(dirty ?? model.fields);
-    refresh(model, record, rows[0], route, true, takesReturned(record, before, sent, written, rows[0]));
+    refresh(model, record, row, route, true, (field) => {
+      const { index, key } = field;
+      const isUntouched = dirty !== undefined && sent[index] === row[index] && !dirty.includes(field);
+      const wasReassigned = !Object.is(record[key], before[index]);
+      return !isUntouched && !wasReassigned && isOutdated(field, before[index], sent[index], row[index]);
+    });
     return true;
   });
 }

@@ -94,7 +94,7 @@ export class Shape {
     if (this.output === 'object') return this.objectReader();
     if (selected !== model.fields) return (raw) => buildRecord(model, toSnapshot(model, selected, raw), origin);
     const build = builderOf(model);
-    return (raw) => build(raw, origin);
+    return (raw, packed) => build(raw, origin, packed);
   }
 
   /** The stored text of a selected field, for a result of `reader`. */

@@ -1,4 +1,5 @@
 import type { Origin } from '../connection/route.js';
+import { unpack } from '../connection/wire.js';
 
 /** The row as last read or written, in text form, by field index. A field that was not read is undefined. */
 export type Snapshot = readonly (string | null | undefined)[];
@@ -18,17 +19,21 @@ export type Values = Stateful & { [key: string]: unknown };
 
 export let snapshotOf: (record: Stateful) => Snapshot | undefined;
 export let originOfRecord: (record: Stateful) => Origin | undefined;
-export let setState: (record: Stateful, snapshot: Snapshot | undefined, origin: Origin | undefined) => void;
+export let setState: (record: Stateful, snapshot: Snapshot | string | undefined, origin: Origin | undefined) => void;
 export let extrasOf: (record: Stateful) => Extras;
 
 /** Holds a record's bookkeeping in private fields, so that its own properties are its columns and nothing else. */
 export class Stateful {
-  #snapshot: Snapshot | undefined;
+  /** A packed row stays packed until it is needed, which for most records is never. */
+  #snapshot: Snapshot | string | undefined;
   #origin: Origin | undefined;
   #extras: Extras | undefined;
 
   static {
-    snapshotOf = (record) => record.#snapshot;
+    snapshotOf = (record) => {
+      const snapshot = record.#snapshot;
+      return typeof snapshot === 'string' ? (record.#snapshot = unpack(snapshot)) : snapshot;
+    };
     originOfRecord = (record) => record.#origin;
     extrasOf = (record) => (record.#extras ??= {});
     setState = (record, snapshot, origin) => {

@@ -37,11 +37,8 @@ function write(
 ): Write {
   const parameters = new Parameters();
   let shape = kind;
-  let stablePlan = true;
   const slots = changes.map(({ field, value }) => {
     const slot = value instanceof Fragment ? parameters.expression(value, field) : parameters.bind(value);
-    // Raw SQL can hold a sub-query, whose plan may depend on its values.
-    if (value instanceof Fragment && value.values.length > 0) stablePlan = false;
     shape += value instanceof Fragment ? `\0${field.index}\0${slot}\0` : `,${field.index}`;
     return slot;
   });
@@ -54,7 +51,7 @@ function write(
     if (texts.size >= MAX_CACHED) texts.clear();
     texts.set(shape, (text = build(slots, first)));
   }
-  return { text, values: parameters.values, stablePlan };
+  return { text, values: parameters.values, stablePlan: !parameters.inFragment };
 }
 
 function rowTest(model: Model, { version }: RowIdentity, first: number): string {

@@ -24,6 +24,9 @@ function contain(text: string): string {
 
 /** Collects the bound values of one statement. Each method returns the SQL that stands for its argument. */
 export class Parameters {
+  /** A value was bound inside raw SQL, where it may bear on the plan. */
+  inFragment = false;
+
   constructor(readonly values: Parameter[] = []) {}
 
   bind(value: Parameter): string {
@@ -31,7 +34,10 @@ export class Parameters {
   }
 
   fragment(fragment: Fragment): string {
-    return render(fragment, (value) => this.bind(encodeUntyped(value, this.values.length + 1)));
+    return render(fragment, (value) => {
+      this.inFragment = true;
+      return this.bind(encodeUntyped(value, this.values.length + 1));
+    });
   }
 
   /** A fragment as part of a larger statement. */

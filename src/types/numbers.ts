@@ -75,8 +75,20 @@ export const numberDecoders: { [Form in NumberForm]: Codec['decode'] } = {
   bigint: toBigInt,
 };
 
-export const smallintCodec: Codec = { decode: toNumber, encode: integerEncoder(16) };
-export const integerCodec: Codec = { decode: toNumber, encode: integerEncoder(32) };
+/** Several times faster than `Number` for the usual few digits. */
+function toInteger(text: string): number {
+  if (text.length > 9 || text === '') return toNumber(text);
+  let number = 0;
+  for (let i = 0; i < text.length; i++) {
+    const digit = text.charCodeAt(i) - 48;
+    if (digit < 0 || digit > 9) return toNumber(text);
+    number = number * 10 + digit;
+  }
+  return number;
+}
+
+export const smallintCodec: Codec = { decode: toInteger, encode: integerEncoder(16) };
+export const integerCodec: Codec = { decode: toInteger, encode: integerEncoder(32) };
 export const bigintCodec: Codec = { decode: numberDecoders.string, encode: integerEncoder(64) };
 
 export const numericCodec: Codec = {

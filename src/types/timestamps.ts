@@ -1,4 +1,4 @@
-import { isDate } from 'node:util/types';
+import { types } from 'node:util';
 import { InvalidValueError, SessionSettingError } from '../errors.js';
 import { type Codec, refuse } from './codec.js';
 
@@ -15,27 +15,32 @@ class Passthrough {
   }
 }
 
-/** Keeps the server's text on a plain `Date`, out of sight, for the microseconds that a `Date` cannot hold. */
+/** Keeps the microseconds that a `Date` cannot hold on a plain `Date`, out of sight. */
 class Stamp extends Passthrough {
-  readonly #text: string;
+  readonly #micros: number;
+  // The time that they belong to, as two small integers, which take no memory of their own.
+  readonly #days: number;
+  readonly #millis: number;
 
-  constructor(date: Date, text: string) {
-    super(date);
-    this.#text = text;
+  constructor(days: number, millis: number, micros: number) {
+    super(new Date(days * DAY + millis));
+    this.#days = days;
+    this.#millis = millis;
+    this.#micros = micros;
   }
 
   /** The loaded microseconds past the millisecond; undefined for a `Date` that was not loaded or has changed since. */
   static micros(date: Date): number | undefined {
-    if (!(#text in date) || parseTime(date.#text) !== date.getTime()) return undefined;
-    return Number(/\.\d{3}(\d+)/.exec(date.#text)?.[1].padEnd(3, '0') ?? 0);
+    return #micros in date && date.#days * DAY + date.#millis === date.getTime() ? date.#micros : undefined;
   }
 }
 
 /** Days from 1970-01-01 in the proleptic Gregorian calendar. `Date.UTC` is slower and misreads years 0 to 99. */
 function daysSinceEpoch(year: number, month: number, day: number): number {
   const marchYear = month > 2 ? year : year - 1;
-  const leapDays = Math.floor(marchYear / 4) - Math.floor(marchYear / 100) + Math.floor(marchYear / 400);
-  return marchYear * 365 + leapDays + Math.floor((153 * ((month + 9) % 12) + 2) / 5) + day - 719_469;
+  const centuries = Math.floor(marchYear / 100) | 0;
+  const leapDays = (marchYear >> 2) - centuries + (centuries >> 2);
+  return marchYear * 365 + leapDays + (((153 * ((month + 9) % 12) + 2) / 5) | 0) + day - 719_469;
 }
 
 function isRealDay(year: number, month: number, day: number): boolean {
@@ -51,11 +56,11 @@ function notIso(): never {
   throw new SessionSettingError('the server did not send an ISO date. Check the declared type; set DateStyle to ISO.');
 }
 
-/** Milliseconds since the epoch from `YYYY-MM-DD hh:mm:ss[.ffffff][±hh[:mm[:ss]]][ BC]`; UTC where there is no offset. */
-function parseTime(text: string): number {
-  let at = text.indexOf('-');
+/** Reads `YYYY-MM-DD hh:mm:ss[.ffffff][±hh[:mm[:ss]]][ BC]`, as UTC where there is no offset. */
+function decodeTimestamp(text: string): object {
+  let at = text.charCodeAt(4) === 45 /* - */ ? 4 : text.indexOf('-');
   if (at < 4 || text.charCodeAt(at + 9) !== 58 /* : */) {
-    return text === 'infinity' ? MAX_TIME : text === '-infinity' ? -MAX_TIME : notIso();
+    return new Date(text === 'infinity' ? MAX_TIME : text === '-infinity' ? -MAX_TIME : notIso());
   }
   const end = text.length;
   let year = at === 4 ? twoDigits(text, 0) * 100 + twoDigits(text, 2) : Number(text.slice(0, at));
@@ -63,10 +68,12 @@ function parseTime(text: string): number {
   const days = daysSinceEpoch(year, twoDigits(text, at + 1), twoDigits(text, at + 4));
   let millis = (twoDigits(text, at + 7) * 3600 + twoDigits(text, at + 10) * 60 + twoDigits(text, at + 13)) * 1000;
   at += 15;
+  let fraction = 0;
   if (at < end && text.charCodeAt(at) === 46 /* . */) {
-    for (let scale = 100; ++at < end && text.charCodeAt(at) >= 48; scale = (scale / 10) | 0) {
-      millis += (text.charCodeAt(at) - 48) * scale;
+    for (let scale = 100_000, digit; ++at < end && (digit = text.charCodeAt(at) - 48) >= 0; scale = (scale / 10) | 0) {
+      fraction += digit * scale;
     }
+    millis += (fraction / 1000) | 0;
   }
   if (at < end && text.charCodeAt(at) !== 32) {
     let offset = twoDigits(text, at + 1) * 3600;
@@ -74,12 +81,11 @@ function parseTime(text: string): number {
       offset += twoDigits(text, at + 4) * 60;
       if (text.charCodeAt(at + 6) === 58) offset += twoDigits(text, at + 7);
     }
-    millis += text.charCodeAt(at) === 45 /* - */ ? offset * 1000 : offset * -1000;
+    millis += text.charCodeAt(at) === 45 /* - */ ? offset * 1000 : 0 - offset * 1000;
   }
-  const time = days * DAY + millis;
-  if (time >= MAX_TIME)
+  if (days * DAY + millis >= MAX_TIME)
     throw new InvalidValueError('the stored time is later than any Date; declare it SQL.type.other');
-  return time;
+  return new Stamp(days, millis, fraction % 1000);
 }
 
 /** `micros` is undefined where the source is only precise to the millisecond. */
@@ -106,6 +112,11 @@ function parseIso(text: string): Instant {
   };
 }
 
+/** `instanceof` is far cheaper, but misses a `Date` from another realm. */
+export function isDate(value: unknown): value is Date {
+  return value instanceof Date || types.isDate(value);
+}
+
 function toInstant(value: unknown): Instant {
   let instant: Instant = { time: NaN, micros: undefined };
   if (isDate(value)) instant = { time: value.getTime(), micros: Stamp.micros(value) };
@@ -116,18 +127,22 @@ function toInstant(value: unknown): Instant {
   return Math.abs(instant.time) <= MAX_TIME ? instant : refuse('a valid Date, ISO string or epoch milliseconds', value);
 }
 
+function padded(number: number, width = 2): string {
+  return String(number).padStart(width, '0');
+}
+
 /** Serves both timestamp types: a `timestamp` column ignores the `+00`, and so stores UTC. */
 export const timestampCodec: Codec = {
-  decode: (text) => new Stamp(new Date(parseTime(text)), text),
+  decode: decodeTimestamp,
   encode(value) {
     const { time, micros } = toInstant(value);
     if (Math.abs(time) === MAX_TIME) return time > 0 ? 'infinity' : '-infinity';
-    const date = new Date(time);
+    const date = isDate(value) ? value : new Date(time);
     const year = date.getUTCFullYear();
-    const monthToMillis = date.toISOString().slice(-20, -1);
-    const fraction = micros ? String(micros).padStart(3, '0') : '';
-    const yearOfEra = String(year > 0 ? year : 1 - year).padStart(4, '0');
-    return `${yearOfEra}${monthToMillis.slice(0, 6)} ${monthToMillis.slice(7)}${fraction}+00${year > 0 ? '' : ' BC'}`;
+    const day = `${padded(year > 0 ? year : 1 - year, 4)}-${padded(date.getUTCMonth() + 1)}-${padded(date.getUTCDate())}`;
+    const clock = `${padded(date.getUTCHours())}:${padded(date.getUTCMinutes())}:${padded(date.getUTCSeconds())}`;
+    const fraction = `${padded(date.getUTCMilliseconds(), 3)}${micros ? padded(micros, 3) : ''}`;
+    return `${day} ${clock}.${fraction}+00${year > 0 ? '' : ' BC'}`;
   },
   same(value, loaded) {
     const now = toInstant(value);

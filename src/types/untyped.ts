@@ -1,4 +1,3 @@
-import { isDate } from 'node:util/types';
 import { InvalidValueError } from '../errors.js';
 import { arrayCodec } from './arrays.js';
 import { blame } from './codec.js';
@@ -6,7 +5,7 @@ import { isList } from './inspect-value.js';
 import { jsonCodec } from './json.js';
 import { floatCodec } from './numbers.js';
 import { byteaCodec, checkText, textCodec } from './text.js';
-import { timestampCodec } from './timestamps.js';
+import { isDate, timestampCodec } from './timestamps.js';
 
 /** A bound value as it goes to the server. */
 export type Parameter = string | Buffer | null;

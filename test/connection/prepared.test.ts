@@ -32,6 +32,14 @@ test('only statements by key and inserts are prepared, once each', async () => {
   expect(await prepared()).toEqual(['INSERT', 'SELECT', 'UPDATE', 'DELETE']);
 });
 
+test('a condition that is just the key counts as by key', async () => {
+  await Item.findOne(pool, { id: 1 });
+  await Item.updateWhere(pool, { id: 1 }, { size: 1 });
+  await Item.updateWhere(pool, { id: 1 }, { size: SQL.sql`(SELECT count(*) FROM items WHERE name = ${'a'})` });
+  await Item.deleteWhere(pool, { id: [1, 2] });
+  expect(await prepared()).toEqual(['SELECT', 'UPDATE']);
+});
+
 test('prepare overrides that per query and for the process, but never for transaction control', async () => {
   onTestFinished(() => SQL.configure({ prepare: 'auto' }));
   await Item.findByPk(pool, 1, { prepare: false });
