@@ -1,0 +1,62 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import SQL from 'pgrecord';
+import { expect, test } from 'vitest';
+import { root, scratch } from './support/files.js';
+import { typeErrors } from './support/processes.js';
+
+const pages = [
+  'README.md',
+  'CONTRIBUTING.md',
+  ...fs.readdirSync(path.join(root, 'docs')).map((file) => `docs/${file}`),
+].filter((file) => file.endsWith('.md'));
+const read = (file) => fs.readFileSync(path.join(root, file), 'utf8');
+
+// What an example may use without declaring it.
+const GLOBALS = `import type * as models from './models/index.js';
+declare global {
+  const Member: typeof models.Member, Loan: typeof models.Loan, Book: typeof models.Book, Branch: typeof models.Branch;
+  type Member = models.Member;
+  const member: Member, pool: import('pg').Pool;
+}`;
+
+test('every TypeScript example compiles', async () => {
+  const examples = pages.flatMap((page) =>
+    Array.from(read(page).matchAll(/^```ts\n([^]*?)^```/gm), ([, code], i) => [
+      `${path.basename(page, '.md')}-${i + 1}.ts`,
+      code.includes("from 'pgrecord'") ? code : `${code}import SQL from 'pgrecord';`,
+    ]),
+  );
+  const files = {
+    ...Object.fromEntries(examples),
+    'globals.ts': GLOBALS,
+    'models/index.ts': read('test/typing/models.ts'),
+  };
+  const folder = scratch(files);
+  expect([examples.length > 20, await typeErrors(Object.keys(files).map(folder.path))]).toEqual([true, '']);
+});
+
+test('every link leads to a file, and to a heading in it', () => {
+  const anchors = (file) =>
+    read(file)
+      .match(/^#+ .*/gm)
+      .map((line) =>
+        line
+          .toLowerCase()
+          .replace(/[^\w ]/g, '')
+          .trim()
+          .replaceAll(' ', '-'),
+      );
+  for (const page of pages) {
+    for (const [, target, anchor] of read(page).matchAll(/\]\((?!https:)([^)#]*)#?([^)]*)\)/g)) {
+      const file = target ? path.join(path.dirname(page), target) : page;
+      expect(fs.existsSync(path.join(root, file)), `${page} links to ${file}`).toBe(true);
+      if (anchor) expect(anchors(file), `${page} links to ${file}`).toContain(anchor);
+    }
+  }
+});
+
+test('every error is documented', () => {
+  for (const name of Object.keys(SQL).filter((key) => key.endsWith('Error')))
+    expect(read('docs/errors.md')).toContain(`${name}\``);
+});
