@@ -5,9 +5,10 @@ import { send } from './execute.js';
 import type { Link } from './link.js';
 import { checkSession, outputOf } from './session.js';
 
-const FIRST_USER_OID = 16_384;
+/** `"char"`, `name`, `oid`, `regclass`, `record` and `void`: common in results, and not arrays. */
+const SCALARS = new Set([18, 19, 26, 2205, 2249, 2278]);
 
-/** Each array of a type that is not built in, or that is read as text, with the built-in type under its domains. */
+/** Each array type, with the type of its elements after looking through domains. */
 const ARRAY_TYPES = `WITH RECURSIVE bases (array_oid, oid, next) AS (
   SELECT typarray, oid, typbasetype FROM pg_catalog.pg_type WHERE typarray <> 0 AND typdelim = ','
   UNION ALL
@@ -26,12 +27,8 @@ export async function loadArrayTypes(link: Link, signal: AbortSignal | undefined
 /** Whether the catalog has to be read to tell which of these columns are arrays. */
 export function hasUnknownTypes(link: Link, columns: readonly ResultColumn[]): boolean {
   const known = catalogs.get(link);
-  const isBuiltInScalar = (oid: number): boolean => oid < FIRST_USER_OID && SCALARS.has(oid);
-  return columns.some(({ dataTypeID: oid }) => !builtInTypes.has(oid) && !isBuiltInScalar(oid) && !known?.has(oid));
+  return columns.some(({ dataTypeID: oid }) => !builtInTypes.has(oid) && !SCALARS.has(oid) && !known?.has(oid));
 }
-
-/** `"char"`, `name`, `oid`, `regclass`, `record` and `void`: common in results, and not arrays. */
-const SCALARS = new Set([18, 19, 26, 2205, 2249, 2278]);
 
 /** Types the columns of hand-written SQL. One without a JavaScript form is read as text. */
 export function typeColumns(link: Link, columns: readonly ResultColumn[]): Column[] {

@@ -37,7 +37,7 @@ export type Route = PoolRoute | LinkRoute;
 
 const poolRoutes = new WeakMap<pg.Pool, PoolRoute>();
 
-export function poolRoute(pool: pg.Pool): PoolRoute {
+function poolRoute(pool: pg.Pool): PoolRoute {
   let route = poolRoutes.get(pool);
   if (!route) poolRoutes.set(pool, (route = { origin: { pool }, pool }));
   return route;

@@ -5,6 +5,7 @@ import { cursorPortal, declaredSource, portalSource, queryStreamPortal, type Sou
 import type { RowReader } from './driver.js';
 import { probeSession, send, type Statement, withLink } from './execute.js';
 import { checkSignal } from './failures.js';
+import { flatten } from './flatten.js';
 import type { Link } from './link.js';
 import { acquire, release } from './pool.js';
 import { chooseReplica, failsOver, type Intent } from './replicas.js';
@@ -128,36 +129,6 @@ async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boo
     }
   }
   yield* onOwnConnection(route.pool, plan, size, readAhead);
-}
-
-/** Hands out the rows of each batch without the two promises per row that a generator would cost. */
-function flatten<T>(batches: AsyncGenerator<T[], void>): AsyncIterableIterator<T> {
-  let rows: T[] = [];
-  let at = 0;
-  let loading: Promise<IteratorResult<T>> | undefined;
-  async function load(): Promise<IteratorResult<T>> {
-    try {
-      const batch = await batches.next();
-      if (batch.done) return { done: true, value: undefined };
-      [rows, at] = [batch.value, 1];
-      return { done: false, value: rows[0] };
-    } finally {
-      loading = undefined;
-    }
-  }
-  const iterator: AsyncIterableIterator<T> = {
-    [Symbol.asyncIterator]: () => iterator,
-    next() {
-      if (loading) return loading.then(() => iterator.next());
-      return at < rows.length ? Promise.resolve({ done: false, value: rows[at++] }) : (loading = load());
-    },
-    async return() {
-      await batches.return(undefined);
-      rows = [];
-      return { done: true, value: undefined };
-    },
-  };
-  return iterator;
 }
 
 export function stream<T>(plan: StreamPlan<T>): RowStream<T> {

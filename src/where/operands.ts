@@ -69,7 +69,7 @@ export function operand(column: Column, value: unknown, scope: Scope): string {
   return bindFor(column, column.encode(value), scope);
 }
 
-export function listOf(column: Column, values: unknown): readonly unknown[] {
+function listOf(column: Column, values: unknown): readonly unknown[] {
   if (isList(values) || values instanceof Set) return [...values];
   return refuse(column, `expected an array, a Set or a sub-query, got ${kindOf(values)}.`);
 }

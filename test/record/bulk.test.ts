@@ -168,9 +168,7 @@ describe('raw COPY', () => {
       await expect(SQL.copyFrom(IN, failing())).rejects.toBe(failure);
       await expect(SQL.copyFrom(IN, fs.createReadStream('missing.csv'))).rejects.toThrow('ENOENT');
       expect((await rejection(SQL.copyFrom(IN, ['a\n', 'b,c\n']))).code).toBe('22P04');
-      expect((await rejection(SQL.copyFrom('COPY nowhere FROM STDIN', failing()))).code ?? 'source').toMatch(
-        /42P01|source/,
-      );
+      expect((await rejection(SQL.copyFrom('COPY nowhere FROM STDIN', ['a\n']))).code).toBe('42P01');
       await expect(SQL.copyTo(ENDLESS, new Writable({ write: (_, __, done) => done(failure) }))).rejects.toBe(failure);
       await expect(SQL.copyTo(ENDLESS, fs.createWriteStream('missing/folder.csv'))).rejects.toThrow('ENOENT');
       await expect(SQL.copyTo(ENDLESS, new PassThrough(), { signal: AbortSignal.timeout(50) })).rejects.toThrow(

@@ -1,0 +1,57 @@
+import copyStreams from 'pg-copy-streams';
+import { UsageError } from '../errors.js';
+import { kindOf } from '../types/inspect-value.js';
+import { unlessAborted } from './cancel.js';
+import { supervise } from './execute.js';
+import type { Subject } from './failures.js';
+import type { Link } from './link.js';
+import { Steps } from './steps.js';
+
+export type Chunks = Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
+
+export function checkSource(source: unknown, call: string): void {
+  if (typeof source !== 'object' || !source || !(Symbol.iterator in source || Symbol.asyncIterator in source)) {
+    throw new UsageError(`${call}: expected a stream or an iterable, got ${kindOf(source)}.`);
+  }
+  // A stream that fails before it is read, such as that of a missing file, reports again when it is.
+  (source as Partial<NodeJS.ReadableStream>).on?.('error', () => {});
+}
+
+/** Runs `COPY ... FROM STDIN` on a connection whose turn the caller has. A failing source aborts it. */
+export async function copyIn(
+  link: Link,
+  statement: { text: string; subject?: Subject },
+  chunks: Chunks,
+  signal: AbortSignal | undefined,
+): Promise<number> {
+  let sourceFailure: { error: unknown } | undefined;
+  async function feed(): Promise<{ rowCount: number }> {
+    const steps = new Steps();
+    const sink = link.client.query(copyStreams.from(statement.text)).on('error', (error) => steps.fail(error));
+    const source = (async function* () {
+      yield* chunks;
+    })();
+    try {
+      for (;;) {
+        const pull = (): Promise<IteratorResult<unknown>> =>
+          signal ? unlessAborted(source.next(), signal) : source.next();
+        const next = await steps.wait<IteratorResult<unknown>>((done, fail) => void pull().then(done, fail));
+        if (next.done) break;
+        if (!sink.write(next.value)) await steps.wait<void>((done) => sink.once('drain', done));
+      }
+    } catch (error) {
+      source.return().catch(() => {});
+      if (steps.failure) throw steps.failure.error;
+      sourceFailure = { error };
+      // Sends CopyFail; the server's answer arrives as the sink's error.
+      await steps.wait(() => sink.destroy());
+    }
+    await steps.wait<void>((done) => sink.once('finish', done).end());
+    return { rowCount: sink.rowCount };
+  }
+  try {
+    return (await supervise(link, statement, signal, feed)).rowCount;
+  } catch (error) {
+    throw sourceFailure ? sourceFailure.error : error;
+  }
+}
