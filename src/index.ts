@@ -43,7 +43,7 @@ export type { Input, Instance, Json, Row } from './record/field-types.js';
 export type { RecordClass, Relation } from './record/model.js';
 export { sort } from './record/order.js';
 export type { Page } from './record/paginate.js';
-export type { FindOptions, Where } from './record/query-types.js';
+export type { Where } from './record/query-types.js';
 export { type NewArguments, Record } from './record/record.js';
 export { RecordQuery } from './record/record-query.js';
 export { belongsTo, hasMany, hasOne, manyToMany } from './record/relations.js';

@@ -1,8 +1,9 @@
-import fs from 'node:fs';
 import { parseArgs, type ParseArgsConfig, parseEnv } from 'node:util';
-import type { ToolOptions } from '../connection/tool-pool.js';
+import type pg from 'pg';
+import { withToolPool } from '../connection/tool-pool.js';
 import { UsageError } from '../errors.js';
-import { print } from './terminal.js';
+import { readText } from '../migrate/read-text.js';
+import { note, print } from './terminal.js';
 
 type Flags = NonNullable<ParseArgsConfig['options']>;
 type Values<F extends Flags> = ReturnType<typeof parseArgs<{ options: F }>>['values'];
@@ -20,7 +21,7 @@ interface Definition<F extends Flags> {
   flags: F;
   /** The least and the most arguments. */
   arguments: [number, number];
-  run(flags: Values<F>, args: string[], connection: ToolOptions): Promise<number | void>;
+  run(flags: Values<F>, args: string[], connection: { pool: pg.Pool; signal: AbortSignal }): Promise<number | void>;
 }
 
 const COMMON = {
@@ -50,10 +51,13 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
     const [least, most] = definition.arguments;
     if (positionals.length < least || positionals.length > most) throw new UsageError(help.split('\n', 1)[0]);
     if (common['env-file'] !== undefined) {
-      const variables = parseEnv(fs.readFileSync(common['env-file'], 'utf8').replace(/^\uFEFF/, ''));
+      const variables = parseEnv(await readText(common['env-file']));
       for (const [name, value] of Object.entries(variables)) process.env[name] ??= value as string;
     }
-    return (await definition.run(values as Values<F>, positionals, { url: common.url, signal })) ?? 0;
+    return await withToolPool({ url: common.url }, async (pool) => {
+      pool.on('connect', (client) => client.on('notice', ({ severity, message }) => note(`${severity}: ${message}`)));
+      return (await definition.run(values as Values<F>, positionals, { pool, signal })) ?? 0;
+    });
   }
   return { summary, run };
 }

@@ -1,8 +1,17 @@
+import fs from 'node:fs/promises';
+import path from 'node:path';
 import { UsageError } from '../errors.js';
 import { generate, type GenerateOptions } from '../generator/index.js';
 import { command } from './command.js';
 import { SELECTION_FLAGS, SELECTION_HELP, selectionOf } from './selection-flags.js';
-import { counted, inert, print } from './terminal.js';
+import { counted, inert, note, print } from './terminal.js';
+
+/** What Node goes by: the type in the nearest package.json. */
+async function holdsEsModules(folder: string): Promise<boolean> {
+  const manifest = await fs.readFile(path.join(folder, 'package.json'), 'utf8').catch(() => undefined);
+  if (manifest !== undefined) return /"type"\s*:\s*"module"/.test(manifest);
+  return path.dirname(folder) !== folder && (await holdsEsModules(path.dirname(folder)));
+}
 
 export const generateCommand = command({
   summary: 'Write a record class for each table and view',
@@ -38,6 +47,9 @@ export const generateCommand = command({
       ? `${out} differs from the database; nothing was written.`
       : `${out} is up to date: ${counted(classes.length, 'class', 'classes')}.`;
     await print(`${[...report, outcome].map(inert).join('\n')}\n`);
+    if (lang === 'js' && !check && !(await holdsEsModules(path.resolve(out)))) {
+      note(`These are ES modules. To load them, put a package.json with { "type": "module" } in ${out}.`);
+    }
     return drifted ? 1 : 0;
   },
 });

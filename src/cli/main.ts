@@ -26,14 +26,20 @@ ${Array.from(commands, ([name, { summary }]) => `  ${name.padEnd(10)}${summary}`
 Each command has --help.
 `;
 
+const INTERRUPTED = 130;
+
 function causeOf(error: unknown): string {
   const message = error instanceof Error ? error.message : String(error);
+  if (message === 'Invalid URL')
+    return 'The database URL is invalid. Characters such as # in a password must be percent-encoded.';
+  const option = /^Unknown option '[^'\n]*/.exec(message);
+  if (option)
+    return `${causeOf(option[0].replace('Unknown option', 'There is no option'))}'. See --help; an argument that starts with - goes after --.`;
   // A URL that was passed in the wrong place comes back in some messages.
   return message.replace(/(:\/\/[^:/\s]*):\S*@/g, '$1:***@').replace(/\s*\n\s*/g, ' ');
 }
 
-/** Runs a command line and resolves to its exit code. */
-export async function main([name, ...args]: string[]): Promise<number> {
+async function run([name, ...args]: string[]): Promise<number> {
   const interrupt = new AbortController();
   // Once each: a second Ctrl-C ends the process without waiting.
   process.once('SIGINT', () => interrupt.abort()).once('SIGTERM', () => interrupt.abort());
@@ -49,6 +55,18 @@ export async function main([name, ...args]: string[]): Promise<number> {
     return code;
   } catch (error) {
     note(`pgrecord: ${error instanceof AbortError ? 'Interrupted.' : causeOf(error)}`);
-    return error instanceof AbortError ? 130 : 1;
+    return error instanceof AbortError ? INTERRUPTED : 1;
   }
+}
+
+/** Runs a command line and ends the process, which a pool or timer that a migration left behind would keep alive. */
+export async function main(args: string[]): Promise<never> {
+  process.on('unhandledRejection', (error) => {
+    note(`pgrecord: A call that nothing awaited failed: ${causeOf(error)}`);
+    process.exit(1);
+  });
+  const code = await run(args);
+  const flush = (stream: NodeJS.WriteStream): Promise<unknown> => new Promise((done) => stream.write('', done));
+  await Promise.all([flush(process.stderr), code !== INTERRUPTED && flush(process.stdout)]);
+  return process.exit(code);
 }

@@ -2,7 +2,6 @@ import { unlessAborted } from '../connection/cancel.js';
 import { asIs, type RawRow } from '../connection/driver.js';
 import { streamTyped } from '../connection/raw.js';
 import { resolve } from '../connection/route.js';
-import { withToolPool } from '../connection/tool-pool.js';
 import { UsageError } from '../errors.js';
 import { split } from '../migrate/split.js';
 import { command } from './command.js';
@@ -19,16 +18,16 @@ export const queryCommand = command({
   --verbatim          In CSV, do not put ' before text that a spreadsheet would run as a formula`,
   flags: { format: { type: 'string' }, verbatim: { type: 'boolean' } },
   arguments: [1, 1],
-  async run({ format = process.stdout.isTTY ? 'table' : 'ndjson', verbatim = false }, [sql], connection) {
+  async run({ format = process.stdout.isTTY ? 'table' : 'ndjson', verbatim = false }, [sql], { pool, signal }) {
     if (!Object.hasOwn(FORMATS, format))
       throw new UsageError(`--format is one of: ${Object.keys(FORMATS).join(', ')}.`);
     const statements = split(sql, 'query');
-    if (statements.length !== 1) throw new UsageError('query takes one statement. For several, use pgrecord run.');
-    const { signal } = connection;
+    if (statements.length !== 1)
+      throw new UsageError(`query takes one statement, and got ${statements.length}. For several, use pgrecord run.`);
     let output: Format | undefined;
     let [count, tag] = [0, ''];
 
-    const running = withToolPool(connection, async (pool) => {
+    async function printAll(): Promise<void> {
       const statement = { text: statements[0].text, values: [] };
       const plan = {
         route: resolve(pool),
@@ -44,11 +43,11 @@ export const queryCommand = command({
       });
       for await (const batch of rows.batches()) {
         count += batch.length;
-        if (output && !(await unlessAborted(print(output.rows(batch)), signal!))) return;
+        if (output && !(await unlessAborted(print(output.rows(batch)), signal))) return;
       }
       if (output) await print(output.end());
       else note(tag);
-    });
-    await withProgress(() => counted(count, 'row'), running);
+    }
+    await withProgress(() => counted(count, 'row'), printAll());
   },
 });

@@ -1,4 +1,4 @@
-import { UsageError } from '../errors.js';
+import { SqlFileError, UsageError } from '../errors.js';
 import { runJob, type StatementResult } from '../migrate/index.js';
 import { command } from './command.js';
 import { table } from './formats.js';
@@ -38,6 +38,11 @@ export const runCommand = command({
       void print(show(result));
     };
     const options = { ...connection, transaction, onStatement, params: parseParams(param), retries: Number(retries) };
-    await withProgress(() => `${counted(finished, 'statement')} done`, runJob(file, options));
+    await withProgress(() => `${counted(finished, 'statement')} done`, runJob(file, options)).catch(
+      (error: unknown) => {
+        if (transaction && finished > 0 && error instanceof SqlFileError) error.message += ' (All was rolled back.)';
+        throw error;
+      },
+    );
   },
 });

@@ -3,13 +3,13 @@ import { TransactionAbortedError, UsageError } from '../errors.js';
 import { checkOptions, kindOf } from '../types/inspect-value.js';
 import { settlesWithin } from './cancel.js';
 import { currentContext, inBlock } from './context.js';
-import { isReady, leaseOf, whenReady } from './driver.js';
+import { isReady, whenReady } from './driver.js';
 import { checkSignal } from './failures.js';
 import type { Journal } from './journal.js';
-import { Block, type Link } from './link.js';
-import { acquire, findDefaultPool, release } from './pool.js';
+import { Block, type Link, rolledBack } from './link.js';
+import { acquire, release } from './pool.js';
 import { noteWrite } from './replicas.js';
-import { endedByHand, type LinkRoute, resolve, type Route, targetOf, type TargetOptions } from './route.js';
+import { endedByHand, type LinkRoute, resolve, type Route, takeTurn, targetOf, type TargetOptions } from './route.js';
 
 export interface BlockOptions extends TargetOptions {
   /** Closes the connection afterwards, for a block that changes session state. */
@@ -40,11 +40,6 @@ function parentFor({ link, block }: LinkRoute): Block | undefined {
   return undefined;
 }
 
-/** A standalone client has no pool, so its block stands in for the default one: calls that forget `conn` still join. */
-function poolFor({ link, origin }: LinkRoute, options: BlockOptions): pg.Pool | undefined {
-  return options.pool ?? origin.pool ?? (leaseOf(link.client) ? undefined : findDefaultPool());
-}
-
 /** Opens a block on the route's connection, or on a new one. The caller then has the connection's turn. */
 export async function openBlock(
   route: Route,
@@ -55,7 +50,7 @@ export async function openBlock(
   noteWrite();
   const link = route.link ?? (await acquire(route.pool, options.signal));
   const parent = route.link && parentFor(route);
-  const wait = link.take(parent);
+  const wait = takeTurn(link, parent, route.link && options.signal);
   if (wait) await wait;
   if (route.link && parent && parent.state !== 'open') {
     link.pass();
@@ -66,9 +61,9 @@ export async function openBlock(
     link.pass();
     throw endedByHand();
   }
-  const pool = route.link ? (parent ? parent.pool : poolFor(route, options)) : route.pool;
+  const pool = route.link ? (parent ? parent.pool : (options.pool ?? route.origin.pool)) : route.pool;
   link.discard ||= options.autoDestroyConn === true;
-  return (link.top = new Block(link, pool, !route.link, parent, journal));
+  return (link.top = new Block(link, pool, !route.link, parent, journal ?? parent?.journal));
 }
 
 async function awaitStragglers(link: Link): Promise<void> {
@@ -90,36 +85,38 @@ export async function closeBlock(block: Block, options: BlockOptions): Promise<v
   }
 }
 
+/** Ends a `connected` block once the work queued in it is done. Returns whether it leaves a transaction to be lost. */
+async function finish(block: Block): Promise<boolean> {
+  const { link, parent } = block;
+  await link.take(block);
+  if (block.owned && !isReady(link.client)) await awaitStragglers(link);
+  if (block.state === 'open') {
+    block.state = 'done';
+    link.top = parent;
+    block.passHooksOut();
+  }
+  link.pass();
+  return block.owned && link.inTransaction;
+}
+
 /**
  * Runs `callback` with one connection, which every call inside it shares, and returns its result. Inside another block
- * of the same pool it uses that block's connection.
+ * of the same pool it takes a turn on that block's connection, as a savepoint does.
  */
 export async function connected<T>(callback: BlockCallback<T>, options: BlockOptions = {}): Promise<T> {
   checkCallback(callback, 'SQL.connected');
   checkOptions(options, BLOCK_OPTIONS, 'SQL.connected');
-  const route = resolve(targetOf(options));
-  const open = route.link && parentFor(route);
-  if (open) {
-    open.link.discard ||= options.autoDestroyConn === true;
-    return await runCallback(open, callback);
-  }
-
-  const block = await openBlock(route, options);
-  const { link } = block;
-  link.pass();
+  const block = await openBlock(resolve(targetOf(options)), options);
+  block.link.pass();
   let result: T;
   let leftOpen: boolean;
   try {
     result = await runCallback(block, callback);
   } finally {
-    await link.take(block);
-    if (block.owned && !isReady(link.client)) await awaitStragglers(link);
-    leftOpen = block.owned && link.inTransaction;
-    block.state = 'done';
-    link.top = undefined;
-    link.pass();
+    leftOpen = await finish(block);
     await closeBlock(block, options);
   }
+  if (block.state === 'rolledBack') throw rolledBack();
   if (leftOpen) throw new TransactionAbortedError('The block left a transaction open, which was rolled back.');
   return result;
 }

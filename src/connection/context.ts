@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type pg from 'pg';
 import type { Block, Link } from './link.js';
 
 /** The blocks around a call, innermost first. */
@@ -9,6 +10,8 @@ export interface Enclosing {
 
 export interface Context {
   readonly blocks?: Enclosing;
+  /** Stands in for the default pool, so that a migration reaches its own database whatever it imports. */
+  readonly pool?: pg.Pool;
   /** Present inside `SQL.preferReplica`. */
   readonly replicaScope?: { wrote: boolean };
   /** A connection that is copying from or to the code that runs in this context. */

@@ -2,6 +2,7 @@ import copyStreams from 'pg-copy-streams';
 import { UsageError } from '../errors.js';
 import { kindOf } from '../types/inspect-value.js';
 import { unlessAborted } from './cancel.js';
+import { submitUntimed } from './driver.js';
 import { supervise } from './execute.js';
 import type { Subject } from './failures.js';
 import type { Link } from './link.js';
@@ -27,7 +28,7 @@ export async function copyIn(
   let sourceFailure: { error: unknown } | undefined;
   async function feed(): Promise<{ rowCount: number }> {
     const steps = new Steps();
-    const sink = link.client.query(copyStreams.from(statement.text)).on('error', (error) => steps.fail(error));
+    const sink = submitUntimed(link.client, copyStreams.from(statement.text)).on('error', (error) => steps.fail(error));
     const source = (async function* () {
       yield* chunks;
     })();

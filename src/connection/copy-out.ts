@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream';
 import copyStreams from 'pg-copy-streams';
 import { UsageError } from '../errors.js';
 import { cancel, unlessAborted } from './cancel.js';
-import { isBroken, whenReady } from './driver.js';
+import { isBroken, submitUntimed, whenReady } from './driver.js';
 import { supervise } from './execute.js';
 import type { Link } from './link.js';
 import { Steps } from './steps.js';
@@ -16,7 +16,7 @@ async function pump(
   signal: AbortSignal | undefined,
 ): Promise<{ rowCount: number }> {
   let serverError: Error | undefined;
-  const source = client.query(copyStreams.to(text)).on('error', (error) => (serverError = error));
+  const source = submitUntimed(client, copyStreams.to(text)).on('error', (error) => (serverError = error));
   const ended = new Promise((done, fail) => source.on('end', done).on('error', fail));
   source.pipe(destination, { end: false });
   try {

@@ -4,7 +4,7 @@ import Cursor from 'pg-cursor';
 import QueryStream from 'pg-query-stream';
 import { TransactionEndedError } from '../errors.js';
 import { cancelOnAbort } from './cancel.js';
-import { asIs, isBroken, type RawRow, type ResultColumn, whenReady } from './driver.js';
+import { asIs, isBroken, queryTimeout, type RawRow, type ResultColumn, submitUntimed, whenReady } from './driver.js';
 import { report, startClock } from './events.js';
 import {
   type CallOptions,
@@ -43,7 +43,7 @@ export type OpenPortal = (client: pg.ClientBase, statement: Statement<unknown>, 
 const asText = { rowMode: 'array', types: { getTypeParser: () => (text: string) => text } } as const;
 
 export const cursorPortal: OpenPortal = (client, { text, values }, size) => {
-  const cursor = client.query(new Cursor<RawRow>(text, [...values!], asText));
+  const cursor = submitUntimed(client, new Cursor<RawRow>(text, [...values!], asText));
   return {
     read: () =>
       new Promise((resolve, reject) => {
@@ -59,7 +59,7 @@ export const cursorPortal: OpenPortal = (client, { text, values }, size) => {
 
 /** Reads one batch ahead, as a Node stream does. Only for statements whose columns are known. */
 export const queryStreamPortal: OpenPortal = (client, { text, values }, size) => {
-  const stream = client.query(new QueryStream(text, [...values!], { ...asText, batchSize: size }));
+  const stream = submitUntimed(client, new QueryStream(text, [...values!], { ...asText, batchSize: size }));
   const arrivals = stream.on('error', () => {})[Symbol.asyncIterator]() as AsyncIterator<RawRow>;
   return {
     async read() {
@@ -88,6 +88,7 @@ export function portalSource(
   checkParameterCount(statement.values);
   const started = startClock();
   const portal = open(client, statement, size);
+  const timeout = queryTimeout(client);
   let count = 0;
   let failure: unknown;
   let fail: (error: Error) => void = () => {};
@@ -96,6 +97,7 @@ export function portalSource(
   client.on('error', (link.onFailure = onLoss));
   return {
     async read() {
+      const timer = timeout > 0 ? setTimeout(() => fail(new Error('Query read timeout')), timeout) : undefined;
       try {
         checkSignal(signal);
         const reading = new Promise<Batch>((resolve, reject) => void portal.read().then(resolve, (fail = reject)));
@@ -104,6 +106,8 @@ export function portalSource(
         return batch;
       } catch (error) {
         throw (failure = await settle(link, error, signal));
+      } finally {
+        clearTimeout(timer);
       }
     },
     async close() {

@@ -1,7 +1,9 @@
 // Everything that leans on `pg` beyond its documented interface is in this file.
+import { AsyncResource } from 'node:async_hooks';
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import pg from 'pg';
+import { UsageError } from '../errors.js';
 import type { Parameter } from '../types/untyped.js';
 import { encodeRequest, type Preparation, type RawRow, RowTap, unpack } from './wire.js';
 
@@ -49,6 +51,7 @@ interface Internals {
   readyForQuery: boolean;
   _queryable: boolean;
   _ending: boolean;
+  connectionParameters: { query_timeout: number | false | undefined };
   processID: number;
   secretKey: number;
   host: string;
@@ -76,6 +79,8 @@ class Exchange<T> {
   private readonly result: Result<T> = { rows: [], columns: [], tag: '', rowCount: null };
   private read: RowReader<T> | undefined;
   private failure: Error | undefined;
+  /** Readers run constructors and codecs, which must see the caller's async context and not the socket's. */
+  private readonly caller: AsyncResource | undefined;
 
   /** @param callback `pg` replaces it with a wrapper to apply `query_timeout`. */
   constructor(
@@ -84,6 +89,7 @@ class Exchange<T> {
     public callback: (error: Error | undefined, result?: Result<T>) => void,
   ) {
     this.read = request.read;
+    if (request.describe || (this.read && this.read !== asIs)) this.caller = new AsyncResource('pgrecord');
   }
 
   submit(protocol: Protocol): void {
@@ -119,7 +125,11 @@ class Exchange<T> {
     if (this.request.values) protocol.sync();
   }
 
-  handleCopyData(): void {}
+  handleCopyData(): void {
+    this.failure ??= new UsageError(
+      'COPY TO STDOUT has nowhere to write here. Use SQL.copyTo, or pgrecord query with a SELECT.',
+    );
+  }
 
   handleEmptyQuery(): void {}
 
@@ -133,7 +143,8 @@ class Exchange<T> {
 
   private takeRow(raw: RawRow, packed: string | undefined): void {
     try {
-      if (this.read) this.result.rows.push(this.read(raw, packed));
+      const { read, caller } = this;
+      if (read) this.result.rows.push(caller ? caller.runInAsyncScope(read, undefined, raw, packed) : read(raw));
     } catch (error) {
       this.abandonRows(error);
     }
@@ -192,6 +203,22 @@ export function whenReady(client: pg.ClientBase): Promise<void> {
   });
 }
 
+export function queryTimeout(client: pg.ClientBase): number {
+  return Number(internals(client).connectionParameters.query_timeout || 0);
+}
+
+/** Submits a cursor or COPY. `query_timeout` would limit its whole life, and ends a cursor as if it had run out of rows. */
+export function submitUntimed<T extends pg.Submittable>(client: pg.ClientBase, submittable: T): T {
+  const parameters = internals(client).connectionParameters;
+  const timeout = parameters.query_timeout;
+  parameters.query_timeout = false;
+  try {
+    return client.query(submittable);
+  } finally {
+    parameters.query_timeout = timeout;
+  }
+}
+
 /** Drops the socket, which fails whatever runs on it. */
 export function sever(client: pg.ClientBase): void {
   internals(client).connection.stream.destroy();
@@ -227,10 +254,24 @@ export function isBackInPool(client: pg.ClientBase): boolean {
   return client.listeners('error').some((listener) => listener.name === 'idleListener');
 }
 
-export function poolOwns(pool: pg.Pool, client: pg.ClientBase): boolean {
-  return (pool as unknown as { _clients: pg.ClientBase[] })._clients.includes(client);
+const addresses = new WeakMap<pg.Pool, string>();
+
+function addressOf(client: pg.ClientBase): string {
+  const { host, port, database } = client as pg.Client;
+  return JSON.stringify([host, port, database]);
+}
+
+/** Whether the client is one of the pool's, or a standalone one on the same database. */
+export function belongsTo(pool: pg.Pool, client: pg.ClientBase): boolean {
+  if (leaseOf(client)) return (pool as unknown as { _clients: pg.ClientBase[] })._clients.includes(client);
+  if (!addresses.has(pool)) addresses.set(pool, addressOf(new pg.Client(pool.options)));
+  return addresses.get(pool) === addressOf(client);
 }
 
 export function isAcquireTimeout(error: Error): boolean {
   return error.message === 'timeout exceeded when trying to connect';
+}
+
+export function isMissingPassword(error: Error): boolean {
+  return error.message.includes('client password must be');
 }

@@ -29,7 +29,8 @@ export function report(text: string, started: number | undefined, rowCount: numb
   const event = { text, duration: performance.now() - started, rowCount, error: error as Error | undefined };
   for (const { listener } of subscriptions) {
     try {
-      listener(event);
+      const result: unknown = listener(event);
+      if (result instanceof Promise) result.catch(() => {});
     } catch {
       // A broken logger must not make a stored write look failed.
     }

@@ -41,7 +41,9 @@ export interface CallOptions {
 }
 
 /** What a prepared statement fails with, before it starts, when the schema or the session has changed under it. */
-const STALE_PLAN = /^(?:0A|22|26|42)/;
+const STALE_PLAN = /^(?:0A|26|42|XX)/;
+/** What it fails with when a value no longer suits the type that it was prepared with, or never did. */
+const BAD_VALUE = /^2[23]/;
 const stalePlanErrors = new WeakSet<object>();
 
 export function isStalePlan(error: object): boolean {
@@ -91,6 +93,7 @@ export function checkParameterCount(values: readonly unknown[] | undefined): voi
 }
 
 export async function probeSession(link: Link, signal?: AbortSignal): Promise<void> {
+  checkSignal(signal);
   try {
     await (signal ? cancelOnAbort(link.client, probe(link), signal) : probe(link));
   } catch (error) {
@@ -106,7 +109,8 @@ export function checkLocks(link: Link, statement: Statement<unknown>): void {
 
 function preparationFor(link: Link, statement: Statement<unknown>, override: boolean | undefined): Preparation {
   const setting = override ?? settings.prepare;
-  const prepare = setting === 'auto' ? statement.stablePlan && link.direct : setting === true;
+  const prepare =
+    setting === 'auto' ? statement.stablePlan && link.direct && !link.top?.ownSearchPath : setting === true;
   return prepare && statement.values ? link.prepared.plan(statement.text) : UNPREPARED;
 }
 
@@ -126,11 +130,13 @@ export async function send<T>(link: Link, statement: Statement<T>, options: Call
     if (isNew) link.prepared.confirm(text, preparation);
     return result;
   } catch (error) {
-    if (isNew) link.prepared.discard(preparation);
-    if (preparation.parse || link.didBind || !isServerError(error) || !STALE_PLAN.test(error.code ?? '')) throw error;
-    // Its neighbours are likely stale too, and each would cost another transaction.
-    link.prepared.discardAll();
-    stalePlanErrors.add(error);
+    if (isNew) link.prepared.discard(text, preparation);
+    const code = (!preparation.parse && !link.didBind && isServerError(error) && error.code) || '';
+    // The neighbours of a stale statement are likely stale too, and each would cost another transaction.
+    if (STALE_PLAN.test(code)) link.prepared.discardAll();
+    else if (BAD_VALUE.test(code)) link.prepared.discard(text, preparation);
+    else throw error;
+    stalePlanErrors.add(error as Error);
     if (link.inTransaction) throw error;
     return await send(link, statement, options);
   }
@@ -164,7 +170,7 @@ export function withLink<T>(
   signal: AbortSignal | undefined,
   work: (link: Link) => Promise<T>,
 ): Promise<T> {
-  if (route.link && !route.held) return inTurn(route, (turn) => withLink(turn, intent, signal, work));
+  if (route.link && !route.held) return inTurn(route, signal, (turn) => withLink(turn, intent, signal, work));
   const replica = chooseReplica(route, intent);
   if (route.link) return work(route.link);
   return replica

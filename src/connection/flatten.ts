@@ -1,5 +1,11 @@
+import { PgRecordError } from '../errors.js';
+import { withCallerStack } from './failures.js';
+
 /** Hands out the rows of each batch without the two promises per row that a generator would cost. */
-export function flatten<T>(batches: AsyncGenerator<T[], void>): AsyncIterableIterator<T> {
+export function flatten<T>(
+  batches: AsyncGenerator<T[], void>,
+  signal: AbortSignal | undefined,
+): AsyncIterableIterator<T> {
   let rows: T[] = [];
   let at = 0;
   let loading: Promise<IteratorResult<T>> | undefined;
@@ -9,6 +15,8 @@ export function flatten<T>(batches: AsyncGenerator<T[], void>): AsyncIterableIte
       if (batch.done) return { done: true, value: undefined };
       [rows, at] = [batch.value, 1];
       return { done: false, value: rows[0] };
+    } catch (error) {
+      throw error instanceof PgRecordError ? withCallerStack(error) : error;
     } finally {
       loading = undefined;
     }
@@ -17,7 +25,10 @@ export function flatten<T>(batches: AsyncGenerator<T[], void>): AsyncIterableIte
     [Symbol.asyncIterator]: () => iterator,
     next() {
       if (loading) return loading.then(() => iterator.next());
-      return at < rows.length ? Promise.resolve({ done: false, value: rows[at++] }) : (loading = load());
+      // After an abort the rest of the batch is dropped, and the next read fails.
+      return at < rows.length && !signal?.aborted
+        ? Promise.resolve({ done: false, value: rows[at++] })
+        : (loading = load());
     },
     async return() {
       await batches.return(undefined);

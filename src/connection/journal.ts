@@ -26,7 +26,15 @@ export class Journal {
   }
 
   undo(): void {
-    this.drain((owner, undos) => undos.reverse().forEach((undo) => undo(owner)));
+    this.drain((owner, undos) => {
+      for (const undo of undos.reverse()) {
+        try {
+          undo(owner);
+        } catch {
+          // An owner that was frozen must not stop the rollback.
+        }
+      }
+    });
   }
 
   clear(): void {

@@ -13,12 +13,14 @@ export class Block {
   readonly foreign: boolean;
   readonly afterCommit: (() => unknown)[] = [];
   isolation: string | undefined;
+  /** The same text may mean other tables than it did a moment ago. */
+  ownSearchPath: boolean;
 
   /**
    * @param pool The pool whose calls join this block.
    * @param owned The connection was taken from the pool for this block, and goes back with it.
    * @param parent The block around this one on the same connection.
-   * @param journal Present for a transaction or savepoint.
+   * @param journal Present in a transaction. A `connected` block shares that of its parent.
    */
   constructor(
     readonly link: Link,
@@ -29,7 +31,14 @@ export class Block {
   ) {
     this.root = parent?.root ?? this;
     this.foreign = parent?.journal ? parent.foreign : link.inTransaction;
+    this.isolation = parent?.isolation;
+    this.ownSearchPath = parent?.ownSearchPath ?? false;
     this.depth = parent ? parent.depth + 1 : 0;
+  }
+
+  /** Hands the `afterCommit` callbacks to the transaction around this block, if there is one. */
+  passHooksOut(): void {
+    if (this.parent?.journal) for (const hook of this.afterCommit.splice(0)) this.parent.afterCommit.push(hook);
   }
 
   /** Where work made in this block runs now: here, in a block around it, or in none. Throws after a rollback. */
@@ -129,6 +138,8 @@ export class Link implements Observer {
   }
 
   completed(tag: string): void {
+    // Whoever sent it, the writes so far are stored.
+    if (tag === 'COMMIT') for (let block = this.top; block; block = block.parent) block.journal?.clear();
     if (tag === 'SET' || tag === 'RESET' || tag === 'DISCARD ALL') this.floatDigits = undefined;
     if (tag === 'DISCARD ALL' || tag === 'DEALLOCATE ALL') this.prepared.discardAll();
   }

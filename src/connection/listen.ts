@@ -8,7 +8,7 @@ import { settlesWithin } from './cancel.js';
 import { inContext } from './context.js';
 import { sever } from './driver.js';
 import { probeSession, send } from './execute.js';
-import { connectionError, isServerError } from './failures.js';
+import { connectionError, isServerError, withCallerStack } from './failures.js';
 import { Link } from './link.js';
 import { checkPool, getDefaultPool } from './pool.js';
 import { query } from './raw.js';
@@ -200,7 +200,11 @@ export async function listen(
   const pool = checkPool(options.pool ?? getDefaultPool());
   const hub = hubs.get(pool) ?? new Hub(pool);
   hubs.set(pool, hub);
-  await hub.add(subscriber);
+  try {
+    await hub.add(subscriber);
+  } catch (error) {
+    throw withCallerStack(error);
+  }
   const close = (): Promise<void> => hub.remove(subscriber);
   return { close, [Symbol.asyncDispose]: close };
 }

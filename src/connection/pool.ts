@@ -1,8 +1,8 @@
 import pg from 'pg';
-import { NoPoolSetError, PoolExhaustedError, UsageError } from '../errors.js';
+import { ConnectionError, NoPoolSetError, PoolExhaustedError, UsageError } from '../errors.js';
 import { kindOf } from '../types/inspect-value.js';
 import { unlessAborted } from './cancel.js';
-import { isAcquireTimeout, isBroken, leaseOf } from './driver.js';
+import { isAcquireTimeout, isBroken, isMissingPassword, leaseOf } from './driver.js';
 import { connectionError, isServerError, withCallerStack } from './failures.js';
 import { Link } from './link.js';
 
@@ -76,6 +76,8 @@ export function poolStatus(pool: pg.Pool = getDefaultPool()): { total: number; i
 
 function acquireError(pool: pg.Pool, error: Error): Error {
   if (isServerError(error)) return error;
+  if (isMissingPassword(error))
+    return new ConnectionError('The server wants a password, and none was given.', { cause: error });
   if (!isAcquireTimeout(error)) return connectionError('Could not connect to PostgreSQL', error);
   const { max, connectionTimeoutMillis } = pool.options;
   return new PoolExhaustedError(

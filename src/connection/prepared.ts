@@ -15,9 +15,8 @@ export class PreparedStatements {
     const known = this.ready.get(text);
     if (known) return known;
     if (this.ready.size >= LIMIT) {
-      const [[oldest, { name }]] = this.ready;
-      this.ready.delete(oldest);
-      this.obsolete.push(name);
+      const [oldest] = this.ready;
+      this.discard(...oldest);
     }
     const name = `pgrecord_${createHash('sha256').update(text).digest('hex').slice(0, 32)}`;
     // The name itself is closed first, since a pooler may put this on a session that already has it.
@@ -31,12 +30,12 @@ export class PreparedStatements {
   }
 
   /** For a statement that failed, and so may or may not exist on the server. */
-  discard({ name }: Preparation): void {
+  discard(text: string, { name }: Preparation): void {
+    this.ready.delete(text);
     this.obsolete.push(name);
   }
 
   discardAll(): void {
-    for (const preparation of this.ready.values()) this.discard(preparation);
-    this.ready.clear();
+    for (const [text, preparation] of this.ready) this.discard(text, preparation);
   }
 }

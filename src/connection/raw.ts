@@ -2,6 +2,7 @@
 import type pg from 'pg';
 import { MultipleRowsError, RecordNotFoundError, UsageError } from '../errors.js';
 import { Fragment, rawText } from '../sql/fragment.js';
+import { tokenize } from '../sql/lexer.js';
 import { camelCase } from '../sql/names.js';
 import { Parameters } from '../sql/parameters.js';
 import type { Column } from '../types/column.js';
@@ -125,6 +126,10 @@ export function streamTyped<Row>(
   plan: Omit<StreamPlan<Row>, 'before'>,
   describe: (columns: readonly ResultColumn[], typed: Column[]) => RowReader<Row>,
 ): RowStream<Row> {
+  const first = Array.from(tokenize(plan.statement.text)).find(({ kind }) => kind === 'word');
+  // A cursor has no handlers for the messages of COPY, and would throw in the socket's event.
+  if (first?.text.toUpperCase() === 'COPY')
+    throw new UsageError('COPY has no rows to stream. Use a SELECT, or SQL.copyTo or SQL.copyFrom.');
   let home: Link;
   return stream({
     ...plan,

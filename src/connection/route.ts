@@ -1,17 +1,20 @@
 import type pg from 'pg';
 import { TransactionEndedError, UsageError } from '../errors.js';
 import { kindOf } from '../types/inspect-value.js';
+import { unlessAborted } from './cancel.js';
 import { type Context, currentContext } from './context.js';
-import { isBackInPool, leaseOf, poolOwns } from './driver.js';
+import { belongsTo, isBackInPool, leaseOf } from './driver.js';
+import { checkSignal, withCallerStack } from './failures.js';
 import { type Block, Link, rolledBack } from './link.js';
 import { checkPool, type Db, findDefaultPool, isDb, isPool, noPoolSet } from './pool.js';
 
 /** Where a record came from, and so where its later calls go. */
 export interface Origin {
   readonly pool: pg.Pool | undefined;
-  /** A client that was passed explicitly, good for as long as `lease` is its current checkout. */
+  /** A client that was passed explicitly, good for as long as `lease` is its checkout and `block` is open. */
   readonly client?: pg.ClientBase;
   readonly lease?: unknown;
+  readonly block?: Block;
 }
 
 /** A call that runs on any connection of a pool. */
@@ -47,8 +50,10 @@ function poolRoute(pool: pg.Pool): PoolRoute {
 export function originOf(db: Db): Origin {
   if (isPool(db)) return poolRoute(db).origin;
   const fallback = findDefaultPool();
-  const pool = Link.of(db).checkout?.pool ?? (fallback && poolOwns(fallback, db) ? fallback : undefined);
-  return { pool, client: db, lease: leaseOf(db) };
+  const { checkout, top } = Link.of(db);
+  const pool = checkout?.pool ?? top?.pool ?? (fallback && belongsTo(fallback, db) ? fallback : undefined);
+  // Without a pool to go back to, the client has to serve after the block too.
+  return { pool, client: db, lease: leaseOf(db), block: pool && top?.root };
 }
 
 function isReleased(client: pg.ClientBase): boolean {
@@ -68,12 +73,12 @@ function linkRoute(link: Link, block: Block | undefined, origin: Origin, context
 
 function toPool(pool: pg.Pool | undefined, context: Context): Route {
   for (let around = context.blocks; around; around = around.outer) {
-    if (pool && around.block.pool !== pool) continue;
+    if (pool && !(around.block.pool ? around.block.pool === pool : belongsTo(pool, around.block.link.client))) continue;
     const block = around.block.live();
     pool ??= around.block.pool;
     if (!block) continue;
-    const { link, root } = block;
-    const origin = root.owned ? poolRoute(pool!).origin : originOf(link.client);
+    const { link } = block;
+    const origin = pool ? poolRoute(pool).origin : originOf(link.client);
     return linkRoute(link, block, origin, context, () => toPool(pool, context));
   }
   if (!pool) throw noPoolSet();
@@ -112,9 +117,9 @@ function toClient(origin: Origin, context: Context): Route {
 export function resolve(db?: Db, origin?: Origin): Route {
   const context = currentContext();
   if (db) return isPool(db) ? toPool(db, context) : toClient(originOf(db), context);
-  if (!origin?.client) return toPool(origin?.pool ?? findDefaultPool(), context);
+  if (!origin?.client) return toPool(origin?.pool ?? context.pool ?? findDefaultPool(), context);
   const held = leaseOf(origin.client) === origin.lease && !isReleased(origin.client);
-  return held ? toClient(origin, context) : afterRelease(origin, context);
+  return held && (origin.block?.state ?? 'open') === 'open' ? toClient(origin, context) : afterRelease(origin, context);
 }
 
 export interface TargetOptions {
@@ -130,11 +135,30 @@ export function targetOf({ pool, conn }: TargetOptions): Db | undefined {
   return conn;
 }
 
+/** As `link.take`, but an abort gives up the place in the queue. */
+export function takeTurn(
+  link: Link,
+  block: Block | undefined,
+  signal: AbortSignal | undefined,
+): Promise<void> | undefined {
+  checkSignal(signal);
+  const wait = link.take(block);
+  if (!wait || !signal) return wait;
+  return unlessAborted(wait, signal).catch((error: unknown) => {
+    void wait.then(() => link.pass());
+    throw withCallerStack(error);
+  });
+}
+
 /** Runs `work` with the route's connection to itself, at once if it is free. A pool has no turns to take. */
-export async function inTurn<T>(route: Route, work: (route: Route) => T | Promise<T>): Promise<T> {
+export async function inTurn<T>(
+  route: Route,
+  signal: AbortSignal | undefined,
+  work: (route: Route) => T | Promise<T>,
+): Promise<T> {
   while (route.link && !route.held) {
     const { link, block } = route;
-    const wait = link.take(block);
+    const wait = takeTurn(link, block, signal);
     if (wait) await wait;
     try {
       if (!block || block.live() === block) {

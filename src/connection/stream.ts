@@ -4,7 +4,7 @@ import { checkCount } from '../types/inspect-value.js';
 import { cursorPortal, declaredSource, portalSource, queryStreamPortal, type Source } from './cursors.js';
 import type { RowReader } from './driver.js';
 import { probeSession, send, type Statement, withLink } from './execute.js';
-import { checkSignal } from './failures.js';
+import { abortError, checkSignal } from './failures.js';
 import { flatten } from './flatten.js';
 import type { Link } from './link.js';
 import { acquire, release } from './pool.js';
@@ -53,6 +53,7 @@ async function* readAll<T>(
       const rows = batch.rows.map((raw) => read!(raw));
       await plan.complete?.(rows, route());
       yield rows;
+      checkSignal(plan.signal);
     }
   } finally {
     await source.close();
@@ -133,9 +134,16 @@ async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boo
 
 export function stream<T>(plan: StreamPlan<T>): RowStream<T> {
   const size = checkCount(plan.batchSize ?? BATCH_SIZE, 'batchSize', 1);
+  const { signal } = plan;
   return {
-    [Symbol.asyncIterator]: () => flatten(readBatches(plan, size, false)),
+    [Symbol.asyncIterator]: () => flatten(readBatches(plan, size, false), signal),
     batches: () => readBatches(plan, size, false),
-    readable: () => Readable.from(flatten(readBatches(plan, size, plan.statement.read !== undefined))),
+    readable() {
+      const readable = Readable.from(flatten(readBatches(plan, size, plan.statement.read !== undefined), signal));
+      // Even a paused one lets go of its connection.
+      const abort = (): void => void readable.destroy(abortError(signal!));
+      signal?.addEventListener('abort', abort);
+      return readable.on('close', () => signal?.removeEventListener('abort', abort));
+    },
   };
 }

@@ -32,7 +32,7 @@ export class TransactionLevel {
     const { block, savepoint } = this;
     const { link } = block;
     try {
-      block.isolation = savepoint ? block.parent?.isolation : isolation;
+      if (!savepoint) block.isolation = isolation;
       if (isolation && isolation !== block.isolation) {
         throw new UsageError('A savepoint has the isolation of its transaction. Set isolation on the outermost block.');
       }
@@ -43,6 +43,7 @@ export class TransactionLevel {
       this.begun = true;
       if (savepoint && readOnly) await send(link, { text: 'SET TRANSACTION READ ONLY' });
       if (!settings) return;
+      block.ownSearchPath ||= 'search_path' in settings;
       const wanted = Object.entries(settings).map(([name, value]): Setting => [checkText(name), checkText(`${value}`)]);
       if (savepoint && wanted.length > 0) this.outerSettings = await this.read(wanted);
       await this.apply(wanted);
@@ -93,6 +94,8 @@ export class TransactionLevel {
       }
       for (const inner of ending) inner.journal?.undo();
       link.top = block.parent;
+      // The callbacks of those blocks are still running with the client, so the pool must not hand it to anyone else.
+      link.discard ||= ending.length > 1 && block.root.owned;
     }
     link.pass();
   }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { AfterCommitError, SqlFileError, TransactionAbortedError, UsageError } from '../errors.js';
+import { AbortError, AfterCommitError, SqlFileError, TransactionAbortedError, UsageError } from '../errors.js';
 import { checkCount, checkOptions, isPlainObject } from '../types/inspect-value.js';
 import {
   BLOCK_OPTIONS,
@@ -14,7 +14,7 @@ import { cancel, unlessAborted } from './cancel.js';
 import { currentContext } from './context.js';
 import { isReady, whenReady } from './driver.js';
 import { isStalePlan } from './execute.js';
-import { checkSignal, isServerError } from './failures.js';
+import { checkSignal, isServerError, withCallerStack } from './failures.js';
 import { Journal } from './journal.js';
 import type { Block } from './link.js';
 import { resolve, type Route, targetOf } from './route.js';
@@ -70,7 +70,7 @@ async function runUntilAborted<T>(block: Block, callback: BlockCallback<T>, sign
       // A callback that is still running has the client, so the pool must not hand it to anyone else.
       link.discard ||= block.owned && !finished;
     }
-    throw error;
+    throw error instanceof AbortError ? withCallerStack(error) : error;
   }
 }
 
@@ -107,7 +107,7 @@ export async function transact<T>(route: Route, callback: BlockCallback<T>, opti
       await backOff(attempt);
       continue;
     }
-    if (block.parent?.journal) for (const hook of block.afterCommit.splice(0)) block.parent.afterCommit.push(hook);
+    block.passHooksOut();
     await closeBlock(block, options);
     if (block.afterCommit.length > 0) await runHooks(block.afterCommit);
     return result;
@@ -126,9 +126,9 @@ export async function transaction<T>(callback: BlockCallback<T>, options: Transa
 
 /**
  * Runs `callback` once the outermost transaction has committed, and never if this one rolls back. Outside a
- * transaction it runs at once.
+ * transaction it runs at once, and this returns its result.
  */
-export function afterCommit(callback: () => unknown): void {
+export function afterCommit(callback: () => unknown): unknown {
   checkCallback(callback, 'SQL.afterCommit');
   for (let around = currentContext().blocks; around; around = around.outer) {
     const block = around.block.live();
@@ -139,5 +139,5 @@ export function afterCommit(callback: () => unknown): void {
     }
     if (block?.journal) return void block.afterCommit.push(callback);
   }
-  void callback();
+  return callback();
 }

@@ -52,13 +52,13 @@ function readInstant(value: unknown): unknown {
   if (value instanceof Date) return value;
   if (typeof value === 'number') return value >= -62_135_596_800_000 && value < 253_402_300_800_000 ? value : undefined;
   // A + that was not escaped in a query string arrives as a space.
-  return yearFirst(value)?.replace(/(?<=:\d\d(?:\.\d+)?) (?=\d\d(?::?\d\d)?$)/, '+');
+  return yearFirst(value)?.replace(/(:\d\d(?:\.\d+)?) (?=\d\d(?::?\d\d)?$)/, '$1+');
 }
 
 const text: Reader = {
   family: 'text',
   expected: `text of at most ${LIMITS.text} characters`,
-  read: (value) => (typeof value === 'string' && value.length <= LIMITS.text ? value : undefined),
+  read: (value) => (typeof value === 'string' ? value : undefined),
 };
 const instant = { expected: 'a time such as 2024-01-31T09:30:00Z', read: readInstant };
 
@@ -110,7 +110,7 @@ export function readerFor({ type, label, options: { values, codec } }: Column): 
 }
 
 function convertWith(reader: Reader, type: ColumnType, value: unknown, path: string): unknown {
-  const converted = reader.read(value);
+  const converted = typeof value === 'string' && value.length > LIMITS.text ? undefined : reader.read(value);
   try {
     if (converted === undefined) throw new RangeError();
     codecOf(type).encode(converted);

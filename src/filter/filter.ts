@@ -56,7 +56,7 @@ export function createFilter<
 >(
   recordClass: C,
   options: FilterOptions<C, Computed> & { select?: readonly Selected[] },
-): Filter<C, [Selected] extends [never] ? NoOptions : { returns: Selected[] }>;
+): Filter<C, [Selected] extends [never] ? NoOptions : { returns: Selected[]; partial: true }>;
 export function createFilter(
   recordClass: RecordClass,
   options: FilterOptions<RecordClass, string>,

@@ -15,6 +15,7 @@ import {
 } from '../where/comparisons.js';
 import { contains, overlaps } from '../where/containers.js';
 import { or } from '../where/logic.js';
+import { comparable } from '../where/operands.js';
 import { ilike, like, startsWith } from '../where/text.js';
 import { convert, convertAs, convertJson, readerFor } from './convert.js';
 import { anyOf, pathTo, type Reading } from './reading.js';
@@ -53,7 +54,7 @@ function compareFields({ rule, operator, path }: Test, name: unknown, { fields }
     other.operators.includes(operator);
   const other = fields.get(name as string);
   if (other && fits(other))
-    return SIMPLE[operator as keyof typeof SIMPLE](other.expression ?? sql.raw(other.column.sql));
+    return SIMPLE[operator as keyof typeof SIMPLE](other.expression ?? sql.raw(comparable(other.column)));
   throw new FilterError(pathTo(path, '$field'), anyOf([...fields].flatMap(([key, field]) => (fits(field) ? key : []))));
 }
 

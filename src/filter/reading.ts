@@ -1,5 +1,5 @@
 import { FilterError } from '../errors.js';
-import { isList, isPlainObject } from '../types/inspect-value.js';
+import { isPlainObject, toList } from '../types/inspect-value.js';
 import { LIMITS } from './limits.js';
 
 export function pathTo(path: string, key: string | number): string {
@@ -42,9 +42,10 @@ export class Reading {
     return Object.entries(value);
   }
 
-  /** A list, one value, or with `commas`, one text of several values. */
+  /** A list or one value. With `commas`, a text can hold several values. */
   list(value: unknown, path: string, commas = false): readonly unknown[] {
-    const items = isList(value) ? value : commas && typeof value === 'string' ? value.split(',') : [value];
+    const given = toList(value);
+    const items = commas ? given.flatMap((item) => (typeof item === 'string' ? item.split(',') : [item])) : given;
     if (items.length > LIMITS.list) throw new FilterError(path, `at most ${LIMITS.list} values`);
     return items;
   }

@@ -13,6 +13,7 @@ const EQUALITY = ['$eq', '$ne', '$in', '$nin', '$null'] as const;
 const ORDER = ['$gt', '$gte', '$lt', '$lte'] as const;
 const TEXT = ['$like', '$ilike', '$startsWith'] as const;
 const ELEMENTS = ['$contains', '$overlaps'] as const;
+const CASTABLE = ['smallint', 'integer', 'bigint', 'numeric', 'text', 'varchar', 'uuid', 'date', 'inet'];
 const DEFAULT_MAX_LIMIT = 100;
 
 export type Operator = (typeof EQUALITY | typeof ORDER | typeof TEXT | typeof ELEMENTS)[number];
@@ -28,16 +29,18 @@ interface FieldRuleOptions {
   paths?: readonly string[];
 }
 
+type RelationRules<C extends RecordClass> = RuleOptions<C> | (RuleOptions<C, string> & { computed: object });
+
 export interface RuleOptions<C extends RecordClass, Computed extends string = never> {
   /** What conditions may test. */
   fields?:
     | readonly NoInfer<FieldKey<C> | Computed>[]
-    | { readonly [K in NoInfer<FieldKey<C> | Computed>]?: true | readonly Operator[] | FieldRuleOptions };
+    | { readonly [K in NoInfer<FieldKey<C> | Computed>]?: boolean | readonly Operator[] | FieldRuleOptions };
   sort?: readonly NoInfer<FieldKey<C> | Computed>[];
   /** What a request may select. With this, rows are plain objects of these fields at most. */
   select?: readonly FieldKey<C>[];
   /** Relations for `$some` and `$none`, each with its own rules. With `include: true` it can be included too. */
-  relations?: { readonly [K in RelationKey<C>]?: RuleOptions<TargetOf<C, K>> & { include?: boolean } };
+  relations?: { readonly [K in RelationKey<C>]?: RelationRules<TargetOf<C, K>> & { include?: boolean } };
   /** SQL expressions that `fields` and `sort` can name. */
   computed?: { readonly [K in Computed]: Pick<ColumnOptions, 'type' | 'array' | 'values'> & { sql: Fragment } };
   /** The most rows a request gets, and what it gets without a limit; 100 by default. For a relation, per parent. */
@@ -46,7 +49,7 @@ export interface RuleOptions<C extends RecordClass, Computed extends string = ne
 
 export interface FieldRule extends FieldRuleOptions {
   readonly column: Column;
-  /** Present for a computed field. */
+  /** The SQL to test, where that is not just the column. */
   readonly expression?: Fragment;
   readonly operators: readonly Operator[];
   readonly match: Operator;
@@ -80,11 +83,16 @@ export function fieldRule(column: Column, options: FieldRuleOptions = {}, expres
   checkOptions(options, ['operators', 'match', 'ignoreCase', 'paths'], `The filter of ${column.label}`);
   const possible = operatorsFor(column);
   const { operators = possible, match } = options;
+  if (!isList(operators) || !isList(options.paths ?? [])) {
+    throw new DefinitionError(`The operators and paths in the filter of ${column.label} must be arrays.`);
+  }
   const unsuitable = [...operators, match ?? []].flat().find((operator) => !possible.includes(operator));
   if (unsuitable) {
     throw new DefinitionError(`A filter cannot apply ${unsuitable} to ${column.label}, only ${possible.join(', ')}.`);
   }
   const allowed = match && !operators.includes(match) ? [...operators, match] : operators;
+  // Compared as an array of a domain, a value that fails the domain's check would be an error and not a miss.
+  if (column.array && CASTABLE.includes(column.type)) expression ??= new Fragment([`${column.sql}::${column.type}[]`]);
   return { ...options, column, expression, operators: allowed, match: match ?? (column.array ? '$overlaps' : '$eq') };
 }
 
@@ -105,21 +113,32 @@ export function compileRules(model: Model, options: RuleOptions<RecordClass, str
     return [new Column(`${model.name}.${key}`, '', type), sql];
   };
   const listed = isList(fields) ? fields.map((key) => [key, true] as const) : Object.entries(fields);
-  const fieldRules = listed.map(([key, rule]): [string, FieldRule] => {
+  // A rule such as `isAdmin && true` that came out false or undefined allows nothing.
+  const isListed = ([, rule]: readonly [string, unknown]): boolean => rule !== undefined && rule !== false;
+  const fieldRules = listed.filter(isListed).map(([key, rule]): [string, FieldRule] => {
     const [column, expression] = lookUp(key);
-    return [key, fieldRule(column, rule === true ? {} : isList(rule) ? { operators: rule } : rule, expression)];
+    return [
+      key,
+      fieldRule(
+        column,
+        rule === true ? {} : isList(rule) ? { operators: rule } : (rule as FieldRuleOptions),
+        expression,
+      ),
+    ];
   });
   const sortKeys = sort.map((key): [string, string | Fragment] => {
     const [column, expression] = lookUp(key);
     checkSortable(column);
     return [key, expression ?? key];
   });
-  const related = Object.entries(relations).map(([key, nested]): [string, Rules] => {
-    const join = model.relation(key);
-    if (!join) throw new DefinitionError(`${model.name} has no relation "${key}" to filter by.`);
-    checkOptions(nested, [...RULE_OPTIONS, 'include'], `The filter of ${join.label}`);
-    return [key, compileRules(join.target, nested as typeof options)];
-  });
+  const related = Object.entries(relations)
+    .filter(isListed)
+    .map(([key, nested]): [string, Rules] => {
+      const join = model.relation(key);
+      if (!join) throw new DefinitionError(`${model.name} has no relation "${key}" to filter by.`);
+      checkOptions(nested, [...RULE_OPTIONS, 'include'], `The filter of ${join.label}`);
+      return [key, compileRules(join.target, nested as typeof options)];
+    });
   if (select?.length === 0)
     throw new DefinitionError(`The select of a filter of ${model.name} needs at least one field.`);
   return {

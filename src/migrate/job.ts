@@ -6,6 +6,7 @@ import { backOff, isRetryable, transaction } from '../connection/transaction.js'
 import { SqlFileError } from '../errors.js';
 import { checkCount, checkOptions } from '../types/inspect-value.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
+import { refuseDown } from './directives.js';
 import { numberParameters } from './named-parameters.js';
 import { readText } from './read-text.js';
 import { runStatement } from './run-statement.js';
@@ -36,6 +37,7 @@ export interface JobOptions extends ToolOptions {
 }
 
 interface Bound extends ScriptStatement {
+  names: string[];
   request: { text: string; values: Parameter[] | undefined };
 }
 
@@ -56,7 +58,7 @@ function bind(
       unused.delete(name);
       return encodeUntyped(params[name], i + 1);
     });
-    return { ...statement, request: { text, values: values.length > 0 ? values : undefined } };
+    return { ...statement, names, request: { text, values: values.length > 0 ? values : undefined } };
   });
   if (unused.size > 0) throw new SqlFileError(file, undefined, `it has no parameter :${[...unused].join(', :')}.`);
   return bound;
@@ -67,14 +69,14 @@ export async function runJob(file: string, options: JobOptions = {}): Promise<St
   checkOptions(options, [...TOOL_OPTIONS, 'params', 'transaction', 'retries', 'onStatement'], 'runJob');
   const { signal } = options;
   const retries = checkCount(options.retries ?? 0, 'retries');
-  const written = split(await readText(file), file);
+  const written = split(refuseDown(file, await readText(file)), file);
   const statements = bind(
     file,
     options.transaction ? withoutTransactionControl(written, file) : written,
     options.params ?? {},
   );
 
-  async function runOne(conn: pg.ClientBase, { text, line, opening, request }: Bound): Promise<StatementResult> {
+  async function runOne(conn: pg.ClientBase, { text, line, opening, names, request }: Bound): Promise<StatementResult> {
     const standsAlone = conn.getTransactionStatus() === 'I' && !COMMITS_INSIDE.test(opening + text);
     for (let attempt = 0; ; attempt++) {
       const started = performance.now();
@@ -94,6 +96,11 @@ export async function runJob(file: string, options: JobOptions = {}): Promise<St
           rows,
         };
       } catch (error) {
+        // The server speaks of parameters by number.
+        if (error instanceof SqlFileError && names.length > 0)
+          error.message = error.message.replace(/\$(\d+)/g, (token, n: string) =>
+            names[Number(n) - 1] ? `:${names[Number(n) - 1]}` : token,
+          );
         if (attempt >= retries || !standsAlone || !isRetryable(error)) throw error;
         await backOff(attempt);
       }
@@ -107,7 +114,8 @@ export async function runJob(file: string, options: JobOptions = {}): Promise<St
       options.onStatement?.(result);
       results.push(result);
     }
-    return results;
+    if (options.transaction || conn.getTransactionStatus() === 'I') return results;
+    throw new SqlFileError(file, undefined, 'its last transaction has no COMMIT, and was rolled back.');
   }
 
   return await withToolPool(options, (pool) => {

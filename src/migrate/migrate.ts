@@ -1,11 +1,12 @@
 import type pg from 'pg';
 import { connected } from '../connection/blocks.js';
+import { isServerError } from '../connection/failures.js';
 import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/tool-pool.js';
 import { transaction } from '../connection/transaction.js';
 import { SqlFileError } from '../errors.js';
 import { checkOptions } from '../types/inspect-value.js';
 import { type Applied, History } from './history.js';
-import { type Migration, MIGRATIONS_FOLDER, readMigrations } from './migration-files.js';
+import { checksumOf, type Migration, MIGRATIONS_FOLDER, readMigrations } from './migration-files.js';
 import { locate } from './run-statement.js';
 import { resetSession, type Step } from './script.js';
 
@@ -68,12 +69,16 @@ function statusOf({ files, applied }: Session): MigrationStatus[] {
   ];
 }
 
-function edited({ path }: Migration): SqlFileError {
-  return new SqlFileError(
-    path,
-    undefined,
-    'it was edited after it was applied. Restore it, and put the change in a new migration.',
-  );
+/** A file that was applied before anything had been written in it has nothing to undo. */
+function wasEmpty({ checksum }: Applied): boolean {
+  return checksum === checksumOf('');
+}
+
+function edited({ path, name }: Migration, applied: readonly Applied[]): SqlFileError {
+  const problem = applied.some((entry) => entry.name === name && wasEmpty(entry))
+    ? 'it was applied while it was still empty. Undo that with migrate down, then apply it again.'
+    : 'it was edited after it was applied. Restore it, and put the change in a new migration.';
+  return new SqlFileError(path, undefined, problem);
 }
 
 async function apply(
@@ -85,8 +90,13 @@ async function apply(
 ): Promise<void> {
   const { name, path, inTransaction } = migration;
   const { signal, onProgress } = options;
+  let committedPart = !inTransaction;
   const work = async (): Promise<void> => {
-    await step?.(conn, signal);
+    try {
+      await step?.(conn, signal);
+    } finally {
+      committedPart ||= conn.getTransactionStatus() === 'I';
+    }
     await resetSession(conn);
     if (!inTransaction && conn.getTransactionStatus() !== 'I') throw new Error('it leaves a transaction open.');
     await record();
@@ -96,7 +106,10 @@ async function apply(
     await (inTransaction ? transaction(work, { conn, signal }) : work());
   } catch (cause) {
     const error = locate(cause, path);
-    if (!inTransaction) error.message += ' The file has no transaction, so its earlier statements stay applied.';
+    if (committedPart)
+      error.message += ' (Its earlier statements were not in an open transaction, and may stay applied.)';
+    else if (isServerError(error.cause) && error.cause.code === '25001')
+      error.message += ' (Make "-- pgrecord: no-transaction" the first line.)';
     throw error;
   }
   onProgress?.({ state: 'finished', name });
@@ -114,7 +127,7 @@ export async function migrateUp(options: MigrateOptions = {}): Promise<string[]>
   return await withSession(options, async (session) => {
     const status = statusOf(session);
     const changed = session.files.find((_, i) => status[i].state === 'changed');
-    if (changed) throw edited(changed);
+    if (changed) throw edited(changed, session.applied);
     const pending = session.files.filter((_, i) => status[i].state === 'pending');
     for (const { name } of status.filter(({ state }) => state === 'missing')) {
       const { checksum } = session.applied.find((entry) => entry.name === name)!;
@@ -143,10 +156,11 @@ export async function migrateDown(options: MigrateOptions = {}): Promise<string 
     if (!latest) return null;
     const migration = session.files.find(({ name }) => name === latest.name);
     if (!migration) throw new SqlFileError(latest.name, undefined, 'it was applied last, but its file is missing.');
-    if (migration.checksum !== latest.checksum) throw edited(migration);
-    const step = await migration.load('down');
+    if (!wasEmpty(latest) && migration.checksum !== latest.checksum) throw edited(migration, session.applied);
+    const step = wasEmpty(latest) ? undefined : await migration.load('down');
     const way = migration.isSql ? 'no statement after a line "-- pgrecord: down"' : 'no exported function down';
-    if (!step) throw new SqlFileError(migration.path, undefined, `it cannot be undone, as it has ${way}.`);
+    if (!step && !wasEmpty(latest))
+      throw new SqlFileError(migration.path, undefined, `it cannot be undone, as it has ${way}.`);
     if (!options.dryRun) await apply(session, migration, step, () => session.history.remove(latest.name), options);
     return latest.name;
   });

@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { SqlFileError, UsageError } from '../errors.js';
-import { tokenize } from '../sql/lexer.js';
 import { checkOptions } from '../types/inspect-value.js';
+import { findDown, optsOutOfTransaction } from './directives.js';
 import { lineAt, readText } from './read-text.js';
 import { listScripts, moduleStep, type ScriptFile, sqlStep, type Step } from './script.js';
 
@@ -16,31 +16,13 @@ export interface Migration extends ScriptFile {
   load(direction: 'up' | 'down'): Promise<Step | undefined>;
 }
 
-const DIRECTIVE = /^(?:--|\/\/)\s*pgrecord:\s*(.*?)\s*$/i;
-/** How other tools mark the undoing part, which would otherwise run straight after the rest. */
-const FOREIGN_DOWN = /^--\s*(?:migrate:down\b|\+(?:goose|migrate) down\b|down migration\s*$)/i;
-
-/** Where the `-- pgrecord: down` line starts. */
-function findDown(file: string, sql: string): number {
-  let down: number | undefined;
-  for (const { kind, text, start } of tokenize(sql)) {
-    if (kind !== 'comment') continue;
-    const directive = DIRECTIVE.exec(text)?.[1].toLowerCase();
-    if (directive === 'down' && down === undefined) down = start;
-    else if (
-      directive === 'no-transaction' ? start > sql.search(/\S/) : directive !== undefined || FOREIGN_DOWN.test(text)
-    ) {
-      const problem =
-        'a migration can have "-- pgrecord: no-transaction" as its first line, and one "-- pgrecord: down".';
-      throw new SqlFileError(file, lineAt(sql, start), problem);
-    }
-  }
-  return down ?? sql.length;
+export function checksumOf(up: string): string {
+  return createHash('sha256').update(up.trim()).digest('hex');
 }
 
 async function readMigration(file: ScriptFile): Promise<Migration> {
   const text = await readText(file.path);
-  const inTransaction = DIRECTIVE.exec(text.trimStart().split('\n', 1)[0])?.[1].toLowerCase() !== 'no-transaction';
+  const inTransaction = !optsOutOfTransaction(text);
   const down = file.isSql ? findDown(file.path, text) : text.length;
   const up = text.slice(0, down);
   async function load(direction: 'up' | 'down'): Promise<Step | undefined> {
@@ -52,7 +34,7 @@ async function readMigration(file: ScriptFile): Promise<Migration> {
       throw new SqlFileError(file.path, undefined, 'the module does not export a function up.');
     return step;
   }
-  return { ...file, inTransaction, load, checksum: createHash('sha256').update(up.trim()).digest('hex') };
+  return { ...file, inTransaction, load, checksum: checksumOf(up) };
 }
 
 /** A module without a number is taken for a helper. A SQL file without one is an error, lest it be forgotten. */

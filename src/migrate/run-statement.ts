@@ -9,7 +9,8 @@ import { lineAt } from './read-text.js';
 /** Puts a place in a file on an error. An abort stays what it is. */
 export function locate(error: unknown, file: string, line?: number): Error {
   if (error instanceof AbortError || error instanceof SqlFileError) return error;
-  const detail = isServerError(error) && error.detail ? ` (${error.detail})` : '';
+  const more = isServerError(error) ? [error.detail, error.hint].filter(Boolean).join(' ') : '';
+  const detail = more && ` (${more})`;
   return new SqlFileError(file, line, `${error instanceof Error ? error.message : String(error)}${detail}`, {
     cause: error,
   });

@@ -27,10 +27,18 @@ function compare<T>(a: T, b: T): number {
 /** The SQL files and modules of a folder: the numbered ones by number, then the rest by name. */
 export async function listScripts(folder: string): Promise<ScriptFile[]> {
   const names = await fs.readdir(folder).catch((cause: NodeJS.ErrnoException) => {
-    throw new SqlFileError(folder, undefined, `the folder cannot be read (${cause.code}).`, { cause });
+    const problem = cause.code === 'ENOENT' ? 'there is no such folder.' : `the folder cannot be read (${cause.code}).`;
+    throw new SqlFileError(folder, undefined, problem, { cause });
   });
   const files = names.flatMap((file): ScriptFile | [] => {
     const [, name, extension] = /^([^.].*)(?<!\.d)\.(sql|[cm]?[jt]s)$/i.exec(file) ?? [];
+    if (!name && /^\d[^.]*$|\.(?:sql\.txt|psql|pgsql)$/i.test(file) && !file.startsWith('.')) {
+      throw new SqlFileError(
+        path.join(folder, file),
+        undefined,
+        'this would never run. Make it a .sql file, or move it.',
+      );
+    }
     if (!name) return [];
     const digits = /^\d+/.exec(name)?.[0];
     return {

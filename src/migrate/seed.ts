@@ -3,6 +3,7 @@ import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/tool
 import { transaction } from '../connection/transaction.js';
 import { SqlFileError } from '../errors.js';
 import { checkOptions } from '../types/inspect-value.js';
+import { refuseDown } from './directives.js';
 import { readText } from './read-text.js';
 import { listScripts, moduleStep, resetSession, type ScriptFile, sqlStep, type Step } from './script.js';
 
@@ -12,7 +13,7 @@ export interface SeedOptions extends ToolOptions {
 }
 
 async function load({ path, isSql }: ScriptFile): Promise<Step | undefined> {
-  if (isSql) return sqlStep(path, await readText(path), 1, true);
+  if (isSql) return sqlStep(path, refuseDown(path, await readText(path)), 1, true);
   const step = await moduleStep(path, 'seed');
   if (!step) throw new SqlFileError(path, undefined, 'the module does not export a function seed.');
   return step;

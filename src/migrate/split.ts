@@ -39,6 +39,9 @@ export function split(script: string, file: string, firstLine = 1): ScriptStatem
         `a ${UNTERMINATED[kind as keyof typeof UNTERMINATED]} starts here and never ends.`,
       );
     }
+    if (kind === 'word' && text.includes('\u00A0')) {
+      throw new SqlFileError(file, line, 'a no-break space stands where a space should. Replace it.');
+    }
     if (text === '\\') {
       const [command] = /^\S+/.exec(script.slice(start, start + 40))!;
       throw new SqlFileError(

@@ -1,11 +1,16 @@
 // Loaded records from values that did not come through pgrecord: a `pg` row, or a cache.
-import { UsageError } from '../errors.js';
+import { parse as parseArray } from 'postgres-array';
+import type { Origin } from '../connection/route.js';
+import { InvalidValueError, UsageError } from '../errors.js';
 import { isList, isPlainObject, kindOf } from '../types/inspect-value.js';
+import { numbersIn } from '../types/json.js';
 import { isDate } from '../types/timestamps.js';
+import { buildRecord } from './build.js';
 import type { Field } from './field.js';
 import type { Model } from './model.js';
-import { originOfRecord, setState, type Snapshot, snapshotOf, type Values } from './state.js';
+import { extrasOf, originOfRecord, setState, type Snapshot, snapshotOf, type Values } from './state.js';
 import { toValues } from './values.js';
+import type { Change } from './write-sql.js';
 
 /** `pg` reads a `date` or `timestamp` in the process's time zone; this gives the same wall clock in UTC. */
 function wallClock(date: Date): Date {
@@ -25,6 +30,14 @@ function dayOf(date: Date): string {
 function fromDriver(field: Field, value: unknown): unknown {
   if (field.isJson || value === null) return value;
   if (field.array && isList(value)) return value.map((element) => fromDriver(field, element));
+  if (
+    field.type === 'numeric' &&
+    typeof value === 'number' &&
+    Number(value.toPrecision(15)) !== value &&
+    !Number.isNaN(value)
+  ) {
+    throw new InvalidValueError(`${field.label}: pg has rounded this value. Select it as text, or use findBySql.`);
+  }
   if (field.type === 'date' && typeof value === 'number') return value > 0 ? 'infinity' : '-infinity';
   if (isDate(value))
     return field.type === 'date' ? dayOf(value) : field.type === 'timestamp' ? wallClock(value) : value;
@@ -35,7 +48,7 @@ function fromDriver(field: Field, value: unknown): unknown {
   return parsed.radius === undefined ? `(${parsed.x},${parsed.y})` : `<(${parsed.x},${parsed.y}),${parsed.radius}>`;
 }
 
-export function snapshotOfDbRow(model: Model, row: unknown): Snapshot {
+function snapshotOfDbRow(model: Model, row: unknown): Snapshot {
   if (!isPlainObject(row)) throw new UsageError(`${model.name}.newFromDbRow: expected a row, got ${kindOf(row)}.`);
   return model.fields.map((field) => {
     if (!Object.hasOwn(row, field.columnName)) return undefined;
@@ -43,6 +56,31 @@ export function snapshotOfDbRow(model: Model, row: unknown): Snapshot {
     // `pg` leaves the types that it does not know in text form.
     return typeof value === 'string' && (!field.isJson || field.array) ? value : field.encode(value);
   });
+}
+
+export function fromDbRow(model: Model, row: unknown, origin: Origin | undefined): Values {
+  const snapshot = snapshotOfDbRow(model, row);
+  const record = buildRecord(model, snapshot, origin);
+  extrasOf(record).adopted = snapshot;
+  return record;
+}
+
+/** An integer past 2^53 in an adopted document may have been rounded before the snapshot was made. */
+export function checkAdoptedEdit({ field, value }: Change, snapshot: Snapshot): void {
+  if (!field.isJson || typeof value !== 'string') return;
+  const suspects = (text: string): number[] => {
+    const documents = field.array ? parseArray(text).flat(Infinity) : [text];
+    return numbersIn(documents.join(','))
+      .map(Number)
+      .filter((number) => Math.abs(number) > Number.MAX_SAFE_INTEGER);
+  };
+  const stored = snapshot[field.index];
+  const known = new Set(stored ? suspects(stored) : []);
+  if (known.size > 0 && suspects(value).some((number) => known.has(number))) {
+    throw new InvalidValueError(
+      `${field.label}: the document holds a number that may have been rounded. Load the record first.`,
+    );
+  }
 }
 
 /** Reverses what `JSON.stringify` does to a Buffer. Dates need no help, as ISO strings are accepted. */
@@ -69,4 +107,5 @@ export function restore(model: Model, record: Values, values: unknown): void {
     snapshot[field.index] = text;
   }
   setState(record, snapshot, originOfRecord(record));
+  extrasOf(record).adopted = snapshot;
 }

@@ -9,7 +9,7 @@ import { Column, type ColumnOptions } from '../types/column.js';
 import { checkOptions, isPlainObject, type PlainObject, toList } from '../types/inspect-value.js';
 import { compileTests, whereClause } from '../where/compile.js';
 import type { Scope, Source } from '../where/nodes.js';
-import { asText } from '../where/operands.js';
+import { asText, comparable } from '../where/operands.js';
 import type { Field } from './field.js';
 import { READ_OPTIONS, readIntent, type ReadOptions } from './find.js';
 import type { Model } from './model.js';
@@ -54,9 +54,10 @@ function arithmetic(name: 'sum' | 'avg', { label, sql, type, array, options }: F
   throw new UsageError(`SQL.${name} cannot be taken of ${label}, which is not a number.`);
 }
 
-function extreme(name: 'min' | 'max', { sql, options }: Field): [string, ColumnOptions] {
+function extreme(name: 'min' | 'max', field: Field): [string, ColumnOptions] {
+  const { options } = field;
   const forBooleans = name === 'min' ? 'bool_and' : 'bool_or';
-  return [`${options.type === 'boolean' && !options.array ? forBooleans : name}(${sql})`, options];
+  return [`${options.type === 'boolean' && !options.array ? forBooleans : name}(${comparable(field)})`, options];
 }
 
 /** The number of rows, or of those where the field is not NULL. */

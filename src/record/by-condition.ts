@@ -11,6 +11,9 @@ import type { Model } from './model.js';
 import { checkWritable, toValues } from './values.js';
 import { versionBump } from './write-sql.js';
 
+/** A prepared statement keeps its parameters' types when a column changes, and these would round without an error. */
+const ROUNDING = ['real', 'double', 'numeric', 'money', 'date', 'time', 'timetz', 'timestamp', 'timestamptz'];
+
 /** What follows SET. It counts the write in the version field, unless `values` sets that. */
 export function assignments(model: Model, values: unknown, parameters: Parameters): string {
   const given = toValues(model, values);
@@ -35,10 +38,16 @@ async function writeWhere(
     ? `UPDATE ${model.table} SET ${assignments(model, values.set, parameters)}`
     : `DELETE FROM ${model.table}`;
   const text = head + whereClause(compileRequired(where, model.scope(parameters), call));
+  const bound = [
+    ...model.key,
+    ...Object.keys(values?.set ?? {}).flatMap((key) => (model.hasField(key) ? model.field(key) : [])),
+  ];
+  const stablePlan =
+    isByKey(model, where) && !parameters.inFragment && !bound.some(({ type }) => ROUNDING.includes(type));
   const statement = {
     text,
     values: parameters.values,
-    stablePlan: isByKey(model, where) && !parameters.inFragment,
+    stablePlan,
     subject: model,
   };
   return (await execute(resolve(db), statement, 'write', options)).rowCount!;

@@ -5,6 +5,7 @@ import { execute, withLink } from '../connection/execute.js';
 import type { Db } from '../connection/pool.js';
 import { resolve } from '../connection/route.js';
 import { transact } from '../connection/transaction.js';
+import { StaleRecordError } from '../errors.js';
 import { checkOptions } from '../types/inspect-value.js';
 import { type Chunk, encodeChunks, type Rows } from './copy-format.js';
 import type { Field } from './field.js';
@@ -35,9 +36,13 @@ export async function copyRows(
     const [now] = (await execute(resolve(conn), { text: NOW_IN_UTC, values: [], read: (raw) => raw[0]! }, 'write'))
       .rows;
     const chunks = encodeChunks(model, rows as Rows, now);
-    const pull = async (): Promise<Chunk | undefined> =>
-      (await (route.link ? chunks.next() : inContext({ blocks }, () => chunks.next()))).value;
+    async function pull(): Promise<Chunk | undefined> {
+      const { value } = await (route.link ? chunks.next() : inContext({ blocks }, () => chunks.next()));
+      expected += value?.rows ?? 0;
+      return value;
+    }
     let next: Chunk | undefined;
+    let expected = 0;
     async function* sameFields(fields: readonly Field[], limit: number): AsyncGenerator<string> {
       for (let taken = 0; next?.fields === fields && taken < limit; taken++) {
         yield next.text;
@@ -67,7 +72,8 @@ export async function copyRows(
         const source = route.link ? buffered : sameFields(fields, Infinity);
         total += await withLink(resolve(conn), 'write', signal, (link) => copyIn(link, statement, source, signal));
       }
-      return total;
+      if (total === expected) return total;
+      throw new StaleRecordError(`${model.name}.copyFrom stored nothing, because a trigger skipped some of the rows.`);
     } finally {
       // Not awaited, as the source may be waiting for something that never comes.
       chunks.return(undefined).catch(() => {});

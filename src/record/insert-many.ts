@@ -149,7 +149,7 @@ export async function insertMany(
       );
       records = records.concat(result.rows);
     }
-    if (records.length < rows.length && !onConflict) {
+    if (records.length < rows.length && !conflict.endsWith('DO NOTHING')) {
       throw new StaleRecordError(
         `${model.name}.insertMany stored nothing, because a trigger skipped some of the rows.`,
       );
@@ -157,8 +157,8 @@ export async function insertMany(
     const journal = resolve(conn).block!.parent?.journal;
     const filled = model.fields.filter((field) => !given.includes(field));
     const unsave = (record: Values): void => {
-      for (const { key } of filled) assign(record, key, undefined);
       setState(record, undefined, originOfRecord(record));
+      for (const { key } of filled) assign(record, key, undefined);
     };
     if (journal) for (const record of records) journal.add(record, unsave);
     return records;

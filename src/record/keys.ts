@@ -54,5 +54,6 @@ export function keyList(
   );
   const columns = fields.map((_, i) => `pgrecord_key_${i}`);
   const names = [...columns, KEY_POSITION].join(', ');
-  return { from: `unnest(${arrays.join(', ')}) WITH ORDINALITY AS pgrecord_keys (${names})`, columns };
+  const from = `unnest(${arrays.join(', ')}) WITH ORDINALITY AS pgrecord_keys (${names})`;
+  return { from, columns: columns.map((name, i) => comparable(fields[i], name)) };
 }

@@ -8,6 +8,7 @@ import { type PoolRoute, resolve, type Route } from '../connection/route.js';
 import { settings } from '../connection/settings.js';
 import { Parameters } from '../sql/parameters.js';
 import { checkOptions } from '../types/inspect-value.js';
+import { comparable } from '../where/operands.js';
 import { builderOf } from './build.js';
 import { type AnyFindOptions, atMostOne, fetchRows, LOOKUP_OPTIONS, readIntent } from './find.js';
 import { encodeKey, KEY_POSITION, keyList, keyTest } from './keys.js';
@@ -43,7 +44,7 @@ async function readBatch(model: Model, route: PoolRoute, keys: string[][]): Prom
   if (keys.length === 1) return undefined;
   const parameters = new Parameters();
   const list = keyList(model, model.key, keys, parameters);
-  const tests = model.key.map(({ sql }, i) => `${sql} = ${list.columns[i]}`).join(' AND ');
+  const tests = model.key.map((field, i) => `${comparable(field)} = ${list.columns[i]}`).join(' AND ');
   const text = `SELECT ${model.columns}, ${KEY_POSITION} FROM ${list.from} JOIN ${model.table} ON ${tests}`;
   const statement = { text, values: parameters.values, read: asIs, output: model.output, stablePlan: true };
   const found = keys.map((): RawRow[] => []);
@@ -107,7 +108,8 @@ export async function findByKey(
   const values = encodeKey(model, key, call);
   const route = resolve(db);
   if (options !== undefined) return await findShaped(model, route, values, options, call);
-  const merges = settings.batchLookups && !route.link && !currentContext().replicaScope;
+  const merges =
+    settings.batchLookups && !route.link && !currentContext().replicaScope && !model.key.some(({ array }) => array);
   const { rows } = await (merges ? readInBatch(model, route, values) : readByKey(model, route, values));
   return atMostOne(model, call, rows).length > 0 ? [builderOf(model)(rows[0], route.origin)] : rows;
 }

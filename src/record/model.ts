@@ -66,6 +66,7 @@ export class Model implements Source, Subject {
   readonly relationKeys: readonly string[];
   /** Set while a trial instance is made. */
   onConstruct: ((instance: object) => void) | undefined;
+  private readonly ownName: string;
   private readonly statics: Statics;
   private readonly fieldsByKey: Map<string, Field>;
   private readonly joins = new Map<string, Join>();
@@ -77,7 +78,8 @@ export class Model implements Source, Subject {
     if (typeof table !== 'string' || table === '') this.refuse('needs a static table');
     if (!isPlainObject(fields) || Object.keys(fields).length === 0) this.refuse('needs static fields');
     this.tableName = table;
-    this.table = schema === undefined ? quoteName(table) : `${quoteName(schema)}.${quoteName(table)}`;
+    this.ownName = quoteName(table);
+    this.table = schema === undefined ? this.ownName : `${quoteName(schema)}.${this.ownName}`;
 
     const hidden = privateKeysOf(recordClass);
     this.fields = Object.entries(fields).map(
@@ -132,10 +134,15 @@ export class Model implements Source, Subject {
     return this.joins.get(key);
   }
 
-  /** The scope for conditions in a statement on this table, which may be inside another statement. */
+  /** The scope for conditions on this table. Inside a statement on a table of the same name, it gets an alias. */
   scope(parameters: Parameters, outer?: Scope): Scope {
-    const table = quoteName(this.tableName);
+    const table = outer?.tables.includes(this.ownName) ? `pgrecord_${outer.tables.length}` : this.ownName;
     return { source: this, parameters, tables: [...(outer?.tables ?? []), table], depth: outer?.depth ?? 0 };
+  }
+
+  /** The table as a FROM item, under the name that the scope has for it. */
+  from({ tables }: Scope): string {
+    return tables.at(-1) === this.ownName ? this.table : `${this.table} AS ${tables.at(-1)}`;
   }
 
   requireKey(call: string): readonly Field[] {

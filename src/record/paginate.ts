@@ -6,7 +6,7 @@ import { Parameters } from '../sql/parameters.js';
 import { checkCount, checkOptions } from '../types/inspect-value.js';
 import { compileTests, whereClause } from '../where/compile.js';
 import type { Scope } from '../where/nodes.js';
-import { bindFor, isNull } from '../where/operands.js';
+import { bindFor, comparable, isNull } from '../where/operands.js';
 import type { Field } from './field.js';
 import { type AnyFindOptions, fetchRows, READ_OPTIONS } from './find.js';
 import type { Model } from './model.js';
@@ -61,10 +61,12 @@ function rangesAfter(keys: readonly Key[], last: RawRow, scope: Scope): string[]
     if (nullable && !nullsFirst) ranges.push([...equalSoFar, isNull(field)]);
     const rest = keys.slice(i);
     const asRow = rest.slice(1).every((key) => key.descending === descending && !key.nullable);
-    const [left, right] = asRow ? [rest.map((key) => key.field.sql), bound.slice(i)] : [[field.sql], [bound[i]]];
+    const [left, right] = asRow
+      ? [rest.map((key) => comparable(key.field)), bound.slice(i)]
+      : [[comparable(field)], [bound[i]]];
     ranges.push([...equalSoFar, `(${left.join(', ')}) ${descending ? '<' : '>'} (${right.join(', ')})`]);
     if (asRow) break;
-    equalSoFar.push(`${field.sql} = ${bound[i]}`);
+    equalSoFar.push(`${comparable(field)} = ${bound[i]}`);
   }
   return ranges;
 }

@@ -6,6 +6,7 @@ import { inTurn, resolve, type Route } from '../connection/route.js';
 import { MultipleRowsError, StaleRecordError, UsageError } from '../errors.js';
 import { Fragment } from '../sql/fragment.js';
 import { equal } from '../where/comparisons.js';
+import { checkAdoptedEdit } from './adopt.js';
 import type { Field } from './field.js';
 import { type AnyFindOptions, atMostOne, fetchRows, planSelect } from './find.js';
 import { encodeKeyPart } from './keys.js';
@@ -20,8 +21,12 @@ import { type Change, deleteSql, insertSql, type RowIdentity, updateSql } from '
  * Runs one call of a record at a time, at once if nothing is in the way. The connection's turn is taken first: a call
  * that waited for a savepoint while holding the record would block that savepoint's own use of the record.
  */
-function exclusively<T>(record: Values, work: (route: Route) => Promise<T>): Promise<T> {
-  return inTurn(resolve(undefined, originOfRecord(record)), async (route) => {
+function exclusively<T>(
+  record: Values,
+  signal: AbortSignal | undefined,
+  work: (route: Route) => Promise<T>,
+): Promise<T> {
+  return inTurn(resolve(undefined, originOfRecord(record)), signal, async (route) => {
     const extras = extrasOf(record);
     while (extras.waiting) await new Promise<void>((wake) => extras.waiting!.push(wake));
     const waiting: (() => void)[] = (extras.waiting = []);
@@ -32,6 +37,17 @@ function exclusively<T>(record: Values, work: (route: Route) => Promise<T>): Pro
       for (const wake of waiting) wake();
     }
   });
+}
+
+/** One record cannot follow two transactions, and a write from outside would wait for a lock while holding the record. */
+function claim(model: Model, record: Values, { link }: Route): void {
+  const extras = extrasOf(record);
+  if (extras.writtenOn !== link && isJournaled(record, extras.writtenOn?.top)) {
+    throw new UsageError(
+      `This ${model.name} was written in another transaction that is still open. Wait for that, or load a second record.`,
+    );
+  }
+  extras.writtenOn = link;
 }
 
 /** The key as loaded, or as set on a record that is not loaded. The version is the one that the record shows. */
@@ -54,7 +70,9 @@ function toChange(field: Field, value: unknown, stored?: string | null): Change 
 
 function changesToUpdate(model: Model, record: Values, dirty: Field[], snapshot: Snapshot): Change[] {
   const fields = model.version ? dirty.filter((field) => field !== model.version) : dirty;
-  return fields.map((field) => toChange(field, record[field.key], snapshot[field.index]));
+  const changes = fields.map((field) => toChange(field, record[field.key], snapshot[field.index]));
+  if (extrasOf(record).adopted === snapshot) for (const change of changes) checkAdoptedEdit(change, snapshot);
+  return changes;
 }
 
 function changesToInsert(model: Model, record: Values): Change[] {
@@ -63,8 +81,11 @@ function changesToInsert(model: Model, record: Values): Change[] {
   for (const field of model.fields) {
     const own = record[field.key];
     const value = own === undefined ? field.defaultValue() : own;
-    const isLeftOver = deleted && field.options.generated && field.holds(value, deleted[field.index] ?? null);
-    if (value !== undefined && !isLeftOver) changes.push(toChange(field, value));
+    const stored = deleted?.[field.index];
+    // A deleted row goes back as it was, with the digits and JSON nulls that its values cannot show.
+    const isAsDeleted = stored !== undefined && field.holds(value, stored);
+    if (value === undefined || (isAsDeleted && field.options.generated)) continue;
+    changes.push(isAsDeleted ? { field, value: stored } : toChange(field, value, stored));
   }
   return changes;
 }
@@ -95,10 +116,11 @@ function isOutdated(field: Field, value: unknown, sent: string | null | undefine
 
 export function save(model: Model, record: Values, options: CallOptions | undefined): Promise<boolean> {
   model.requireWritable();
-  return exclusively(record, async (route) => {
+  return exclusively(record, options?.signal, async (route) => {
     const snapshot = snapshotOf(record);
     const dirty = snapshot && model.fields.filter((field) => isDirty(record, field));
     if (dirty?.length === 0) return false;
+    claim(model, record, route);
 
     const changes = dirty ? changesToUpdate(model, record, dirty, snapshot) : changesToInsert(model, record);
     const { text, values, stablePlan } = dirty
@@ -128,7 +150,7 @@ export function save(model: Model, record: Values, options: CallOptions | undefi
 }
 
 export function load(model: Model, record: Values, where: unknown, options: AnyFindOptions): Promise<boolean> {
-  return exclusively(record, async (route) => {
+  return exclusively(record, options?.signal, async (route) => {
     let rows: RawRow[];
     if (where === undefined && snapshotOf(record)) {
       ({ rows } = await readByKey(model, route, [...identify(model, record, 'load').key], options));
@@ -142,7 +164,14 @@ export function load(model: Model, record: Values, where: unknown, options: AnyF
     if (atMostOne(model, 'load', rows).length === 0) return false;
     // Decoded first, so that a row that cannot be read changes nothing.
     for (const field of model.fields) field.decode(rows[0][field.index]);
-    refresh(model, record, rows[0], route, isJournaled(record, route.block), () => true);
+    refresh(
+      model,
+      record,
+      rows[0],
+      route,
+      snapshotOf(record) !== undefined || isJournaled(record, route.block),
+      () => true,
+    );
     return true;
   });
 }
@@ -161,8 +190,9 @@ export async function deleteRow(
 
 export function deleteRecord(model: Model, record: Values, options: CallOptions | undefined): Promise<boolean> {
   model.requireWritable();
-  return exclusively(record, async (route) => {
+  return exclusively(record, options?.signal, async (route) => {
     const snapshot = snapshotOf(record);
+    claim(model, record, route);
     const identity = identify(model, record, 'delete');
     const deleted = await deleteRow(model, route, identity, options);
     if (!deleted && snapshot && model.version) throw stale(model, 'deleted');

@@ -172,22 +172,33 @@ type RelatedOf<C extends RecordClass, R, O, Output> =
         : Result<T, O, Output> | MissingOf<C, Key, O>
     : never;
 
+type RelatedRows<C extends RecordClass, I, Output> = {
+  -readonly [K in keyof I]: K extends RelationKey<C> ? RelatedOf<C, Relations<C>[K], I[K], Output> : never;
+};
+
 type Included<C extends RecordClass, O, Output> = O extends { include: infer I }
-  ? { -readonly [K in keyof I]: K extends RelationKey<C> ? RelatedOf<C, Relations<C>[K], I[K], Output> : never }
+  ? undefined extends I
+    ? Partial<RelatedRows<C, NonNullable<I>, Output>>
+    : RelatedRows<C, I, Output>
   : unknown;
 
 type Shaped<C extends RecordClass, O, Output> = Output extends 'value'
   ? FieldValue<C, Returned<C, O> & FieldKey<C>>
   : Output extends 'object'
-    ? Flat<Picked<C, Returned<C, O>> & Included<C, O, 'object'>>
+    ? Flat<
+        (O extends { partial: true } ? Partial<Picked<C, Returned<C, O>>> : Picked<C, Returned<C, O>>) &
+          Included<C, O, 'object'>
+      >
     : Instance<C> & Included<C, O, 'record'>;
 
-/** What a find with the options `O` gives for each row. */
+/** What a find with the options `O` gives for each row. A filter adds `partial`, as its request picks among the fields. */
 export type Result<C extends RecordClass, O, Default = 'record'> = Shaped<C, O, OutputOf<O, Default>>;
 
 export type Found<C extends RecordClass, O> = O extends { stream: true }
   ? RowStream<Result<C, O>>
-  : Promise<Result<C, O>[]>;
+  : O extends { stream: infer Flag }
+    ? Promise<Result<C, O>[]> | (true extends Flag ? RowStream<Result<C, O>> : never)
+    : Promise<Result<C, O>[]>;
 
 export type Selection<C extends RecordClass> = {
   readonly [name: string]:

@@ -5,6 +5,7 @@ import { UsageError, WhereParserError } from '../errors.js';
 import { checkOptions } from '../types/inspect-value.js';
 import { compileTests, deeper } from '../where/compile.js';
 import { type Scope, Subquery } from '../where/nodes.js';
+import { comparable } from '../where/operands.js';
 import { splitDb } from './arguments.js';
 import type { FieldKey } from './field-types.js';
 import { type AnyFindOptions, count, FIND_OPTIONS, findAll, findStream, planSelect } from './find.js';
@@ -161,7 +162,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     // Order matters only for which rows are kept.
     const orderBy = options.limit === undefined && options.offset === undefined ? [] : options.orderBy;
     // Qualified, since a column that the table lacks would otherwise be looked up in the enclosing query.
-    const column = oneColumn ? `${scope.tables.at(-1)}.${returned[0].sql}` : '1';
+    const column = oneColumn ? comparable(returned[0], `${scope.tables.at(-1)}.${returned[0].sql}`) : '1';
     return selectSql(model, column, compileTests(this.#conditions, scope), { ...options, orderBy }, scope);
   }
 

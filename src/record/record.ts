@@ -4,10 +4,9 @@ import { originOf, resolve } from '../connection/route.js';
 import type { Fragment } from '../sql/fragment.js';
 import { checkOptions } from '../types/inspect-value.js';
 import type { JsonNull } from '../types/json.js';
-import { restore, snapshotOfDbRow } from './adopt.js';
+import { fromDbRow, restore } from './adopt.js';
 import { aggregate, type AnyAggregateOptions } from './aggregate.js';
 import { splitDb } from './arguments.js';
-import { buildRecord } from './build.js';
 import { deleteWhere, updateWhere } from './by-condition.js';
 import { copyRows } from './copy-rows.js';
 import type { FieldKey, Input, Instance, PrimaryKey } from './field-types.js';
@@ -228,8 +227,7 @@ export class Record extends Stateful {
   /** A loaded record from a row as `pg` returns it, keyed by column names. */
   static newFromDbRow<C extends RecordClass>(this: C, ...args: WithDb<[row: object]>): Instance<C> {
     const [db, row] = splitDb<[unknown]>(args);
-    const model = modelOf(this);
-    return buildRecord(model, snapshotOfDbRow(model, row), db && originOf(db)) as Instance<C>;
+    return fromDbRow(modelOf(this), row, db && originOf(db)) as Instance<C>;
   }
 
   /**
@@ -255,7 +253,7 @@ export class Record extends Stateful {
 
   /** The fields and included relations as a plain object, without private fields. */
   data(options?: Omit<DataOptions, 'fields' | 'onlyDirty' | 'onlySet'>): Data<this>;
-  data(options: DataOptions<PropertyKeys<this>>): Partial<Data<this>>;
+  data(options: DataOptions<keyof this & string>): Partial<Data<this>>;
   data(options?: DataOptions): unknown {
     return toData(this, options);
   }
@@ -278,18 +276,18 @@ export class Record extends Stateful {
     return model.fields.some((field) => isDirty(record, field));
   }
 
-  isFieldDirty(key: PropertyKeys<this>): boolean {
+  isFieldDirty(key: keyof this & string): boolean {
     const [model, record] = partsOf(this);
     return isDirty(record, model.field(key));
   }
 
-  get<K extends PropertyKeys<this>>(key: K): this[K] {
+  get<K extends keyof this & string>(key: K): this[K] {
     const [model, record] = partsOf(this);
     return record[model.field(key).key] as this[K];
   }
 
   /** As an assignment, but it checks the key, and its type allows SQL as the value. */
-  set<K extends PropertyKeys<this>>(key: K, value: this[K] | Fragment | JsonNull): this {
+  set<K extends keyof this & string>(key: K, value: this[K] | Fragment | JsonNull): this {
     const [model, record] = partsOf(this);
     record[model.field(key).key] = value;
     return this;

@@ -29,10 +29,10 @@ export function refresh(
     const snapshot = snapshotOf(record);
     const values = replaced.map(({ key }) => record[key]);
     journal.add(record, (owner) => {
+      setState(owner, snapshot, originOfRecord(owner));
       replaced.forEach((field, i) => {
         if (field.holds(owner[field.key], row[field.index])) assign(owner, field.key, values[i]);
       });
-      setState(owner, snapshot, originOfRecord(owner));
     });
   }
   setState(record, row, originOfRecord(record) ?? route.origin);

@@ -1,7 +1,7 @@
 import { DefinitionError } from '../errors.js';
-import { quoteName } from '../sql/names.js';
 import { checkOptions, toList } from '../types/inspect-value.js';
 import { compileTests, whereClause } from '../where/compile.js';
+import { comparable } from '../where/operands.js';
 import type { Field } from './field.js';
 import { type Join, type Model, modelOf, type RecordClass, Relation } from './model.js';
 
@@ -29,7 +29,7 @@ function pair(label: string, holder: Model, foreignKey: Keys, referenced: Model,
 }
 
 function qualified(table: string, fields: readonly Field[]): string[] {
-  return fields.map(({ sql }) => `${table}.${sql}`);
+  return fields.map((field) => comparable(field, `${table}.${field.sql}`));
 }
 
 function allEqual(left: readonly string[], right: readonly string[]): string {
@@ -41,12 +41,12 @@ function join(parts: Omit<Join, 'exists'>): Join {
   return {
     ...parts,
     exists(where, outer) {
-      const name = quoteName(target.tableName);
-      // The table keeps its own name where it can, for raw SQL in the condition.
-      const table = outer.tables.includes(name) ? `pgrecord_${outer.tables.length}` : name;
-      const scope = { ...outer, source: target, tables: [...outer.tables, table] };
-      const tests = [parts.matches(qualified(outer.tables.at(-1)!, from), table), ...compileTests(where, scope)];
-      return `EXISTS (SELECT FROM ${target.table}${table === name ? '' : ` AS ${table}`}${whereClause(tests)})`;
+      const scope = target.scope(outer.parameters, outer);
+      const tests = [
+        parts.matches(qualified(outer.tables.at(-1)!, from), scope.tables.at(-1)!),
+        ...compileTests(where, scope),
+      ];
+      return `EXISTS (SELECT FROM ${target.from(scope)}${whereClause(tests)})`;
     },
   };
 }

@@ -47,5 +47,5 @@ export function selectSql(
   scope: Scope,
 ): string {
   const order = orderClause(orderOf(model, options.orderBy), scope);
-  return `SELECT ${columns} FROM ${model.table}${whereClause(tests)}${order}${limitClause(options)}${lockClause(options.lock)}`;
+  return `SELECT ${columns} FROM ${model.from(scope)}${whereClause(tests)}${order}${limitClause(options)}${lockClause(options.lock)}`;
 }

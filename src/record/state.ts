@@ -1,3 +1,4 @@
+import type { Link } from '../connection/link.js';
 import type { Origin } from '../connection/route.js';
 import { unpack } from '../connection/wire.js';
 
@@ -10,6 +11,10 @@ interface Extras {
   hidden?: Map<string, unknown>;
   /** Present while a save, load or delete runs: the calls that wait for it. */
   waiting?: (() => void)[];
+  /** The connection of its latest write, unless that ran on a pool. */
+  writtenOn?: Link;
+  /** A snapshot that was made from JavaScript values, not from the server's text. */
+  adopted?: Snapshot;
   /** The snapshot at the time of `delete`. */
   deleted?: Snapshot;
 }

@@ -25,7 +25,8 @@ export type PropertyKeys<T> = Exclude<
 >;
 
 /** A record as a plain object. */
-export type Data<T> = T extends Stateful ? { -readonly [K in PropertyKeys<T>]: T[K] } : T;
+export type Data<T> = T extends Stateful ? { -readonly [K in PropertyKeys<T>]: NestedData<T[K]> } : T;
+type NestedData<T> = T extends Stateful[] ? Data<T[number]>[] : Data<T>;
 
 export function isDirty(record: Values, field: Field): boolean {
   const stored = snapshotOf(record)?.[field.index];

@@ -88,6 +88,7 @@ export function updateSql(model: Model, changes: readonly Change[], identity: Ro
   );
 }
 
+/** It returns the key so that the server refuses the prepared statement once the key's type has changed. */
 export function deleteSql(model: Model, identity: RowIdentity): Write {
   const kind = identity.version === undefined ? 'delete' : 'versioned delete';
   return write(
@@ -95,6 +96,7 @@ export function deleteSql(model: Model, identity: RowIdentity): Write {
     kind,
     [],
     identity,
-    (_, first) => `DELETE FROM ${model.table} WHERE ${rowTest(model, identity, first)}`,
+    (_, first) =>
+      `DELETE FROM ${model.table} WHERE ${rowTest(model, identity, first)} RETURNING ${model.key.map(({ sql }) => sql).join(', ')}`,
   );
 }

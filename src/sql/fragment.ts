@@ -2,6 +2,7 @@ import { InvalidValueError, UsageError } from '../errors.js';
 import { checkOptions, kindOf } from '../types/inspect-value.js';
 import { byteaCodec, checkText } from '../types/text.js';
 import { encodeUntyped } from '../types/untyped.js';
+import { tokenize } from './lexer.js';
 import { quoteLiteral } from './names.js';
 
 /** A bound value. It is an object so that a value used twice can be sent once. */
@@ -14,7 +15,15 @@ export type Part = string | Bound | Fragment;
 /** What stands for `value` in a fragment: a fragment nests, anything else is bound. */
 export function toPart(value: unknown): Bound | Fragment {
   if (value === undefined) throw new InvalidValueError('A value in a SQL fragment is undefined; use null for NULL.');
+  if (typeof value === 'object' && value !== null && typeof Reflect.get(value, 'toSubquery') === 'function') {
+    throw new UsageError('A RecordQuery cannot stand in a fragment. Use it in a condition, or pass its rows.');
+  }
   return value instanceof Fragment ? value : new Bound(value);
+}
+
+/** Such a comment would swallow whatever follows the fragment. */
+function endsInComment(last: Part | undefined): boolean {
+  return typeof last === 'string' && last.includes('--') && [...tokenize(last)].at(-1)!.text.startsWith('--');
 }
 
 /** Writes a fragment out, with `place` giving the text for each bound value. Nesting does not use the call stack. */
@@ -25,7 +34,10 @@ export function render(fragment: Fragment, place: (value: unknown) => string): s
   for (let part = pending.pop(); part !== undefined; part = pending.pop()) {
     if (typeof part === 'string') text += part;
     else if (part instanceof Bound) text += placed.get(part) ?? placed.set(part, place(part.value)).get(part);
-    else for (let i = part.parts.length - 1; i >= 0; i--) pending.push(part.parts[i]);
+    else {
+      if (part !== fragment && endsInComment(part.parts.at(-1))) pending.push('\n');
+      for (let i = part.parts.length - 1; i >= 0; i--) pending.push(part.parts[i]);
+    }
   }
   return text;
 }

@@ -79,7 +79,8 @@ function set(object: object, options: KeyOptions = {}): Fragment {
 
 function matchAll(object: object, operator: 'and' | 'or', options: KeyOptions): Fragment {
   const tests = columnsOf(object, `sql.${operator}`, options).map(([key, column]) => {
-    const value: unknown = Reflect.get(object, key);
+    const given: unknown = Reflect.get(object, key);
+    const value: unknown = given instanceof Set ? [...given] : given;
     if (value === null) return tag`${column} IS NULL`;
     if (value instanceof Fragment) return tag`${column} = (${value})`;
     if (!isList(value)) return tag`${column} = ${value}`;

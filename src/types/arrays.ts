@@ -37,7 +37,17 @@ export function arrayCodec(element: Codec, nested: boolean): Codec {
         'the stored array does not start at index 1, and this write would move its elements; assign a fragment',
       );
     }
-    element.checkEdit?.(value, `[${parse(stored).flat(Infinity).join(',')}]`);
+    if (!element.checkEdit) return;
+    const texts: (string | null)[] = parse(stored).flat(Infinity);
+    if (
+      texts.includes('null') &&
+      (value as unknown[]).filter((item) => item === null).length > texts.filter((text) => text === null).length
+    ) {
+      throw new InvalidValueError(
+        'the stored array holds JSON null, which this write would turn into NULL; use SQL.jsonNull',
+      );
+    }
+    element.checkEdit(value, `[${texts.join(',')}]`);
   }
 
   return { decode: (text) => parse(text, element.decode), encode, same, checkEdit };

@@ -79,7 +79,7 @@ export class Column {
       const loaded = this.codec.decode(stored);
       if (Object.is(value, loaded)) return true;
       if (value === jsonNull && this.codec === jsonCodec) return loaded === null;
-      return isSame(this.codec, value, loaded);
+      return isSame(this.codec, value, loaded) || (this.array && this.codec.encode(value) === stored);
     } catch {
       return false;
     }

@@ -22,7 +22,7 @@ const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 /** The stored text of loaded documents that may hold numbers beyond a double, so that a copy can keep them. */
 const sources = new WeakMap<object, string>();
 
-function numbersIn(text: string): string[] {
+export function numbersIn(text: string): string[] {
   return (text.match(STRING_OR_NUMBER) ?? []).filter((token) => !token.startsWith('"'));
 }
 

@@ -76,11 +76,14 @@ export function whereClause(tests: readonly string[]): string {
 }
 
 /** True or false where the shape alone decides, as for `{}` and `SQL.or()`; undefined where the row does. */
-function constantOf(where: unknown): boolean | undefined {
-  if (isPlainObject(where)) return Object.keys(where).length === 0 ? true : undefined;
-  if (!isList(where) && !(where instanceof Junction)) return undefined;
-  const { operator, items } = isList(where) ? { operator: 'AND', items: where } : where;
-  const values = items.map(constantOf);
+function constantOf(where: unknown, underKey: boolean): boolean | undefined {
+  let values;
+  if (where instanceof Junction) values = where.items.map((item) => constantOf(item, underKey));
+  else if (underKey) return undefined;
+  else if (isList(where)) values = where.map((item) => constantOf(item, false));
+  else if (isPlainObject(where)) values = Object.values(where).map((item) => constantOf(item, true));
+  else return undefined;
+  const operator = where instanceof Junction ? where.operator : 'AND';
   if (operator === 'NOT') return values[0] === undefined ? undefined : !values[0];
   const decisive = operator === 'OR';
   return values.includes(decisive) ? decisive : values.includes(undefined) ? undefined : !decisive;
@@ -89,7 +92,7 @@ function constantOf(where: unknown): boolean | undefined {
 /** As `compileTests`, for calls in which a condition that turned out empty would reach the wrong rows. */
 export function compileRequired(where: unknown, scope: Scope, call: string): string[] {
   const tests = compileTests(where, scope);
-  if (constantOf(where) === true) {
+  if (constantOf(where, false) === true) {
     throw new WhereParserError(
       `${scope.source.name}.${call}: the condition is empty. To mean that, pass SQL.everyRow.`,
     );

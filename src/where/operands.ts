@@ -18,17 +18,19 @@ export class JsonPathColumn extends Column {
 }
 
 /** The column in a type that has equality, which `json` and a domain over an enum lack. */
-export function comparable(column: Column): string {
+export function comparable(column: Column, sql = column.sql): string {
   // A domain over an enum has no operators; a CASE has the base type, and the planner removes it.
-  if (column.type === 'other' && column.options.values) return `CASE WHEN true THEN ${column.sql} END`;
-  return column.type === 'json' ? `${column.sql}::jsonb${column.array ? '[]' : ''}` : column.sql;
+  if (column.type === 'other' && column.options.values) return `CASE WHEN true THEN ${sql} END`;
+  return column.type === 'json' ? `${sql}::jsonb${column.array ? '[]' : ''}` : sql;
 }
 
 export function asText(column: Column): string {
   if (column instanceof JsonPathColumn) return column.text;
   if (column.array) return `${column.sql}::text`;
   if (column.type === 'timestamptz') return `(${column.sql} AT TIME ZONE 'UTC')::text`;
-  return column.type === 'text' || column.type === 'citext' ? column.sql : `${column.sql}::text`;
+  // A cast would add the mask to an address, and take the padding off a char.
+  if (column.type === 'inet') return `abbrev(${column.sql})`;
+  return ['text', 'citext', 'char'].includes(column.type) ? column.sql : `${column.sql}::text`;
 }
 
 export function isNull(column: Column, negate = false): string {
@@ -46,8 +48,17 @@ export function isExpression(value: unknown): value is Fragment | Subquery {
   return value instanceof Fragment || value instanceof Subquery;
 }
 
+/** JSON would drop such a member, and the condition would then match more rows than was meant. */
+function holdsUndefined(value: unknown): boolean {
+  const pending = new Set([value]);
+  for (const item of pending)
+    if (isList(item) || isPlainObject(item)) for (const inner of Object.values(item)) pending.add(inner);
+  return pending.has(undefined);
+}
+
 function checkValue(column: Column, value: unknown): void {
-  if (value === undefined) refuse(column, 'the value in a condition is undefined. Use null, or leave the key out.');
+  if (value === undefined || (column.isJson && holdsUndefined(value)))
+    refuse(column, 'the value in a condition is undefined. Use null, or leave the key out.');
   if (value instanceof Node || typeof value === 'function')
     refuse(column, 'expected a value, got a condition or function.');
   if (isPlainObject(value) && !column.isJson && !column.options.codec) {

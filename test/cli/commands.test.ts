@@ -30,11 +30,13 @@ test('a failure is one line, without a stack or a password', async () => {
     ],
     [['generate', '--out', out, '--url', 'hunter2'], 'must look like postgres://'],
     [['generate', '--out', out, '--lang', 'py'], 'ts, js'],
-    [['generate', '--output', out], "Unknown option '--output'"],
+    [['generate', '--output', out], "no option '--output'"],
     [['generate'], '--out DIR'],
     [[secret], 'no command'],
     [['migrate', 'sideways'], 'Usage'],
-    [['seed', '--dir', out], 'cannot be read'],
+    [['seed', '--dir', out], 'no such folder'],
+    [['diagram', '--url', urlWith({ password: '' })], 'wants a password'],
+    [['query', 'COPY notes TO STDOUT'], 'Use a SELECT'],
     [['run', 'missing.sql'], 'missing.sql: there is no such file'],
     [['query', 'SELECT 1; SELECT 2'], 'one statement'],
     [['query', `SELECT E'\\x1b[2J\\nx'::int`], 'invalid input syntax for type integer: "\\u001b[2J x"'],
@@ -51,7 +53,7 @@ test('a failure is one line, without a stack or a password', async () => {
 test('the database comes from --env-file or the PG variables too', async () => {
   const { hostname, port, username, password } = new URL(db.url);
   const env = { PGHOST: hostname, PGPORT: port, PGUSER: username, PGPASSWORD: password, PGDATABASE: db.name };
-  const file = scratch({ '.env': `\uFEFFDATABASE_URL="${db.url}"\r\n` }).path('.env');
+  const file = scratch({ '.env': Buffer.from(`\uFEFFDATABASE_URL="${db.url}"\r\n`, 'utf16le') }).path('.env');
   for (const result of [
     await pgrecord(undefined, ['diagram'], { env }),
     await pgrecord(undefined, ['diagram', '--env-file', file]),
@@ -86,6 +88,12 @@ test('a database’s life: migrate, generate, check, seed and run', async () => 
   );
   expect(await run('migrate down')).toMatch(/^0 Undid/);
   expect(await run('generate --out models --bigint bigint --check')).toMatch(/^0 /);
+});
+
+test('notices go to stderr, and JavaScript classes in a CommonJS project get a hint', async () => {
+  expect((await cli('query', `DO $$ BEGIN RAISE WARNING 'careful'; END $$`)).stderr).toBe('WARNING: careful\nDO\n');
+  const { path } = scratch({ 'package.json': '{}' });
+  expect((await cli('generate', '--lang', 'js', '--out', path('models'))).stderr).toContain('ES modules');
 });
 
 describe('query', () => {

@@ -1,6 +1,7 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import pg from 'pg';
 import SQL from 'pgrecord';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, inject, onTestFinished, test, vi } from 'vitest';
 import { gate, range, rejection, sleep } from '../support/async.js';
 import { addMember, Member, useClub } from '../support/club.js';
 import { statementsOf } from '../support/database.js';
@@ -12,8 +13,8 @@ const ignore = () => {};
 const pid = async (options = {}) => (await SQL.oneRow('SELECT pg_backend_pid() AS pid', [], options)).pid;
 const show = async (name) => (await SQL.oneRow('SELECT current_setting($1, true) AS value', [name])).value;
 
-async function standaloneClient() {
-  const client = new pg.Client(db.url);
+async function standaloneClient(url = db.url) {
+  const client = new pg.Client(url);
   await client.connect();
   onTestFinished(() => client.end());
   return client;
@@ -149,7 +150,7 @@ describe('where a call runs', () => {
 
   test.each([
     ['pooled', async () => db.pool.connect().then((client) => (onTestFinished(() => client.release()), client))],
-    ['standalone', standaloneClient],
+    ['standalone', () => standaloneClient()],
   ])('a transaction on the caller’s %s client is joined, and two of them take turns', async (_, getClient) => {
     const conn = await getClient();
     await Promise.allSettled([
@@ -157,6 +158,61 @@ describe('where a call runs', () => {
       SQL.transaction(() => addMember('b'), { conn }),
     ]);
     expect([await db.emails(), conn.getTransactionStatus()]).toEqual([['b'], 'I']);
+  });
+
+  test('a transaction on a client of another pool is joined by that pool’s calls only', async () => {
+    const pool = db.newPool();
+    const conn = await pool.connect();
+    await rejection(
+      SQL.transaction(async () => (await addMember('joined', pool), await addMember('default'), fail()), { conn }),
+    );
+    conn.release();
+    expect(await db.emails()).toEqual(['default']);
+  });
+
+  test('a transaction on a standalone client of another database is not joined', async () => {
+    const conn = await standaloneClient(inject('serverUrl'));
+    expect(await SQL.transaction(() => Member.count(), { conn })).toBe(0);
+  });
+
+  test('a record leaves the caller’s client with the block', async () => {
+    const conn = await standaloneClient();
+    const members = await SQL.transaction(async () => [await addMember('a'), await addMember('b', conn)], { conn });
+    await rejection(SQL.transaction(async () => (await Promise.all(members.map((member) => member.delete())), fail())));
+    expect(await db.emails()).toEqual(['a', 'b']);
+  });
+
+  test('SQL.connected inside a transaction holds the connection until it ends', async () => {
+    const seen = [];
+    const insert = async (conn) => {
+      await sleep(30);
+      SQL.afterCommit(() => seen.push('committed'));
+      await conn.query(`INSERT INTO members (email, joined_at) VALUES ('a', now())`);
+    };
+    await SQL.transaction(() => void SQL.connected(insert));
+    expect([await db.emails(), seen]).toEqual([['a'], ['committed']]);
+
+    const member = new Member({ email: 'b' });
+    let nested;
+    await rejection(
+      SQL.transaction(
+        () => (
+          (nested = rejection(SQL.connected(async () => (await member.save(), sleep(200))))),
+          sleep(50).then(fail)
+        ),
+      ),
+    );
+    expect([(await nested).name, member.isLoaded]).toEqual(['TransactionEndedError', false]);
+  });
+
+  test('constructors and codecs run in the caller’s async context', async () => {
+    const storage = new AsyncLocalStorage();
+    class Tagged extends Member {
+      reader = storage.getStore();
+    }
+    const pool = db.newPool({ max: 1 });
+    await storage.run('opener', () => addMember('a', pool));
+    expect((await storage.run('caller', () => Tagged.find(pool)))[0].reader).toBe('caller');
   });
 
   test('inside a transaction that the caller began, a block is a savepoint', async () => {
@@ -195,6 +251,14 @@ describe('honest outcomes', () => {
       SQL.TransactionEndedError,
     );
     expect(await db.emails()).toEqual([]);
+  });
+
+  test('records that a COMMIT by hand stored stay saved', async () => {
+    const member = new Member({ email: 'a' });
+    await expect(SQL.transaction(async (conn) => (await member.save(), conn.query('COMMIT')))).rejects.toThrow(
+      SQL.TransactionEndedError,
+    );
+    expect([member.isLoaded, await db.emails()]).toEqual([true, ['a']]);
   });
 
   test('when one branch of Promise.all fails, the others write nothing afterwards', async () => {
@@ -380,6 +444,16 @@ describe('signal', () => {
     expect(await running).toMatchObject({ name: 'AbortError', cause: failure });
     expect([await sleepers(), await Member.count(pool)]).toEqual([[], 1]);
   });
+
+  test('a call that is aborted before its turn gives up its place, and leaves the transaction alone', () =>
+    SQL.transaction(async () => {
+      const finish = gate();
+      const savepoint = SQL.transaction(() => finish.passed);
+      await expect(Member.count({}, { signal: AbortSignal.timeout(10) })).rejects.toThrow(SQL.AbortError);
+      finish.open();
+      await savepoint;
+      expect(await Member.count()).toBe(0);
+    }));
 
   test('an abort at any moment never hits the next statement', async () => {
     const pool = db.newPool({ max: 1 });

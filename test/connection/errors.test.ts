@@ -47,6 +47,8 @@ test.each([
   () => new Member({ email: 'ann' }).save(),
   () => SQL.transaction(() => SQL.transaction(() => Member.insertMany([{ email: 'ann' }]))),
   () => SQL.query('nonsense'),
+  () => SQL.transaction(() => new Promise(() => {}), { signal: AbortSignal.timeout(100) }),
+  () => SQL.listen('c', () => {}, { pool: db.newPool({ connectionString: `${db.url}_missing` }) }),
   () => SQL.rows('nonsense'),
   () => Member.findByPk(db.newPool({ connectionString: `${db.url}_missing` }), 1),
   () => collect(Member.find(sql`nonsense`, { stream: true })),
@@ -61,6 +63,7 @@ test('onQuery reports each statement without its values, until it is unsubscribe
   const events = [];
   const stop = SQL.onQuery((event) => events.push(event));
   onTestFinished(SQL.onQuery(() => JSON.parse('a listener that throws')));
+  onTestFinished(SQL.onQuery(() => Promise.reject(new Error('a listener that rejects'))));
   await Member.find({ email: ['ann', 'bob', 'hunter2'] });
   await collect(Member.find({}, { stream: true, batchSize: 2 }));
   const error = await rejection(SQL.query('nonsense'));

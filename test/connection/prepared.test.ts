@@ -92,3 +92,42 @@ test('a statement that failed by itself is reported, and works afterwards', asyn
     expect(outcome).toBe(name === 'fits' || '22001');
   }
 });
+
+test.each([
+  [
+    'an enum that was replaced',
+    `CREATE TYPE label AS ENUM ('a')`,
+    `ALTER TYPE label RENAME TO old; CREATE TYPE label AS ENUM ('a', 'b'); ALTER TABLE items ALTER name TYPE label USING name::text::label; DROP TYPE old`,
+  ],
+  [
+    'a domain that was given up',
+    `CREATE DOMAIN label AS text CHECK (VALUE = 'a')`,
+    'ALTER TABLE items ALTER name TYPE text',
+  ],
+])('%s is invisible', async (_, create, change) => {
+  await db.observe(`DROP TYPE IF EXISTS label; ${create}; ALTER TABLE items ALTER name TYPE label USING NULL`);
+  await new Item(pool, { name: 'a' }).save();
+  await db.observe(change);
+  expect(await new Item(pool, { name: 'b' }).save()).toBe(true);
+});
+
+test('a key that changed its type still finds the right row to delete', async () => {
+  await db.observe(
+    `CREATE TABLE moments (at timestamp PRIMARY KEY); INSERT INTO moments VALUES ('2024-01-01 11:00'), ('2024-01-01 12:00')`,
+  );
+  const Moment = recordClass('moments', { at: { type: 'timestamp', primaryKey: true } });
+  await pool.query(`SET TimeZone = 'Europe/Berlin'`);
+  await Moment.deleteByPk(pool, 0);
+  await Moment.deleteWhere(pool, { at: 0 });
+  await db.observe(`ALTER TABLE moments ALTER at TYPE timestamptz USING at AT TIME ZONE 'UTC'`);
+  expect([
+    await Moment.deleteByPk(pool, '2024-01-01T12:00Z'),
+    await Moment.deleteWhere(pool, { at: '2024-01-01T12:00Z' }),
+  ]).toEqual([true, 0]);
+  expect(await db.observe('SELECT at FROM moments')).toEqual([{ at: new Date('2024-01-01T11:00Z') }]);
+});
+
+test('a transaction with its own search_path prepares nothing', async () => {
+  await SQL.transaction(useAll, { pool, settings: { search_path: 'public' } });
+  expect(await prepared()).toEqual([]);
+});

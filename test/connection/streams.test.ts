@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import SQL, { sql } from 'pgrecord';
 import { describe, expect, test } from 'vitest';
 import { collect, range, rejection, sleep } from '../support/async.js';
@@ -109,4 +110,34 @@ test('overlapping calls of next get the rows in order', async () => {
   expect((await Promise.all(range(5, () => iterator.next()))).map(({ value }) => value)).toEqual([1, 2, 3, 4, 5]);
   await iterator.return();
   expect(inUse()).toBe(0);
+});
+
+test('query_timeout limits each batch, not the stream', async () => {
+  const pool = db.newPool({ query_timeout: 600 });
+  for (const open of [(rows) => rows, (rows) => rows.readable()]) {
+    let count = 0;
+    for await (const book of open(Book.find(pool, {}, { stream: true, batchSize: 10 })))
+      await (count++, book.id === 5 && sleep(800));
+    expect(count).toBe(250);
+  }
+  await expect(collect(Book.find(pool, sql`pg_sleep(600) IS NULL`, { stream: true }))).rejects.toThrow(
+    'Query read timeout',
+  );
+});
+
+test('an abort stops a stream at the next row, and frees a paused readable', async () => {
+  const [loop, paused] = [new AbortController(), new AbortController()];
+  const seen = [];
+  const consume = async () => {
+    for await (const { id } of books({}, { signal: loop.signal, batchSize: 1000 })) loop.abort(seen.push(id));
+  };
+  await expect(consume()).rejects.toThrow(SQL.AbortError);
+  const readable = books({}, { signal: paused.signal }).readable();
+  await once(readable, 'readable');
+  paused.abort();
+  expect([seen, (await once(readable, 'error'))[0].name, inUse()]).toEqual([[1], 'AbortError', 0]);
+});
+
+test('COPY cannot be streamed as rows', () => {
+  expect(() => SQL.streamRows('/* x */ copy books TO STDOUT')).toThrow('SQL.copyTo');
 });

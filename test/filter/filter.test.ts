@@ -60,6 +60,7 @@ test.each([
   ['age[]=17&age[]=30&age[$lt]=20', '2'],
   ['age[in]=17,30&id[nin][0]=1', '2'],
   ['age[ne]=17', '1'],
+  ['id[nin]=1,9&id[nin]=3', '2'],
   ['age[null]=yes', '3'],
   ['active=ON', '1'],
   ['nickName=a', '1'],
@@ -192,6 +193,7 @@ describe('a bad request', () => {
       [{ where: { nickName: { $like: range(101, String) } } }, '100 conditions'],
       [{ where: { id: range(1001) } }, '1000 values'],
       [{ where: { email: 'x'.repeat(1001) } }, '1000 characters'],
+      [{ where: { joinedAt: `2024-01-01T00:00:00.${'0'.repeat(1000)}Z` } }, 'a time'],
       [{ where: { id: range(1e6) } }, '65536 characters'],
     ];
     for (const [request, limit] of cases) expect(refusal(() => filter.fromJson(request)).message).toContain(limit);
@@ -209,6 +211,12 @@ test('unknown keys can be ignored, without widening an $or', async () => {
     await ids(lenient.fromQuery('utm_source=x&secret=s2&sort=secret&include=x&or[0][id]=1&or[1][secret]=s2&not[x]=1')),
   ).toBe('1');
   expect(refusal(() => lenient.fromQuery('age=x')).path).toBe('age');
+});
+
+test('a rule that came out false or undefined allows nothing', () => {
+  const closed = createFilter(Member, { fields: { secret: undefined, age: false }, relations: { loans: undefined } });
+  for (const text of ['secret=s1', 'age=1', 'loans[some]='])
+    expect(refusal(() => closed.fromQuery(text)).expected).toContain('none is allowed');
 });
 
 test('a private field or JSON path is reachable once it is named', async () => {
@@ -253,6 +261,7 @@ test.each([
   { aggregates: { sum: ['email'] } },
   { aggregates: { max: ['prefs'] } },
   { computed: { a: { type: 'text', sql: 'raw' } }, fields: ['a'] },
+  { fields: { prefs: { paths: 'size' } } },
   { maxlimit: 5 },
 ])('the rules %j are refused when the filter is made', (options) =>
   expect(() => createFilter(Member, options)).toThrow(SQL.PgRecordError),

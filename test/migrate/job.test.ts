@@ -105,7 +105,10 @@ describe('parameters', () => {
 test('a failure keeps earlier statements, unless the job is one transaction', async () => {
   const sql = 'INSERT INTO t VALUES (1); SELECT 1 / 0; INSERT INTO t VALUES (2)';
   for (const transaction of [true, false]) await expect(run(sql, { transaction })).rejects.toThrow('division by zero');
-  await expect(run('BEGIN; INSERT INTO t VALUES (3)')).rejects.toThrow('left a transaction open');
+  await expect(run('BEGIN; INSERT INTO t VALUES (3)')).rejects.toThrow('has no COMMIT');
+  await expect(run('COPY t TO STDOUT')).rejects.toThrow('nowhere to write');
+  await expect(run('DELETE FROM t;\n-- pgrecord: down\nDROP TABLE t')).rejects.toThrow('down part');
+  await expect(run('SELECT :a IS NULL', { params: { a: 1 } })).rejects.toThrow('data type of parameter :a');
   expect(await db.observe('SELECT n FROM t')).toEqual([{ n: 1 }]);
 });
 

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { createMigration, migrateDown, migrateUp, migrationStatus, seed, SqlFileError } from 'pgrecord/migrate';
-import { beforeEach, describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, inject, test } from 'vitest';
 import { range, rejection } from '../support/async.js';
 import { useDatabase } from '../support/database.js';
 import { scratch } from '../support/files.js';
@@ -125,6 +125,9 @@ describe('a failure', () => {
     ['2_b.sql', `SELECT 1;\n-- migrate:down\nDROP TABLE log`, /:2: .*pgrecord: down/],
     ['2_b.sql', Buffer.from(`\nSELECT 'é'`, 'latin1'), /2_b.sql:2: the bytes are not UTF-8/],
     ['2_b.sql', Buffer.from([0xff, 0xfe, 0, 0, 0x53, 0, 0, 0]), /2_b.sql:1: the bytes are not/],
+    ['2_b.sql', `SELECT 1;\n-- down\nDROP TABLE log`, /:2: .*pgrecord: down/],
+    ['2_b.sql', `SELECT\u00A01`, /:1: a no-break space/],
+    ['2_b/migration.sql', '', /would never run/],
     ['1_a.down.sql', 'DROP TABLE log', /move this into its migration/],
     ['1_a.js', '', /same name/],
     ['unnumbered.sql', '', /starts with a number/],
@@ -199,4 +202,30 @@ test('seeds run in order, all or none', async () => {
   folder.write({ 'z.sql': 'SELECT 1 / 0' });
   await expect(seed({ dir: folder.dir })).rejects.toThrow('z.sql:1: division by zero');
   expect(await log()).toEqual(['9', '10', 'users']);
+});
+
+test('a module that sets another default pool still reaches the database that was named', async () => {
+  const module = `import SQL from 'pgrecord'; SQL.connect(); export const up = () => SQL.query("${add('a').trim()}"), seed = up;`;
+  const { dir } = scratch({ '1_a.mjs': module });
+  for (const command of [['migrate', 'up'], ['seed']]) {
+    expect(await pgrecord(inject('serverUrl'), [...command, '--dir', dir, '--url', db.url])).toMatchObject({ code: 0 });
+  }
+  expect(await log()).toEqual(['a', 'a']);
+});
+
+test('a module that commits by hand is told that its work stays', async () => {
+  const { dir } = scratch({ '1_a.mjs': `export const up = (conn) => conn.query("${add('a').trim()} COMMIT");` });
+  await expect(migrateUp({ dir })).rejects.toThrow('may stay applied');
+});
+
+test('a file that was applied while still empty can be undone and applied again', async () => {
+  const { dir } = scratch();
+  const file = await createMigration('early', { dir });
+  await migrateUp({ dir });
+  fs.writeFileSync(file, `${add('a')}-- pgrecord: down\nDROP TABLE log;`);
+  await expect(migrateUp({ dir })).rejects.toThrow('still empty');
+  await migrateDown({ dir });
+  await migrateUp({ dir });
+  await expect(seed({ dir })).rejects.toThrow('migration with a down part');
+  expect(await log()).toEqual(['a']);
 });

@@ -50,6 +50,11 @@ describe('insertMany', () => {
   test('refuses what would be cut short or left out', async () => {
     expect((await rejection(Tick.insertMany([{ code: 'ok' }, { code: 'long' }]))).code).toBe('22001');
     await expect(Book.insertMany([{ title: 'a' }, { title: 'skipped' }])).rejects.toThrow(SQL.StaleRecordError);
+    const skipping = [{ title: 'a' }, { title: 'skipped' }];
+    await expect(Book.insertMany(skipping, { onConflict: { update: ['title'] } })).rejects.toThrow(
+      SQL.StaleRecordError,
+    );
+    await expect(Book.copyFrom(skipping)).rejects.toThrow(SQL.StaleRecordError);
     await expect(Book.insertMany([{ title: 'a' }, { titel: 'b' }])).rejects.toThrow(SQL.FieldNotFoundError);
     await expect(Member.insertMany([{ email: 'a', shout: 'A' }])).rejects.toThrow(SQL.ReadOnlyError);
     expect(await Book.count()).toBe(0);

@@ -238,6 +238,28 @@ describe('after a rollback', () => {
     expect([ann.isLoaded, ann.isDirty(), bob.isLoaded]).toEqual([true, false, true]);
   });
 
+  test('a record that was loaded again forgets what it saw', async () => {
+    const ann = await Member.findByPk(1);
+    await rolledBack(async () => (await Member.updateWhere({ id: 1 }, { age: 2 }), ann.load()));
+    expect([ann.age, await ann.set('age', 2).save()]).toEqual([30, true]);
+  });
+
+  test('a frozen record stops neither the rollback nor the others', async () => {
+    const members = [new Member({ email: 'di' }), new Member({ email: 'ed' })];
+    await rolledBack(async () => (await members[0].save(), await members[1].save(), Object.freeze(members[0])));
+    expect([members.map(({ isLoaded }) => isLoaded), db.pool.idleCount]).toEqual([[false, false], db.pool.totalCount]);
+  });
+
+  test('until then, the record cannot be written from outside', async () => {
+    const ann = await Member.findByPk(1);
+    await rolledBack(async () => {
+      await ann.set('age', 1).save();
+      await expect(SQL.detached(() => ann.set('role', 'x').save())).rejects.toThrow('another transaction');
+    });
+    await ann.save();
+    expect(await db.observe('SELECT age, role FROM members WHERE id = 1')).toEqual([{ age: 1, role: 'x' }]);
+  });
+
   test('only the savepoint’s writes are undone, and a released one follows its transaction', async () => {
     const [outer, released, failed] = ['o', 'r', 'f'].map((email) => new Member({ email }));
     const loaded = () => [outer, released, failed].map((member) => member.isLoaded);

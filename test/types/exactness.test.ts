@@ -158,6 +158,33 @@ describe('JSON', () => {
     },
   );
 
+  test('a record from a pg row or a cache does not write rounded numbers back', async () => {
+    await db.observe(`INSERT INTO things (doc) VALUES ('{"n": 12345678901234567891}')`);
+    const [row] = await db.observe('SELECT id, doc FROM things');
+    for (const thing of [Thing.newFromDbRow(row), new Thing().restore(row)]) {
+      thing.doc.ok = 1;
+      await expect(thing.save()).rejects.toThrow('Load the record first');
+    }
+    const [list] = await db.observe(`SELECT '{0.12345678901234567890123}'::numeric[] AS list`);
+    expect(() => recordClass('t', { list: { type: 'numeric', array: true } }).newFromDbRow(list)).toThrow(
+      'pg has rounded',
+    );
+  });
+
+  test('JSON null survives a delete and save, and an edit of its array keeps it or is refused', async () => {
+    const thing = new Thing({ doc: SQL.jsonNull, docs: [SQL.jsonNull, null] });
+    await thing.save();
+    await thing.delete();
+    await thing.save();
+    thing.docs.push(1);
+    await expect(thing.save()).rejects.toThrow('SQL.jsonNull');
+    thing.docs[0] = SQL.jsonNull;
+    await thing.save();
+    expect(await db.observe('SELECT doc::text, docs::text FROM things')).toEqual([
+      { doc: 'null', docs: '{"null",NULL,1}' },
+    ]);
+  });
+
   test('long digits in a string or an exact number do not stop an edit', async () => {
     const thing = new Thing({ doc: { id: '12345678901234567890', exact: 0.1 + 0.2, far: 1e300 } });
     await thing.save();

@@ -51,6 +51,7 @@ is<number[]>()((await new SQL.RecordQuery(pool, Member, { returns: 'id' }).run()
 
 class Admin extends Member {
   greet() {
+    if (!this.isFieldDirty('age')) this.set('age', (this.get('age') ?? 0) + 1).set('name', sql`email`);
     return this.email;
   }
 }
@@ -135,10 +136,13 @@ const filter = createFilter(Member, {
   relations: { loans: { fields: { fee: ['$gt'] }, include: true } },
 });
 is<Member[]>()((await filter.fromQuery('').where({ id: 1 }).run()).rows);
-is<{ id: number }[]>()(
+is<{ id?: number }[]>()(
   (
     await createFilter(Member, { select: ['id'] })
       .fromJson({})
       .run()
   ).rows,
 );
+createFilter(Member, {
+  relations: { loans: { fields: ['late'], computed: { late: { type: SQL.type.boolean, sql: sql`true` } } } },
+});

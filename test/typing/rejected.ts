@@ -102,3 +102,11 @@ await Member.aggregate({}, { groupBy: 'role', having: { age: 1 } });
 createFilter(Member, { fields: ['mail'] });
 // @ts-expect-error a wrong field in the filter of a relation
 createFilter(Member, { relations: { loans: { fields: ['fine'] } } });
+
+declare const flag: boolean;
+// @ts-expect-error a result that may be a stream
+use((await Member.find({}, { stream: flag })).length);
+// @ts-expect-error a relation that may not be included
+use((await Member.find({}, { include: flag ? { loans: true } : undefined }))[0].loans.length);
+// @ts-expect-error a method of an included record after data()
+use((await Member.findByPkOrThrow(1, { include: { loans: true } })).data().loans[0].save);

@@ -107,6 +107,9 @@ test.each([
   [{ id: SQL.in('1, 3', { bind: false }) }, '13'],
   [[{ id: 1 }, sql`age = 17 OR age = 30 -- either`], '1'],
   [{ id: 1, active: sql`false OR true` }, '1'],
+  [sql`${sql`id > 1 -- later ones`} AND ${sql.from('age > $1 -- known', [0])} AND true`, '2'],
+  [sql.and({ id: new Set([1, 3]) }), '13'],
+  [SQL.exists(Member.query({ age: SQL.lessThan(sql`members.age`) })), '1'],
   [SQL.everyRow, '123'],
 ])('condition %#: %o', async (where, expected) => expect(await ids(where)).toBe(expected));
 
@@ -125,6 +128,7 @@ test.each([
   [{ span: SQL.containedBy('[0,6)') }, '1'],
   [{ span: SQL.overlaps('[4,8)') }, '12'],
   [{ during: SQL.contains(new Date('2024-01-15Z')) }, '1'],
+  [{ net: SQL.endsWith('.7') }, '2'],
   [{ net: SQL.contains('192.0.2.9') }, '1'],
   [{ words: SQL.matches('dog -cat', { config: 'english' }) }, '1'],
   [{ doc: SQL.overlaps([1, 2]) }, '1'],
@@ -137,6 +141,7 @@ describe('refusals', () => {
   test.each([
     [{ age: undefined }],
     [{ age: [1, undefined] }],
+    [{ prefs: SQL.contains({ theme: { dark: undefined } }) }],
     [{ age: SQL.equal(undefined) }],
     [{ age: SQL.greaterThan(null) }],
     [{ email: SQL.like(undefined) }],
@@ -164,15 +169,21 @@ describe('refusals', () => {
     await expect(ids([sql`true /*`, { id: 1 }, sql`*/`])).rejects.toThrow('unbalanced');
   });
 
-  test.each([[{}], [[]], [[{}]], [and()], [or({}, { id: 1 })], [not(or())], [undefined]])(
-    '%o is too empty to act on',
-    async (where) => {
-      await expect(Member.findOne(where)).rejects.toThrow(SQL.WhereParserError);
-      await expect(Member.updateWhere(where, { age: 1 })).rejects.toThrow(SQL.WhereParserError);
-      await expect(Member.deleteWhere(where)).rejects.toThrow(SQL.WhereParserError);
-      expect(await db.emails()).toHaveLength(3);
-    },
-  );
+  test.each([
+    [{}],
+    [[]],
+    [[{}]],
+    [and()],
+    [or({}, { id: 1 })],
+    [not(or())],
+    [{ id: and(), age: not(or()) }],
+    [undefined],
+  ])('%o is too empty to act on', async (where) => {
+    await expect(Member.findOne(where)).rejects.toThrow(SQL.WhereParserError);
+    await expect(Member.updateWhere(where, { age: 1 })).rejects.toThrow(SQL.WhereParserError);
+    await expect(Member.deleteWhere(where)).rejects.toThrow(SQL.WhereParserError);
+    expect(await db.emails()).toHaveLength(3);
+  });
 });
 
 describe('hostile input', () => {
