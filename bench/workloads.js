@@ -45,7 +45,7 @@ export const workloads = [
     name: 'find-many',
     label: 'find 10,000 rows',
     operation: 'findRange',
-    size: 2,
+    size: 5,
     warmUpSize: 1,
     input: times(() => USERS),
     run: eachInput(addUsers),
@@ -139,4 +139,4 @@ export const workloads = [
       return sum;
     },
   },
-].map((workload) => ({ users: USERS, rounds: 7, ...workload }));
+].map((workload) => ({ users: USERS, rounds: 13, ...workload }));

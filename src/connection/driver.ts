@@ -8,8 +8,12 @@ import type { Parameter } from '../types/untyped.js';
 import { encodeRequest, type Preparation, type RawRow, RowTap, unpack } from './wire.js';
 
 export type { RawRow };
-/** `packed` is the same row as one string, if it came that way. */
-export type RowReader<T> = (raw: RawRow, packed?: string) => T;
+
+export interface RowReader<T> {
+  (raw: RawRow): T;
+  /** The same for a packed row, where that is faster than unpacking it. */
+  packed?: (packed: string) => T;
+}
 
 export const asIs: RowReader<RawRow> = (raw) => raw;
 
@@ -94,7 +98,7 @@ class Exchange<T> {
 
   submit(protocol: Protocol): void {
     const { text, values, describe } = this.request;
-    if (this.read || describe) tapOf(protocol)?.start((packed, width) => this.takeRow(unpack(packed, width), packed));
+    if (this.read || describe) tapOf(protocol)?.start((packed) => this.takeRow(packed), this.caller);
     if (!values) protocol.query(text);
     else if (protocol.stream.writable) protocol.stream.write(encodeRequest(text, values, this.preparation, !!describe));
   }
@@ -110,7 +114,8 @@ class Exchange<T> {
   }
 
   handleDataRow(message: { fields: RawRow }): void {
-    this.takeRow(message.fields, undefined);
+    if (this.caller) this.caller.runInAsyncScope(() => this.takeRow(message.fields));
+    else this.takeRow(message.fields);
   }
 
   handleCommandComplete({ text }: { text: string }): void {
@@ -141,10 +146,11 @@ class Exchange<T> {
     this.callback(this.failure, this.result);
   }
 
-  private takeRow(raw: RawRow, packed: string | undefined): void {
+  private takeRow(row: RawRow | string): void {
     try {
-      const { read, caller } = this;
-      if (read) this.result.rows.push(caller ? caller.runInAsyncScope(read, undefined, raw, packed) : read(raw));
+      const { read } = this;
+      if (read)
+        this.result.rows.push(typeof row !== 'string' ? read(row) : read.packed ? read.packed(row) : read(unpack(row)));
     } catch (error) {
       this.abandonRows(error);
     }

@@ -1,4 +1,5 @@
 // The bytes of the hot path, per the "Message Formats" chapter of the PostgreSQL manual.
+import type { AsyncResource } from 'node:async_hooks';
 import type { Parameter } from '../types/untyped.js';
 
 /** A row in PostgreSQL's text form. */
@@ -75,23 +76,38 @@ function pack(buffer: Buffer, start: number, end: number): string {
   return buffer.toString(undefined, start, end);
 }
 
-/** @param width The number of fields, if known, which saves growing the array. */
-export function unpack(packed: string, width = 0): RawRow {
-  const raw = new Array<string | null>(width);
-  for (let at = 0, i = 0; at < packed.length; i++) {
-    const next = packed.indexOf('\0', at + 4);
-    const end = next < 0 ? packed.length : next;
-    raw[i] = packed.charCodeAt(at + 1) === 78 ? null : packed.slice(at + 4, end);
-    at = end;
+/** The text of a field starts this far after the end of the one before. */
+export const FIELD_HEADER = 4;
+
+export function fieldEnd(packed: string, start: number): number {
+  const next = packed.indexOf('\0', start);
+  return next < 0 ? packed.length : next;
+}
+
+export function isNullField(packed: string, start: number): boolean {
+  return packed.charCodeAt(start - 1) === 78;
+}
+
+export function lastField(packed: string): string {
+  return packed.slice(packed.lastIndexOf('\0') + FIELD_HEADER);
+}
+
+export function unpack(packed: string): RawRow {
+  const raw: RawRow = [];
+  for (let start = FIELD_HEADER, end; start <= packed.length; start = end + FIELD_HEADER) {
+    end = fieldEnd(packed, start);
+    raw.push(isNullField(packed, start) ? null : packed.slice(start, end));
   }
   return raw;
 }
 
-type TakeRow = (packed: string, width: number) => void;
+type TakeRow = (packed: string) => void;
 
 /** Stands between a socket and the driver's parser, and takes the small rows of one result out of the stream. */
 export class RowTap {
   private take: TakeRow | undefined;
+  /** The async context to call `take` in. */
+  private scope: AsyncResource | undefined;
   /** The start of a message that the last chunk cut off. */
   private partial: Buffer | undefined;
   /** How much of a large message is still to be forwarded. */
@@ -101,11 +117,18 @@ export class RowTap {
   constructor(private readonly forward: (chunk: Buffer) => void) {}
 
   /** Sends rows to `take` until the next ReadyForQuery. If the stream may be inside a message, the driver gets them. */
-  start(take: TakeRow): void {
-    if (this.atBoundary) this.take = take;
+  start(take: TakeRow, scope: AsyncResource | undefined): void {
+    if (!this.atBoundary) return;
+    this.take = take;
+    this.scope = scope;
   }
 
   write(chunk: Buffer): void {
+    if (this.scope) this.scope.runInAsyncScope(() => this.sort(chunk));
+    else this.sort(chunk);
+  }
+
+  private sort(chunk: Buffer): void {
     const buffer = this.partial ? Buffer.concat([this.partial, chunk]) : chunk;
     this.partial = undefined;
     let [at, forwarded] = [this.passing, 0];
@@ -116,10 +139,10 @@ export class RowTap {
         this.partial = buffer.subarray(at);
         break;
       }
-      if (buffer[at] === READY_FOR_QUERY) this.take = undefined;
+      if (buffer[at] === READY_FOR_QUERY) this.take = this.scope = undefined;
       else if (buffer[at] === DATA_ROW && isSmall) {
         if (forwarded < at) this.forward(buffer.subarray(forwarded, at));
-        this.take(pack(buffer, at + 7, end), (buffer[at + 5] << 8) | buffer[at + 6]);
+        this.take(pack(buffer, at + 7, end));
         forwarded = end;
       }
       at = end;

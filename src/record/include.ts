@@ -1,7 +1,8 @@
 // Loads relations for rows that have been found: one statement per relation.
-import type { RawRow } from '../connection/driver.js';
+import type { RawRow, RowReader } from '../connection/driver.js';
 import type { Statement } from '../connection/execute.js';
 import type { Origin } from '../connection/route.js';
+import { lastField } from '../connection/wire.js';
 import { MultipleRowsError } from '../errors.js';
 import { Parameters } from '../sql/parameters.js';
 import type { PlainObject } from '../types/inspect-value.js';
@@ -60,10 +61,13 @@ async function loadOne(
   // Built even with no keys, so that a mistake in the options does not wait for data to show.
   const text = includeSql(shape.model, inclusion, keys, parameters);
   const build = inclusion.shape.reader(origin);
-  const read = (raw: RawRow, packed?: string): { slot: number; child: object } => ({
+  const read: RowReader<{ slot: number; child: object }> = (raw) => ({
     slot: Number(raw.pop()) - 1,
-    child: build(raw, packed) as object,
+    child: build(raw) as object,
   });
+  // The position is the last field, which a record's reader leaves alone.
+  const { packed } = build;
+  read.packed = packed && ((row) => ({ slot: Number(lastField(row)) - 1, child: packed(row) as object }));
   const { rows } = keys.length
     ? await run({ text, values: parameters.values, read, output: join.target.output })
     : { rows: [] };

@@ -7,7 +7,7 @@ import { Fragment, valueNow } from '../sql/fragment.js';
 import { columnArray, MAX_PARAMETERS, Parameters } from '../sql/parameters.js';
 import { arrayLiteral } from '../types/arrays.js';
 import { checkOptions, isList, kindOf, toList } from '../types/inspect-value.js';
-import { builderOf } from './build.js';
+import { recordReader } from './build.js';
 import { assignments } from './by-condition.js';
 import type { Field } from './field.js';
 import type { Model } from './model.js';
@@ -129,7 +129,7 @@ export async function insertMany(
   const fields = given.length > 0 ? given : [model.fields[0]];
   const columnar = isColumnar(fields, rows);
   const route = resolve(db);
-  const build = builderOf(model);
+  const read = recordReader(model, route.origin);
 
   // In a transaction even as one statement, since a row that was skipped or cannot be read has to undo the rest.
   const insertAll = async (conn: Db): Promise<Values[]> => {
@@ -141,12 +141,7 @@ export async function insertMany(
         : tupleSource(fields, chunk, parameters);
       const text = `INSERT INTO ${model.table} (${fields.map(({ sql }) => sql).join(', ')}) ${source}${conflict} RETURNING ${model.columns}`;
       const statement = { text, values: parameters.values, output: model.output, subject: model };
-      const result = await execute(
-        resolve(conn),
-        { ...statement, read: (raw, packed) => build(raw, route.origin, packed) },
-        'write',
-        options,
-      );
+      const result = await execute(resolve(conn), { ...statement, read }, 'write', options);
       records = records.concat(result.rows);
     }
     if (records.length < rows.length && !conflict.endsWith('DO NOTHING')) {

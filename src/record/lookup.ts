@@ -9,7 +9,7 @@ import { settings } from '../connection/settings.js';
 import { Parameters } from '../sql/parameters.js';
 import { checkOptions } from '../types/inspect-value.js';
 import { comparable } from '../where/operands.js';
-import { builderOf } from './build.js';
+import { recordReader } from './build.js';
 import { type AnyFindOptions, atMostOne, fetchRows, LOOKUP_OPTIONS, readIntent } from './find.js';
 import { encodeKey, KEY_POSITION, keyList, keyTest } from './keys.js';
 import { type Model, perModel } from './model.js';
@@ -111,5 +111,5 @@ export async function findByKey(
   const merges =
     settings.batchLookups && !route.link && !currentContext().replicaScope && !model.key.some(({ array }) => array);
   const { rows } = await (merges ? readInBatch(model, route, values) : readByKey(model, route, values));
-  return atMostOne(model, call, rows).length > 0 ? [builderOf(model)(rows[0], route.origin)] : rows;
+  return atMostOne(model, call, rows).length > 0 ? [recordReader(model, route.origin)(rows[0])] : rows;
 }

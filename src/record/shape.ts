@@ -3,7 +3,7 @@ import type { RawRow, RowReader } from '../connection/driver.js';
 import type { Origin } from '../connection/route.js';
 import { FieldNotFoundError, UsageError } from '../errors.js';
 import { checkOptions, isList, isPlainObject, kindOf, type PlainObject, toList } from '../types/inspect-value.js';
-import { builderOf, buildRecord } from './build.js';
+import { buildRecord, recordReader } from './build.js';
 import type { Field } from './field.js';
 import type { Join, Model } from './model.js';
 import { snapshotOf, type Snapshot, Stateful } from './state.js';
@@ -93,8 +93,7 @@ export class Shape {
     if (this.output === 'value') return (raw) => selected[0].decode(raw[0]);
     if (this.output === 'object') return this.objectReader();
     if (selected !== model.fields) return (raw) => buildRecord(model, toSnapshot(model, selected, raw), origin);
-    const build = builderOf(model);
-    return (raw, packed) => build(raw, origin, packed);
+    return recordReader(model, origin);
   }
 
   /** The stored text of a selected field, for a result of `reader`. */

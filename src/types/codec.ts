@@ -4,6 +4,8 @@ import { kindOf } from './inspect-value.js';
 /** Converts between PostgreSQL's text form and JavaScript. NULL never reaches a codec. */
 export interface Codec {
   decode: (text: string) => unknown;
+  /** As `decode`, for a part of a longer text, where that saves cutting the part out. */
+  decodePart?: (text: string, start: number, end: number) => unknown;
   /** Throws unless the column can hold `value` exactly. */
   encode: (value: unknown) => string;
   /** Whether `value` still means `loaded`, where comparing their encodings would say otherwise. */

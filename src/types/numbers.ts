@@ -76,19 +76,21 @@ export const numberDecoders: { [Form in NumberForm]: Codec['decode'] } = {
 };
 
 /** Several times faster than `Number` for the usual few digits. */
-function toInteger(text: string): number {
-  if (text.length > 9 || text === '') return toNumber(text);
+function toInteger(text: string, start: number, end: number): number {
   let number = 0;
-  for (let i = 0; i < text.length; i++) {
-    const digit = text.charCodeAt(i) - 48;
-    if (digit < 0 || digit > 9) return toNumber(text);
+  let at = start;
+  for (let digit; at < end && at < start + 9 && (digit = text.charCodeAt(at) - 48) >= 0 && digit <= 9; at++) {
     number = number * 10 + digit;
   }
-  return number;
+  return at === end && at > start ? number : toNumber(text.slice(start, end));
 }
 
-export const smallintCodec: Codec = { decode: toInteger, encode: integerEncoder(16) };
-export const integerCodec: Codec = { decode: toInteger, encode: integerEncoder(32) };
+function smallIntegerCodec(bits: number): Codec {
+  return { decode: (text) => toInteger(text, 0, text.length), decodePart: toInteger, encode: integerEncoder(bits) };
+}
+
+export const smallintCodec = smallIntegerCodec(16);
+export const integerCodec = smallIntegerCodec(32);
 export const bigintCodec: Codec = { decode: numberDecoders.string, encode: integerEncoder(64) };
 
 export const numericCodec: Codec = {

@@ -57,13 +57,14 @@ function notIso(): never {
 }
 
 /** Reads `YYYY-MM-DD hh:mm:ss[.ffffff][±hh[:mm[:ss]]][ BC]`, as UTC where there is no offset. */
-function decodeTimestamp(text: string): object {
-  let at = text.charCodeAt(4) === 45 /* - */ ? 4 : text.indexOf('-');
-  if (at < 4 || text.charCodeAt(at + 9) !== 58 /* : */) {
-    return new Date(text === 'infinity' ? MAX_TIME : text === '-infinity' ? -MAX_TIME : notIso());
+function decodeTimestamp(text: string, start: number, end: number): object {
+  let at = text.charCodeAt(start + 4) === 45 /* - */ ? start + 4 : text.indexOf('-', start);
+  if (at < start + 4 || at + 15 > end || text.charCodeAt(at + 9) !== 58 /* : */) {
+    const word = text.slice(start, end);
+    return new Date(word === 'infinity' ? MAX_TIME : word === '-infinity' ? -MAX_TIME : notIso());
   }
-  const end = text.length;
-  let year = at === 4 ? twoDigits(text, 0) * 100 + twoDigits(text, 2) : Number(text.slice(0, at));
+  let year =
+    at === start + 4 ? twoDigits(text, start) * 100 + twoDigits(text, start + 2) : Number(text.slice(start, at));
   if (text.charCodeAt(end - 1) === 67 /* C */) year = 1 - year;
   const days = daysSinceEpoch(year, twoDigits(text, at + 1), twoDigits(text, at + 4));
   let millis = (twoDigits(text, at + 7) * 3600 + twoDigits(text, at + 10) * 60 + twoDigits(text, at + 13)) * 1000;
@@ -133,7 +134,8 @@ function padded(number: number, width = 2): string {
 
 /** Serves both timestamp types: a `timestamp` column ignores the `+00`, and so stores UTC. */
 export const timestampCodec: Codec = {
-  decode: decodeTimestamp,
+  decode: (text) => decodeTimestamp(text, 0, text.length),
+  decodePart: decodeTimestamp,
   encode(value) {
     const { time, micros } = toInstant(value);
     if (Math.abs(time) === MAX_TIME) return time > 0 ? 'infinity' : '-infinity';
