@@ -27,6 +27,7 @@ Each command has --help.
 `;
 
 const INTERRUPTED = 130;
+const GRACE_MS = 2000;
 
 function causeOf(error: unknown): string {
   const message = error instanceof Error ? error.message : String(error);
@@ -60,7 +61,7 @@ async function run([name, ...args]: string[]): Promise<number> {
 }
 
 /** Runs a command line and ends the process, which a pool or timer that a migration left behind would keep alive. */
-export async function main(args: string[]): Promise<never> {
+export async function main(args: string[]): Promise<void> {
   process.on('unhandledRejection', (error) => {
     note(`pgrecord: A call that nothing awaited failed: ${causeOf(error)}`);
     process.exit(1);
@@ -68,5 +69,10 @@ export async function main(args: string[]): Promise<never> {
   const code = await run(args);
   const flush = (stream: NodeJS.WriteStream): Promise<unknown> => new Promise((done) => stream.write('', done));
   await Promise.all([flush(process.stderr), code !== INTERRUPTED && flush(process.stdout)]);
-  return process.exit(code);
+  if (code !== 0) process.exit(code);
+  // Not at once, so that a call which nothing awaited can still show as a failure.
+  setTimeout(() => {
+    note('pgrecord: Stopping a pool, timer or call that a file left running.');
+    process.exit();
+  }, GRACE_MS).unref();
 }

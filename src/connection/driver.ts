@@ -55,7 +55,7 @@ interface Internals {
   readyForQuery: boolean;
   _queryable: boolean;
   _ending: boolean;
-  connectionParameters: { query_timeout: number | false | undefined };
+  connectionParameters: { query_timeout: number | false | undefined; options: string | undefined };
   processID: number;
   secretKey: number;
   host: string;
@@ -260,18 +260,27 @@ export function isBackInPool(client: pg.ClientBase): boolean {
   return client.listeners('error').some((listener) => listener.name === 'idleListener');
 }
 
-const addresses = new WeakMap<pg.Pool, string>();
+const samples = new WeakMap<pg.Pool, pg.Client>();
 
-function addressOf(client: pg.ClientBase): string {
-  const { host, port, database } = client as pg.Client;
-  return JSON.stringify([host, port, database]);
+/** A client that is never connected, to show what the pool's config and the environment add up to. */
+function sampleOf(pool: pg.Pool): pg.Client {
+  return samples.get(pool) ?? samples.set(pool, new pg.Client(pool.options)).get(pool)!;
 }
 
-/** Whether the client is one of the pool's, or a standalone one on the same database. */
+function sessionOf(client: pg.ClientBase): string {
+  const { host, port, database, user } = client as pg.Client;
+  return JSON.stringify([host, port, database, user, internals(client).connectionParameters.options]);
+}
+
+/** Whether the client is one of the pool's, or a standalone one that was connected in the same way. */
 export function belongsTo(pool: pg.Pool, client: pg.ClientBase): boolean {
   if (leaseOf(client)) return (pool as unknown as { _clients: pg.ClientBase[] })._clients.includes(client);
-  if (!addresses.has(pool)) addresses.set(pool, addressOf(new pg.Client(pool.options)));
-  return addresses.get(pool) === addressOf(client);
+  return sessionOf(sampleOf(pool)) === sessionOf(client);
+}
+
+/** Whether a standalone client's database has the same name as the pool's. */
+export function mayBelongTo(pool: pg.Pool, client: pg.ClientBase): boolean {
+  return !leaseOf(client) && sampleOf(pool).database === (client as pg.Client).database;
 }
 
 export function isAcquireTimeout(error: Error): boolean {

@@ -2,6 +2,7 @@ import pg from 'pg';
 import { ConnectionError, NoPoolSetError, PoolExhaustedError, UsageError } from '../errors.js';
 import { kindOf } from '../types/inspect-value.js';
 import { unlessAborted } from './cancel.js';
+import { currentContext } from './context.js';
 import { isAcquireTimeout, isBroken, isMissingPassword, leaseOf } from './driver.js';
 import { connectionError, isServerError, withCallerStack } from './failures.js';
 import { Link } from './link.js';
@@ -50,8 +51,9 @@ export function findDefaultPool(): pg.Pool | undefined {
 
 /** @throws NoPoolSetError */
 export function getDefaultPool(): pg.Pool {
-  if (!defaultPool) throw noPoolSet();
-  return defaultPool;
+  const pool = currentContext().pool ?? defaultPool;
+  if (!pool) throw noPoolSet();
+  return pool;
 }
 
 /** A pool for `urlOrConfig`, else for `DATABASE_URL`, else for the `PG*` variables. */

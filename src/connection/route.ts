@@ -3,7 +3,7 @@ import { TransactionEndedError, UsageError } from '../errors.js';
 import { kindOf } from '../types/inspect-value.js';
 import { unlessAborted } from './cancel.js';
 import { type Context, currentContext } from './context.js';
-import { belongsTo, isBackInPool, leaseOf } from './driver.js';
+import { belongsTo, isBackInPool, leaseOf, mayBelongTo } from './driver.js';
 import { checkSignal, withCallerStack } from './failures.js';
 import { type Block, Link, rolledBack } from './link.js';
 import { checkPool, type Db, findDefaultPool, isDb, isPool, noPoolSet } from './pool.js';
@@ -46,14 +46,24 @@ function poolRoute(pool: pg.Pool): PoolRoute {
   return route;
 }
 
+/** The innermost block around the call that is on this connection. */
+function blockOn(link: Link, context: Context): Block | undefined {
+  let around = context.blocks;
+  while (around && around.block.link !== link) around = around.outer;
+  return around?.block;
+}
+
 /** The origin of whatever is read through `db`. */
 export function originOf(db: Db): Origin {
   if (isPool(db)) return poolRoute(db).origin;
   const fallback = findDefaultPool();
-  const { checkout, top } = Link.of(db);
+  const link = Link.of(db);
+  const { checkout, top } = link;
   const pool = checkout?.pool ?? top?.pool ?? (fallback && belongsTo(fallback, db) ? fallback : undefined);
-  // Without a pool to go back to, the client has to serve after the block too.
-  return { pool, client: db, lease: leaseOf(db), block: pool && top?.root };
+  const lease = leaseOf(db);
+  const root = blockOn(link, currentContext())?.root;
+  // A standalone client, or one in a transaction that its owner began, has to serve after the block too.
+  return { pool, client: db, lease, block: pool && lease && root && !root.foreign ? root : undefined };
 }
 
 function isReleased(client: pg.ClientBase): boolean {
@@ -71,9 +81,20 @@ function linkRoute(link: Link, block: Block | undefined, origin: Origin, context
   return { origin, link, block, again };
 }
 
+function isBlockOf(pool: pg.Pool, block: Block): boolean {
+  const { client } = block.link;
+  if (block.pool) return block.pool === pool;
+  if (belongsTo(pool, client)) return true;
+  if (block.state !== 'open' || pool !== findDefaultPool() || !mayBelongTo(pool, client)) return false;
+  throw new UsageError(
+    'This call is inside a block on a standalone client that may or may not reach the database of the default pool. ' +
+      'Give the block that pool as well as conn to have the call join it, or use SQL.detached.',
+  );
+}
+
 function toPool(pool: pg.Pool | undefined, context: Context): Route {
   for (let around = context.blocks; around; around = around.outer) {
-    if (pool && !(around.block.pool ? around.block.pool === pool : belongsTo(pool, around.block.link.client))) continue;
+    if (pool && !isBlockOf(pool, around.block)) continue;
     const block = around.block.live();
     pool ??= around.block.pool;
     if (!block) continue;
@@ -94,12 +115,11 @@ function toClient(origin: Origin, context: Context): Route {
   const client = origin.client!;
   const link = Link.of(client);
   const again = (): Route => toClient(origin, context);
-  let around = context.blocks;
-  while (around && around.block.link !== link) around = around.outer;
-  const block = around?.block.live();
+  const around = blockOn(link, context);
+  const block = around?.live();
   if (block) return linkRoute(link, block, origin, context, again);
 
-  if (around?.block.root.owned) {
+  if (around?.root.owned) {
     // Other code has checked the client out since and opened a transaction: whether that is this caller is unknowable.
     if (leaseOf(client) !== link.checkout?.lease && link.inTransaction) {
       throw new TransactionEndedError('The client belongs to a block that has ended. Use SQL.detached for later work.');

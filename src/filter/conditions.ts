@@ -71,7 +71,7 @@ function junction(operator: string, value: unknown, path: string, vocabulary: Vo
   const kept = items.flatMap((item, i) => {
     const tests = conditionsOf(item, operator === '$not' ? path : pathTo(path, i), vocabulary, reading);
     // One that held only ignored keys is dropped, where an empty one would match every row.
-    return tests.length === 0 && Object.keys(item as object).length > 0 ? [] : [tests];
+    return tests.length === 0 && Object.keys(item as object).length > 0 ? [] : [and(...tests)];
   });
   if (kept.length === 0 && items.length > 0) return [];
   return [operator === '$not' ? not(kept[0]) : operator === '$or' ? or(...kept) : and(...kept)];

@@ -1,5 +1,6 @@
 // `save`, `load` and `delete`.
 import { isDeepStrictEqual } from 'node:util';
+import { unlessAborted } from '../connection/cancel.js';
 import { asIs, type RawRow } from '../connection/driver.js';
 import { type CallOptions, execute } from '../connection/execute.js';
 import { inTurn, resolve, type Route } from '../connection/route.js';
@@ -28,7 +29,10 @@ function exclusively<T>(
 ): Promise<T> {
   return inTurn(resolve(undefined, originOfRecord(record)), signal, async (route) => {
     const extras = extrasOf(record);
-    while (extras.waiting) await new Promise<void>((wake) => extras.waiting!.push(wake));
+    while (extras.waiting) {
+      const free = new Promise<void>((wake) => extras.waiting!.push(wake));
+      await (signal ? unlessAborted(free, signal) : free);
+    }
     const waiting: (() => void)[] = (extras.waiting = []);
     try {
       return await work(route);
@@ -164,14 +168,7 @@ export function load(model: Model, record: Values, where: unknown, options: AnyF
     if (atMostOne(model, 'load', rows).length === 0) return false;
     // Decoded first, so that a row that cannot be read changes nothing.
     for (const field of model.fields) field.decode(rows[0][field.index]);
-    refresh(
-      model,
-      record,
-      rows[0],
-      route,
-      snapshotOf(record) !== undefined || isJournaled(record, route.block),
-      () => true,
-    );
+    refresh(model, record, rows[0], route, isJournaled(record, route.block), () => true);
     return true;
   });
 }

@@ -24,7 +24,9 @@ const ARRAY_METHODS = [
 
 type ArrayMethods<T> = Pick<T[], (typeof ARRAY_METHODS)[number] & keyof T[]>;
 
-export interface RecordQuery<C extends RecordClass = RecordClass, O = NoOptions> extends ArrayMethods<Result<C, O>> {}
+export interface RecordQuery<C extends RecordClass = RecordClass, O = NoOptions> extends ArrayMethods<Result<C, O>> {
+  readonly [index: number]: Result<C, O>;
+}
 
 /**
  * A find that is built up and then run, streamed or used as a sub-query. Refining it changes it, forgets any rows, and
@@ -78,6 +80,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   returns<const Keys extends FieldKey<C> | readonly FieldKey<C>[]>(
     returns: Keys,
   ): RecordQuery<C, Omit<O, 'returns'> & { returns: Keys }> {
+    if (arguments.length > 1) throw new UsageError('returns takes one key, or one array of keys.');
     return this.#refine({ returns }) as never;
   }
 
@@ -91,8 +94,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     if (options.stream) return this;
     const rows = await findAll(this.#model.recordClass, this.#db, this.#conditions, options);
     if (options !== this.#options) throw new UsageError('The query was refined while it ran. Run it again.');
-    this.#rows = rows as Result<C, O>[];
-    return this;
+    return this.#hold(rows as Result<C, O>[]);
   }
 
   /** How many rows meet the conditions, whatever the limit and offset. */
@@ -172,7 +174,14 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
 
   #refine(changes: AnyFindOptions): this {
     this.#options = { ...this.#options, ...changes };
-    this.#rows = undefined;
+    return this.#hold(undefined);
+  }
+
+  /** The rows are also properties, so that `query[0]` works as on an array. */
+  #hold(rows: Result<C, O>[] | undefined): this {
+    for (let i = (this.#rows?.length ?? 0) - 1; i >= 0; i--) Reflect.deleteProperty(this, i);
+    this.#rows = rows;
+    rows?.forEach((row, i) => ((this as { [index: number]: unknown })[i] = row));
     return this;
   }
 }

@@ -60,6 +60,9 @@ export function compileTests(where: unknown, scope: Scope): string[] {
   const inner = deeper(scope);
   if (isList(where)) return Array.from(where, (item) => compileTests(item, inner)).flat();
   if (where instanceof Junction) {
+    if (where.operator === 'OR' && where.items.length === 1 && isList(where.items[0])) {
+      throw new WhereParserError('SQL.or got one array, which is an AND. Spread it: SQL.or(...conditions).');
+    }
     const tests = where.items.map((item) => join(compileTests(item, inner), 'AND'));
     return [join(tests, where.operator)];
   }

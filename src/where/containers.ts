@@ -53,6 +53,7 @@ export const overlaps: Compare = comparison((column, value, scope) => {
 export function jsonPath(path: string | readonly (string | number)[], condition: unknown): Comparison {
   return new Comparison((column, scope) => {
     if (!column.isJson || column.array) refuse(column, 'SQL.jsonPath needs a JSON field.');
+    if (typeof path === 'string' && /^\$[.[]/.test(path)) refuse(column, "write a JSON path as 'a.b', without $.");
     const steps = typeof path === 'string' ? path.split('.') : path;
     if (!isList(steps)) refuse(column, 'a JSON path is a string or an array.');
     const step = new Column(`${column.label} path`, '', { type: 'text' });

@@ -175,8 +175,29 @@ describe('where a call runs', () => {
     expect(await SQL.transaction(() => Member.count(), { conn })).toBe(0);
   });
 
+  test('a standalone client that may be on the same database is joined only on request', async () => {
+    const conn = await standaloneClient(`${db.url}?options=-c%20search_path%3Dpublic`);
+    await expect(SQL.transaction(() => addMember('a'), { conn })).rejects.toThrow('may or may not');
+    await rejection(SQL.transaction(async () => (await addMember('a'), fail()), { conn, pool: db.pool }));
+    expect(await db.emails()).toEqual([]);
+  });
+
+  test('a record stays in a transaction that the caller began, whatever blocks come and go', async () => {
+    const { id } = await addMember('a');
+    const conn = await db.pool.connect();
+    await conn.query('BEGIN');
+    const [, beside] = await Promise.all([Member.insertMany(conn, [{ email: 'x' }]), Member.findByPk(conn, id)]);
+    const inside = await SQL.transaction(() => Member.findByPk(conn, id), { conn });
+    await beside.set('email', 'b').save();
+    await inside.delete();
+    await conn.query('ROLLBACK');
+    conn.release();
+    expect(await db.emails()).toEqual(['a']);
+  });
+
   test('a record leaves the caller’s client with the block', async () => {
-    const conn = await standaloneClient();
+    const conn = await db.pool.connect();
+    onTestFinished(() => conn.release());
     const members = await SQL.transaction(async () => [await addMember('a'), await addMember('b', conn)], { conn });
     await rejection(SQL.transaction(async () => (await Promise.all(members.map((member) => member.delete())), fail())));
     expect(await db.emails()).toEqual(['a', 'b']);

@@ -229,3 +229,13 @@ test('a file that was applied while still empty can be undone and applied again'
   await expect(seed({ dir })).rejects.toThrow('migration with a down part');
   expect(await log()).toEqual(['a']);
 });
+
+test('a call that a module did not await fails the command', async () => {
+  const { dir } = scratch({
+    '1.mjs': `import SQL from 'pgrecord'; export function seed() { setTimeout(() => SQL.query('SELECT 1 / 0'), 300); }`,
+  });
+  expect(await pgrecord(db.url, ['seed', '--dir', dir])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('nothing awaited'),
+  });
+});

@@ -87,7 +87,7 @@ describe('RecordQuery', () => {
     expect(() => [...query]).toThrow('Await its run()');
     expect((await query.run()).rows).toEqual([{ email: 'bob' }]);
     expect(await query.count()).toBe(2);
-    expect(query.output(SQL.outputType.value).isLoaded).toBe(false);
+    expect([query.output(SQL.outputType.value).isLoaded, query[0]]).toEqual([false, undefined]);
     expect([...(await query.run())]).toEqual(['bob']);
     expect(Member.query({}, { orderBy: [] }).getSql().query).not.toContain('ORDER');
   });
@@ -101,6 +101,8 @@ describe('RecordQuery', () => {
       members.find(({ age }) => age === 17).id,
     ]).toEqual([3, 3, [1, 2, 3], 2]);
     expect(members.data({ fields: ['id'] })).toEqual([{ id: 1 }, { id: 2 }, { id: 3 }]);
+    expect(members[2]).toBe(members.rows[2]);
+    expect(() => members.returns('id', 'age')).toThrow(SQL.UsageError);
     expect(JSON.stringify(members)).toBe(JSON.stringify(members.rows));
     expect(await statementsOf(async () => expect(await collect(members)).toEqual(members.rows))).toEqual([]);
   });

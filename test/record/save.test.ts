@@ -238,10 +238,10 @@ describe('after a rollback', () => {
     expect([ann.isLoaded, ann.isDirty(), bob.isLoaded]).toEqual([true, false, true]);
   });
 
-  test('a record that was loaded again forgets what it saw', async () => {
-    const ann = await Member.findByPk(1);
-    await rolledBack(async () => (await Member.updateWhere({ id: 1 }, { age: 2 }), ann.load()));
-    expect([ann.age, await ann.set('age', 2).save()]).toEqual([30, true]);
+  test('edits that a load discarded stay discarded', async () => {
+    const ann = (await Member.findByPk(1)).set('age', 60);
+    await rolledBack(() => ann.load());
+    expect([ann.age, ann.isDirty()]).toEqual([30, false]);
   });
 
   test('a frozen record stops neither the rollback nor the others', async () => {

@@ -60,7 +60,7 @@ const object = fc
     (row) => and3(Object.entries(tests).map(([key, [, holds]]) => holds(row[key]))),
   ]);
 const raw = number.map((v) => [SQL.sql`a = ${v} OR b = ${v}`, (row) => or3([equals(v)(row.a), equals(v)(row.b)])]);
-const condition = nested(fc.oneof(object, raw), [...junctions, [Array.of.bind(Array), and3]]);
+const condition = nested(fc.oneof(object, raw), [...junctions, [(...items) => SQL.and(items), and3]]);
 
 test('nested conditions select the rows that three-valued logic does (seeded)', async () => {
   const rows = await db.observe('SELECT * FROM grid ORDER BY id');

@@ -154,6 +154,8 @@ describe('refusals', () => {
     [{ loans: 1 }],
     [{ [Symbol('or')]: [] }],
     [or(undefined)],
+    [not(or([{ id: 1 }, { id: 2 }]))],
+    [{ prefs: SQL.jsonPath('$.size', 9) }],
     [[undefined]],
     [SQL.like('a')],
     ['id = 1'],
