@@ -19,7 +19,7 @@ export function assignments(model: Model, values: unknown, parameters: Parameter
   const given = toValues(model, values);
   const fields = Object.keys(given).map((key) => checkWritable(model.field(key)));
   if (fields.length === 0) throw new UsageError(`${model.name}: an update needs at least one value.`);
-  const bump = fields.includes(model.version!) ? [] : versionBump(model);
+  const bump = versionBump(model, fields);
   return [...fields.map((field) => `${field.sql} = ${parameters.value(field, given[field.key])}`), ...bump].join(', ');
 }
 
@@ -34,22 +34,17 @@ async function writeWhere(
   model.requireWritable();
   checkOptions(options, ['signal', 'prepare'], `${model.name}.${call}`);
   const parameters = new Parameters();
-  const head = values
-    ? `UPDATE ${model.table} SET ${assignments(model, values.set, parameters)}`
+  const given = values && toValues(model, values.set);
+  const head = given
+    ? `UPDATE ${model.table} SET ${assignments(model, given, parameters)}`
     : `DELETE FROM ${model.table}`;
   const text = head + whereClause(compileRequired(where, model.scope(parameters), call));
-  const bound = [
-    ...model.key,
-    ...Object.keys(values?.set ?? {}).flatMap((key) => (model.hasField(key) ? model.field(key) : [])),
-  ];
-  const stablePlan =
-    isByKey(model, where) && !parameters.inFragment && !bound.some(({ type }) => ROUNDING.includes(type));
-  const statement = {
-    text,
-    values: parameters.values,
-    stablePlan,
-    subject: model,
-  };
+  const mayRound = (): boolean =>
+    [...model.key, ...Object.keys(given ?? {}).map((key) => model.field(key))].some(({ type }) =>
+      ROUNDING.includes(type),
+    );
+  const stablePlan = isByKey(model, where) && !parameters.inFragment && !mayRound();
+  const statement = { text, values: parameters.values, stablePlan, subject: model };
   return (await execute(resolve(db), statement, 'write', options)).rowCount!;
 }
 

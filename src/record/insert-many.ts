@@ -53,7 +53,7 @@ function conflictClause(model: Model, onConflict: AnyInsertOptions['onConflict']
   if (!isList(update)) return ` ON CONFLICT ${arbiter} DO UPDATE SET ${assignments(model, update, parameters)}`;
   if (update.length === 0) return ` ON CONFLICT ${arbiter} DO NOTHING`;
   const fields = update.map((key) => checkWritable(model.field(key)));
-  const bump = fields.includes(model.version!) ? [] : versionBump(model);
+  const bump = versionBump(model, fields);
   return ` ON CONFLICT ${arbiter} DO UPDATE SET ${[...fields.map(({ sql }) => `${sql} = excluded.${sql}`), ...bump].join(', ')}`;
 }
 

@@ -61,9 +61,9 @@ function rowTest(model: Model, { version }: RowIdentity, first: number): string 
     : `${key} AND ${model.version!.sql} IS NOT DISTINCT FROM $${first + model.key.length}`;
 }
 
-/** The assignment that counts a write, if the class has a version field. */
-export function versionBump({ version, table }: Model): string[] {
-  return version ? [`${version.sql} = coalesce(${table}.${version.sql}, 0) + 1`] : [];
+/** The assignment that counts a write, if the class has a version field that is not among those `written`. */
+export function versionBump({ version, table }: Model, written: readonly Field[] = []): string[] {
+  return version && !written.includes(version) ? [`${version.sql} = coalesce(${table}.${version.sql}, 0) + 1`] : [];
 }
 
 export function insertSql(model: Model, changes: readonly Change[]): Write {

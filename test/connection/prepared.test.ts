@@ -127,6 +127,13 @@ test('a key that changed its type still finds the right row to delete', async ()
   expect(await db.observe('SELECT at FROM moments')).toEqual([{ at: new Date('2024-01-01T11:00Z') }]);
 });
 
+test('an update by key that writes a type which could round is not prepared, even from a private field', async () => {
+  const Priced = recordClass('items', { id: idField, size: { type: 'numeric' } }, { privateFields: ['size'] });
+  for (const values of [{ size: 1 }, new Priced({ size: 1 })])
+    expect(await Priced.updateWhere(pool, { id: 1 }, values)).toBe(1);
+  expect(await prepared()).toEqual([]);
+});
+
 test('a transaction with its own search_path prepares nothing', async () => {
   await SQL.transaction(useAll, { pool, settings: { search_path: 'public' } });
   expect(await prepared()).toEqual([]);
