@@ -74,11 +74,19 @@ function wasEmpty({ checksum }: Applied): boolean {
   return checksum === checksumOf('');
 }
 
-function edited({ path, name }: Migration, applied: readonly Applied[]): SqlFileError {
-  const problem = applied.some((entry) => entry.name === name && wasEmpty(entry))
+function edited({ path }: Migration, applied: Applied): SqlFileError {
+  const problem = wasEmpty(applied)
     ? 'it was applied while it was still empty. Undo that with migrate down, then apply it again.'
     : 'it was edited after it was applied. Restore it, and put the change in a new migration.';
   return new SqlFileError(path, undefined, problem);
+}
+
+async function loadDown(migration: Migration, applied: Applied): Promise<Step> {
+  if (migration.checksum !== applied.checksum) throw edited(migration, applied);
+  const step = await migration.load('down');
+  if (step) return step;
+  const way = migration.isSql ? 'no statement after a line "-- pgrecord: down"' : 'no exported function down';
+  throw new SqlFileError(migration.path, undefined, `it cannot be undone, as it has ${way}.`);
 }
 
 async function apply(
@@ -126,11 +134,12 @@ export async function migrateUp(options: MigrateOptions = {}): Promise<string[]>
   checkOptions(options, MIGRATE_OPTIONS, 'migrateUp');
   return await withSession(options, async (session) => {
     const status = statusOf(session);
+    const entryFor = (name: string): Applied => session.applied.find((entry) => entry.name === name)!;
     const changed = session.files.find((_, i) => status[i].state === 'changed');
-    if (changed) throw edited(changed, session.applied);
+    if (changed) throw edited(changed, entryFor(changed.name));
     const pending = session.files.filter((_, i) => status[i].state === 'pending');
     for (const { name } of status.filter(({ state }) => state === 'missing')) {
-      const { checksum } = session.applied.find((entry) => entry.name === name)!;
+      const { checksum } = entryFor(name);
       const renamed = pending.find((file) => file.checksum === checksum);
       if (renamed)
         throw new SqlFileError(renamed.path, undefined, `it was applied as ${name}. Give it that name back.`);
@@ -156,11 +165,7 @@ export async function migrateDown(options: MigrateOptions = {}): Promise<string 
     if (!latest) return null;
     const migration = session.files.find(({ name }) => name === latest.name);
     if (!migration) throw new SqlFileError(latest.name, undefined, 'it was applied last, but its file is missing.');
-    if (!wasEmpty(latest) && migration.checksum !== latest.checksum) throw edited(migration, session.applied);
-    const step = wasEmpty(latest) ? undefined : await migration.load('down');
-    const way = migration.isSql ? 'no statement after a line "-- pgrecord: down"' : 'no exported function down';
-    if (!step && !wasEmpty(latest))
-      throw new SqlFileError(migration.path, undefined, `it cannot be undone, as it has ${way}.`);
+    const step = wasEmpty(latest) ? undefined : await loadDown(migration, latest);
     if (!options.dryRun) await apply(session, migration, step, () => session.history.remove(latest.name), options);
     return latest.name;
   });
