@@ -170,6 +170,15 @@ describe('batchLookups', () => {
     expect((await lookUp(Name, ['ANN', 'bob'])).map(({ name }) => name)).toEqual(['Ann', 'Bob']);
   });
 
+  test('leaves array keys, which cannot be listed in an array, to single lookups', async () => {
+    enable();
+    const ByTags = recordClass('members', {
+      tags: { type: 'text', array: true, primaryKey: true },
+      id: { type: 'integer' },
+    });
+    expect((await lookUp(ByTags, [['b'], ['a', 'b']])).map(({ id }) => id)).toEqual([2, 1]);
+  });
+
   test('a malformed key fails only its own call', async () => {
     enable();
     const Token = recordClass('tokens', { id: { type: 'uuid', primaryKey: true } });

@@ -341,3 +341,16 @@ test('a failed save leaves the record as it was', async () => {
   await rejection(member.save());
   expect([member.isLoaded, await member.set('email', 'di').save()]).toEqual([false, true]);
 });
+
+test('a call that waits for the record’s earlier call can be aborted', async () => {
+  const ann = await Member.findByPk(1);
+  let blocked;
+  await SQL.transaction(async () => {
+    await Member.findByPk(1, { lock: 'update' });
+    await SQL.detached(() => {
+      blocked = ann.set('age', 1).save();
+      return expect(ann.load(undefined, { signal: AbortSignal.timeout(20) })).rejects.toThrow(SQL.AbortError);
+    });
+  });
+  expect(await blocked).toBe(true);
+});
