@@ -1,19 +1,48 @@
+import path from 'node:path';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
-/** From the top down: a layer imports only from the layers after it. */
-const layers = [['cli'], ['generator', 'migrate', 'filter'], ['record'], ['where'], ['connection'], ['sql'], ['types']];
+/** From the top down: a file imports from its own folder and from the rows after it. The longest match is its folder. */
+const layers = [
+  ['cli/'],
+  ['index.ts', 'generator/', 'migrate/', 'filter/'],
+  ['record/'],
+  ['record/write/'],
+  ['record/read/'],
+  ['record/row/'],
+  ['record/table/'],
+  ['where/'],
+  ['connection/'],
+  ['connection/transaction/', 'connection/stream/'],
+  ['connection/statement/'],
+  ['connection/session/'],
+  ['connection/driver/'],
+  ['sql/'],
+  ['types/'],
+  ['checks.ts'],
+  ['errors.ts'],
+];
 
-const layering = layers.slice(1).map((layer, index) => ({
-  files: layer.map((folder) => `src/${folder}/**`),
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      { patterns: layers.slice(0, index + 1).flatMap((above) => above.map((folder) => `../${folder}/*`)) },
-    ],
-  },
-}));
+function placeOf(file) {
+  const name = path.relative(path.join(import.meta.dirname, 'src'), file).replaceAll(path.sep, '/');
+  const matches = layers.flat().filter((folder) => name.replace(/\.js$/, '.ts').startsWith(folder));
+  const folder = matches.toSorted((a, b) => b.length - a.length)[0];
+  return { folder: folder ?? name, row: layers.findIndex((row) => row.includes(folder)) };
+}
+
+const importsPointDown = {
+  create: (context) => ({
+    ':matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)[source.value=/^\\./]'(
+      node,
+    ) {
+      const from = placeOf(context.filename);
+      const to = placeOf(path.resolve(path.dirname(context.filename), node.source.value));
+      if (from.row < 0 || (to.folder !== from.folder && to.row <= from.row))
+        context.report({ node, message: `${from.folder} is not above ${to.folder} in the layout.` });
+    },
+  }),
+};
 
 export default defineConfig(
   { ignores: ['**/dist', '**/.scratch'] },
@@ -32,10 +61,11 @@ export default defineConfig(
     files: ['src/**'],
     extends: [tseslint.configs.recommendedTypeCheckedOnly],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { layout: { rules: { 'imports-point-down': importsPointDown } } },
     rules: {
+      'layout/imports-point-down': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
     },
   },
-  layering,
 );

@@ -146,3 +146,28 @@ export class CheckViolationError extends ConstraintError {}
 
 /** The server cancelled the statement because of `statement_timeout`. */
 export class StatementTimeoutError extends pg.DatabaseError {}
+
+export function isServerError(error: unknown): error is pg.DatabaseError {
+  return error instanceof pg.DatabaseError;
+}
+
+export function connectionError(summary: string, cause: unknown): ConnectionError {
+  // A host with several addresses fails with an AggregateError, whose own message is empty.
+  const { message } = (cause instanceof AggregateError ? cause.errors[0] : cause) as Error;
+  return new ConnectionError(`${summary}: ${message}`, { cause });
+}
+
+export function abortError(signal: AbortSignal): AbortError {
+  return new AbortError('The call was aborted by its signal.', { cause: signal.reason });
+}
+
+/** Replaces a stack that leads to the socket with the chain of awaiting callers. Call it after an `await`. */
+export function withCallerStack<T>(error: T): T {
+  if (error instanceof Error) {
+    const limit = Error.stackTraceLimit;
+    Reflect.set(Error, 'stackTraceLimit', limit + 10);
+    Error.captureStackTrace(error, withCallerStack);
+    Reflect.set(Error, 'stackTraceLimit', limit);
+  }
+  return error;
+}

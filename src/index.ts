@@ -1,15 +1,15 @@
-export { type BlockOptions, connected } from './connection/blocks.js';
-export { detached } from './connection/context.js';
-export { copyFrom, copyTo } from './connection/copy.js';
 export { end } from './connection/end.js';
-export { onQuery, type QueryEvent } from './connection/events.js';
 export { listen, type ListenOptions, notify, type Subscription } from './connection/listen.js';
-export { connect, type Db, getDefaultPool, poolStatus, setDefaultPool } from './connection/pool.js';
 export { firstRow, oneRow, query, rows, streamRows } from './connection/raw.js';
-export { preferReplica, setReplicaPools } from './connection/replicas.js';
-export { configure } from './connection/settings.js';
-export type { RowStream } from './connection/stream.js';
-export { afterCommit, transaction, type TransactionOptions } from './connection/transaction.js';
+export { configure } from './connection/session/configure.js';
+export { detached } from './connection/session/context.js';
+export { connect, type Db, getDefaultPool, poolStatus, setDefaultPool } from './connection/session/pool.js';
+export { preferReplica, setReplicaPools } from './connection/session/replicas.js';
+export { onQuery, type QueryEvent } from './connection/statement/events.js';
+export { copyFrom, copyTo } from './connection/stream/copy.js';
+export type { RowStream } from './connection/stream/stream.js';
+export { type BlockOptions, connected } from './connection/transaction/blocks.js';
+export { afterCommit, transaction, type TransactionOptions } from './connection/transaction/transaction.js';
 export {
   AbortError,
   AfterCommitError,
@@ -37,17 +37,17 @@ export {
   UsageError,
   WhereParserError,
 } from './errors.js';
-export { type Aggregate, avg, count, countDistinct, max, min, stringAgg, sum } from './record/aggregate.js';
-export type { FieldOptions } from './record/field.js';
 export type { Input, Instance, Json, Row } from './record/field-types.js';
-export type { RecordClass, Relation } from './record/model.js';
-export { sort } from './record/order.js';
-export type { Page } from './record/paginate.js';
 export type { Where } from './record/query-types.js';
-export { type NewArguments, Record } from './record/record.js';
+export { type Aggregate, avg, count, countDistinct, max, min, stringAgg, sum } from './record/read/aggregate.js';
+export { sort } from './record/read/order.js';
+export type { Page } from './record/read/paginate.js';
+export { outputType } from './record/read/select.js';
 export { RecordQuery } from './record/record-query.js';
-export { belongsTo, hasMany, hasOne, manyToMany } from './record/relations.js';
-export { outputType } from './record/shape.js';
+export { type NewArguments, Record } from './record/record.js';
+export type { FieldOptions } from './record/table/field.js';
+export { belongsTo, hasMany, hasOne, manyToMany } from './record/table/relations.js';
+export type { RecordClass, Relation } from './record/table/table.js';
 export { type Fragment, Value, valueNow } from './sql/fragment.js';
 export { sql } from './sql/tag.js';
 export { type } from './types/column-types.js';

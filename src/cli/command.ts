@@ -1,6 +1,6 @@
 import { parseArgs, type ParseArgsConfig, parseEnv } from 'node:util';
 import type pg from 'pg';
-import { withToolPool } from '../connection/tool-pool.js';
+import { withToolPool } from '../connection/session/tool-pool.js';
 import { UsageError } from '../errors.js';
 import { readText } from '../migrate/read-text.js';
 import { note, print } from './terminal.js';

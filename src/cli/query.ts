@@ -1,7 +1,7 @@
-import { unlessAborted } from '../connection/cancel.js';
-import { asIs, type RawRow } from '../connection/driver.js';
+import { fieldsOf, type RawRow } from '../connection/driver/rows.js';
+import { unlessAborted } from '../connection/driver/waits.js';
 import { streamTyped } from '../connection/raw.js';
-import { resolve } from '../connection/route.js';
+import { resolve } from '../connection/session/route.js';
 import { UsageError } from '../errors.js';
 import { split } from '../migrate/split.js';
 import { command } from './command.js';
@@ -28,18 +28,12 @@ export const queryCommand = command({
     let [count, tag] = [0, ''];
 
     async function printAll(): Promise<void> {
-      const statement = { text: statements[0].text, values: [] };
-      const plan = {
-        route: resolve(pool),
-        intent: 'write',
-        statement,
-        signal,
-        onEnd: (ended: string) => (tag = ended),
-      } as const;
+      const statement = { text: statements[0].text, values: [], writes: true, signal };
+      const plan = { route: resolve(pool), statement, onEnd: (ended: string) => (tag = ended) };
       const rows = streamTyped<RawRow>(plan, (columns, typed) => {
         const named = typed.map(({ options }, i) => ({ ...options, name: columns[i].name }));
         if (named.length > 0) output = FORMATS[format as keyof typeof FORMATS](named, verbatim);
-        return asIs;
+        return fieldsOf;
       });
       for await (const batch of rows.batches()) {
         count += batch.length;

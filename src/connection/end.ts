@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
 import { closeSubscriptions } from './listen.js';
-import { findDefaultPool, setDefaultPool } from './pool.js';
-import { replicaPools, setReplicaPools } from './replicas.js';
+import { findDefaultPool, setDefaultPool } from './session/pool.js';
+import { replicaPools, setReplicaPools } from './session/replicas.js';
 
 async function drain(pool: pg.Pool): Promise<void> {
   // An ending pool never answers the calls that still wait for a connection, so those go first.

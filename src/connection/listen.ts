@@ -1,18 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
-import { UsageError } from '../errors.js';
+import { checkCallback, checkCount, checkOptions, kindOf } from '../checks.js';
+import { connectionError, isServerError, UsageError, withCallerStack } from '../errors.js';
 import { quoteName } from '../sql/names.js';
-import { checkCount, checkOptions, kindOf } from '../types/inspect-value.js';
-import { checkCallback } from './blocks.js';
-import { settlesWithin } from './cancel.js';
-import { inContext } from './context.js';
-import { sever } from './driver.js';
-import { probeSession, send } from './execute.js';
-import { connectionError, isServerError, withCallerStack } from './failures.js';
-import { Link } from './link.js';
-import { checkPool, getDefaultPool } from './pool.js';
+import { sever } from './driver/client.js';
+import { settlesWithin } from './driver/waits.js';
 import { query } from './raw.js';
-import type { TargetOptions } from './route.js';
+import { Connection } from './session/connection.js';
+import { inContext } from './session/context.js';
+import { checkPool, getDefaultPool } from './session/pool.js';
+import type { TargetOptions } from './session/route.js';
+import { probeSession, send } from './statement/execute.js';
 
 export interface ListenOptions {
   /** The pool whose settings the connection is made with. It must reach PostgreSQL directly. */
@@ -54,7 +52,7 @@ function deliver({ onError }: Subscriber, call: () => unknown): void {
 class Hub {
   private readonly subscribers = new Set<Subscriber>();
   private readonly closing = new AbortController();
-  private link: Link | undefined;
+  private connection: Connection | undefined;
   private queue: Promise<unknown> = Promise.resolve();
   private heartbeat: NodeJS.Timeout | undefined;
   private adding = 0;
@@ -65,7 +63,7 @@ class Hub {
     this.adding++;
     return this.enqueue(async () => {
       try {
-        await this.command(this.link ?? (await this.connect()), `LISTEN ${quoteName(subscriber.channel)}`);
+        await this.command(this.connection ?? (await this.connect()), `LISTEN ${quoteName(subscriber.channel)}`);
         this.subscribers.add(subscriber);
         this.scheduleHeartbeat();
       } finally {
@@ -79,9 +77,9 @@ class Hub {
     if (!this.subscribers.delete(subscriber)) return Promise.resolve();
     return this.enqueue(async () => {
       await this.closeIfUnused();
-      if (!this.link || this.channels().has(subscriber.channel)) return;
+      if (!this.connection || this.channels().has(subscriber.channel)) return;
       // If this fails the connection is gone, and the subscription with it.
-      await this.command(this.link, `UNLISTEN ${quoteName(subscriber.channel)}`).catch(() => {});
+      await this.command(this.connection, `UNLISTEN ${quoteName(subscriber.channel)}`).catch(() => {});
     });
   }
 
@@ -108,29 +106,29 @@ class Hub {
   }
 
   /** A connection that does not answer in time is dead, whether or not its socket knows. */
-  private async within<T>(link: Link, running: Promise<T>): Promise<T> {
-    if (!(await settlesWithin(running, this.heartbeatMs))) sever(link.client);
+  private async within<T>(connection: Connection, running: Promise<T>): Promise<T> {
+    if (!(await settlesWithin(running, this.heartbeatMs))) sever(connection.client);
     return await running;
   }
 
-  private async command(link: Link, text: string): Promise<void> {
-    await this.within(link, send(link, { text }));
+  private async command(connection: Connection, text: string): Promise<void> {
+    await this.within(connection, send(connection, { text }));
   }
 
-  private async connect(): Promise<Link> {
+  private async connect(): Promise<Connection> {
     if (this.closing.signal.aborted)
       throw new UsageError('SQL.end() was called while the subscription was being made.');
     const client = new pg.Client(this.pool.options);
-    const link = Link.of(client);
+    const connection = Connection.of(client);
     try {
-      await this.within(link, client.connect()).catch((error: unknown) => {
+      await this.within(connection, client.connect()).catch((error: unknown) => {
         throw isServerError(error) ? error : connectionError('Could not connect to PostgreSQL', error);
       });
-      await this.within(link, probeSession(link));
-      if (!link.direct) {
+      await this.within(connection, probeSession(connection));
+      if (!connection.direct) {
         throw new UsageError('LISTEN needs a direct connection, and this pool goes through a pooler. Pass { pool }.');
       }
-      for (const channel of this.channels()) await this.command(link, `LISTEN ${quoteName(channel)}`);
+      for (const channel of this.channels()) await this.command(connection, `LISTEN ${quoteName(channel)}`);
     } catch (error) {
       sever(client);
       throw error;
@@ -140,20 +138,20 @@ class Hub {
         if (subscriber.channel === channel) deliver(subscriber, () => subscriber.handler(payload));
       }
     });
-    client.on('error', () => sever(client)).on('end', () => this.link === link && void this.reconnect());
-    this.link = link;
+    client.on('error', () => sever(client)).on('end', () => this.connection === connection && void this.reconnect());
+    this.connection = connection;
     this.scheduleHeartbeat();
     for (const subscriber of this.subscribers) deliver(subscriber, () => subscriber.onReconnect?.());
-    return link;
+    return connection;
   }
 
   private async reconnect(): Promise<void> {
-    this.link = undefined;
+    this.connection = undefined;
     const { signal } = this.closing;
-    for (let attempt = 0; !this.link && !signal.aborted; attempt++) {
+    for (let attempt = 0; !this.connection && !signal.aborted; attempt++) {
       const pause = Math.min(50 * 2 ** attempt, MAX_BACKOFF_MS) * (0.5 + Math.random() / 2);
       await sleep(pause, undefined, { signal }).catch(() => {});
-      await this.enqueue(async () => void (this.link ?? (await this.connect()))).catch(() => {});
+      await this.enqueue(async () => void (this.connection ?? (await this.connect()))).catch(() => {});
     }
   }
 
@@ -161,9 +159,9 @@ class Hub {
     clearTimeout(this.heartbeat);
     this.heartbeat = setTimeout(() => {
       void this.enqueue(async () => {
-        const { link } = this;
-        if (!link) return;
-        await this.within(link, probeSession(link)).catch(() => sever(link.client));
+        const { connection } = this;
+        if (!connection) return;
+        await this.within(connection, probeSession(connection)).catch(() => sever(connection.client));
         this.scheduleHeartbeat();
       });
     }, this.heartbeatMs).unref();
@@ -176,11 +174,11 @@ class Hub {
   }
 
   private async disconnect(): Promise<void> {
-    const { link } = this;
-    this.link = undefined;
+    const { connection } = this;
+    this.connection = undefined;
     this.subscribers.clear();
     clearTimeout(this.heartbeat);
-    if (link) await this.within(link, (link.client as pg.Client).end());
+    if (connection) await this.within(connection, (connection.client as pg.Client).end());
   }
 }
 

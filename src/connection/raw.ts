@@ -1,21 +1,22 @@
 // Running hand-written SQL.
 import type pg from 'pg';
+import { checkOptions, isList, kindOf } from '../checks.js';
 import { MultipleRowsError, RecordNotFoundError, UsageError } from '../errors.js';
 import { Fragment, rawText } from '../sql/fragment.js';
 import { tokenize } from '../sql/lexer.js';
 import { camelCase } from '../sql/names.js';
 import { Parameters } from '../sql/parameters.js';
 import type { Column } from '../types/column.js';
-import { checkOptions, isList, kindOf } from '../types/inspect-value.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
-import { asIs, type ResultColumn, type RowReader } from './driver.js';
-import { type CallOptions, probeSession, send, supervise, withLink } from './execute.js';
-import type { Link } from './link.js';
-import type { Intent } from './replicas.js';
-import { hasUnknownTypes, loadArrayTypes, typeColumns } from './result-types.js';
-import { resolve, targetOf, type TargetOptions } from './route.js';
-import { needsProbe } from './session.js';
-import { type RowStream, stream, type StreamPlan } from './stream.js';
+import type { ResultColumn } from './driver/exchange.js';
+import { fieldsOf, type RowReader } from './driver/rows.js';
+import type { Connection } from './session/connection.js';
+import { resolve, targetOf, type TargetOptions } from './session/route.js';
+import { probeSession, send, supervise, withConnection } from './statement/execute.js';
+import { hasUnknownTypes, loadArrayTypes, typeColumns } from './statement/result-types.js';
+import { needsProbe } from './statement/session-check.js';
+import type { CallOptions, ReadOptions, Statement } from './statement/statement.js';
+import { type RowStream, stream, type StreamPlan } from './stream/stream.js';
 
 export interface QueryOptions extends TargetOptions {
   /** Aborting cancels the statement on the server and rejects with `AbortError`. */
@@ -41,37 +42,35 @@ type AnyRow = { [column: string]: unknown };
 
 const QUERY_OPTIONS = ['pool', 'conn', 'signal', 'replica'];
 
-export function parseSqlArguments<Options extends object>(
+/** Checks the arguments of a call that runs hand-written SQL. That may write, unless the caller says where to read. */
+export function parseSqlArguments<Options extends ReadOptions>(
   args: SqlArguments<Options>,
   allowed: readonly string[],
   call: string,
-): { text: string; values: Parameter[]; options: Partial<Options> } {
+): { statement: Statement & { values: Parameter[] }; options: Partial<Options> } {
   const [sql, second, third] = args as unknown[];
   const isFragment = sql instanceof Fragment;
-  const options = (isFragment ? (second ?? third) : third) ?? {};
+  const options: Partial<Options> = (isFragment ? (second ?? third) : third) ?? {};
   checkOptions(options, allowed, call);
-  if (isFragment) {
-    const parameters = new Parameters();
-    return { text: parameters.fragment(sql), values: parameters.values, options };
-  }
-  if (second !== undefined && !isList(second)) {
+  if (!isFragment && second !== undefined && !isList(second)) {
     throw new UsageError(`${call}: expected an array of values after the text, got ${kindOf(second)}.`);
   }
-  return { text: rawText(sql), values: Array.from(second ?? [], (value, i) => encodeUntyped(value, i + 1)), options };
-}
-
-/** Hand-written SQL may write, unless the caller says where to read. */
-export function intentOf({ replica }: { replica?: boolean }): Intent {
-  return typeof replica === 'boolean' ? replica : 'write';
+  const parameters = new Parameters();
+  const text = isFragment ? parameters.fragment(sql) : rawText(sql);
+  const values = isFragment
+    ? parameters.values
+    : Array.from((second ?? []) as unknown[], (value, i) => encodeUntyped(value, i + 1));
+  const { signal, prepare, replica } = options;
+  return { statement: { text, values, signal, prepare, replica, writes: typeof replica !== 'boolean' }, options };
 }
 
 /** Runs SQL in the open block, if there is one, and returns the result as `pg` builds it. */
 export async function query<Row extends object = AnyRow>(
   ...args: SqlArguments<QueryOptions>
 ): Promise<pg.QueryResult<Row>> {
-  const { text, values, options } = parseSqlArguments(args, QUERY_OPTIONS, 'SQL.query');
-  return await withLink(resolve(targetOf(options)), intentOf(options), options.signal, (link) =>
-    supervise(link, { text, values }, options.signal, () => link.client.query<Row>(text, values)),
+  const { statement, options } = parseSqlArguments(args, QUERY_OPTIONS, 'SQL.query');
+  return await withConnection(resolve(targetOf(options)), statement, (connection) =>
+    supervise(connection, statement, () => connection.client.query<Row>(statement.text, statement.values)),
   );
 }
 
@@ -81,24 +80,25 @@ function objectReader<Row>(columns: readonly ResultColumn[], typed: Column[], op
   if (repeated !== undefined) throw new UsageError(`Two columns are called "${repeated}". Rename one with AS.`);
   // Spreading defines own properties, so a column called __proto__ is assigned like any other.
   const template: AnyRow = Object.fromEntries(keys.map((key) => [key, null]));
-  return (raw) => {
+  return (received) => {
+    const raw = fieldsOf(received);
     const row = { ...template };
     for (let i = 0; i < keys.length; i++) row[keys[i]] = typed[i].decode(raw[i]);
     return row as Row;
   };
 }
 
-async function checkFloatDigits(link: Link, signal: AbortSignal | undefined): Promise<void> {
-  if (needsProbe(link, { dates: false, floats: true })) await probeSession(link, signal);
+async function checkFloatDigits(connection: Connection, signal: AbortSignal | undefined): Promise<void> {
+  if (needsProbe(connection, { dates: false, floats: true })) await probeSession(connection, signal);
 }
 
 async function readRows<Row>(args: SqlArguments<RowsOptions>, call: string): Promise<Row[]> {
-  const { text, values, options } = parseSqlArguments(args, [...QUERY_OPTIONS, 'prepare', 'camelCase'], call);
-  return await withLink(resolve(targetOf(options)), intentOf(options), options.signal, async (link) => {
-    await checkFloatDigits(link, options.signal);
-    const { rows, columns } = await send(link, { text, values, describe: () => asIs }, options);
-    if (hasUnknownTypes(link, columns)) await loadArrayTypes(link, undefined);
-    const read = objectReader<Row>(columns, typeColumns(link, columns), options);
+  const { statement, options } = parseSqlArguments(args, [...QUERY_OPTIONS, 'prepare', 'camelCase'], call);
+  return await withConnection(resolve(targetOf(options)), statement, async (connection) => {
+    await checkFloatDigits(connection, options.signal);
+    const { rows, columns } = await send(connection, { ...statement, describe: () => fieldsOf });
+    if (hasUnknownTypes(connection, columns)) await loadArrayTypes(connection, undefined);
+    const read = objectReader<Row>(columns, typeColumns(connection, columns), options);
     return rows.map((raw) => read(raw));
   });
 }
@@ -130,15 +130,15 @@ export function streamTyped<Row>(
   // A cursor has no handlers for the messages of COPY, and would throw in the socket's event.
   if (first?.text.toUpperCase() === 'COPY')
     throw new UsageError('COPY has no rows to stream. Use a SELECT, or SQL.copyTo or SQL.copyFrom.');
-  let home: Link;
+  let home: Connection;
   return stream({
     ...plan,
     statement: { ...plan.statement, describe: (columns) => describe(columns, typeColumns(home, columns)) },
     // An open cursor leaves no room to look types up later.
-    async before(link) {
-      home = link;
-      await checkFloatDigits(link, plan.signal);
-      await loadArrayTypes(link, plan.signal);
+    async before(connection) {
+      home = connection;
+      await checkFloatDigits(connection, plan.statement.signal);
+      await loadArrayTypes(connection, plan.statement.signal);
     },
   });
 }
@@ -146,14 +146,7 @@ export function streamTyped<Row>(
 /** As `rows`, but through a cursor. */
 export function streamRows<Row = AnyRow>(...args: SqlArguments<StreamRowsOptions>): RowStream<Row> {
   const allowed = [...QUERY_OPTIONS, 'camelCase', 'batchSize'];
-  const { text, values, options } = parseSqlArguments(args, allowed, 'SQL.streamRows');
-  const { batchSize, signal } = options;
-  const plan = {
-    route: resolve(targetOf(options)),
-    intent: intentOf(options),
-    statement: { text, values },
-    batchSize,
-    signal,
-  };
+  const { statement, options } = parseSqlArguments(args, allowed, 'SQL.streamRows');
+  const plan = { route: resolve(targetOf(options)), statement, batchSize: options.batchSize };
   return streamTyped<Row>(plan, (columns, typed) => objectReader(columns, typed, options));
 }

@@ -1,5 +1,7 @@
 // Turns a request for groups and aggregates into the options of `aggregate`.
+import { checkOptions, type PlainObject } from '../checks.js';
 import { DefinitionError, FilterError } from '../errors.js';
+import type { AddableKey, FieldKey } from '../record/field-types.js';
 import {
   type Aggregate,
   type AnyAggregateOptions,
@@ -10,11 +12,9 @@ import {
   min,
   resultColumns,
   sum,
-} from '../record/aggregate.js';
-import type { AddableKey, FieldKey } from '../record/field-types.js';
-import type { Model, RecordClass } from '../record/model.js';
+} from '../record/read/aggregate.js';
+import type { RecordClass, Table } from '../record/table/table.js';
 import { Parameters } from '../sql/parameters.js';
-import { checkOptions, type PlainObject } from '../types/inspect-value.js';
 import { conditionsOf } from './conditions.js';
 import { anyOf, pathTo, type Reading } from './reading.js';
 import { orderOf, rangeOf } from './request.js';
@@ -45,14 +45,14 @@ type Allowed = { [Key in Name | 'groupBy']?: readonly string[] };
 const NAMES = Object.keys(FUNCTIONS) as Name[];
 const WITHOUT_EXTREMES = ['uuid', 'jsonb', 'bytea', 'bit', 'macaddr', 'tsvector', 'tsquery', 'other'];
 
-export function checkAggregateRules(model: Model, allowed: Allowed): void {
+export function checkAggregateRules(table: Table, allowed: Allowed): void {
   checkOptions(allowed, ['groupBy', ...NAMES], 'The aggregates of a filter');
   const { groupBy = [], countDistinct = [], min = [], max = [] } = allowed;
-  for (const key of [...groupBy, ...countDistinct, ...min, ...max]) checkSortable(model.field(key));
-  const unordered = [...min, ...max].find((key) => WITHOUT_EXTREMES.includes(model.field(key).type));
-  if (unordered) throw new DefinitionError(`PostgreSQL has no min or max for ${model.field(unordered).label}.`);
+  for (const key of [...groupBy, ...countDistinct, ...min, ...max]) checkSortable(table.field(key));
+  const unordered = [...min, ...max].find((key) => WITHOUT_EXTREMES.includes(table.field(key).type));
+  if (unordered) throw new DefinitionError(`PostgreSQL has no min or max for ${table.field(unordered).label}.`);
   for (const name of NAMES)
-    for (const key of allowed[name] ?? []) FUNCTIONS[name](key).compile(model, model.scope(new Parameters()));
+    for (const key of allowed[name] ?? []) FUNCTIONS[name](key).compile(table, table.scope(new Parameters()));
 }
 
 function aggregateOf(value: unknown, path: string, allowed: Allowed, reading: Reading): Aggregate {
@@ -72,7 +72,7 @@ export function aggregateOptionsOf(
   allowed: Allowed,
   reading: Reading,
 ): AnyAggregateOptions {
-  const { model } = rules;
+  const { table } = rules;
   const groupable = allowed.groupBy ?? [];
   const groupBy = reading
     .names(parts.groupBy, 'groupBy')
@@ -88,10 +88,10 @@ export function aggregateOptionsOf(
 
   const select = Object.fromEntries(entries);
   const columns = resultColumns(
-    model,
-    groupBy.map((key) => model.field(key)),
+    table,
+    groupBy.map((key) => table.field(key)),
     select,
-    model.scope(new Parameters()),
+    table.scope(new Parameters()),
   );
   const result = {
     fields: new Map(Array.from(columns, ([key, column]) => [key, fieldRule(column)])),

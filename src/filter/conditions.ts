@@ -1,7 +1,7 @@
 // Turns the conditions of a request into those of the where builder.
+import { isList, isPlainObject } from '../checks.js';
 import { FilterError } from '../errors.js';
 import { Column } from '../types/column.js';
-import { isList, isPlainObject } from '../types/inspect-value.js';
 import { compileField } from '../where/compile.js';
 import { jsonPath } from '../where/containers.js';
 import { and, none, not, or, some } from '../where/logic.js';

@@ -1,11 +1,11 @@
-import type { Db } from '../connection/pool.js';
+import { checkOptions, type PlainObject } from '../checks.js';
+import type { Db } from '../connection/session/pool.js';
 import { UsageError } from '../errors.js';
-import { aggregate } from '../record/aggregate.js';
 import type { Row } from '../record/field-types.js';
-import { modelOf, type RecordClass } from '../record/model.js';
 import type { NoOptions, Where } from '../record/query-types.js';
+import { aggregate } from '../record/read/aggregate.js';
 import { RecordQuery } from '../record/record-query.js';
-import { checkOptions, type PlainObject } from '../types/inspect-value.js';
+import { type RecordClass, tableOf } from '../record/table/table.js';
 import { aggregateOptionsOf, type AggregateRules, checkAggregateRules } from './aggregates.js';
 import { conditionsOf } from './conditions.js';
 import { checkSize } from './limits.js';
@@ -64,9 +64,9 @@ export function createFilter(
   checkOptions(options, [...RULE_OPTIONS, 'aggregates', 'unknown'], 'createFilter');
   const { aggregates = {}, unknown = 'error' } = options;
   if (unknown !== 'error' && unknown !== 'ignore') throw new UsageError("unknown must be 'error' or 'ignore'.");
-  const model = modelOf(recordClass);
-  const rules = compileRules(model, options);
-  checkAggregateRules(model, aggregates);
+  const table = tableOf(recordClass);
+  const rules = compileRules(table, options);
+  checkAggregateRules(table, aggregates);
 
   function startReading(fromText: boolean, requestOptions: RequestOptions): Reading {
     checkOptions(requestOptions, ['vars', 'db'], 'A filter');
@@ -102,7 +102,7 @@ export function createFilter(
           conditions.push(where);
           return this;
         },
-        run: () => aggregate(model, requestOptions.db, conditions, aggregateOptions),
+        run: () => aggregate(table, requestOptions.db, conditions, aggregateOptions),
       };
     },
   };

@@ -1,7 +1,7 @@
 // Turns one operator and its argument into a comparison of the where builder.
+import { isList, isPlainObject } from '../checks.js';
 import { FilterError } from '../errors.js';
 import { sql } from '../sql/tag.js';
-import { isList, isPlainObject } from '../types/inspect-value.js';
 import {
   equal,
   greaterEqual,

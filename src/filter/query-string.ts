@@ -1,6 +1,6 @@
 // Gives a query string the shape of a JSON request.
+import { isList, isPlainObject, type PlainObject } from '../checks.js';
 import { FilterError } from '../errors.js';
-import { isList, isPlainObject, type PlainObject } from '../types/inspect-value.js';
 import { BARE } from './conditions.js';
 import { checkSize, LIMITS } from './limits.js';
 import { pathTo } from './reading.js';

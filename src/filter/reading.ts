@@ -1,5 +1,5 @@
+import { isPlainObject, toList } from '../checks.js';
 import { FilterError } from '../errors.js';
-import { isPlainObject, toList } from '../types/inspect-value.js';
 import { LIMITS } from './limits.js';
 
 export function pathTo(path: string, key: string | number): string {

@@ -1,10 +1,10 @@
 // Turns the sorting, paging, selection and includes of a request into find options.
+import { isPlainObject, type PlainObject } from '../checks.js';
 import { FilterError } from '../errors.js';
-import type { AnyFindOptions } from '../record/find.js';
-import { sort } from '../record/order.js';
+import type { AnyFindOptions } from '../record/read/find.js';
+import { sort } from '../record/read/order.js';
 import { Fragment } from '../sql/fragment.js';
 import { sql } from '../sql/tag.js';
-import { isPlainObject, type PlainObject } from '../types/inspect-value.js';
 import { pathTo, type Reading } from './reading.js';
 import type { Rules } from './rules.js';
 
@@ -53,7 +53,7 @@ function includeOf(paths: string[][], rules: Rules, path: string, reading: Readi
     if (!allowed.includes(key)) return reading.unknown(pathTo(path, key), allowed);
     const related = rules.relations.get(key)!;
     const deeper = paths.flatMap(([first, ...rest]) => (first === key && rest.length > 0 ? [rest] : []));
-    const limit = rules.model.relation(key)!.many ? related.maxLimit : undefined;
+    const limit = rules.table.relation(key)!.many ? related.maxLimit : undefined;
     return [[key, { limit, returns: related.select, include: includeOf(deeper, related, pathTo(path, key), reading) }]];
   });
   return Object.fromEntries(entries);
@@ -71,7 +71,7 @@ export function findOptionsOf(parts: PlainObject, rules: Rules, reading: Reading
     orderBy: orderOf(
       parts.sort,
       rules.sort,
-      rules.model.key.map(({ key }) => key),
+      rules.table.key.map(({ key }) => key),
       reading,
     ),
     ...rangeOf(parts, rules.maxLimit, reading),

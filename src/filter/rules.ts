@@ -1,12 +1,12 @@
 // What an application allows, checked once when its filter is made.
+import { checkCount, checkOptions, isList } from '../checks.js';
 import { DefinitionError } from '../errors.js';
 import type { FieldKey } from '../record/field-types.js';
-import type { Model, RecordClass } from '../record/model.js';
 import type { RelationKey, TargetOf } from '../record/query-types.js';
+import type { RecordClass, Table } from '../record/table/table.js';
 import { Fragment } from '../sql/fragment.js';
 import { Column, type ColumnOptions } from '../types/column.js';
 import { type as columnTypes } from '../types/column-types.js';
-import { checkCount, checkOptions, isList } from '../types/inspect-value.js';
 import { readerFor } from './convert.js';
 
 const EQUALITY = ['$eq', '$ne', '$in', '$nin', '$null'] as const;
@@ -62,7 +62,7 @@ export interface Vocabulary {
 }
 
 export interface Rules extends Vocabulary {
-  readonly model: Model;
+  readonly table: Table;
   readonly sort: ReadonlyMap<string, string | Fragment>;
   readonly select: readonly string[] | undefined;
   readonly maxLimit: number;
@@ -102,15 +102,15 @@ export function checkSortable(column: Column): void {
   }
 }
 
-export function compileRules(model: Model, options: RuleOptions<RecordClass, string> & { include?: boolean }): Rules {
+export function compileRules(table: Table, options: RuleOptions<RecordClass, string> & { include?: boolean }): Rules {
   const { fields = [], sort = [], select, relations = {}, computed = {} } = options;
   const lookUp = (key: string): [Column, Fragment?] => {
-    if (!Object.hasOwn(computed, key)) return [model.field(key)];
+    if (!Object.hasOwn(computed, key)) return [table.field(key)];
     const { sql, ...type } = computed[key];
-    if (!(sql instanceof Fragment) || !Object.hasOwn(columnTypes, type.type) || model.hasField(key)) {
+    if (!(sql instanceof Fragment) || !Object.hasOwn(columnTypes, type.type) || table.hasField(key)) {
       throw new DefinitionError(`The computed field ${key} needs a new name, a type and a fragment as its sql.`);
     }
-    return [new Column(`${model.name}.${key}`, '', type), sql];
+    return [new Column(`${table.name}.${key}`, '', type), sql];
   };
   const listed = isList(fields) ? fields.map((key) => [key, true] as const) : Object.entries(fields);
   // A rule such as `isAdmin && true` that came out false or undefined allows nothing.
@@ -134,19 +134,19 @@ export function compileRules(model: Model, options: RuleOptions<RecordClass, str
   const related = Object.entries(relations)
     .filter(isListed)
     .map(([key, nested]): [string, Rules] => {
-      const join = model.relation(key);
-      if (!join) throw new DefinitionError(`${model.name} has no relation "${key}" to filter by.`);
+      const join = table.relation(key);
+      if (!join) throw new DefinitionError(`${table.name} has no relation "${key}" to filter by.`);
       checkOptions(nested, [...RULE_OPTIONS, 'include'], `The filter of ${join.label}`);
       return [key, compileRules(join.target, nested as typeof options)];
     });
   if (select?.length === 0)
-    throw new DefinitionError(`The select of a filter of ${model.name} needs at least one field.`);
+    throw new DefinitionError(`The select of a filter of ${table.name} needs at least one field.`);
   return {
-    model,
+    table,
     fields: new Map(fieldRules),
     relations: new Map(related),
     sort: new Map(sortKeys),
-    select: select?.map((key) => model.field(key).key),
+    select: select?.map((key) => table.field(key).key),
     maxLimit: checkCount(options.maxLimit ?? DEFAULT_MAX_LIMIT, 'maxLimit', 1),
     includable: options.include === true,
   };

@@ -1,7 +1,7 @@
 // Reads the shape of a database from pg_catalog, in four queries whatever its size.
 import type pg from 'pg';
 import { rows } from '../connection/raw.js';
-import { transaction } from '../connection/transaction.js';
+import { transaction } from '../connection/transaction/transaction.js';
 
 export interface CatalogType {
   oid: string;

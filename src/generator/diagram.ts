@@ -1,4 +1,4 @@
-import { checkOptions } from '../types/inspect-value.js';
+import { checkOptions } from '../checks.js';
 import type { CatalogColumn, ForeignKey, Table } from './catalog.js';
 import { isOneToOne } from './relations.js';
 import { qualifiedName, readSelection, SELECTION_OPTIONS, type SelectionOptions } from './selection.js';

@@ -1,4 +1,4 @@
-import type { FieldOptions } from '../record/field.js';
+import type { FieldOptions } from '../record/table/field.js';
 import { snakeCase } from '../sql/names.js';
 import type { ColumnOptions } from '../types/column.js';
 import { builtInTypes, type ColumnType } from '../types/column-types.js';

@@ -1,5 +1,5 @@
+import { checkOptions } from '../checks.js';
 import { UsageError } from '../errors.js';
-import { checkOptions } from '../types/inspect-value.js';
 import type { CatalogColumn, Table } from './catalog.js';
 import { fieldOptions, type NumberOptions } from './fields.js';
 import { fileNamer, nameClasses, nameFields } from './naming.js';

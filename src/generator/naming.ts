@@ -1,6 +1,6 @@
 // Turns database names into identifiers. Programs depend on the results, so the rules do not change.
 import pluralize from 'pluralize';
-import { isReservedKey } from '../record/members.js';
+import { isReservedKey } from '../record/table/members.js';
 import { snakeCase } from '../sql/names.js';
 import type { Table } from './catalog.js';
 

@@ -1,5 +1,5 @@
 // Writes the source of record classes.
-import type { FieldOptions } from '../record/field.js';
+import type { FieldOptions } from '../record/table/field.js';
 import type { NamedTable, RelationPlan } from './relations.js';
 
 export type Language = 'ts' | 'js';

@@ -1,5 +1,6 @@
-import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/tool-pool.js';
+import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
 import { UsageError } from '../errors.js';
+import { HISTORY_TABLE } from '../sql/names.js';
 import { type Catalog, readCatalog, type Table } from './catalog.js';
 
 export interface SelectionOptions extends ToolOptions {
@@ -34,9 +35,7 @@ export async function readSelection(options: SelectionOptions): Promise<Catalog>
     if (found.length === 0) throw new UsageError(`There is no table or view "${name}" in ${place}.`);
     return found;
   };
-  const chosen = new Set(
-    options.tables?.flatMap(named) ?? inSchemas.filter(({ name }) => name !== 'pgrecord_migrations'),
-  );
+  const chosen = new Set(options.tables?.flatMap(named) ?? inSchemas.filter(({ name }) => name !== HISTORY_TABLE));
   for (const table of options.exclude?.flatMap(named) ?? []) chosen.delete(table);
   if (chosen.size === 0) throw new UsageError(`There are no tables or views to read in ${place}.`);
   return {

@@ -1,11 +1,12 @@
 // The history table is a stored format; docs/migrations.md describes it.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
-import { checkSignal } from '../connection/failures.js';
-import { Link } from '../connection/link.js';
+import { checkSignal } from '../checks.js';
 import { oneRow, query, rows } from '../connection/raw.js';
+import { Connection } from '../connection/session/connection.js';
 import { UsageError } from '../errors.js';
 import type { Fragment } from '../sql/fragment.js';
+import { HISTORY_TABLE } from '../sql/names.js';
 import { sql } from '../sql/tag.js';
 
 export interface Applied {
@@ -25,7 +26,7 @@ export class History {
     private readonly conn: pg.ClientBase,
     private readonly schema: string,
   ) {
-    this.table = sql.id(schema, 'pgrecord_migrations');
+    this.table = sql.id(schema, HISTORY_TABLE);
   }
 
   /** In the order in which they were applied. */
@@ -43,7 +44,7 @@ export class History {
   async lock(signal: AbortSignal | undefined, onWait: (() => void) | undefined): Promise<void> {
     const { conn } = this;
     await this.exists();
-    if (!Link.of(conn).direct) {
+    if (!Connection.of(conn).direct) {
       throw new UsageError('Migrations need a direct connection for their lock, and this one goes through a pooler.');
     }
     const attempt = sql`SELECT pg_try_advisory_lock(${LOCK_KEY}) AS locked`;

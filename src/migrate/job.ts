@@ -1,10 +1,10 @@
 import type pg from 'pg';
-import { connected } from '../connection/blocks.js';
-import { asIs } from '../connection/driver.js';
-import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/tool-pool.js';
-import { backOff, isRetryable, transaction } from '../connection/transaction.js';
+import { checkCount, checkOptions } from '../checks.js';
+import { fieldsOf } from '../connection/driver/rows.js';
+import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
+import { connected } from '../connection/transaction/blocks.js';
+import { backOff, isRetryable, transaction } from '../connection/transaction/transaction.js';
 import { SqlFileError } from '../errors.js';
-import { checkCount, checkOptions } from '../types/inspect-value.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
 import { refuseDown } from './directives.js';
 import { numberParameters } from './named-parameters.js';
@@ -83,7 +83,7 @@ export async function runJob(file: string, options: JobOptions = {}): Promise<St
       try {
         const { tag, columns, rows } = await runStatement(
           conn,
-          { ...request, describe: () => asIs },
+          { ...request, describe: () => fieldsOf },
           { file, line },
           signal,
         );

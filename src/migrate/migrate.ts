@@ -1,10 +1,9 @@
 import type pg from 'pg';
-import { connected } from '../connection/blocks.js';
-import { isServerError } from '../connection/failures.js';
-import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/tool-pool.js';
-import { transaction } from '../connection/transaction.js';
-import { SqlFileError } from '../errors.js';
-import { checkOptions } from '../types/inspect-value.js';
+import { checkOptions } from '../checks.js';
+import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
+import { connected } from '../connection/transaction/blocks.js';
+import { transaction } from '../connection/transaction/transaction.js';
+import { isServerError, SqlFileError } from '../errors.js';
 import { type Applied, History } from './history.js';
 import { checksumOf, type Migration, MIGRATIONS_FOLDER, readMigrations } from './migration-files.js';
 import { locate } from './run-statement.js';

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import { checkOptions } from '../checks.js';
 import { SqlFileError, UsageError } from '../errors.js';
-import { checkOptions } from '../types/inspect-value.js';
 import { findDown, optsOutOfTransaction } from './directives.js';
 import { lineAt, readText } from './read-text.js';
 import { listScripts, moduleStep, type ScriptFile, sqlStep, type Step } from './script.js';

@@ -1,9 +1,8 @@
 import type pg from 'pg';
-import type { Request, Result } from '../connection/driver.js';
-import { execute } from '../connection/execute.js';
-import { isServerError } from '../connection/failures.js';
-import { resolve } from '../connection/route.js';
-import { AbortError, SqlFileError } from '../errors.js';
+import type { Request, Result } from '../connection/driver/exchange.js';
+import { resolve } from '../connection/session/route.js';
+import { execute } from '../connection/statement/execute.js';
+import { AbortError, isServerError, SqlFileError } from '../errors.js';
 import { lineAt } from './read-text.js';
 
 /** Puts a place in a file on an error. An abort stays what it is. */
@@ -24,7 +23,7 @@ export async function runStatement<T>(
   signal: AbortSignal | undefined,
 ): Promise<Result<T>> {
   try {
-    return await execute(resolve(conn), request, 'write', { signal, prepare: false });
+    return await execute(resolve(conn), { ...request, writes: true, signal, prepare: false });
   } catch (error) {
     // The server counts code points, from 1.
     const before = [...request.text].slice(0, Number((isServerError(error) && error.position) || 1) - 1).join('');

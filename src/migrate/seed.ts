@@ -1,8 +1,8 @@
 import type pg from 'pg';
-import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/tool-pool.js';
-import { transaction } from '../connection/transaction.js';
+import { checkOptions } from '../checks.js';
+import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
+import { transaction } from '../connection/transaction/transaction.js';
 import { SqlFileError } from '../errors.js';
-import { checkOptions } from '../types/inspect-value.js';
 import { refuseDown } from './directives.js';
 import { readText } from './read-text.js';
 import { listScripts, moduleStep, resetSession, type ScriptFile, sqlStep, type Step } from './script.js';

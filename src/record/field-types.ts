@@ -1,7 +1,7 @@
 // The TypeScript types of fields, inferred from `static fields`.
 import type { Fragment } from '../sql/fragment.js';
 import type { JsonNull } from '../types/json.js';
-import type { RecordClass } from './model.js';
+import type { RecordClass } from './table/table.js';
 
 declare const documentType: unique symbol;
 

@@ -1,10 +1,9 @@
 // The TypeScript types of conditions, options and results.
-import type { CallOptions } from '../connection/execute.js';
-import type { Db } from '../connection/pool.js';
-import type { RowStream } from '../connection/stream.js';
+import type { Db } from '../connection/session/pool.js';
+import type { CallOptions, ReadOptions } from '../connection/statement/statement.js';
+import type { RowStream } from '../connection/stream/stream.js';
 import type { Fragment } from '../sql/fragment.js';
 import type { Comparison, Junction, Predicate, RelationTest, Subquery } from '../where/nodes.js';
-import type { Aggregate } from './aggregate.js';
 import type {
   AddableKey,
   DeepPartial,
@@ -20,12 +19,11 @@ import type {
   ValueOf,
   WritableKey,
 } from './field-types.js';
-import type { ReadOptions } from './find.js';
-import type { RecordClass, Relation } from './model.js';
-import type { OrderBy } from './order.js';
-import type { Lock } from './select.js';
-import type { OutputType } from './shape.js';
-import type { PropertyKeys } from './values.js';
+import type { Aggregate } from './read/aggregate.js';
+import type { OrderBy } from './read/order.js';
+import type { Lock, OutputType } from './read/select.js';
+import type { PropertyKeys } from './row/values.js';
+import type { RecordClass, Relation } from './table/table.js';
 
 /** The arguments of a call, with or without a pool or client before them. Type errors speak of the later form. */
 export type WithDb<Args extends unknown[]> = readonly [db: Db, ...args: Args] | readonly [...args: Args];

@@ -1,20 +1,21 @@
 import type { Readable } from 'node:stream';
-import type { Db } from '../connection/pool.js';
-import type { RowStream } from '../connection/stream.js';
+import { checkOptions } from '../checks.js';
+import { fieldsOf } from '../connection/driver/rows.js';
+import type { Db } from '../connection/session/pool.js';
+import type { RowStream } from '../connection/stream/stream.js';
 import { UsageError, WhereParserError } from '../errors.js';
-import { checkOptions } from '../types/inspect-value.js';
-import { compileTests, deeper } from '../where/compile.js';
+import { deeper } from '../where/compile.js';
 import { type Scope, Subquery } from '../where/nodes.js';
 import { comparable } from '../where/operands.js';
 import { splitDb } from './arguments.js';
 import type { FieldKey } from './field-types.js';
-import { type AnyFindOptions, count, FIND_OPTIONS, findAll, findStream, planSelect } from './find.js';
-import { type Model, modelOf, type RecordClass } from './model.js';
-import type { OrderBy } from './order.js';
 import type { Exact, FindOptions, NoOptions, Result, Where, WithDb } from './query-types.js';
-import { selectSql } from './select.js';
-import { type OutputType, Shape } from './shape.js';
-import { type Data, type DataOptions, toData } from './values.js';
+import { countRows } from './read/count.js';
+import { type AnyFindOptions, FIND_OPTIONS, findAll, findStream, planFind, renderFind } from './read/find.js';
+import type { OrderBy } from './read/order.js';
+import { type OutputType, selectSql } from './read/select.js';
+import { type Data, type DataOptions, toData } from './row/values.js';
+import { type RecordClass, type Table, tableOf } from './table/table.js';
 
 const ARRAY_METHODS = [
   ...(['at', 'concat', 'entries', 'every', 'filter', 'find', 'findIndex', 'findLast', 'findLastIndex'] as const),
@@ -33,7 +34,7 @@ export interface RecordQuery<C extends RecordClass = RecordClass, O = NoOptions>
  * returns it. After `run` it is iterable and has the reading methods of an array.
  */
 export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOptions> extends Subquery<Result<C, O>> {
-  readonly #model: Model;
+  readonly #table: Table;
   readonly #db: Db | undefined;
   readonly #conditions: unknown[] = [];
   #options: AnyFindOptions;
@@ -51,8 +52,8 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   constructor(...args: WithDb<[recordClass: C, options?: O & FindOptions<C> & Exact<C, O, FindOptions<C>>]>) {
     super();
     const [db, recordClass, options = {}] = splitDb<[unknown, AnyFindOptions?]>(args);
-    this.#model = modelOf(recordClass);
-    checkOptions(options, FIND_OPTIONS, `${this.#model.name}.query`);
+    this.#table = tableOf(recordClass);
+    checkOptions(options, FIND_OPTIONS, `${this.#table.name}.query`);
     this.#db = db;
     this.#options = { ...options };
   }
@@ -92,7 +93,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   async run(): Promise<this> {
     const options = this.#options;
     if (options.stream) return this;
-    const rows = await findAll(this.#model.recordClass, this.#db, this.#conditions, options);
+    const rows = await findAll(this.#table.recordClass, this.#db, this.#conditions, options);
     if (options !== this.#options) throw new UsageError('The query was refined while it ran. Run it again.');
     return this.#hold(rows as Result<C, O>[]);
   }
@@ -100,12 +101,12 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   /** How many rows meet the conditions, whatever the limit and offset. */
   count(): Promise<number> {
     const { replica, prepare, signal } = this.#options;
-    return count(this.#model, this.#db, this.#conditions, { replica, prepare, signal });
+    return countRows(this.#table, this.#db, this.#conditions, { replica, prepare, signal });
   }
 
   /** The statement for the rows, with its values in text form. */
   getSql(): { query: string; values: unknown[] } {
-    const { text, values } = planSelect(this.#model, this.#conditions, this.#options).statement;
+    const { text, values } = renderFind(planFind(this.#table, this.#conditions, this.#options), fieldsOf);
     return { query: text, values: [...values!] };
   }
 
@@ -117,7 +118,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   get rows(): Result<C, O>[] {
     if (this.#rows) return this.#rows;
     const remedy = this.#options.stream ? 'It streams, so read it with for await' : 'Await its run() first';
-    throw new UsageError(`The query of ${this.#model.name} has no rows yet. ${remedy}.`);
+    throw new UsageError(`The query of ${this.#table.name} has no rows yet. ${remedy}.`);
   }
 
   get length(): number {
@@ -155,21 +156,22 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
 
   /** @internal */
   toSubquery(outer: Scope, oneColumn: boolean): string {
-    const [model, options] = [this.#model, this.#options];
-    const { returned } = new Shape(model, options);
+    const [table, options] = [this.#table, this.#options];
+    const plan = planFind(table, this.#conditions, options);
+    const { returned } = plan;
     if (oneColumn && (options.returns === undefined || returned.length > 1)) {
-      throw new WhereParserError(`A sub-query of ${model.name} needs returns with one field.`);
+      throw new WhereParserError(`A sub-query of ${table.name} needs returns with one field.`);
     }
-    const scope = model.scope(outer.parameters, deeper(outer));
+    const scope = table.scope(outer.parameters, deeper(outer));
     // Order matters only for which rows are kept.
-    const orderBy = options.limit === undefined && options.offset === undefined ? [] : options.orderBy;
+    const order = plan.limit === undefined && plan.offset === undefined ? [] : plan.order;
     // Qualified, since a column that the table lacks would otherwise be looked up in the enclosing query.
     const column = oneColumn ? comparable(returned[0], `${scope.tables.at(-1)}.${returned[0].sql}`) : '1';
-    return selectSql(model, column, compileTests(this.#conditions, scope), { ...options, orderBy }, scope);
+    return selectSql({ ...plan, order }, scope, column);
   }
 
   #stream(): RowStream<Result<C, O>> {
-    return findStream(this.#model, this.#db, this.#conditions, this.#options) as RowStream<Result<C, O>>;
+    return findStream(this.#table, this.#db, this.#conditions, this.#options) as RowStream<Result<C, O>>;
   }
 
   #refine(changes: AnyFindOptions): this {

@@ -1,33 +1,10 @@
-import type { CallOptions } from '../connection/execute.js';
 import type { SqlArguments } from '../connection/raw.js';
-import { originOf, resolve } from '../connection/route.js';
+import { originOf } from '../connection/session/route.js';
+import type { CallOptions, ReadOptions } from '../connection/statement/statement.js';
 import type { Fragment } from '../sql/fragment.js';
-import { checkOptions } from '../types/inspect-value.js';
 import type { JsonNull } from '../types/json.js';
-import { fromDbRow, restore } from './adopt.js';
-import { aggregate, type AnyAggregateOptions } from './aggregate.js';
 import { splitDb } from './arguments.js';
-import { deleteWhere, updateWhere } from './by-condition.js';
-import { copyRows } from './copy-rows.js';
 import type { FieldKey, Input, Instance, PrimaryKey } from './field-types.js';
-import {
-  type AnyFindOptions,
-  count,
-  exists,
-  findAll,
-  findAtMostOne,
-  findBySql,
-  findStream,
-  orThrow,
-  READ_OPTIONS,
-  type ReadOptions,
-} from './find.js';
-import { type AnyInsertOptions, insertMany } from './insert-many.js';
-import { encodeKey } from './keys.js';
-import { findByKey } from './lookup.js';
-import { type Model, modelOf, type RecordClass } from './model.js';
-import { type Page, paginate } from './paginate.js';
-import { deleteRecord, deleteRow, load, save } from './persistence.js';
 import type {
   AggregateOptions,
   AggregateRow,
@@ -45,9 +22,24 @@ import type {
   WhereOfRecord,
   WithDb,
 } from './query-types.js';
+import { aggregate, type AnyAggregateOptions } from './read/aggregate.js';
+import { findBySql } from './read/by-sql.js';
+import { countRows, rowsExist } from './read/count.js';
+import { type AnyFindOptions, findAll, findAtMostOne, findStream } from './read/find.js';
+import { load } from './read/load.js';
+import { findByKey } from './read/lookup.js';
+import { type Page, paginate } from './read/paginate.js';
+import { orThrow } from './read/results.js';
 import { RecordQuery } from './record-query.js';
-import { setState, snapshotOf, Stateful, type Values } from './state.js';
-import { type Data, type DataOptions, isDirty, type PropertyKeys, toData, toValues } from './values.js';
+import { fromDbRow, restore } from './row/adopt.js';
+import { setState, snapshotOf, Stateful, type Values } from './row/state.js';
+import { type Data, type DataOptions, isDirty, type PropertyKeys, toData, toValues } from './row/values.js';
+import { type RecordClass, type Table, tableOf } from './table/table.js';
+import { deleteWhere, updateWhere } from './write/by-condition.js';
+import { copyRows } from './write/copy-rows.js';
+import { deleteByPk, deleteRecord } from './write/delete.js';
+import { type AnyInsertOptions, insertMany } from './write/insert-many.js';
+import { save } from './write/save.js';
 
 type FindArguments = [where?: unknown, options?: AnyFindOptions];
 type Rows<C extends RecordClass> = Input<C> | Instance<C>;
@@ -55,10 +47,8 @@ type Rows<C extends RecordClass> = Input<C> | Instance<C>;
 /** The arguments of a record's constructor. A class that declares its constructor with them gets its values checked. */
 export type NewArguments<C extends RecordClass> = WithDb<[values?: Input<C>]>;
 
-const WRITE_OPTIONS = ['signal', 'prepare'];
-
-function partsOf(record: Stateful): [Model, Values] {
-  return [modelOf(record.constructor), record as Values];
+function partsOf(record: Stateful): [Table, Values] {
+  return [tableOf(record.constructor), record as Values];
 }
 
 /**
@@ -70,13 +60,13 @@ export class Record extends Stateful {
   /** An unsaved record. @throws FieldNotFoundError for a key that is not a field. */
   constructor(...args: WithDb<[values?: object]>) {
     super();
-    const model = modelOf(new.target);
-    model.onConstruct?.(this);
+    const table = tableOf(new.target);
+    table.onConstruct?.(this);
     if (args.length === 0) return;
     const [db, values = {}] = splitDb<[unknown?]>(args);
     if (db) setState(this, undefined, originOf(db));
-    const given = toValues(model, values);
-    for (const key of Object.keys(given)) (this as Stateful as Values)[model.field(key).key] = given[key];
+    const given = toValues(table, values);
+    for (const key of Object.keys(given)) (this as Stateful as Values)[table.field(key).key] = given[key];
   }
 
   /** The record with this key, or `null`. A composite key is an object. */
@@ -85,7 +75,7 @@ export class Record extends Stateful {
     ...args: WithDb<[key: PrimaryKey<C>, options?: O & Exact<C, O, LookupOptions<C>>]>
   ): Promise<Result<C, O> | null> {
     const [db, key, options] = splitDb<FindArguments>(args);
-    return ((await findByKey(modelOf(this), db, key, options, 'findByPk'))[0] ?? null) as never;
+    return ((await findByKey(tableOf(this), db, key, options, 'findByPk'))[0] ?? null) as never;
   }
 
   /** As `findByPk`. @throws RecordNotFoundError */
@@ -94,8 +84,8 @@ export class Record extends Stateful {
     ...args: WithDb<[key: PrimaryKey<C>, options?: O & Exact<C, O, LookupOptions<C>>]>
   ): Promise<Result<C, O>> {
     const [db, key, options] = splitDb<FindArguments>(args);
-    const [model, call] = [modelOf(this), 'findByPkOrThrow'];
-    return orThrow(model, call, await findByKey(model, db, key, options, call)) as never;
+    const [table, call] = [tableOf(this), 'findByPkOrThrow'];
+    return orThrow(table, call, await findByKey(table, db, key, options, call)) as never;
   }
 
   /** The matching record, or `null`. @throws MultipleRowsError if several match and `orderBy` does not pick one. */
@@ -104,7 +94,7 @@ export class Record extends Stateful {
     ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
   ): Promise<Result<C, O> | null> {
     const [db, where, options = {}] = splitDb<FindArguments>(args);
-    return ((await findAtMostOne(modelOf(this), db, where, options, 'findOne'))[0] ?? null) as never;
+    return ((await findAtMostOne(tableOf(this), db, where, options, 'findOne'))[0] ?? null) as never;
   }
 
   /** As `findOne`. @throws RecordNotFoundError */
@@ -113,8 +103,8 @@ export class Record extends Stateful {
     ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
   ): Promise<Result<C, O>> {
     const [db, where, options = {}] = splitDb<FindArguments>(args);
-    const [model, call] = [modelOf(this), 'findOneOrThrow'];
-    return orThrow(model, call, await findAtMostOne(model, db, where, options, call)) as never;
+    const [table, call] = [tableOf(this), 'findOneOrThrow'];
+    return orThrow(table, call, await findAtMostOne(table, db, where, options, call)) as never;
   }
 
   /** The matching records, in key order by default. With `stream: true`, an async iterable over a cursor. */
@@ -124,7 +114,7 @@ export class Record extends Stateful {
   ): Found<C, O> {
     const [db, where = {}, options = {}] = splitDb<FindArguments>(args);
     return (
-      options?.stream ? findStream(modelOf(this), db, where, options) : findAll(this, db, where, options)
+      options?.stream ? findStream(tableOf(this), db, where, options) : findAll(this, db, where, options)
     ) as never;
   }
 
@@ -143,21 +133,21 @@ export class Record extends Stateful {
     ...args: WithDb<SqlArguments<ReadOptions>>
   ): Promise<Instance<C>[]> {
     const [db, ...sql] = splitDb<SqlArguments<ReadOptions>>(args);
-    return (await findBySql(modelOf(this), db, sql)) as Instance<C>[];
+    return (await findBySql(tableOf(this), db, sql)) as Instance<C>[];
   }
 
   static async count<C extends RecordClass>(
     this: C,
     ...args: WithDb<[where?: Where<C>, options?: ReadOptions]>
   ): Promise<number> {
-    return await count(modelOf(this), ...splitDb<FindArguments>(args));
+    return await countRows(tableOf(this), ...splitDb<FindArguments>(args));
   }
 
   static async exists<C extends RecordClass>(
     this: C,
     ...args: WithDb<[where?: Where<C>, options?: ReadOptions]>
   ): Promise<boolean> {
-    return await exists(modelOf(this), ...splitDb<FindArguments>(args));
+    return await rowsExist(tableOf(this), ...splitDb<FindArguments>(args));
   }
 
   /** One row per group, or one in all without `groupBy`. */
@@ -169,7 +159,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where: Where<C>, options: AggregateOptions<C, Group, Select>]>
   ): Promise<AggregateRow<C, Group, Select>[]> {
-    return (await aggregate(modelOf(this), ...splitDb<[unknown, AnyAggregateOptions]>(args))) as never;
+    return (await aggregate(tableOf(this), ...splitDb<[unknown, AnyAggregateOptions]>(args))) as never;
   }
 
   /** A page of rows that starts after a cursor, so that a late page costs what the first does. */
@@ -177,7 +167,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where: Where<C>, options: O & Exact<C, O, PageOptions<C>>]>
   ): Promise<Page<Result<C, O>>> {
-    return (await paginate(modelOf(this), ...splitDb<[unknown, AnyFindOptions]>(args))) as never;
+    return (await paginate(tableOf(this), ...splitDb<[unknown, AnyFindOptions]>(args))) as never;
   }
 
   /** Inserts any number of rows, all or none, and returns their records in the same order. */
@@ -185,7 +175,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[rows: readonly Rows<C>[], options?: InsertOptions<C>]>
   ): Promise<Instance<C>[]> {
-    return (await insertMany(modelOf(this), ...splitDb<[unknown, AnyInsertOptions?]>(args))) as never;
+    return (await insertMany(tableOf(this), ...splitDb<[unknown, AnyInsertOptions?]>(args))) as never;
   }
 
   /** Inserts rows by COPY, all or none, in constant memory. Returns how many. */
@@ -193,7 +183,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[rows: Iterable<Rows<C>> | AsyncIterable<Rows<C>>, options?: { signal?: AbortSignal }]>
   ): Promise<number> {
-    return await copyRows(modelOf(this), ...splitDb<[unknown, CallOptions?]>(args));
+    return await copyRows(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args));
   }
 
   /** Returns how many rows it updated. An empty condition is refused; `SQL.everyRow` means all. */
@@ -201,7 +191,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where: Where<C>, values: Input<C>, options?: CallOptions]>
   ): Promise<number> {
-    return await updateWhere(modelOf(this), ...splitDb<[unknown, unknown, CallOptions?]>(args));
+    return await updateWhere(tableOf(this), ...splitDb<[unknown, unknown, CallOptions?]>(args));
   }
 
   /** Returns how many rows it deleted. An empty condition is refused; `SQL.everyRow` means all. */
@@ -209,7 +199,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where: Where<C>, options?: CallOptions]>
   ): Promise<number> {
-    return await deleteWhere(modelOf(this), ...splitDb<[unknown, CallOptions?]>(args));
+    return await deleteWhere(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args));
   }
 
   /** Returns whether there was such a row. */
@@ -217,17 +207,13 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[key: PrimaryKey<C>, options?: CallOptions]>
   ): Promise<boolean> {
-    const [db, key, options = {}] = splitDb<[unknown, CallOptions?]>(args);
-    const model = modelOf(this);
-    model.requireWritable();
-    checkOptions(options, WRITE_OPTIONS, `${model.name}.deleteByPk`);
-    return await deleteRow(model, resolve(db), { key: encodeKey(model, key, 'deleteByPk') }, options);
+    return await deleteByPk(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args));
   }
 
   /** A loaded record from a row as `pg` returns it, keyed by column names. */
   static newFromDbRow<C extends RecordClass>(this: C, ...args: WithDb<[row: object]>): Instance<C> {
     const [db, row] = splitDb<[unknown]>(args);
-    return fromDbRow(modelOf(this), row, db && originOf(db)) as Instance<C>;
+    return fromDbRow(tableOf(this), row, db && originOf(db)) as Instance<C>;
   }
 
   /**
@@ -235,19 +221,16 @@ export class Record extends Stateful {
    * sent nothing, if nothing changed. @throws StaleRecordError if the row is gone or has a newer version.
    */
   async save(options?: CallOptions): Promise<boolean> {
-    if (options !== undefined) checkOptions(options, WRITE_OPTIONS, 'save');
     return await save(...partsOf(this), options);
   }
 
   /** Reads the row that matches `where`; without that, by key once loaded, else by the fields set. A miss changes nothing. */
-  async load(where?: WhereOfRecord<this>, options: ReadOptions = {}): Promise<boolean> {
-    checkOptions(options, READ_OPTIONS, 'load');
+  async load(where?: WhereOfRecord<this>, options?: ReadOptions): Promise<boolean> {
     return await load(...partsOf(this), where, options);
   }
 
   /** Deletes the row and returns whether there was one. The record keeps its values, and saving it inserts it again. */
   async delete(options?: CallOptions): Promise<boolean> {
-    if (options !== undefined) checkOptions(options, WRITE_OPTIONS, 'delete');
     return await deleteRecord(...partsOf(this), options);
   }
 
@@ -259,9 +242,9 @@ export class Record extends Stateful {
   }
 
   toJSON(): object {
-    const [model, record] = partsOf(this);
+    const [table, record] = partsOf(this);
     // Included records stay as they are, so that a subclass's own toJSON applies to them.
-    const keys = [...model.fields.flatMap((field) => (field.isPrivate ? [] : field.key)), ...model.relationKeys];
+    const keys = [...table.fields.flatMap((field) => (field.isPrivate ? [] : field.key)), ...table.relationKeys];
     return Object.fromEntries(keys.flatMap((key) => (record[key] === undefined ? [] : [[key, record[key]]])));
   }
 
@@ -272,24 +255,24 @@ export class Record extends Stateful {
 
   /** Whether any field differs from what was loaded, by assignment or by a change in place. */
   isDirty(): boolean {
-    const [model, record] = partsOf(this);
-    return model.fields.some((field) => isDirty(record, field));
+    const [table, record] = partsOf(this);
+    return table.fields.some((field) => isDirty(record, field));
   }
 
   isFieldDirty(key: keyof this & string): boolean {
-    const [model, record] = partsOf(this);
-    return isDirty(record, model.field(key));
+    const [table, record] = partsOf(this);
+    return isDirty(record, table.field(key));
   }
 
   get<K extends keyof this & string>(key: K): this[K] {
-    const [model, record] = partsOf(this);
-    return record[model.field(key).key] as this[K];
+    const [table, record] = partsOf(this);
+    return record[table.field(key).key] as this[K];
   }
 
   /** As an assignment, but it checks the key, and its type allows SQL as the value. */
   set<K extends keyof this & string>(key: K, value: this[K] | Fragment | JsonNull): this {
-    const [model, record] = partsOf(this);
-    record[model.field(key).key] = value;
+    const [table, record] = partsOf(this);
+    record[table.field(key).key] = value;
     return this;
   }
 

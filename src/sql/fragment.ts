@@ -1,5 +1,5 @@
+import { checkOptions, kindOf } from '../checks.js';
 import { InvalidValueError, UsageError } from '../errors.js';
-import { checkOptions, kindOf } from '../types/inspect-value.js';
 import { byteaCodec, checkText } from '../types/text.js';
 import { encodeUntyped } from '../types/untyped.js';
 import { tokenize } from './lexer.js';

@@ -1,5 +1,5 @@
+import { kindOf } from '../checks.js';
 import { UsageError } from '../errors.js';
-import { kindOf } from '../types/inspect-value.js';
 
 export function quoteName(name: unknown): string {
   if (typeof name !== 'string' || name === '' || name.includes('\0') || !name.isWellFormed()) {
@@ -23,3 +23,6 @@ export function snakeCase(key: string): string {
 export function camelCase(name: string): string {
   return name.replace(/(?<=[^_])_+([\p{L}\d])/gu, (_, first: string) => first.toUpperCase());
 }
+
+/** The table in which `migrate` keeps its history, and which the generator leaves out. */
+export const HISTORY_TABLE = 'pgrecord_migrations';

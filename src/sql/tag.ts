@@ -1,6 +1,6 @@
+import { checkOptions, isList, isPlainObject, kindOf, toList } from '../checks.js';
 import { UsageError } from '../errors.js';
 import { blame } from '../types/codec.js';
-import { checkOptions, isList, isPlainObject, kindOf, toList } from '../types/inspect-value.js';
 import { jsonCodec } from '../types/json.js';
 import { Fragment, type Part, rawText, toPart } from './fragment.js';
 import { tokenize } from './lexer.js';

@@ -1,7 +1,7 @@
 import { parse } from 'postgres-array';
+import { isList } from '../checks.js';
 import { InvalidValueError } from '../errors.js';
 import { type Codec, isSame, refuse } from './codec.js';
-import { isList } from './inspect-value.js';
 
 function quoteElement(text: string | null): string {
   if (text === null) return 'NULL';

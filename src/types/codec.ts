@@ -1,5 +1,5 @@
+import { kindOf } from '../checks.js';
 import { InvalidValueError, SessionSettingError } from '../errors.js';
-import { kindOf } from './inspect-value.js';
 
 /** Converts between PostgreSQL's text form and JavaScript. NULL never reaches a codec. */
 export interface Codec {

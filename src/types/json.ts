@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isList, kindOf } from '../checks.js';
 import { InvalidValueError } from '../errors.js';
 import type { Codec } from './codec.js';
-import { isList, kindOf } from './inspect-value.js';
 import { fitsNumber } from './numbers.js';
 import { checkText } from './text.js';
 

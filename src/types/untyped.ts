@@ -1,7 +1,7 @@
+import { isList } from '../checks.js';
 import { InvalidValueError } from '../errors.js';
 import { arrayCodec } from './arrays.js';
 import { blame } from './codec.js';
-import { isList } from './inspect-value.js';
 import { jsonCodec } from './json.js';
 import { floatCodec } from './numbers.js';
 import { byteaCodec, checkText, textCodec } from './text.js';

@@ -1,7 +1,7 @@
 // Comparisons of a field with values of its own type.
+import { checkOptions, isList } from '../checks.js';
 import { type Fragment, Value } from '../sql/fragment.js';
 import { Column } from '../types/column.js';
-import { checkOptions, isList } from '../types/inspect-value.js';
 import { Comparison, type Scope, type Subquery } from './nodes.js';
 import {
   comparable,

@@ -1,7 +1,7 @@
+import { isList, isPlainObject, kindOf } from '../checks.js';
 import { WhereParserError } from '../errors.js';
 import { Fragment } from '../sql/fragment.js';
 import type { Column } from '../types/column.js';
-import { isList, isPlainObject, kindOf } from '../types/inspect-value.js';
 import { Comparison, Junction, Predicate, RelationTest, type Scope, Subquery } from './nodes.js';
 import { equals, oneOf } from './operands.js';
 

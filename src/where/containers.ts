@@ -1,9 +1,9 @@
 // Comparisons that look inside arrays, JSON documents and ranges.
+import { isList } from '../checks.js';
 import { quoteLiteral } from '../sql/names.js';
 import { typedLike } from '../sql/parameters.js';
 import { arrayLiteral } from '../types/arrays.js';
 import { Column } from '../types/column.js';
-import { isList } from '../types/inspect-value.js';
 import { isDate } from '../types/timestamps.js';
 import { encodeUntyped } from '../types/untyped.js';
 import { type Compare, comparison, type Test } from './comparisons.js';

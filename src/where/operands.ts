@@ -1,10 +1,10 @@
 // The SQL for the two sides of a comparison.
+import { isList, isPlainObject, kindOf } from '../checks.js';
 import { WhereParserError } from '../errors.js';
 import { Fragment } from '../sql/fragment.js';
 import { typedLike } from '../sql/parameters.js';
 import { arrayLiteral } from '../types/arrays.js';
 import { Column } from '../types/column.js';
-import { isList, isPlainObject, kindOf } from '../types/inspect-value.js';
 import { Node, type Scope, Subquery } from './nodes.js';
 
 /** A place inside a JSON column: compared as jsonb, and matched as text. */

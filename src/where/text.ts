@@ -1,7 +1,7 @@
 // Comparisons of a field's text, whatever its type.
+import { checkOptions } from '../checks.js';
 import { quoteLiteral } from '../sql/names.js';
 import { Column } from '../types/column.js';
-import { checkOptions } from '../types/inspect-value.js';
 import { checkText } from '../types/text.js';
 import { type BindOptions, comparison, type Operand } from './comparisons.js';
 import { Comparison, type Scope } from './nodes.js';

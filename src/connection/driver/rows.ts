@@ -1,0 +1,51 @@
+// How a row is held between the socket and its reader.
+
+/** The fields of a row in PostgreSQL's text form. */
+export type RawRow = (string | null)[];
+
+/** A row as it arrived: packed into one string, or else as its fields. Read it with `fieldsOf`. */
+export type ServerRow = string | RawRow;
+
+export type RowReader<T> = (row: ServerRow) => T;
+
+/**
+ * Decodes a DataRow with one call in place of one per field. Each field's length is overwritten with a NUL, which text
+ * never holds, and three bytes that say whether it is NULL.
+ */
+export function pack(buffer: Buffer, start: number, end: number): string {
+  for (let at = start; at < end;) {
+    const isNull = buffer[at] !== 0;
+    const length = isNull ? 0 : (buffer[at + 2] << 8) | buffer[at + 3];
+    buffer[at] = 0;
+    buffer[at + 1] = buffer[at + 2] = buffer[at + 3] = isNull ? 78 : 32;
+    at += 4 + length;
+  }
+  return buffer.toString(undefined, start, end);
+}
+
+/** The text of a field starts this far after the end of the one before. */
+export const FIELD_HEADER = 4;
+
+export function fieldEnd(packed: string, start: number): number {
+  const next = packed.indexOf('\0', start);
+  return next < 0 ? packed.length : next;
+}
+
+export function isNullField(packed: string, start: number): boolean {
+  return packed.charCodeAt(start - 1) === 78;
+}
+
+export function lastField(row: ServerRow): string | null {
+  return typeof row === 'string' ? row.slice(row.lastIndexOf('\0') + FIELD_HEADER) : row[row.length - 1];
+}
+
+/** The fields of a row. One that is not packed is returned as it is. */
+export function fieldsOf(row: ServerRow): RawRow {
+  if (typeof row !== 'string') return row;
+  const fields: RawRow = [];
+  for (let start = FIELD_HEADER, end; start <= row.length; start = end + FIELD_HEADER) {
+    end = fieldEnd(row, start);
+    fields.push(isNullField(row, start) ? null : row.slice(start, end));
+  }
+  return fields;
+}

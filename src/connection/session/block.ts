@@ -1,0 +1,55 @@
+import type pg from 'pg';
+import { TransactionEndedError } from '../../errors.js';
+import type { Connection } from './connection.js';
+import type { UndoLog } from './undo-log.js';
+
+/** One `SQL.connected` or `SQL.transaction` call's hold on a connection. */
+export class Block {
+  state: 'open' | 'done' | 'rolledBack' = 'open';
+  readonly root: Block;
+  readonly depth: number;
+  /** It is inside a transaction that other code began. */
+  readonly foreign: boolean;
+  readonly afterCommit: (() => unknown)[] = [];
+  isolation: string | undefined;
+  /** The same text may mean other tables than it did a moment ago. */
+  ownSearchPath: boolean;
+
+  /**
+   * @param pool The pool whose calls join this block.
+   * @param owned The connection was taken from the pool for this block, and goes back with it.
+   * @param parent The block around this one on the same connection.
+   * @param undoLog Present in a transaction. A `connected` block shares that of its parent.
+   */
+  constructor(
+    readonly connection: Connection,
+    readonly pool: pg.Pool | undefined,
+    readonly owned: boolean,
+    readonly parent: Block | undefined,
+    readonly undoLog: UndoLog | undefined,
+  ) {
+    this.root = parent?.root ?? this;
+    this.foreign = parent?.undoLog ? parent.foreign : connection.inTransaction;
+    this.isolation = parent?.isolation;
+    this.ownSearchPath = parent?.ownSearchPath ?? false;
+    this.depth = parent ? parent.depth + 1 : 0;
+  }
+
+  /** Hands the `afterCommit` callbacks to the transaction around this block, if there is one. */
+  passHooksOut(): void {
+    if (this.parent?.undoLog) for (const hook of this.afterCommit.splice(0)) this.parent.afterCommit.push(hook);
+  }
+
+  /** Where work made in this block runs now: here, in a block around it, or in none. Throws after a rollback. */
+  live(): Block | undefined {
+    if (this.state === 'rolledBack') throw rolledBack();
+    return this.state === 'open' ? this : this.parent?.live();
+  }
+}
+
+export function rolledBack(): TransactionEndedError {
+  return new TransactionEndedError(
+    'This work belongs to a transaction that was rolled back, so it was not run. ' +
+      'Await it inside the block, or use SQL.detached to run it on its own.',
+  );
+}

@@ -1,0 +1,21 @@
+import { checkOptions } from '../../checks.js';
+import { UsageError } from '../../errors.js';
+
+export interface Settings {
+  /** `'auto'` prepares statements whose plan cannot depend on values, on direct connections; a boolean, all or none. */
+  prepare: boolean | 'auto';
+  /** Merges concurrent `findByPk` calls on one pool, outside blocks, into one statement. */
+  batchLookups: boolean;
+}
+
+export const settings: Settings = { prepare: 'auto', batchLookups: false };
+
+/** Changes process-wide settings; those not named stay as they are. */
+export function configure(changes: Partial<Settings>): void {
+  checkOptions(changes, Object.keys(settings), 'SQL.configure');
+  const { prepare = settings.prepare, batchLookups = settings.batchLookups } = changes;
+  if (typeof prepare !== 'boolean' && prepare !== 'auto')
+    throw new UsageError("prepare must be true, false or 'auto'.");
+  if (typeof batchLookups !== 'boolean') throw new UsageError('batchLookups must be true or false.');
+  Object.assign(settings, { prepare, batchLookups });
+}

@@ -1,0 +1,43 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type pg from 'pg';
+import type { Block } from './block.js';
+import type { Connection } from './connection.js';
+
+/** The blocks around a call, innermost first. */
+export interface Enclosing {
+  readonly block: Block;
+  readonly outer: Enclosing | undefined;
+}
+
+export interface Context {
+  readonly blocks?: Enclosing;
+  /** Stands in for the default pool, so that a migration reaches its own database whatever it imports. */
+  readonly pool?: pg.Pool;
+  /** Present inside `SQL.preferReplica`. */
+  readonly replicaScope?: { wrote: boolean };
+  /** A connection that is copying from or to the code that runs in this context. */
+  readonly copying?: { connection: Connection | undefined };
+}
+
+const storage = new AsyncLocalStorage<Context>();
+const NONE: Context = {};
+
+export function currentContext(): Context {
+  return storage.getStore() ?? NONE;
+}
+
+export function inContext<T>(changes: Context, work: () => T): T {
+  return storage.run(Object.assign({}, currentContext(), changes), work);
+}
+
+export function inBlock<T>(block: Block, work: () => T): T {
+  let outer = currentContext().blocks;
+  // Without this, a job that schedules its next run from inside its transaction would build an endless chain.
+  while (outer?.block.state === 'done' && outer.block.root.state === 'done') outer = outer.outer;
+  return inContext({ blocks: { block, outer } }, work);
+}
+
+/** Runs `work` outside all open blocks: its calls take their own connections and survive a rollback. */
+export function detached<T>(work: () => T): T {
+  return currentContext().blocks ? inContext({ blocks: undefined }, work) : work();
+}

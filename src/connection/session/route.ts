@@ -1,0 +1,206 @@
+import type pg from 'pg';
+import { checkSignal, kindOf } from '../../checks.js';
+import { TransactionEndedError, UsageError, withCallerStack } from '../../errors.js';
+import { isBackInPool, isClientOf, leaseOf, mayBeClientOf } from '../driver/pool.js';
+import { unlessAborted } from '../driver/waits.js';
+import { type Block, rolledBack } from './block.js';
+import { Connection } from './connection.js';
+import { type Context, currentContext } from './context.js';
+import { checkPool, type Db, findDefaultPool, isDb, isPool, noPoolSet } from './pool.js';
+
+/** Where a record came from, and so where its later calls go. */
+export interface Origin {
+  readonly pool: pg.Pool | undefined;
+  /** A client that was passed explicitly, good for as long as `lease` is its checkout and `block` is open. */
+  readonly client?: pg.ClientBase;
+  readonly lease?: unknown;
+  readonly block?: Block;
+}
+
+/** A call that runs on any connection of a pool. */
+export interface PoolRoute {
+  readonly origin: Origin;
+  readonly pool: pg.Pool;
+  readonly connection?: undefined;
+  readonly block?: undefined;
+}
+
+/** A call that runs on one connection, in `block` if there is one. */
+export interface ConnectionRoute {
+  readonly origin: Origin;
+  readonly connection: Connection;
+  readonly block: Block | undefined;
+  /** Finds the route anew, for when the block ends before the call's turn comes. */
+  readonly again: () => Route;
+  /** The caller has the connection's turn already. */
+  readonly held?: boolean;
+}
+
+export type Route = PoolRoute | ConnectionRoute;
+
+const poolRoutes = new WeakMap<pg.Pool, PoolRoute>();
+
+function poolRoute(pool: pg.Pool): PoolRoute {
+  let route = poolRoutes.get(pool);
+  if (!route) poolRoutes.set(pool, (route = { origin: { pool }, pool }));
+  return route;
+}
+
+/** The innermost block around the call that is on this connection. */
+function blockOn(connection: Connection, context: Context): Block | undefined {
+  let around = context.blocks;
+  while (around && around.block.connection !== connection) around = around.outer;
+  return around?.block;
+}
+
+/** The origin of whatever is read through `db`. */
+export function originOf(db: Db): Origin {
+  if (isPool(db)) return poolRoute(db).origin;
+  const fallback = findDefaultPool();
+  const connection = Connection.of(db);
+  const { checkout, top } = connection;
+  const pool = checkout?.pool ?? top?.pool ?? (fallback && isClientOf(fallback, db) ? fallback : undefined);
+  const lease = leaseOf(db);
+  const root = blockOn(connection, currentContext())?.root;
+  // A standalone client, or one in a transaction that its owner began, has to serve after the block too.
+  return { pool, client: db, lease, block: pool && lease && root && !root.foreign ? root : undefined };
+}
+
+function isReleased(client: pg.ClientBase): boolean {
+  const lease = leaseOf(client);
+  const { checkout } = Connection.of(client);
+  return lease !== undefined && (checkout && checkout.lease === lease ? checkout.released : isBackInPool(client));
+}
+
+function connectionRoute(
+  connection: Connection,
+  block: Block | undefined,
+  origin: Origin,
+  context: Context,
+  again: () => Route,
+): Route {
+  if (context.copying?.connection === connection) {
+    throw new UsageError(
+      'The connection is busy with the COPY that this code feeds. Query first, or use SQL.detached.',
+    );
+  }
+  return { origin, connection, block, again };
+}
+
+function isBlockOf(pool: pg.Pool, block: Block): boolean {
+  const { client } = block.connection;
+  if (block.pool) return block.pool === pool;
+  if (isClientOf(pool, client)) return true;
+  if (block.state !== 'open' || pool !== findDefaultPool() || !mayBeClientOf(pool, client)) return false;
+  throw new UsageError(
+    'This call is inside a block on a standalone client that may or may not reach the database of the default pool. ' +
+      'Give the block that pool as well as conn to have the call join it, or use SQL.detached.',
+  );
+}
+
+function toPool(pool: pg.Pool | undefined, context: Context): Route {
+  for (let around = context.blocks; around; around = around.outer) {
+    if (pool && !isBlockOf(pool, around.block)) continue;
+    const block = around.block.live();
+    pool ??= around.block.pool;
+    if (!block) continue;
+    const { connection } = block;
+    const origin = pool ? poolRoute(pool).origin : originOf(connection.client);
+    return connectionRoute(connection, block, origin, context, () => toPool(pool, context));
+  }
+  if (!pool) throw noPoolSet();
+  return poolRoute(pool);
+}
+
+function afterRelease({ pool }: Origin, context: Context): Route {
+  if (!pool) throw new UsageError('The client for this call was released. Pass its pool, or finish before releasing.');
+  return toPool(pool, context);
+}
+
+function toClient(origin: Origin, context: Context): Route {
+  const client = origin.client!;
+  const connection = Connection.of(client);
+  const again = (): Route => toClient(origin, context);
+  const around = blockOn(connection, context);
+  const block = around?.live();
+  if (block) return connectionRoute(connection, block, origin, context, again);
+
+  if (around?.root.owned) {
+    // Other code has checked the client out since and opened a transaction: whether that is this caller is unknowable.
+    if (leaseOf(client) !== connection.checkout?.lease && connection.inTransaction) {
+      throw new TransactionEndedError('The client belongs to a block that has ended. Use SQL.detached for later work.');
+    }
+    return afterRelease(origin, context);
+  }
+  if (isReleased(client)) {
+    if (connection.checkout?.rolledBack && connection.checkout.lease === leaseOf(client)) throw rolledBack();
+    return afterRelease(origin, context);
+  }
+  return connectionRoute(connection, connection.top, origin, context, again);
+}
+
+/** Decides where a call runs, from the pool or client passed to it, its record's origin and the blocks around it. */
+export function resolve(db?: Db, origin?: Origin): Route {
+  const context = currentContext();
+  if (db) return isPool(db) ? toPool(db, context) : toClient(originOf(db), context);
+  if (!origin?.client) return toPool(origin?.pool ?? context.pool ?? findDefaultPool(), context);
+  const held = leaseOf(origin.client) === origin.lease && !isReleased(origin.client);
+  return held && (origin.block?.state ?? 'open') === 'open' ? toClient(origin, context) : afterRelease(origin, context);
+}
+
+export interface TargetOptions {
+  /** The pool to run on, in place of the default. */
+  pool?: pg.Pool;
+  /** The client to run on. */
+  conn?: pg.ClientBase;
+}
+
+export function targetOf({ pool, conn }: TargetOptions): Db | undefined {
+  if (conn === undefined) return pool === undefined ? undefined : checkPool(pool);
+  if (!isDb(conn) || isPool(conn)) throw new UsageError(`conn must be a pg client, got ${kindOf(conn)}.`);
+  return conn;
+}
+
+/** As `connection.take`, but an abort gives up the place in the queue. */
+export function takeTurn(
+  connection: Connection,
+  block: Block | undefined,
+  signal: AbortSignal | undefined,
+): Promise<void> | undefined {
+  checkSignal(signal);
+  const wait = connection.take(block);
+  if (!wait || !signal) return wait;
+  return unlessAborted(wait, signal).catch((error: unknown) => {
+    void wait.then(() => connection.pass());
+    throw withCallerStack(error);
+  });
+}
+
+/** Runs `work` with the route's connection to itself, at once if it is free. A pool has no turns to take. */
+export async function inTurn<T>(
+  route: Route,
+  signal: AbortSignal | undefined,
+  work: (route: Route) => T | Promise<T>,
+): Promise<T> {
+  while (route.connection && !route.held) {
+    const { connection, block } = route;
+    const wait = takeTurn(connection, block, signal);
+    if (wait) await wait;
+    try {
+      if (!block || block.live() === block) {
+        if (block?.undoLog && !connection.inTransaction) throw endedByHand();
+        return await work({ origin: route.origin, connection, block, again: route.again, held: true });
+      }
+    } finally {
+      connection.pass();
+    }
+    route = route.again();
+  }
+  return await work(route);
+}
+
+export function endedByHand(): TransactionEndedError {
+  return new TransactionEndedError(
+    'A COMMIT or ROLLBACK statement ended the transaction inside its block. Return to commit; throw to roll back.',
+  );
+}

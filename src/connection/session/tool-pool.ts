@@ -1,0 +1,31 @@
+import type pg from 'pg';
+import { UsageError } from '../../errors.js';
+import { inContext } from './context.js';
+import { checkPool, createPool, findDefaultPool } from './pool.js';
+
+/** How a tool finds its database: by `pool` or `url`, else the default pool, `DATABASE_URL` or the `PG*` variables. */
+export interface ToolOptions {
+  url?: string;
+  pool?: pg.Pool;
+  /** Aborting cancels the running statement. */
+  signal?: AbortSignal;
+}
+
+export const TOOL_OPTIONS = ['url', 'pool', 'signal'];
+
+/** Runs `work` outside any open block, with the pool in place of the default one, and ends the pool afterwards if it had to be made. */
+export async function withToolPool<T>({ url, pool }: ToolOptions, work: (pool: pg.Pool) => Promise<T>): Promise<T> {
+  const existing = pool ?? (url === undefined ? findDefaultPool() : undefined);
+  const run = (chosen: pg.Pool): Promise<T> => inContext({ blocks: undefined, pool: chosen }, () => work(chosen));
+  if (existing) return await run(checkPool(existing));
+  // The driver takes any other text for a path on a host called "base".
+  if (!/^(?:postgres(?:ql)?:\/\/|socket:|\/)/.test(url ?? (process.env.DATABASE_URL || '/'))) {
+    throw new UsageError('The database URL must look like postgres://user@host:port/database.');
+  }
+  const own = createPool(url);
+  try {
+    return await run(own);
+  } finally {
+    await own.end();
+  }
+}

@@ -1,0 +1,52 @@
+import pg from 'pg';
+import {
+  CheckViolationError,
+  ForeignKeyViolationError,
+  NotNullViolationError,
+  StatementTimeoutError,
+  UniqueViolationError,
+} from '../../errors.js';
+
+/** The table that a statement writes, for naming the fields in a constraint violation. */
+export interface WrittenTable {
+  readonly tableName: string;
+  readonly keysByColumn: ReadonlyMap<string, string>;
+}
+
+const violations = new Map([
+  ['23505', { name: 'UniqueViolationError', prototype: UniqueViolationError.prototype }],
+  ['23503', { name: 'ForeignKeyViolationError', prototype: ForeignKeyViolationError.prototype }],
+  ['23001', { name: 'ForeignKeyViolationError', prototype: ForeignKeyViolationError.prototype }],
+  ['23502', { name: 'NotNullViolationError', prototype: NotNullViolationError.prototype }],
+  ['23514', { name: 'CheckViolationError', prototype: CheckViolationError.prototype }],
+]);
+
+/** The columns that the server's report names: directly, in "Key (a, b)=(...)", or else in the constraint's name. */
+function reportedColumns(error: pg.DatabaseError, table: WrittenTable): string[] {
+  if (error.column) return [error.column];
+  const key = error.code === '23514' ? undefined : /^[^(]*\((.*?)\)=\(/s.exec(error.detail ?? '')?.[1];
+  if (key) {
+    const names = key.replace(/'[^']*'|::\w+|\w+\(/g, ' ').match(/"(?:[^"]|"")*"|[^\s,()]+/g) ?? [];
+    return names.map((name) => (name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name));
+  }
+  let words = `_${error.constraint}_`.replace(`_${table.tableName}_`, '_').replace(/_(?:check|p?key|fkey)\d*_$/, '_');
+  const longestFirst = [...table.keysByColumn.keys()].sort((a, b) => b.length - a.length);
+  return longestFirst.filter((column) => words !== (words = words.replace(`_${column}_`, '__')));
+}
+
+/** Gives a server error its most specific class. It stays the same object, with all that the server said. */
+export function classify(error: pg.DatabaseError, table: WrittenTable | undefined): pg.DatabaseError {
+  const violation = violations.get(error.code ?? '');
+  if (violation) {
+    // An error from a trigger's write to another table has a context, and is not about this record's fields.
+    const ours = table && (!error.where || error.table === table.tableName);
+    const fields = ours ? reportedColumns(error, table).flatMap((column) => table.keysByColumn.get(column) ?? []) : [];
+    Object.setPrototypeOf(error, violation.prototype);
+    Object.assign(error, { name: violation.name, fields: [...new Set(fields)] });
+  } else if (error.code === '57014' && error.message.includes('statement timeout')) {
+    // Any cancellation has this code; only the message tells a timeout from the rest.
+    Object.setPrototypeOf(error, StatementTimeoutError.prototype);
+    Object.assign(error, { name: 'StatementTimeoutError' });
+  }
+  return error;
+}

@@ -1,0 +1,94 @@
+// `SQL.copyFrom` and `SQL.copyTo`.
+import { Writable } from 'node:stream';
+import { checkOptions, kindOf } from '../../checks.js';
+import { UsageError } from '../../errors.js';
+import { Fragment, rawText } from '../../sql/fragment.js';
+import { tokenize } from '../../sql/lexer.js';
+import type { Connection } from '../session/connection.js';
+import { inContext } from '../session/context.js';
+import { resolve, targetOf, type TargetOptions } from '../session/route.js';
+import { probeSession, send, withConnection } from '../statement/execute.js';
+import { checkSource, type Chunks, copyIn } from './copy-in.js';
+import { copyOut } from './copy-out.js';
+
+export interface CopyOptions extends TargetOptions {
+  /** Aborting cancels the COPY on the server and rejects with `AbortError`. */
+  signal?: AbortSignal;
+}
+
+/** The driver's COPY streams hang or throw on any other statement, so the text is checked first. */
+function copyText(sql: string | Fragment, ending: 'FROM STDIN' | 'TO STDOUT'): string {
+  if (sql instanceof Fragment && sql.values.length > 0) {
+    throw new UsageError('COPY cannot bind values. Write constants with new SQL.Value(text, { quote: true }).');
+  }
+  const text = sql instanceof Fragment ? sql.text : rawText(sql);
+  const code = Array.from(tokenize(text), (token) =>
+    token.kind === 'word' || token.text === ';' ? `${token.text.toUpperCase()} ` : '',
+  ).join('');
+  if (!code.startsWith('COPY ') || !code.includes(` ${ending} `) || /; ./.test(code)) {
+    throw new UsageError(`Expected a single COPY ... ${ending} statement.`);
+  }
+  return text;
+}
+
+/** Keeps the streams of a COPY from waiting for the connection that is waiting for them. */
+async function occupying<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
+  const copying: { connection: Connection | undefined } = { connection };
+  try {
+    return await (connection.top ? inContext({ copying }, work) : work());
+  } finally {
+    copying.connection = undefined;
+  }
+}
+
+/**
+ * When a COPY fails, a pooler would hand its backend to another client while data is still arriving, even in the
+ * middle of a message. A transaction keeps the backend until all of it has been discarded.
+ */
+async function onOneBackend<T>(
+  connection: Connection,
+  signal: AbortSignal | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
+  if (connection.direct === undefined && !connection.inTransaction) await probeSession(connection, signal);
+  if (connection.direct || connection.inTransaction) return await work();
+  await send(connection, { text: 'BEGIN', signal });
+  try {
+    const result = await work();
+    await send(connection, { text: 'COMMIT' });
+    return result;
+  } finally {
+    if (connection.inTransaction) await send(connection, { text: 'ROLLBACK' }).catch(() => {});
+  }
+}
+
+/** Feeds `source`, a stream or an iterable of strings or Buffers, to `COPY ... FROM STDIN`. Returns the row count. */
+export async function copyFrom(sql: string | Fragment, source: Chunks, options: CopyOptions = {}): Promise<number> {
+  checkOptions(options, ['pool', 'conn', 'signal'], 'SQL.copyFrom');
+  const text = copyText(sql, 'FROM STDIN');
+  const chunks = typeof source === 'string' || source instanceof Uint8Array ? [source as string | Uint8Array] : source;
+  checkSource(chunks, 'SQL.copyFrom');
+  const { signal } = options;
+  return await withConnection(resolve(targetOf(options)), { writes: true, signal }, (connection) =>
+    onOneBackend(connection, signal, () => occupying(connection, () => copyIn(connection, { text, signal }, chunks))),
+  );
+}
+
+/** Writes the output of `COPY ... TO STDOUT` to `destination` and ends it. Returns the row count. */
+export async function copyTo(
+  sql: string | Fragment,
+  destination: Writable,
+  options: CopyOptions = {},
+): Promise<number> {
+  checkOptions(options, ['pool', 'conn', 'signal'], 'SQL.copyTo');
+  const text = copyText(sql, 'TO STDOUT');
+  if (!(destination instanceof Writable)) {
+    throw new UsageError(`SQL.copyTo: expected a writable stream, got ${kindOf(destination)}.`);
+  }
+  // A stream that fails while the connection is being acquired, such as that of a file in a missing folder.
+  destination.once('error', () => {});
+  const { signal } = options;
+  return await withConnection(resolve(targetOf(options)), { writes: true, signal }, (connection) =>
+    occupying(connection, () => copyOut(connection, text, destination, signal)),
+  );
+}

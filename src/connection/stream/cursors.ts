@@ -1,0 +1,161 @@
+// The three ways to read a statement's rows a batch at a time.
+import type pg from 'pg';
+import Cursor from 'pg-cursor';
+import QueryStream from 'pg-query-stream';
+import { checkSignal } from '../../checks.js';
+import { TransactionEndedError } from '../../errors.js';
+import { cancelOnAbort } from '../driver/cancel.js';
+import { isBroken, queryTimeout, submitUntimed, whenReady } from '../driver/client.js';
+import type { ResultColumn } from '../driver/exchange.js';
+import { fieldsOf, type RawRow } from '../driver/rows.js';
+import type { Connection } from '../session/connection.js';
+import type { Route } from '../session/route.js';
+import { report, startClock } from '../statement/events.js';
+import { checkLocks, checkParameterCount, send, settle, withConnection } from '../statement/execute.js';
+import type { Statement } from '../statement/statement.js';
+
+export interface Batch {
+  rows: RawRow[];
+  columns: readonly ResultColumn[];
+  /** The server's command tag, once the statement has ended. */
+  tag?: string;
+}
+
+export interface Source {
+  /** A batch shorter than the batch size is the last. */
+  read(): Promise<Batch>;
+  /** Never throws: the connection is usable afterwards, or broken. */
+  close(): Promise<void>;
+}
+
+interface Portal {
+  read(): Promise<Batch>;
+  close(): void;
+}
+
+export type OpenPortal = (client: pg.ClientBase, statement: Statement<unknown>, size: number) => Portal;
+
+const asText = { rowMode: 'array', types: { getTypeParser: () => (text: string) => text } } as const;
+
+export const cursorPortal: OpenPortal = (client, { text, values }, size) => {
+  const cursor = submitUntimed(client, new Cursor<RawRow>(text, [...values!], asText));
+  return {
+    read: () =>
+      new Promise((resolve, reject) => {
+        cursor.read(size, (error, rows, result?: pg.QueryResult) => {
+          if (error) reject(error);
+          else
+            resolve({ rows, columns: result?.fields ?? [], tag: [result?.command, result?.rowCount].join(' ').trim() });
+        });
+      }),
+    close: () => cursor.close(() => {}),
+  };
+};
+
+/** Reads one batch ahead, as a Node stream does. Only for statements whose columns are known. */
+export const queryStreamPortal: OpenPortal = (client, { text, values }, size) => {
+  const stream = submitUntimed(client, new QueryStream(text, [...values!], { ...asText, batchSize: size }));
+  const arrivals = stream.on('error', () => {})[Symbol.asyncIterator]() as AsyncIterator<RawRow>;
+  return {
+    async read() {
+      const rows: RawRow[] = [];
+      while (rows.length < size) {
+        const next = await arrivals.next();
+        if (next.done) break;
+        rows.push(next.value);
+      }
+      return { rows, columns: [] };
+    },
+    close: () => stream.destroy(),
+  };
+};
+
+/** A protocol-level cursor, which occupies its connection until it is closed. */
+export function portalSource(
+  open: OpenPortal,
+  connection: Connection,
+  statement: Statement<unknown>,
+  size: number,
+): Source {
+  const { client } = connection;
+  const { signal } = statement;
+  checkLocks(connection, statement);
+  checkParameterCount(statement.values);
+  const started = startClock();
+  const portal = open(client, statement, size);
+  const timeout = queryTimeout(client);
+  let count = 0;
+  let failure: unknown;
+  let fail: (error: Error) => void = () => {};
+  // After its last row a cursor ignores a lost connection or a failed commit, and would never answer.
+  const onLoss = (error: Error): void => fail(error);
+  client.on('error', (connection.onFailure = onLoss));
+  return {
+    async read() {
+      const timer = timeout > 0 ? setTimeout(() => fail(new Error('Query read timeout')), timeout) : undefined;
+      try {
+        checkSignal(signal);
+        const reading = new Promise<Batch>((resolve, reject) => void portal.read().then(resolve, (fail = reject)));
+        const batch = await (signal ? cancelOnAbort(client, reading, signal) : reading);
+        count += batch.rows.length;
+        return batch;
+      } catch (error) {
+        throw (failure = await settle(connection, error, signal));
+      } finally {
+        clearTimeout(timer);
+      }
+    },
+    async close() {
+      client.off('error', onLoss);
+      connection.onFailure = undefined;
+      if (!isBroken(client)) portal.close();
+      await whenReady(client);
+      report(statement.text, started, failure ? null : count, failure);
+    },
+  };
+}
+
+let declared = 0;
+
+/** A cursor made by DECLARE, which leaves the connection free between batches. `route` is asked at each step. */
+export async function declaredSource(route: () => Route, statement: Statement<unknown>, size: number): Promise<Source> {
+  const name = `pgrecord_cursor_${++declared}`;
+  const { signal } = statement;
+  const first = route();
+  let home: Connection;
+  let held = false;
+  await withConnection(first, { signal }, async (connection) => {
+    home = connection;
+    held = !connection.inTransaction;
+    const text = `DECLARE ${name} NO SCROLL CURSOR ${held ? 'WITH HOLD ' : ''}FOR ${statement.text}`;
+    await send(connection, { ...statement, text, read: undefined, describe: undefined, prepare: false });
+    if (held) connection.heldCursors++;
+  });
+
+  const onCursor = <T>(work: (connection: Connection) => Promise<T>): Promise<T> => {
+    const ended = (): never => {
+      throw new TransactionEndedError('The block that this stream was opened in has ended. Finish reading inside it.');
+    };
+    const now = first.block && !first.block.live() ? ended() : route();
+    return withConnection(now.connection === home ? { ...now, again: ended } : ended(), {}, work);
+  };
+
+  return {
+    async read() {
+      const fetch = { text: `FETCH ${size} FROM ${name}`, read: fieldsOf, signal };
+      return await onCursor((connection) => send(connection, fetch));
+    },
+    async close() {
+      try {
+        await onCursor(async (connection) => {
+          // In a failed transaction CLOSE would fail too, and after one it would find nothing.
+          if (!held && connection.client.getTransactionStatus() !== 'T') return;
+          await send(connection, { text: `CLOSE ${name}` });
+          if (held) connection.heldCursors--;
+        });
+      } catch {
+        // The cursor ends with its transaction or, if held, with the connection, which is then not reused.
+      }
+    },
+  };
+}

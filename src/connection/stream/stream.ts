@@ -1,0 +1,158 @@
+import { Readable } from 'node:stream';
+import pg from 'pg';
+import { checkCount, checkSignal } from '../../checks.js';
+import { abortError } from '../../errors.js';
+import type { RowReader } from '../driver/rows.js';
+import type { Connection } from '../session/connection.js';
+import { acquire, release } from '../session/pool.js';
+import { chooseReplica, failsOver } from '../session/replicas.js';
+import { type ConnectionRoute, resolve, type Route } from '../session/route.js';
+import { probeSession, send, withConnection } from '../statement/execute.js';
+import { checkSession, needsProbe, PLAIN_OUTPUT } from '../statement/session-check.js';
+import type { Statement } from '../statement/statement.js';
+import { cursorPortal, declaredSource, portalSource, queryStreamPortal, type Source } from './cursors.js';
+import { flatten } from './flatten.js';
+
+const BATCH_SIZE = 1000;
+
+export interface StreamPlan<T> {
+  readonly route: Route;
+  readonly statement: Statement<T>;
+  readonly batchSize?: number;
+  /** Runs on the stream's connection before the cursor opens. */
+  readonly before?: (connection: Connection) => Promise<void>;
+  /** Gets the command tag of a statement that ran to its end on its own connection. */
+  readonly onEnd?: (tag: string) => void;
+  /** Runs for each batch, with a route to the stream's own connection. */
+  readonly complete?: (rows: T[], route: Route) => Promise<void>;
+}
+
+/** Rows that are read from a cursor as they are asked for. Each iteration runs the query, and none holds anything before it starts. */
+export interface RowStream<T> extends AsyncIterable<T> {
+  /** The rows, an array at a time. */
+  batches(): AsyncIterable<T[]>;
+  /** The rows as a Node stream in object mode. */
+  readable(): Readable;
+}
+
+async function* readAll<T>(
+  source: Source,
+  plan: StreamPlan<T>,
+  size: number,
+  route: () => Route,
+): AsyncGenerator<T[], void> {
+  let read: RowReader<T> | undefined = plan.statement.read;
+  try {
+    for (let more = true; more;) {
+      const batch = await source.read();
+      more = batch.rows.length === size;
+      read ??= plan.statement.describe!(batch.columns);
+      if (!more && batch.tag) plan.onEnd?.(batch.tag);
+      if (batch.rows.length === 0) break;
+      const rows = batch.rows.map((raw) => read!(raw));
+      await plan.complete?.(rows, route());
+      yield rows;
+      checkSignal(plan.statement.signal);
+    }
+  } finally {
+    await source.close();
+  }
+}
+
+async function* onOwnConnection<T>(
+  pool: pg.Pool,
+  plan: StreamPlan<T>,
+  size: number,
+  readAhead: boolean,
+): AsyncGenerator<T[], void> {
+  const { statement } = plan;
+  const { signal, output = PLAIN_OUTPUT } = statement;
+  const connection = await acquire(pool, signal);
+  const own: ConnectionRoute = {
+    origin: plan.route.origin,
+    connection,
+    block: undefined,
+    held: true,
+    again: () => own,
+  };
+  try {
+    if (needsProbe(connection, output)) await probeSession(connection, signal);
+    checkSession(connection, output);
+    await plan.before?.(connection);
+    if (!plan.complete || statement.locks) {
+      const source = portalSource(readAhead ? queryStreamPortal : cursorPortal, connection, statement, size);
+      return yield* readAll(source, plan, size, () => own);
+    }
+    // Statements between batches need the connection free; a second connection could starve the pool.
+    await send(connection, { text: 'BEGIN READ ONLY', signal });
+    try {
+      yield* readAll(await declaredSource(() => own, statement, size), plan, size, () => own);
+    } finally {
+      await send(connection, { text: 'ROLLBACK' }).catch(() => {});
+    }
+  } finally {
+    release(connection);
+  }
+}
+
+/** Behind a transaction pooler, a cursor outside a transaction would be left on another backend. */
+async function losesCursors(
+  { connection }: ConnectionRoute,
+  route: Route,
+  signal: AbortSignal | undefined,
+): Promise<boolean> {
+  if (connection.direct === undefined) await withConnection(route, { signal }, (turn) => probeSession(turn, signal));
+  return !connection.direct && !connection.inTransaction;
+}
+
+async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boolean): AsyncGenerator<T[], void> {
+  const { signal } = plan.statement;
+  checkSignal(signal);
+  const route = plan.route.connection && plan.route.block?.state !== 'open' ? plan.route.again() : plan.route;
+  const replica = chooseReplica(route, plan.statement);
+  if (route.connection) {
+    const { pool } = route.origin;
+    // Asked at each step, so that reading from inside a savepoint does not wait for that savepoint.
+    const current = (): Route => resolve(route.connection.client);
+    if (!(await losesCursors(route, current(), signal)) || !pool) {
+      if (plan.before) await withConnection(current(), { signal }, plan.before);
+      return yield* readAll(await declaredSource(current, plan.statement, size), plan, size, current);
+    }
+    // Not one of the pool's connections: blocks that each hold one and wait for a second would starve it.
+    const spare = new pg.Pool(pool.options);
+    try {
+      return yield* onOwnConnection(spare, plan, size, readAhead);
+    } finally {
+      await spare.end();
+    }
+  }
+  if (replica) {
+    let delivered = false;
+    try {
+      for await (const rows of onOwnConnection(replica, plan, size, readAhead)) {
+        delivered = true;
+        yield rows;
+      }
+      return;
+    } catch (error) {
+      if (!failsOver(replica, error) || delivered) throw error;
+    }
+  }
+  yield* onOwnConnection(route.pool, plan, size, readAhead);
+}
+
+export function stream<T>(plan: StreamPlan<T>): RowStream<T> {
+  const size = checkCount(plan.batchSize ?? BATCH_SIZE, 'batchSize', 1);
+  const { signal } = plan.statement;
+  return {
+    [Symbol.asyncIterator]: () => flatten(readBatches(plan, size, false), signal),
+    batches: () => readBatches(plan, size, false),
+    readable() {
+      const readable = Readable.from(flatten(readBatches(plan, size, plan.statement.read !== undefined), signal));
+      // Even a paused one lets go of its connection.
+      const abort = (): void => void readable.destroy(abortError(signal!));
+      signal?.addEventListener('abort', abort);
+      return readable.on('close', () => signal?.removeEventListener('abort', abort));
+    },
+  };
+}

@@ -1,0 +1,126 @@
+import type pg from 'pg';
+import { checkCallback, checkOptions, checkSignal } from '../../checks.js';
+import { TransactionAbortedError } from '../../errors.js';
+import { isReady, whenReady } from '../driver/client.js';
+import { settlesWithin } from '../driver/waits.js';
+import { Block, rolledBack } from '../session/block.js';
+import type { Connection } from '../session/connection.js';
+import { currentContext, inBlock } from '../session/context.js';
+import { acquire, release } from '../session/pool.js';
+import { noteWrite } from '../session/replicas.js';
+import {
+  type ConnectionRoute,
+  endedByHand,
+  resolve,
+  type Route,
+  takeTurn,
+  targetOf,
+  type TargetOptions,
+} from '../session/route.js';
+import type { UndoLog } from '../session/undo-log.js';
+
+export interface BlockOptions extends TargetOptions {
+  /** Closes the connection afterwards, for a block that changes session state. */
+  autoDestroyConn?: boolean;
+}
+
+export type BlockCallback<T> = (conn: pg.PoolClient) => T | Promise<T>;
+
+export const BLOCK_OPTIONS = ['pool', 'conn', 'autoDestroyConn'];
+
+/** How long a query that the callback sent on `conn` and did not await may hold up the release. */
+const STRAGGLER_MS = 1000;
+
+export function runCallback<T>(block: Block, callback: BlockCallback<T>): T | Promise<T> {
+  return inBlock(block, () => callback(block.connection.client as pg.PoolClient));
+}
+
+/** Two blocks opened side by side on the caller's own client are not nested: the second waits for the first. */
+function parentFor({ connection, block }: ConnectionRoute): Block | undefined {
+  if (!block || block.root.owned) return block;
+  for (let around = currentContext().blocks; around; around = around.outer) {
+    if (around.block.connection === connection && around.block.live()) return block;
+  }
+  return undefined;
+}
+
+/** Opens a block on the route's connection, or on a new one. The caller then has the connection's turn. */
+export async function openBlock(
+  route: Route,
+  options: BlockOptions & { signal?: AbortSignal },
+  undoLog?: UndoLog,
+): Promise<Block> {
+  checkSignal(options.signal);
+  noteWrite();
+  const connection = route.connection ?? (await acquire(route.pool, options.signal));
+  const parent = route.connection && parentFor(route);
+  const wait = takeTurn(connection, parent, route.connection && options.signal);
+  if (wait) await wait;
+  if (route.connection && parent && parent.state !== 'open') {
+    connection.pass();
+    parent.live();
+    return await openBlock(route.again(), options, undoLog);
+  }
+  if (parent?.undoLog && !connection.inTransaction) {
+    connection.pass();
+    throw endedByHand();
+  }
+  const pool = route.connection ? (parent ? parent.pool : (options.pool ?? route.origin.pool)) : route.pool;
+  connection.discard ||= options.autoDestroyConn === true;
+  return (connection.top = new Block(connection, pool, !route.connection, parent, undoLog ?? parent?.undoLog));
+}
+
+async function awaitStragglers(connection: Connection): Promise<void> {
+  if (!(await settlesWithin(whenReady(connection.client), STRAGGLER_MS))) connection.discard = true;
+}
+
+/** Gives up the connection of an ended outermost block. */
+export async function closeBlock(block: Block, options: BlockOptions): Promise<void> {
+  if (block.parent) return;
+  const { connection } = block;
+  if (block.owned) {
+    if (!isReady(connection.client)) await awaitStragglers(connection);
+    connection.checkout!.rolledBack = block.state === 'rolledBack';
+    release(connection);
+  } else if (options.autoDestroyConn) {
+    const client = connection.client as pg.Client & Partial<pg.PoolClient>;
+    if (client.release) client.release(true);
+    else await client.end();
+  }
+}
+
+/** Ends a `connected` block once the work queued in it is done. Returns whether it leaves a transaction to be lost. */
+async function finish(block: Block): Promise<boolean> {
+  const { connection, parent } = block;
+  await connection.take(block);
+  if (block.owned && !isReady(connection.client)) await awaitStragglers(connection);
+  if (block.state === 'open') {
+    block.state = 'done';
+    connection.top = parent;
+    block.passHooksOut();
+  }
+  connection.pass();
+  return block.owned && connection.inTransaction;
+}
+
+/**
+ * Runs `callback` with one connection, which every call inside it shares, and returns its result. Inside another block
+ * of the same pool it takes a turn on that block's connection, as a savepoint does.
+ */
+export async function connected<T>(callback: BlockCallback<T>, options: BlockOptions = {}): Promise<T> {
+  checkCallback(callback, 'SQL.connected');
+  checkOptions(options, BLOCK_OPTIONS, 'SQL.connected');
+  const block = await openBlock(resolve(targetOf(options)), options);
+  block.connection.pass();
+  let result: T;
+  let leftOpen: boolean;
+  try {
+    result = await runCallback(block, callback);
+  } finally {
+    leftOpen = await finish(block);
+    await closeBlock(block, options);
+  }
+  if (block.state === 'rolledBack') throw rolledBack();
+  if (leftOpen) throw new TransactionAbortedError('The block left a transaction open, which was rolled back.');
+  return result;
+}

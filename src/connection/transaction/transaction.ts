@@ -1,0 +1,143 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { checkCallback, checkCount, checkOptions, checkSignal, isPlainObject } from '../../checks.js';
+import {
+  AbortError,
+  AfterCommitError,
+  isServerError,
+  SqlFileError,
+  TransactionAbortedError,
+  UsageError,
+  withCallerStack,
+} from '../../errors.js';
+import { cancel } from '../driver/cancel.js';
+import { isReady, whenReady } from '../driver/client.js';
+import { unlessAborted } from '../driver/waits.js';
+import type { Block } from '../session/block.js';
+import { currentContext } from '../session/context.js';
+import { resolve, type Route, targetOf } from '../session/route.js';
+import { UndoLog } from '../session/undo-log.js';
+import { isStalePlan } from '../statement/execute.js';
+import { BLOCK_OPTIONS, type BlockCallback, type BlockOptions, closeBlock, openBlock, runCallback } from './blocks.js';
+import { type BeginOptions, TransactionControl } from './control.js';
+
+export interface TransactionOptions extends BlockOptions, BeginOptions {
+  /** How often to run the callback again after a serialization failure or deadlock. Only the outermost block retries. */
+  retries?: number;
+  /** Aborting cancels the running statement, rolls back and rejects with `AbortError`. */
+  signal?: AbortSignal;
+}
+
+const OPTIONS = [...BLOCK_OPTIONS, 'isolation', 'readOnly', 'retries', 'settings', 'signal'];
+const ISOLATIONS: readonly unknown[] = ['read committed', 'repeatable read', 'serializable'];
+
+function validate(options: TransactionOptions): void {
+  checkOptions(options, OPTIONS, 'SQL.transaction');
+  const { isolation, retries = 0, settings = {} } = options;
+  checkCount(retries, 'retries');
+  if (isolation !== undefined && !ISOLATIONS.includes(isolation)) {
+    throw new UsageError(`isolation must be one of: ${ISOLATIONS.join(', ')}.`);
+  }
+  const isScalar = (value: unknown): boolean => ['string', 'number', 'boolean'].includes(typeof value);
+  if (!isPlainObject(settings) || !Object.values(settings).every(isScalar)) {
+    throw new UsageError('settings must be an object of strings, numbers and booleans.');
+  }
+}
+
+export function backOff(attempt: number): Promise<void> {
+  return sleep(Math.random() * Math.min(10 * 2 ** attempt, 1000));
+}
+
+/** Whether the server undid everything, and another attempt may well succeed. */
+export function isRetryable(error: unknown): boolean {
+  const cause = error instanceof TransactionAbortedError || error instanceof SqlFileError ? error.cause : error;
+  return isServerError(cause) && (cause.code === '40001' || cause.code === '40P01' || isStalePlan(cause));
+}
+
+/** Rejects on abort without waiting for the callback, after cancelling whatever it has running. */
+async function runUntilAborted<T>(block: Block, callback: BlockCallback<T>, signal: AbortSignal): Promise<T> {
+  const { connection } = block;
+  checkSignal(signal);
+  let finished = false;
+  const running = (async () => await runCallback(block, callback))().finally(() => (finished = true));
+  try {
+    const result = await unlessAborted(running, signal);
+    checkSignal(signal);
+    return result;
+  } catch (error) {
+    if (signal.aborted && block.state === 'open') {
+      connection.abandon(block);
+      if (!isReady(connection.client)) await cancel(connection.client, whenReady(connection.client));
+      // A callback that is still running has the client, so the pool must not hand it to anyone else.
+      connection.discard ||= block.owned && !finished;
+    }
+    throw error instanceof AbortError ? withCallerStack(error) : error;
+  }
+}
+
+async function runHooks(hooks: (() => unknown)[]): Promise<void> {
+  const errors: unknown[] = [];
+  for (const hook of hooks.splice(0)) {
+    try {
+      await hook();
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  if (errors.length === 0) return;
+  const cause = errors.length === 1 ? errors[0] : new AggregateError(errors);
+  throw new AfterCommitError('The transaction is committed, but an afterCommit callback failed.', { cause });
+}
+
+/** A transaction or savepoint on a route that is already resolved, with options that are known to be valid. */
+export async function transact<T>(route: Route, callback: BlockCallback<T>, options: TransactionOptions): Promise<T> {
+  const { retries = 0, signal } = options;
+  for (let attempt = 0; ; attempt++) {
+    const block = await openBlock(route, options, new UndoLog());
+    const control = new TransactionControl(block);
+    let result: T;
+    try {
+      await control.begin(options, signal);
+      result = await (signal ? runUntilAborted(block, callback, signal) : runCallback(block, callback));
+      await control.commit();
+    } catch (error) {
+      await control.rollback();
+      const again = attempt < retries && !control.savepoint && isRetryable(error);
+      if (!again || block.owned) await closeBlock(block, options);
+      if (!again) throw error;
+      await backOff(attempt);
+      continue;
+    }
+    block.passHooksOut();
+    await closeBlock(block, options);
+    if (block.afterCommit.length > 0) await runHooks(block.afterCommit);
+    return result;
+  }
+}
+
+/**
+ * Runs `callback` between BEGIN and COMMIT and returns its result; a throw rolls back. Every call inside it joins the
+ * transaction, and a transaction inside it is a savepoint.
+ */
+export async function transaction<T>(callback: BlockCallback<T>, options: TransactionOptions = {}): Promise<T> {
+  checkCallback(callback, 'SQL.transaction');
+  validate(options);
+  return await transact(resolve(targetOf(options)), callback, options);
+}
+
+/**
+ * Runs `callback` once the outermost transaction has committed, and never if this one rolls back. Outside a
+ * transaction it runs at once, and this returns its result.
+ */
+export function afterCommit(callback: () => unknown): unknown {
+  checkCallback(callback, 'SQL.afterCommit');
+  for (let around = currentContext().blocks; around; around = around.outer) {
+    const block = around.block.live();
+    if (block?.foreign) {
+      throw new UsageError(
+        'SQL.afterCommit cannot see the COMMIT of a transaction that SQL.transaction did not begin.',
+      );
+    }
+    if (block?.undoLog) return void block.afterCommit.push(callback);
+  }
+  return callback();
+}

@@ -1,0 +1,165 @@
+// A find from top to bottom: check its options into a plan, render the plan, run it.
+import { checkOptions, isList, isPlainObject, kindOf, toList } from '../../checks.js';
+import type { RowReader } from '../../connection/driver/rows.js';
+import type { Db } from '../../connection/session/pool.js';
+import { resolve, type Route } from '../../connection/session/route.js';
+import { execute, send, withConnection } from '../../connection/statement/execute.js';
+import { READ_OPTIONS, type ReadOptions, type Statement } from '../../connection/statement/statement.js';
+import { type RowStream, stream } from '../../connection/stream/stream.js';
+import { FieldNotFoundError, UsageError } from '../../errors.js';
+import { Parameters } from '../../sql/parameters.js';
+import type { Field } from '../table/field.js';
+import { isByKey } from '../table/keys.js';
+import { type Table, tableOf } from '../table/table.js';
+import { loadIncludes } from './include.js';
+import { orderOf } from './order.js';
+import { atMostOne, resultReader } from './results.js';
+import { checkRange, type FindPlan, type Lock, lockClause, type OutputType, outputType, selectSql } from './select.js';
+
+export interface AnyFindOptions extends ReadOptions {
+  orderBy?: unknown;
+  limit?: unknown;
+  offset?: unknown;
+  lock?: Lock;
+  returns?: unknown;
+  output?: unknown;
+  include?: unknown;
+  stream?: boolean;
+  batchSize?: number;
+}
+
+export const LOOKUP_OPTIONS = ['returns', 'output', 'include', 'lock', ...READ_OPTIONS];
+export const FIND_OPTIONS = ['orderBy', 'limit', 'offset', 'stream', 'batchSize', ...LOOKUP_OPTIONS];
+const FIND_ONE_OPTIONS = ['orderBy', 'offset', ...LOOKUP_OPTIONS];
+const INCLUDE_OPTIONS = ['where', 'orderBy', 'limit', 'include', 'returns'];
+const MAX_INCLUDE_DEPTH = 32;
+
+function planOutput({ returns, output }: AnyFindOptions): OutputType {
+  output ??= returns === undefined ? 'record' : isList(returns) ? 'object' : 'value';
+  if (typeof output === 'string' && Object.hasOwn(outputType, output)) return output as OutputType;
+  throw new UsageError('output must be one of SQL.outputType.');
+}
+
+function planReturned(table: Table, returns: unknown, output: OutputType): readonly Field[] {
+  const all = output === 'record' ? table.fields : table.fields.filter((field) => !field.isPrivate);
+  const returned = returns === undefined ? all : Array.from(toList(returns), (key) => table.field(key));
+  if (returned.length === 0) throw new UsageError('returns needs at least one field key.');
+  return returned;
+}
+
+function planIncludes(table: Table, include: unknown, output: OutputType, depth: number): FindPlan['includes'] {
+  if (!isPlainObject(include))
+    throw new UsageError(`include takes an object of relation keys, got ${kindOf(include)}.`);
+  if (depth > MAX_INCLUDE_DEPTH) throw new UsageError(`include can nest ${MAX_INCLUDE_DEPTH} levels deep.`);
+  return Object.entries(include).flatMap(([key, wanted]) => {
+    const join = table.relation(key);
+    if (!join) {
+      const known = table.relationKeys.join(', ') || 'none';
+      throw new FieldNotFoundError(`${table.name} has no relation ${JSON.stringify(key)}. Its relations: ${known}.`);
+    }
+    if (wanted === false || wanted === undefined) return [];
+    const options = (wanted === true ? {} : wanted) as AnyFindOptions & { where?: unknown };
+    checkOptions(options, INCLUDE_OPTIONS, `include of ${join.label}`);
+    const where = 'where' in options ? options.where : {};
+    const limit = options.limit ?? (join.many || options.orderBy === undefined ? undefined : 1);
+    const nested = { ...options, limit, output: options.returns === undefined ? output : undefined };
+    return { key, join, plan: planFind(join.target, where, nested, depth + 1) };
+  });
+}
+
+/** Checks the values of the options. The caller has checked which options are allowed. */
+export function planFind(table: Table, where: unknown, options: AnyFindOptions, depth = 0): FindPlan {
+  const { returns, include, orderBy, signal, prepare } = options;
+  const output = planOutput(options);
+  const returned = planReturned(table, returns, output);
+  const includes = include === undefined ? [] : planIncludes(table, include, output, depth);
+  if (output === 'value' && (returns === undefined || returned.length > 1 || includes.length > 0)) {
+    throw new UsageError('To get bare values, name one field in returns and include nothing.');
+  }
+  let selected = returned;
+  if (returned !== table.fields) {
+    const forSaving = output === 'record' ? [...table.key, table.version ?? []].flat() : [];
+    selected = [...new Set([...returned, ...forSaving, ...includes.flatMap(({ join }) => join.from)])];
+  }
+  const order = orderBy === undefined ? undefined : orderOf(table, orderBy);
+  const { limit, offset } = checkRange(options);
+  const lock = lockClause(options.lock);
+  const run = { signal, prepare, replica: lock ? false : options.replica };
+  return { table, where, order, limit, offset, lock, output, returned, selected, includes, run };
+}
+
+export function renderFind<T>(plan: FindPlan, read: RowReader<T>): Statement<T> {
+  const { table } = plan;
+  const parameters = new Parameters();
+  const text = selectSql(plan, table.scope(parameters));
+  const stablePlan = isByKey(table, plan.where) && !parameters.inFragment;
+  return { text, values: parameters.values, read, output: table.output, stablePlan, locks: !!plan.lock, ...plan.run };
+}
+
+/**
+ * Reads the rows and their relations on one connection, so that both come from the same server.
+ * @param keep Gives the results to load relations for, and to return.
+ */
+export function runFind<T>(
+  route: Route,
+  plan: FindPlan,
+  statement: Statement<T>,
+  keep: (rows: T[]) => unknown[] = (rows) => rows,
+): Promise<unknown[]> {
+  return withConnection(route, statement, async (connection) => {
+    const rows = keep((await send(connection, statement)).rows);
+    if (plan.includes.length > 0)
+      await loadIncludes(plan, rows, route.origin, (next) => send(connection, { ...next, ...plan.run }));
+    return rows;
+  });
+}
+
+export async function findAll(
+  recordClass: unknown,
+  db: Db | undefined,
+  where: unknown,
+  options: AnyFindOptions,
+): Promise<unknown[]> {
+  const table = tableOf(recordClass);
+  checkOptions(options, FIND_OPTIONS, `${table.name}.find`);
+  const plan = planFind(table, where, options);
+  const route = resolve(db);
+  return await runFind(route, plan, renderFind(plan, resultReader(plan, route.origin)));
+}
+
+/** The one matching row in an array, which tells a NULL value from no row. */
+export function findAtMostOne(
+  table: Table,
+  db: Db | undefined,
+  where: unknown,
+  options: AnyFindOptions,
+  call: string,
+): Promise<unknown[]> {
+  checkOptions(options, FIND_ONE_OPTIONS, `${table.name}.${call}`);
+  const checked = planFind(table, where, options);
+  const { order = [] } = checked;
+  // Without an order to pick one, a second row has to be noticed.
+  const plan = { ...checked, order, limit: order.length > 0 ? 1 : 2, requiredBy: call };
+  const route = resolve(db);
+  const statement = renderFind(plan, resultReader(plan, route.origin));
+  return runFind(route, plan, statement, (rows) => atMostOne(table, call, rows));
+}
+
+export function findStream(
+  table: Table,
+  db: Db | undefined,
+  where: unknown,
+  options: AnyFindOptions,
+): RowStream<unknown> {
+  checkOptions(options, FIND_OPTIONS, `${table.name}.find`);
+  const plan = planFind(table, where, options);
+  const route = resolve(db);
+  const complete = (rows: unknown[], own: Route): Promise<void> =>
+    loadIncludes(plan, rows, route.origin, (next) => execute(own, { ...next, ...plan.run }));
+  return stream({
+    route,
+    statement: renderFind(plan, resultReader(plan, route.origin)),
+    batchSize: options.batchSize,
+    complete: plan.includes.length > 0 ? complete : undefined,
+  });
+}

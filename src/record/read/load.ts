@@ -1,0 +1,37 @@
+import { checkOptions, type PlainObject } from '../../checks.js';
+import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
+import { execute } from '../../connection/statement/execute.js';
+import { READ_OPTIONS, type ReadOptions, type Statement } from '../../connection/statement/statement.js';
+import { equal } from '../../where/comparisons.js';
+import { exclusively, identify } from '../row/record-call.js';
+import { isUndoable, refresh } from '../row/refresh.js';
+import { snapshotOf, type Values } from '../row/state.js';
+import type { Table } from '../table/table.js';
+import { planFind, renderFind } from './find.js';
+import { lookupStatement } from './lookup.js';
+import { atMostOne } from './results.js';
+
+function conditionOfSetFields(table: Table, record: Values): PlainObject {
+  const set = table.fields.filter(({ key }) => record[key] !== undefined);
+  return Object.fromEntries(set.map(({ key }) => [key, equal(record[key])]));
+}
+
+/** Reads the row that matches `where` into the record; without that, by key once loaded, else by the fields set. */
+export function load(table: Table, record: Values, where: unknown, options: ReadOptions = {}): Promise<boolean> {
+  checkOptions(options, READ_OPTIONS, 'load');
+  return exclusively(record, options.signal, async (route) => {
+    let statement: Statement<RawRow>;
+    if (where === undefined && snapshotOf(record)) {
+      statement = { ...lookupStatement(table, identify(table, record, 'load').key), ...options };
+    } else {
+      const plan = planFind(table, where === undefined ? conditionOfSetFields(table, record) : where, options);
+      statement = renderFind({ ...plan, order: [], limit: 2, requiredBy: 'load' }, fieldsOf);
+    }
+    const [row] = atMostOne(table, 'load', (await execute(route, statement)).rows);
+    if (!row) return false;
+    // Decoded first, so that a row that cannot be read changes nothing.
+    for (const field of table.fields) field.decode(row[field.index]);
+    refresh(table, record, row, route, isUndoable(record, route.block), () => true);
+    return true;
+  });
+}

@@ -1,0 +1,91 @@
+// Makes loaded records from rows. Outside the driver, only this file knows how a row is packed.
+import {
+  FIELD_HEADER,
+  fieldEnd,
+  fieldsOf,
+  isNullField,
+  type RawRow,
+  type RowReader,
+} from '../../connection/driver/rows.js';
+import type { Origin } from '../../connection/session/route.js';
+import type { Field } from '../table/field.js';
+import { perTable, type Table } from '../table/table.js';
+import { setState, type Snapshot, type Values } from './state.js';
+
+type Builder<Row> = (row: Row, origin: Origin) => Values;
+
+/** Takes any snapshot, and leaves the fields that it lacks unset. */
+export function buildRecord(table: Table, row: Snapshot, origin: Origin | undefined): Values {
+  const record = new table.recordClass() as Values;
+  for (const field of table.fields) {
+    const text = row[field.index];
+    if (text !== undefined) record[field.key] = field.decode(text);
+  }
+  setState(record, row, origin);
+  return record;
+}
+
+/** Straight-line code for one class, in which each store and each decoder call sees one shape only. */
+function generate(
+  table: Table,
+  valueOf: (field: Field) => string,
+  fallback: Builder<never>,
+): Builder<Snapshot | string> {
+  const stores = table.fields.map((field) => `record[${JSON.stringify(field.key)}] = ${valueOf(field)};`);
+  const codecs = table.fields.map(
+    ({ index }) => `decode${index} = codecs[${index}].decode, part${index} = codecs[${index}].decodePart`,
+  );
+  // The fallback fails in the same way, and names the field.
+  const body = `'use strict'; const ${codecs.join(', ')};
+    return function build(row, origin) {
+      const record = new Class();
+      let text, start, end = 0;
+      try { ${stores.join('\n')} } catch { return fallback(row, origin); }
+      setState(record, row, origin);
+      return record;
+    }`;
+  const scope = {
+    Class: table.recordClass,
+    codecs: table.fields.map(({ codec }) => codec),
+    fallback,
+    setState,
+    fieldEnd,
+    isNullField,
+  };
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-implied-eval -- keys enter the source only as JSON strings
+    const link = new Function(...Object.keys(scope), body) as (...args: unknown[]) => Builder<Snapshot | string>;
+    return link(...Object.values(scope));
+  } catch (error) {
+    // Thrown under --disallow-code-generation-from-strings.
+    if ((error as Error).name === 'EvalError') return fallback as Builder<Snapshot | string>;
+    throw error;
+  }
+}
+
+function fromArray({ index }: Field): string {
+  return `(text = row[${index}]) === null ? null : decode${index}(text)`;
+}
+
+function fromPacked({ index, codec }: Field): string {
+  const value = codec.decodePart ? `part${index}(row, start, end)` : `decode${index}(row.slice(start, end))`;
+  return `(end = fieldEnd(row, (start = end + ${FIELD_HEADER})), isNullField(row, start) ? null : ${value})`;
+}
+
+const buildersOf = perTable((table) => ({
+  array: generate(table, fromArray, (row: Snapshot, origin) => buildRecord(table, row, origin)),
+  packed: generate(table, fromPacked, (row: string, origin) => buildRecord(table, fieldsOf(row), origin)),
+}));
+
+/** Reads rows that start with every field, in order. */
+export function recordReader(table: Table, origin: Origin): RowReader<Values> {
+  const { array, packed } = buildersOf(table);
+  return (row) => (typeof row === 'string' ? packed(row, origin) : array(row, origin));
+}
+
+/** Puts the columns of a row in field order. A column without a field is dropped. */
+export function toSnapshot(table: Table, fields: readonly (Field | undefined)[], raw: RawRow): Snapshot {
+  const snapshot = table.fields.map((): string | null | undefined => undefined);
+  fields.forEach((field, i) => field && (snapshot[field.index] = raw[i]));
+  return snapshot;
+}

@@ -1,0 +1,64 @@
+// What `save`, `load` and `delete` share.
+import { unlessAborted } from '../../connection/driver/waits.js';
+import { inTurn, resolve, type Route } from '../../connection/session/route.js';
+import { UsageError } from '../../errors.js';
+import { encodeKeyPart } from '../table/keys.js';
+import type { Table } from '../table/table.js';
+import { isUndoable } from './refresh.js';
+import { extrasOf, originOfRecord, snapshotOf, type Values } from './state.js';
+
+/**
+ * Runs one call of a record at a time, at once if nothing is in the way. The connection's turn is taken first: a call
+ * that waited for a savepoint while holding the record would block that savepoint's own use of the record.
+ */
+export function exclusively<T>(
+  record: Values,
+  signal: AbortSignal | undefined,
+  work: (route: Route) => Promise<T>,
+): Promise<T> {
+  return inTurn(resolve(undefined, originOfRecord(record)), signal, async (route) => {
+    const extras = extrasOf(record);
+    while (extras.waiting) {
+      const free = new Promise<void>((wake) => extras.waiting!.push(wake));
+      await (signal ? unlessAborted(free, signal) : free);
+    }
+    const waiting: (() => void)[] = (extras.waiting = []);
+    try {
+      return await work(route);
+    } finally {
+      extras.waiting = undefined;
+      for (const wake of waiting) wake();
+    }
+  });
+}
+
+/** One record cannot follow two transactions, and a write from outside would wait for a lock while holding the record. */
+export function claim(table: Table, record: Values, { connection }: Route): void {
+  const extras = extrasOf(record);
+  if (extras.writtenOn !== connection && isUndoable(record, extras.writtenOn?.top)) {
+    throw new UsageError(
+      `This ${table.name} was written in another transaction that is still open. Wait for that, or load a second record.`,
+    );
+  }
+  extras.writtenOn = connection;
+}
+
+/** The key as loaded, or as set on a record that is not loaded. The version is the one that the record shows. */
+export function identify(table: Table, record: Values, call: string): RowIdentity {
+  const snapshot = snapshotOf(record);
+  const key = table.requireKey(call).map((field) => {
+    const text = snapshot ? snapshot[field.index] : encodeKeyPart(field, record[field.key]);
+    if (typeof text === 'string') return text;
+    throw new UsageError(`${field.label} was not loaded, and ${call} needs it to find the row. Select the key too.`);
+  });
+  const { version } = table;
+  if (!version || (!snapshot && record[version.key] === undefined)) return { key };
+  if (record[version.key] === undefined) throw new UsageError(`${version.label} was not loaded, and ${call} needs it.`);
+  return { key, version: version.encode(record[version.key]) };
+}
+
+/** Which row to write: its key and, under optimistic locking, the version that it must have. */
+export interface RowIdentity {
+  readonly key: readonly string[];
+  readonly version?: string | null;
+}

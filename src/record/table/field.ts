@@ -1,0 +1,68 @@
+import { DefinitionError } from '../../errors.js';
+import { quoteName, snakeCase } from '../../sql/names.js';
+import { Column, type ColumnOptions } from '../../types/column.js';
+import { type as columnTypes } from '../../types/column-types.js';
+import { numberDecoders } from '../../types/numbers.js';
+
+export interface FieldOptions extends ColumnOptions {
+  /** The column; the key in snake_case by default. */
+  readonly name?: string;
+  readonly primaryKey?: boolean;
+  /** False declares a NOT NULL column. */
+  readonly nullable?: boolean;
+  /** Describes the column; the database enforces it. */
+  readonly unique?: boolean;
+  /** What an insert writes if the field is unset: a value, a fragment, or a function that returns one. */
+  readonly defaultValue?: unknown;
+  /** The database fills the column if an insert leaves it out. */
+  readonly hasDefault?: boolean;
+  /** The database computes the column, and it cannot be written. */
+  readonly generated?: boolean;
+}
+
+const OPTIONS: readonly string[] = [
+  ...['type', 'array', 'as', 'values', 'codec', 'name'],
+  ...['primaryKey', 'nullable', 'unique', 'defaultValue', 'hasDefault', 'generated'],
+];
+
+function findProblem(options: FieldOptions): string | undefined {
+  if (typeof options !== 'object' || !options) return 'expected an object such as { type: SQL.type.text }';
+  const { type, as, codec } = options;
+  const stray = Object.keys(options).find((option) => !OPTIONS.includes(option));
+  if (stray) return `unknown option "${stray}"; the options are ${OPTIONS.join(', ')}`;
+  if (!Object.hasOwn(columnTypes, type)) return 'type must be one of SQL.type';
+  if (as !== undefined && !(Object.hasOwn(numberDecoders, as) && ['bigint', 'bigserial', 'numeric'].includes(type))) {
+    return "as is 'string', 'number' or 'bigint', on a bigint, bigserial or numeric field";
+  }
+  if (codec && (typeof codec.parse !== 'function' || typeof codec.serialize !== 'function')) {
+    return 'codec needs a parse and a serialize function';
+  }
+  return undefined;
+}
+
+/** One declared field of a record class. */
+export class Field extends Column {
+  declare readonly options: FieldOptions;
+  readonly columnName: string;
+
+  constructor(
+    className: string,
+    readonly key: string,
+    /** Its place among the class's fields, and so in a full row. */
+    readonly index: number,
+    options: FieldOptions,
+    readonly isPrivate: boolean,
+  ) {
+    const problem = findProblem(options);
+    if (problem) throw new DefinitionError(`${className}.${key}: ${problem}.`);
+    const columnName = options.name ?? snakeCase(key);
+    super(`${className}.${key}`, quoteName(columnName), options);
+    this.columnName = columnName;
+  }
+
+  /** Undefined where the database's default applies. */
+  defaultValue(): unknown {
+    const { defaultValue } = this.options;
+    return typeof defaultValue === 'function' ? (defaultValue as () => unknown)() : defaultValue;
+  }
+}

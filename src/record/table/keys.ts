@@ -1,0 +1,68 @@
+import { isPlainObject } from '../../checks.js';
+import { InvalidValueError } from '../../errors.js';
+import { columnArray, type Parameters, typedLike } from '../../sql/parameters.js';
+import { arrayLiteral } from '../../types/arrays.js';
+import { Predicate } from '../../where/nodes.js';
+import { comparable } from '../../where/operands.js';
+import type { Field } from './field.js';
+import type { Table } from './table.js';
+
+/** Encodes the argument of a call by key. It is only ever data: a value, or an object of values for a composite key. */
+export function encodeKey(table: Table, key: unknown, call: string): string[] {
+  const fields = table.requireKey(call);
+  if (fields.length > 1 && (!isPlainObject(key) || Object.keys(key).length !== fields.length)) {
+    const keys = fields.map((field) => field.key).join(', ');
+    throw new InvalidValueError(`${table.name}.${call}: the key is an object with exactly these fields: ${keys}.`);
+  }
+  return fields.map((field) => encodeKeyPart(field, fields.length > 1 ? Reflect.get(key as object, field.key) : key));
+}
+
+export function encodeKeyPart(field: Field, value: unknown): string {
+  if (value === null || value === undefined) throw new InvalidValueError(`${field.label}: the key has no value.`);
+  return field.encode(value)!;
+}
+
+/** `"a" = $n AND "b" = $n+1`, for the key's values from parameter `first` on. */
+export function keyTest(table: Table, first: number): string {
+  const tests = table.key.map((field, i) => {
+    const parameter = `$${first + i}`;
+    return `${comparable(field)} = ${field.type === 'other' ? typedLike(field.sql, parameter) : parameter}`;
+  });
+  return tests.join(' AND ');
+}
+
+/** Whether a condition is the primary key and nothing else, so that the plan cannot depend on its values. */
+export function isByKey({ key }: Table, where: unknown): boolean {
+  if (where instanceof KeyCondition) return true;
+  if (!isPlainObject(where) || key.length === 0 || Object.keys(where).length !== key.length) return false;
+  return key.every((field) => ['string', 'number', 'bigint'].includes(typeof where[field.key]));
+}
+
+/** The column of `keyList` that holds each key's position, from 1. */
+export const KEY_POSITION = 'pgrecord_position';
+
+/**
+ * A FROM item with one row for each of `keys`, and the names of its columns. Joining to it lets the server decide
+ * which keys are equal, as only it can for `citext` or `numeric`.
+ */
+export function keyList(
+  table: Table,
+  fields: readonly Field[],
+  keys: readonly (readonly (string | null)[])[],
+  parameters: Parameters,
+): { from: string; columns: string[] } {
+  const arrays = fields.map((field, i) =>
+    columnArray(table.sql, field, parameters.bind(arrayLiteral(keys.map((key) => key[i])))),
+  );
+  const columns = fields.map((_, i) => `pgrecord_key_${i}`);
+  const names = [...columns, KEY_POSITION].join(', ');
+  const from = `unnest(${arrays.join(', ')}) WITH ORDINALITY AS pgrecord_keys (${names})`;
+  return { from, columns: columns.map((name, i) => comparable(fields[i], name)) };
+}
+
+/** The condition of a call by key, for the values that `encodeKey` gave. */
+export class KeyCondition extends Predicate {
+  constructor(table: Table, key: readonly string[]) {
+    super(({ parameters }) => keyTest(table, parameters.values.push(...key) - key.length + 1));
+  }
+}

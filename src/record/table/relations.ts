@@ -1,0 +1,114 @@
+import { checkOptions, toList } from '../../checks.js';
+import { DefinitionError } from '../../errors.js';
+import { compileTests, whereClause } from '../../where/compile.js';
+import { comparable } from '../../where/operands.js';
+import type { Field } from './field.js';
+import { type Join, type RecordClass, Relation, type Table, tableOf } from './table.js';
+
+/** A field key, or several for a composite key. */
+type Keys<Key = string> = Key | readonly Key[];
+type KeysOf<C extends RecordClass> = Keys<keyof C['fields'] & string>;
+
+function targetOf(label: string, thunk: unknown): Table {
+  const isThunk = typeof thunk === 'function' && !('fields' in thunk);
+  const target = isThunk ? (thunk as () => unknown)() : undefined;
+  if (!target) throw new DefinitionError(`${label}: name the other class with a function, as in () => Loan.`);
+  return tableOf(target);
+}
+
+/** A foreign key's fields, and the fields that they refer to: the primary key unless named. */
+function pair(label: string, holder: Table, foreignKey: Keys, referenced: Table, references?: Keys): Field[][] {
+  const foreign = toList(foreignKey).map((key) => holder.field(key));
+  const primary = references === undefined ? referenced.key : toList(references).map((key) => referenced.field(key));
+  if (foreign.length === 0 || foreign.length !== primary.length) {
+    throw new DefinitionError(
+      `${label}: the foreign key has ${foreign.length} fields, but the key of ${referenced.name} has ${primary.length}.`,
+    );
+  }
+  return [foreign, [...primary]];
+}
+
+function qualified(alias: string, fields: readonly Field[]): string[] {
+  return fields.map((field) => comparable(field, `${alias}.${field.sql}`));
+}
+
+function allEqual(left: readonly string[], right: readonly string[]): string {
+  return left.map((sql, i) => `${sql} = ${right[i]}`).join(' AND ');
+}
+
+function join(parts: Omit<Join, 'exists'>): Join {
+  const { target, from } = parts;
+  return {
+    ...parts,
+    exists(where, outer) {
+      const scope = target.scope(outer.parameters, outer);
+      const tests = [
+        parts.matches(qualified(outer.tables.at(-1)!, from), scope.tables.at(-1)!),
+        ...compileTests(where, scope),
+      ];
+      return `EXISTS (SELECT FROM ${target.from(scope)}${whereClause(tests)})`;
+    },
+  };
+}
+
+function direct(label: string, target: Table, many: boolean, from: Field[], to: Field[]): Join {
+  return join({ label, target, many, from, matches: (values, alias) => allEqual(qualified(alias, to), values) });
+}
+
+function has(many: boolean, thunk: unknown, foreignKey: Keys, references?: Keys): Relation['resolve'] {
+  return (owner, label) => {
+    const target = targetOf(label, thunk);
+    const [to, from] = pair(label, target, foreignKey, owner, references);
+    return direct(label, target, many, from, to);
+  };
+}
+
+/** The rows of `target` whose `foreignKey` refers to this class's primary key, or to its `references`. */
+export function hasMany<T extends RecordClass>(
+  target: () => T,
+  foreignKey: KeysOf<T>,
+  references?: Keys,
+): Relation<T, 'many'> {
+  return new Relation(has(true, target, foreignKey, references));
+}
+
+/** As `hasMany`, for at most one row. */
+export function hasOne<T extends RecordClass>(
+  target: () => T,
+  foreignKey: KeysOf<T>,
+  references?: Keys,
+): Relation<T, 'one'> {
+  return new Relation(has(false, target, foreignKey, references));
+}
+
+/** The row of `target` that this class's `foreignKey` refers to, by its primary key or by `references`. */
+export function belongsTo<T extends RecordClass, const Key extends string>(
+  target: () => T,
+  foreignKey: Keys<Key>,
+  references?: KeysOf<T>,
+): Relation<T, 'one', Key> {
+  return new Relation((owner, label) => {
+    const table = targetOf(label, target);
+    const [from, to] = pair(label, owner, foreignKey, table, references);
+    return direct(label, table, false, from, to);
+  });
+}
+
+/** The rows of `target` that a row of `through` links to: its `from` refers to this class, and its `to` to `target`. */
+export function manyToMany<T extends RecordClass, Through extends RecordClass>(
+  target: () => T,
+  link: { through: () => Through; from: KeysOf<Through>; to: KeysOf<Through> },
+): Relation<T, 'many'> {
+  checkOptions(link, ['through', 'from', 'to'], 'SQL.manyToMany');
+  return new Relation((owner, label) => {
+    const [table, through] = [targetOf(label, target), targetOf(label, link.through)];
+    const [toOwner, from] = pair(label, through, link.from, owner);
+    const [toTarget, to] = pair(label, through, link.to, table);
+    const linkColumns = qualified('pgrecord_link', [...toOwner, ...toTarget]);
+    const matches: Join['matches'] = (values, alias) => {
+      const tests = allEqual(linkColumns, [...values, ...qualified(alias, to)]);
+      return `EXISTS (SELECT FROM ${through.sql} AS pgrecord_link WHERE ${tests})`;
+    };
+    return join({ label, target: table, many: true, from, matches });
+  });
+}

@@ -1,0 +1,194 @@
+import { isList, isPlainObject, type PlainObject } from '../../checks.js';
+import type { WrittenTable } from '../../connection/statement/failures.js';
+import { type Output, outputOf } from '../../connection/statement/session-check.js';
+import { DefinitionError, FieldNotFoundError, ReadOnlyError, UsageError } from '../../errors.js';
+import { quoteName } from '../../sql/names.js';
+import type { Parameters } from '../../sql/parameters.js';
+import type { Related, Scope, Source } from '../../where/nodes.js';
+import { Field, type FieldOptions } from './field.js';
+import { checkClassFields, checkKeyIsFree, hideField, PRIVATE_VALUES } from './members.js';
+
+/** A class that extends `SQL.Record`. */
+export interface RecordClass {
+  new (...args: never): object;
+  readonly fields: { readonly [key: string]: FieldOptions };
+}
+
+/** A relation whose classes and keys have been looked up. */
+export interface Join extends Related {
+  readonly label: string;
+  readonly target: Table;
+  readonly many: boolean;
+  /** The owner's fields that identify its related rows. */
+  readonly from: readonly Field[];
+  /** Tests that the target's row, known as `table`, is related to an owner with these values of `from`. */
+  matches(values: readonly string[], alias: string): string;
+}
+
+/** An entry of `static relations`. */
+export class Relation<Target = unknown, Kind extends 'many' | 'one' = 'many' | 'one', Key = unknown> {
+  declare protected readonly relates: [Target, Kind, Key];
+
+  /** @internal */
+  constructor(/** @internal */ readonly resolve: (owner: Table, label: string) => Join) {}
+}
+
+interface Statics {
+  table?: unknown;
+  schema?: unknown;
+  primaryKeyFields?: unknown;
+  privateFields?: unknown;
+  versionField?: unknown;
+  readOnly?: unknown;
+  relations?: { [key: string]: unknown };
+}
+
+/** What a subclass cannot do by accident is make its parent's private fields public. */
+function privateKeysOf(recordClass: object | null): unknown[] {
+  if (!recordClass) return [];
+  return [(recordClass as Statics).privateFields ?? [], privateKeysOf(Reflect.getPrototypeOf(recordClass))].flat();
+}
+
+/** What one record class declares, checked and worked out once. */
+export class Table implements Source, WrittenTable {
+  readonly name: string;
+  readonly tableName: string;
+  /** The quoted table, with its schema. */
+  readonly sql: string;
+  readonly fields: readonly Field[];
+  readonly key: readonly Field[];
+  readonly version: Field | undefined;
+  readonly keysByColumn = new Map<string, string>();
+  /** The select list of a full row. */
+  readonly columns: string;
+  readonly output: Output;
+  readonly relationKeys: readonly string[];
+  /** Set while a trial instance is made. */
+  onConstruct: ((instance: object) => void) | undefined;
+  private readonly ownName: string;
+  private readonly statics: Statics;
+  private readonly fieldsByKey: Map<string, Field>;
+  private readonly joins = new Map<string, Join>();
+
+  constructor(readonly recordClass: new () => PlainObject) {
+    const statics = (this.statics = recordClass as Statics & RecordClass & typeof recordClass);
+    const { table, schema, fields, relations = {} } = statics;
+    this.name = recordClass.name || String(table);
+    if (typeof table !== 'string' || table === '') this.refuse('needs a static table');
+    if (!isPlainObject(fields) || Object.keys(fields).length === 0) this.refuse('needs static fields');
+    this.tableName = table;
+    this.ownName = quoteName(table);
+    this.sql = schema === undefined ? this.ownName : `${quoteName(schema)}.${this.ownName}`;
+
+    const hidden = privateKeysOf(recordClass);
+    this.fields = Object.entries(fields).map(
+      ([key, options], i) => new Field(this.name, key, i, options, hidden.includes(key)),
+    );
+    this.fieldsByKey = new Map(this.fields.map((field) => [field.key, field]));
+    this.declared('privateFields', Object.hasOwn(statics, 'privateFields') ? statics.privateFields : []);
+    const marked = this.fields.filter((field) => field.options.primaryKey);
+    this.key =
+      statics.primaryKeyFields === undefined ? marked : this.declared('primaryKeyFields', statics.primaryKeyFields);
+    [this.version] = statics.versionField === undefined ? [] : this.declared('versionField', [statics.versionField]);
+    if (this.version && !['smallint', 'integer', 'bigint'].includes(this.version.type)) {
+      this.refuse('has a versionField that is not a smallint, integer or bigint');
+    }
+    this.columns = this.fields.map((field) => field.sql).join(', ');
+    this.output = outputOf(this.fields.map((field) => field.type));
+    this.relationKeys = Object.keys(relations);
+
+    const prototype = recordClass.prototype as object;
+    for (const field of this.fields) {
+      checkKeyIsFree(this.name, prototype, field.key, field.columnName);
+      if (this.keysByColumn.has(field.columnName)) this.refuse(`has two fields for the column ${field.sql}`);
+      this.keysByColumn.set(field.columnName, field.key);
+      if (field.isPrivate) hideField(prototype, field);
+    }
+    for (const key of this.relationKeys) {
+      checkKeyIsFree(this.name, prototype, key);
+      if (this.fieldsByKey.has(key)) this.refuse(`has both a field and a relation called ${key}`);
+      if (!(relations[key] instanceof Relation))
+        this.refuse(`has a relation ${key} that is not from SQL.hasMany or the like`);
+    }
+  }
+
+  hasField(key: string): boolean {
+    return this.fieldsByKey.has(key);
+  }
+
+  field(key: unknown): Field {
+    const field = this.fieldsByKey.get(key as string);
+    if (field) return field;
+    const shown = typeof key === 'string' ? JSON.stringify(key.slice(0, 100)) : `named by a ${typeof key}`;
+    const known = this.fields.flatMap((field) => (field.isPrivate ? [] : field.key));
+    throw new FieldNotFoundError(`${this.name} has no field ${shown}. Its fields are ${known.join(', ')}.`);
+  }
+
+  /** Looked up on first use, when classes that refer to each other all exist. */
+  relation(key: string): Join | undefined {
+    if (!this.relationKeys.includes(key)) return undefined;
+    if (!this.joins.has(key)) {
+      this.joins.set(key, (this.statics.relations![key] as Relation).resolve(this, `${this.name}.${key}`));
+    }
+    return this.joins.get(key);
+  }
+
+  /** The scope for conditions on this table. Inside a statement on a table of the same name, it gets an alias. */
+  scope(parameters: Parameters, outer?: Scope): Scope {
+    const alias = outer?.tables.includes(this.ownName) ? `pgrecord_${outer.tables.length}` : this.ownName;
+    return { source: this, parameters, tables: [...(outer?.tables ?? []), alias], depth: outer?.depth ?? 0 };
+  }
+
+  /** The table as a FROM item, under the name that the scope has for it. */
+  from({ tables }: Scope): string {
+    return tables.at(-1) === this.ownName ? this.sql : `${this.sql} AS ${tables.at(-1)}`;
+  }
+
+  requireKey(call: string): readonly Field[] {
+    if (this.key.length > 0) return this.key;
+    throw new UsageError(`${this.name} has no primary key, which ${call} needs. Declare one, or work by condition.`);
+  }
+
+  requireWritable(): void {
+    if (this.statics.readOnly) throw new ReadOnlyError(`${this.name} is read-only.`);
+  }
+
+  private declared(option: string, keys: unknown): Field[] {
+    if (!isList(keys)) this.refuse(`needs ${option} to be an array of field keys`);
+    return keys.map(
+      (key) => this.fieldsByKey.get(key as string) ?? this.refuse(`names no field in ${option}: ${String(key)}`),
+    );
+  }
+
+  private refuse(problem: string): never {
+    throw new DefinitionError(`${this.name} ${problem}.`);
+  }
+}
+
+const tables = new WeakMap<object, Table>();
+
+function define(recordClass: unknown): Table {
+  if (typeof recordClass !== 'function' || !(PRIVATE_VALUES in (recordClass.prototype ?? {}))) {
+    throw new UsageError('Expected a class that extends SQL.Record.');
+  }
+  const table = new Table(recordClass as new () => PlainObject);
+  tables.set(recordClass, table);
+  try {
+    checkClassFields(table.name, table.fields, (prepare) => ((table.onConstruct = prepare), new table.recordClass()));
+  } catch (error) {
+    tables.delete(recordClass);
+    throw error;
+  }
+  table.onConstruct = undefined;
+  return table;
+}
+
+export function tableOf(recordClass: unknown): Table {
+  return tables.get(recordClass as object) ?? define(recordClass);
+}
+
+/** Caches something that is derived from a class. */
+export function perTable<T>(derive: (table: Table) => T): (table: Table) => T {
+  const cache = new WeakMap<Table, T>();
+  return (table) => cache.get(table) ?? cache.set(table, derive(table)).get(table)!;
+}

@@ -1,0 +1,79 @@
+import pg from 'pg';
+import SQL, { sql } from 'pgrecord';
+import { expect, onTestFinished, test } from 'vitest';
+import { collect, rejection } from '../../support/async.js';
+import { Book, Loan, Member, threeMembers, useClub } from '../../support/club.js';
+
+const db = useClub(
+  `${threeMembers} INSERT INTO books (title) VALUES ('x'); INSERT INTO loans VALUES (1, 1);`,
+  'CREATE UNIQUE INDEX ON members (lower(handle))',
+);
+
+test('every error of the library has its own name', () => {
+  const own = Object.entries(SQL).filter(([, value]) => value?.prototype instanceof SQL.PgRecordError);
+  expect(own.length).toBeGreaterThan(15);
+  for (const [name, Class] of own) expect(new Class('').name).toBe(name);
+});
+
+test.each([
+  ['UniqueViolationError', '23505', ['email'], () => new Member({ email: 'ann' }).save()],
+  ['UniqueViolationError', '23505', ['nickName'], () => Member.updateWhere({ id: 2 }, { nickName: 'ANN' })],
+  ['UniqueViolationError', '23505', ['memberId', 'bookId'], () => Loan.insertMany([{ memberId: 1, bookId: 1 }])],
+  ['UniqueViolationError', '23505', ['email'], () => Member.copyFrom([{ email: 'ann' }])],
+  ['UniqueViolationError', '23505', [], () => SQL.query(`UPDATE members SET email = 'same'`)],
+  ['ForeignKeyViolationError', '23503', ['branchId'], () => new Member({ email: 'di', branchId: 9 }).save()],
+  ['ForeignKeyViolationError', '23503', ['id'], () => Book.deleteByPk(1)],
+  ['NotNullViolationError', '23502', ['joinedAt'], () => new Member({ email: 'di', joinedAt: null }).save()],
+  ['CheckViolationError', '23514', ['age'], () => new Member({ email: 'di', age: -1 }).save()],
+])('%s %s names %j', async (name, code, fields, run) => {
+  const error = await rejection(run());
+  expect(error).toBeInstanceOf(pg.DatabaseError);
+  expect(error).toBeInstanceOf(SQL[name]);
+  expect(error).toMatchObject({ name, code, fields, table: expect.any(String) });
+});
+
+test('StatementTimeoutError is for timeouts only', async () => {
+  const slow = SQL.transaction(() => SQL.query('SELECT pg_sleep(60)'), { settings: { statement_timeout: 50 } });
+  await expect(slow).rejects.toThrow(SQL.StatementTimeoutError);
+  const cancelled = await rejection(SQL.query('SELECT pg_cancel_backend(pg_backend_pid()), pg_sleep(60)'));
+  expect([cancelled.code, cancelled instanceof SQL.StatementTimeoutError]).toEqual(['57014', false]);
+});
+
+test.each([
+  () => Member.find(sql`nonsense`),
+  () => Member.findOne({ role: 'reader' }),
+  () => Member.findOneOrThrow({ id: 0 }),
+  () => Member.find({}, { include: { loans: { where: sql`nonsense` } } }),
+  () => new Member({ email: 'ann' }).save(),
+  () => SQL.transaction(() => SQL.transaction(() => Member.insertMany([{ email: 'ann' }]))),
+  () => SQL.query('nonsense'),
+  () => SQL.transaction(() => new Promise(() => {}), { signal: AbortSignal.timeout(100) }),
+  () => SQL.listen('c', () => {}, { pool: db.newPool({ connectionString: `${db.url}_missing` }) }),
+  () => SQL.rows('nonsense'),
+  () => Member.findByPk(db.newPool({ connectionString: `${db.url}_missing` }), 1),
+  () => collect(Member.find(sql`nonsense`, { stream: true })),
+])('the stack of %s reaches the caller', async (run) => {
+  async function theCaller() {
+    await run();
+  }
+  expect((await rejection(theCaller())).stack).toMatch(/theCaller|async collect/);
+});
+
+test('onQuery reports each statement without its values, until it is unsubscribed', async () => {
+  const events = [];
+  const stop = SQL.onQuery((event) => events.push(event));
+  onTestFinished(SQL.onQuery(() => JSON.parse('a listener that throws')));
+  onTestFinished(SQL.onQuery(() => Promise.reject(new Error('a listener that rejects'))));
+  await Member.find({ email: ['ann', 'bob', 'hunter2'] });
+  await collect(Member.find({}, { stream: true, batchSize: 2 }));
+  const error = await rejection(SQL.query('nonsense'));
+  stop();
+  await Member.count();
+  const select = { text: expect.stringMatching(/^SELECT/), duration: expect.any(Number), error: undefined };
+  expect(events).toEqual([
+    { ...select, rowCount: 2 },
+    { ...select, rowCount: 3 },
+    { ...select, text: 'nonsense', rowCount: null, error },
+  ]);
+  expect(JSON.stringify(events)).not.toContain('hunter2');
+});

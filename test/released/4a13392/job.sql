@@ -1,0 +1,1 @@
+SELECT email FROM members WHERE age > :age;
