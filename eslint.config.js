@@ -51,6 +51,8 @@ export default defineConfig(
   {
     rules: {
       'no-undef': 'off',
+      // Public functions look at `arguments` to refuse those that they would ignore.
+      'prefer-rest-params': 'off',
       // `interface Member extends SQL.Row<typeof Member> {}` is how a record class gets its property types.
       '@typescript-eslint/no-empty-object-type': ['error', { allowInterfaces: 'with-single-extends' }],
       '@typescript-eslint/no-unsafe-declaration-merging': 'off',

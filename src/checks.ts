@@ -13,8 +13,8 @@ export function isPlainObject(value: unknown): value is PlainObject {
 /** `Array.isArray` that narrows read-only arrays too. */
 export const isList = Array.isArray as (value: unknown) => value is readonly unknown[];
 
-export function toList<T>(oneOrMany: T | readonly T[]): readonly T[] {
-  return isList(oneOrMany) ? oneOrMany : [oneOrMany];
+export function toList<T>(oneOrMany: T | readonly T[] | ReadonlySet<T>): readonly T[] {
+  return isList(oneOrMany) ? oneOrMany : oneOrMany instanceof Set ? [...(oneOrMany as Set<T>)] : [oneOrMany as T];
 }
 
 /** Says what kind of thing a value is, for a message that must not show the value. */
@@ -25,6 +25,9 @@ export function kindOf(value: unknown): string {
   return typeof value === 'object' ? `an instance of ${value.constructor?.name}` : `a ${typeof value}`;
 }
 
+/** Options that are compared with `true` or `false`, so that any other value would be ignored. */
+const FLAGS = new Set(['replica', 'prepare', 'bind', 'autoDestroyConn', 'camelCase', 'snakeCase']);
+
 /** Refuses a misspelt option, which would otherwise be ignored. */
 export function checkOptions(options: unknown, allowed: readonly string[], call: string): void {
   if (!isPlainObject(options)) throw new UsageError(`${call}: expected an options object, got ${kindOf(options)}.`);
@@ -32,6 +35,23 @@ export function checkOptions(options: unknown, allowed: readonly string[], call:
     if (!allowed.includes(key)) {
       throw new UsageError(`${call}: unknown option ${JSON.stringify(key)}. The options are ${allowed.join(', ')}.`);
     }
+    const value = options[key] ?? false;
+    if (typeof value !== 'boolean' && FLAGS.has(key) && !(key === 'prepare' && value === 'auto'))
+      throw new UsageError(`${call}: ${key} must be true or false, got ${kindOf(value)}.`);
+  }
+}
+
+/** Whether these are the arguments that `map` and its like give to a callback. */
+export function isFromArrayMethod(args: ArrayLike<unknown>): boolean {
+  return args.length === 3 && typeof args[1] === 'number' && isList(args[2]) && Object.is(args[2][args[1]], args[0]);
+}
+
+/** Refuses arguments past the last that `call` takes, which would otherwise be ignored. */
+export function checkArity(args: ArrayLike<unknown>, most: number, call: string): void {
+  for (let i = most; i < args.length; i++) {
+    if (args[i] === undefined || isFromArrayMethod(args)) continue;
+    const takes = most === 0 ? 'no arguments' : most === 1 ? 'one argument' : `${most} arguments`;
+    throw new UsageError(`${call} takes ${takes}${most > 0 ? ' at most' : ''}, and would ignore ${kindOf(args[i])}.`);
   }
 }
 

@@ -3,6 +3,8 @@ import pg from 'pg';
 /** The base of every error that pgrecord raises itself. Errors from the server extend `pg.DatabaseError` instead. */
 export class PgRecordError extends Error {
   override name = 'PgRecordError';
+  /** True if the call failed after a write that may have been stored all the same. */
+  declare outcomeUnknown?: boolean;
 }
 
 /** A record class is declared in a way that cannot work. */
@@ -93,6 +95,7 @@ export class TransactionEndedError extends PgRecordError {
 /** The connection was lost during COMMIT, so the transaction may or may not be stored. */
 export class CommitUnknownError extends PgRecordError {
   override name = 'CommitUnknownError';
+  override outcomeUnknown?: boolean = true;
 }
 
 /** The transaction is committed, but an `afterCommit` callback threw `cause`. */
@@ -170,4 +173,12 @@ export function withCallerStack<T>(error: T): T {
     Reflect.set(Error, 'stackTraceLimit', limit);
   }
   return error;
+}
+
+/** Marks the error of a call whose write may stand. */
+export function mayHaveBeenStored<T>(error: T): T {
+  if (!(error instanceof Error) || 'outcomeUnknown' in error) return error;
+  const message = `${error.message.replace(/\.?$/, '.')} The write may have been stored; check before repeating it.`;
+  const stack = error.stack?.replace(error.message, () => message);
+  return Object.assign(error, { message, stack, outcomeUnknown: true });
 }

@@ -1,6 +1,6 @@
 // The output formats for rows. They work on PostgreSQL's text, so no value passes through a JavaScript number or Date.
-import { parse as parseArray } from 'postgres-array';
 import type { RawRow } from '../connection/driver/rows.js';
+import { parseArray } from '../types/array-text.js';
 import type { ColumnOptions } from '../types/column.js';
 import { counted, inert } from './terminal.js';
 

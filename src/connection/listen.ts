@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
-import { checkCallback, checkCount, checkOptions, kindOf } from '../checks.js';
+import { checkArity, checkCallback, checkCount, checkOptions, kindOf } from '../checks.js';
 import { connectionError, isServerError, UsageError, withCallerStack } from '../errors.js';
 import { quoteName } from '../sql/names.js';
 import { sever } from './driver/client.js';
@@ -191,8 +191,10 @@ export async function listen(
   handler: (payload: string) => unknown,
   options: ListenOptions = {},
 ): Promise<Subscription> {
+  checkArity(arguments, 3, 'SQL.listen');
   checkCallback(handler, 'SQL.listen');
   checkOptions(options, ['pool', 'onReconnect', 'onError', 'heartbeatMs'], 'SQL.listen');
+  for (const name of ['onReconnect', 'onError'] as const) if (options[name]) checkCallback(options[name], name);
   checkCount(options.heartbeatMs ?? HEARTBEAT_MS, 'heartbeatMs', 1);
   const subscriber = { ...options, channel: checkChannel(channel), handler };
   const pool = checkPool(options.pool ?? getDefaultPool());
@@ -209,6 +211,7 @@ export async function listen(
 
 /** Sends a notification. Inside a transaction it is delivered on commit, and not at all on rollback. */
 export async function notify(channel: string, payload = '', options: TargetOptions = {}): Promise<void> {
+  checkArity(arguments, 3, 'SQL.notify');
   if (typeof payload !== 'string') {
     throw new UsageError(`SQL.notify: the payload must be a string, got ${kindOf(payload)}. Use JSON.stringify.`);
   }

@@ -1,6 +1,6 @@
 // Running hand-written SQL.
 import type pg from 'pg';
-import { checkOptions, isList, kindOf } from '../checks.js';
+import { checkArity, checkOptions, isList, kindOf } from '../checks.js';
 import { MultipleRowsError, RecordNotFoundError, UsageError } from '../errors.js';
 import { Fragment, rawText } from '../sql/fragment.js';
 import { tokenize } from '../sql/lexer.js';
@@ -9,10 +9,11 @@ import { Parameters } from '../sql/parameters.js';
 import type { Column } from '../types/column.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
 import type { ResultColumn } from './driver/exchange.js';
-import { fieldsOf, type RowReader } from './driver/rows.js';
+import { fieldsOf, keepRow, type RowReader } from './driver/rows.js';
 import type { Connection } from './session/connection.js';
 import { resolve, targetOf, type TargetOptions } from './session/route.js';
 import { probeSession, send, supervise, withConnection } from './statement/execute.js';
+import { afterResult } from './statement/failures.js';
 import { hasUnknownTypes, loadArrayTypes, typeColumns } from './statement/result-types.js';
 import { needsProbe } from './statement/session-check.js';
 import type { CallOptions, ReadOptions, Statement } from './statement/statement.js';
@@ -36,7 +37,7 @@ export interface StreamRowsOptions extends Omit<RowsOptions, 'prepare'> {
 
 /** A fragment, or text with its values; then options. */
 export type SqlArguments<Options> =
-  [fragment: Fragment, options?: Options] | [text: string, values?: readonly unknown[], options?: Options];
+  [fragment: Fragment, options?: Options] | [text: string, values?: readonly unknown[] | null, options?: Options];
 
 type AnyRow = { [column: string]: unknown };
 
@@ -50,9 +51,10 @@ export function parseSqlArguments<Options extends ReadOptions>(
 ): { statement: Statement & { values: Parameter[] }; options: Partial<Options> } {
   const [sql, second, third] = args as unknown[];
   const isFragment = sql instanceof Fragment;
+  checkArity(args, isFragment && second !== undefined && second !== null ? 2 : 3, call);
   const options: Partial<Options> = (isFragment ? (second ?? third) : third) ?? {};
   checkOptions(options, allowed, call);
-  if (!isFragment && second !== undefined && !isList(second)) {
+  if (!isFragment && !isList(second ?? [])) {
     throw new UsageError(`${call}: expected an array of values after the text, got ${kindOf(second)}.`);
   }
   const parameters = new Parameters();
@@ -92,33 +94,37 @@ async function checkFloatDigits(connection: Connection, signal: AbortSignal | un
   if (needsProbe(connection, { dates: false, floats: true })) await probeSession(connection, signal);
 }
 
-async function readRows<Row>(args: SqlArguments<RowsOptions>, call: string): Promise<Row[]> {
+async function readRows<Row, T>(args: SqlArguments<RowsOptions>, call: string, pick: (rows: Row[]) => T): Promise<T> {
   const { statement, options } = parseSqlArguments(args, [...QUERY_OPTIONS, 'prepare', 'camelCase'], call);
   return await withConnection(resolve(targetOf(options)), statement, async (connection) => {
     await checkFloatDigits(connection, options.signal);
-    const { rows, columns } = await send(connection, { ...statement, describe: () => fieldsOf });
-    if (hasUnknownTypes(connection, columns)) await loadArrayTypes(connection, undefined);
-    const read = objectReader<Row>(columns, typeColumns(connection, columns), options);
-    return rows.map((raw) => read(raw));
+    const { rows, columns, tag } = await send(connection, { ...statement, describe: () => keepRow });
+    try {
+      if (hasUnknownTypes(connection, columns)) await loadArrayTypes(connection, options.signal);
+      return pick(rows.map(objectReader<Row>(columns, typeColumns(connection, columns), options)));
+    } catch (error) {
+      throw afterResult(error, statement, tag);
+    }
   });
 }
 
 /** Runs one statement and returns its rows, with camelCase keys and values converted as a record's are. */
 export function rows<Row = AnyRow>(...args: SqlArguments<RowsOptions>): Promise<Row[]> {
-  return readRows(args, 'SQL.rows');
+  return readRows(args, 'SQL.rows', (found: Row[]) => found);
 }
 
 /** As `rows`, but the first row or `null`. */
-export async function firstRow<Row = AnyRow>(...args: SqlArguments<RowsOptions>): Promise<Row | null> {
-  return (await readRows<Row>(args, 'SQL.firstRow'))[0] ?? null;
+export function firstRow<Row = AnyRow>(...args: SqlArguments<RowsOptions>): Promise<Row | null> {
+  return readRows(args, 'SQL.firstRow', (found: Row[]) => found[0] ?? null);
 }
 
 /** As `rows`, but the only row. @throws RecordNotFoundError, MultipleRowsError */
-export async function oneRow<Row = AnyRow>(...args: SqlArguments<RowsOptions>): Promise<Row> {
-  const found = await readRows<Row>(args, 'SQL.oneRow');
-  if (found.length === 0) throw new RecordNotFoundError('SQL.oneRow got no row. SQL.firstRow allows that.');
-  if (found.length > 1) throw new MultipleRowsError(`SQL.oneRow got ${found.length} rows. SQL.firstRow allows that.`);
-  return found[0];
+export function oneRow<Row = AnyRow>(...args: SqlArguments<RowsOptions>): Promise<Row> {
+  return readRows(args, 'SQL.oneRow', (found: Row[]) => {
+    if (found.length === 0) throw new RecordNotFoundError('SQL.oneRow got no row. SQL.firstRow allows that.');
+    if (found.length > 1) throw new MultipleRowsError(`SQL.oneRow got ${found.length} rows. SQL.firstRow allows that.`);
+    return found[0];
+  });
 }
 
 /** Streams hand-written SQL through the reader that `describe` makes for its typed columns. */

@@ -1,4 +1,4 @@
-import { checkOptions, type PlainObject } from '../checks.js';
+import { checkArity, checkOptions, type PlainObject } from '../checks.js';
 import type { Db } from '../connection/session/pool.js';
 import { UsageError } from '../errors.js';
 import type { Row } from '../record/field-types.js';
@@ -61,6 +61,7 @@ export function createFilter(
   recordClass: RecordClass,
   options: FilterOptions<RecordClass, string>,
 ): Filter<RecordClass> {
+  checkArity(arguments, 2, 'createFilter');
   checkOptions(options, [...RULE_OPTIONS, 'aggregates', 'unknown'], 'createFilter');
   const { aggregates = {}, unknown = 'error' } = options;
   if (unknown !== 'error' && unknown !== 'ignore') throw new UsageError("unknown must be 'error' or 'ignore'.");
@@ -81,17 +82,20 @@ export function createFilter(
 
   return {
     fromQuery(query, requestOptions = {}) {
+      checkArity(arguments, 2, 'fromQuery');
       const entries = Object.entries(parseQuery(query));
       const where = Object.fromEntries(entries.filter(([key]) => !FIND_PARTS.includes(key)));
       const parts = { ...Object.fromEntries(entries.filter(([key]) => FIND_PARTS.includes(key))), where };
       return toQuery(parts, '', startReading(true, requestOptions), requestOptions.db);
     },
     fromJson(request, requestOptions = {}) {
+      checkArity(arguments, 2, 'fromJson');
       checkSize(request);
       const reading = startReading(false, requestOptions);
       return toQuery(partsOf(request, ['where', ...FIND_PARTS], reading), 'where', reading, requestOptions.db);
     },
     aggregateFromJson(request, requestOptions = {}) {
+      checkArity(arguments, 2, 'aggregateFromJson');
       checkSize(request);
       const reading = startReading(false, requestOptions);
       const parts = partsOf(request, AGGREGATE_PARTS, reading);
@@ -99,10 +103,14 @@ export function createFilter(
       const aggregateOptions = aggregateOptionsOf(parts, rules, aggregates, reading);
       return {
         where(where) {
+          checkArity(arguments, 1, 'where');
           conditions.push(where);
           return this;
         },
-        run: () => aggregate(table, requestOptions.db, conditions, aggregateOptions),
+        async run() {
+          checkArity(arguments, 0, 'run');
+          return await aggregate(table, requestOptions.db, conditions, aggregateOptions);
+        },
       };
     },
   };

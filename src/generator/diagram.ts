@@ -1,4 +1,4 @@
-import { checkOptions } from '../checks.js';
+import { checkArity, checkOptions } from '../checks.js';
 import type { CatalogColumn, ForeignKey, Table } from './catalog.js';
 import { isOneToOne } from './relations.js';
 import { qualifiedName, readSelection, SELECTION_OPTIONS, type SelectionOptions } from './selection.js';
@@ -37,6 +37,7 @@ function relationship(key: ForeignKey): string {
 
 /** The tables, views and foreign keys as a Mermaid ER diagram. */
 export async function diagram(options: SelectionOptions = {}): Promise<string> {
+  checkArity(arguments, 1, 'diagram');
   checkOptions(options, SELECTION_OPTIONS, 'diagram');
   const { tables, foreignKeys } = await readSelection(options);
   const lines = tables.flatMap((table) => {

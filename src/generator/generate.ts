@@ -1,4 +1,4 @@
-import { checkOptions } from '../checks.js';
+import { checkArity, checkOptions } from '../checks.js';
 import { UsageError } from '../errors.js';
 import type { CatalogColumn, Table } from './catalog.js';
 import { fieldOptions, type NumberOptions } from './fields.js';
@@ -53,6 +53,7 @@ function privateColumns(tables: readonly Table[], names: readonly string[]): Set
 
 /** Writes a record class for each table and view, and an index that exports them all. */
 export async function generate(options: GenerateOptions): Promise<GenerateResult> {
+  checkArity(arguments, 1, 'generate');
   validate(options);
   const { lang = 'ts' } = options;
   const { tables, foreignKeys, types } = await readSelection(options);

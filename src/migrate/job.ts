@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { checkCount, checkOptions } from '../checks.js';
+import { checkArity, checkCount, checkOptions } from '../checks.js';
 import { fieldsOf } from '../connection/driver/rows.js';
 import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
 import { connected } from '../connection/transaction/blocks.js';
@@ -66,6 +66,7 @@ function bind(
 
 /** Runs a SQL file statement by statement on one connection, stopping at the first failure. */
 export async function runJob(file: string, options: JobOptions = {}): Promise<StatementResult[]> {
+  checkArity(arguments, 2, 'runJob');
   checkOptions(options, [...TOOL_OPTIONS, 'params', 'transaction', 'retries', 'onStatement'], 'runJob');
   const { signal } = options;
   const retries = checkCount(options.retries ?? 0, 'retries');

@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { checkOptions } from '../checks.js';
+import { checkArity, checkOptions } from '../checks.js';
 import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
 import { connected } from '../connection/transaction/blocks.js';
 import { transaction } from '../connection/transaction/transaction.js';
@@ -124,12 +124,14 @@ async function apply(
 
 /** Each migration file in order, then the applied ones that have no file. It changes nothing. */
 export async function migrationStatus(options: StatusOptions = {}): Promise<MigrationStatus[]> {
+  checkArity(arguments, 1, 'migrationStatus');
   checkOptions(options, STATUS_OPTIONS, 'migrationStatus');
   return await withSession({ ...options, dryRun: true }, statusOf);
 }
 
 /** Applies every pending migration, each in a transaction with its history row, and returns their names. */
 export async function migrateUp(options: MigrateOptions = {}): Promise<string[]> {
+  checkArity(arguments, 1, 'migrateUp');
   checkOptions(options, MIGRATE_OPTIONS, 'migrateUp');
   return await withSession(options, async (session) => {
     const status = statusOf(session);
@@ -158,6 +160,7 @@ export async function migrateUp(options: MigrateOptions = {}): Promise<string[]>
 
 /** Undoes the migration that was applied last, and returns its name; `null` if none is applied. */
 export async function migrateDown(options: MigrateOptions = {}): Promise<string | null> {
+  checkArity(arguments, 1, 'migrateDown');
   checkOptions(options, MIGRATE_OPTIONS, 'migrateDown');
   return await withSession(options, async (session) => {
     const latest = session.applied.at(-1);

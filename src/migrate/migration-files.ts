@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { checkOptions } from '../checks.js';
+import { checkArity, checkOptions } from '../checks.js';
 import { SqlFileError, UsageError } from '../errors.js';
 import { findDown, optsOutOfTransaction } from './directives.js';
 import { lineAt, readText } from './read-text.js';
@@ -55,6 +55,7 @@ export async function readMigrations(folder: string): Promise<Migration[]> {
 
 /** Writes an empty SQL migration named for the time in UTC, and returns its path. */
 export async function createMigration(name: string, options: { dir?: string } = {}): Promise<string> {
+  checkArity(arguments, 2, 'createMigration');
   checkOptions(options, ['dir'], 'createMigration');
   const { dir = MIGRATIONS_FOLDER } = options;
   const words = typeof name === 'string' && name.replace(/\.sql$/i, '').match(/[\p{L}\p{M}\p{N}-]+/gu);

@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { checkOptions } from '../checks.js';
+import { checkArity, checkOptions } from '../checks.js';
 import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
 import { transaction } from '../connection/transaction/transaction.js';
 import { SqlFileError } from '../errors.js';
@@ -21,6 +21,7 @@ async function load({ path, isSql }: ScriptFile): Promise<Step | undefined> {
 
 /** Runs the folder's SQL files and modules in order, all in one transaction, and returns their names. */
 export async function seed(options: SeedOptions = {}): Promise<string[]> {
+  checkArity(arguments, 1, 'seed');
   checkOptions(options, [...TOOL_OPTIONS, 'dir'], 'seed');
   const { dir = 'seeds', signal } = options;
   const files = await listScripts(dir);

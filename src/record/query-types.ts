@@ -22,13 +22,14 @@ import type {
 import type { Aggregate } from './read/aggregate.js';
 import type { OrderBy } from './read/order.js';
 import type { Lock, OutputType } from './read/select.js';
-import type { PropertyKeys } from './row/values.js';
+import type { PropertyKeys } from './row/data.js';
 import type { RecordClass, Relation } from './table/table.js';
 
 /** The arguments of a call, with or without a pool or client before them. Type errors speak of the later form. */
 export type WithDb<Args extends unknown[]> = readonly [db: Db, ...args: Args] | readonly [...args: Args];
 
 type OneOrMany<T> = T | readonly T[];
+export type Returns<C extends RecordClass> = OneOrMany<FieldKey<C>> | ReadonlySet<FieldKey<C>>;
 type Relations<C> = C extends { relations: infer R } ? R : object;
 export type RelationKey<C> = keyof Relations<C> & string;
 export type TargetOf<C, K extends keyof Relations<C>> =
@@ -77,13 +78,13 @@ interface IncludeOptions<C extends RecordClass> {
   orderBy?: OrderBy<FieldKey<C>>;
   /** For each parent. */
   limit?: number;
-  returns?: OneOrMany<FieldKey<C>>;
+  returns?: Returns<C>;
   include?: Include<C>;
 }
 
 interface ResultOptions<C extends RecordClass> extends ReadOptions {
   /** One key gives values; a list gives objects. */
-  returns?: OneOrMany<FieldKey<C>>;
+  returns?: Returns<C>;
   output?: OutputType;
   include?: Include<C>;
 }
@@ -114,7 +115,26 @@ export interface PageOptions<C extends RecordClass> extends ResultOptions<C> {
   after?: string | null;
 }
 
-export interface InsertOptions<C extends RecordClass> extends CallOptions {
+export interface WriteOptions<C extends RecordClass> extends CallOptions {
+  /** One key gives values; a list gives objects; an empty list reads nothing back, and gives the count. */
+  returns?: Returns<C>;
+}
+
+/**
+ * What a bulk write gives. The first part is an index, not a conditional, so that an override that returns `Default`
+ * still compiles.
+ */
+export type Written<C extends RecordClass, O, Default> =
+  | { plain: Default }[O extends { returns: NonNullable<unknown> } ? never : 'plain']
+  | (O extends { returns?: infer Keys }
+      ? Keys extends readonly never[]
+        ? number
+        : Keys extends NonNullable<unknown>
+          ? Result<C, { returns: Keys }>[]
+          : never
+      : never);
+
+export interface InsertOptions<C extends RecordClass> extends WriteOptions<C> {
   /** `update` is the keys to take from the new row, or the values to set. `target` is the primary key by default. */
   onConflict?: 'ignore' | { target?: OneOrMany<FieldKey<C>> | Fragment; update: readonly WritableKey<C>[] | Input<C> };
 }
@@ -140,7 +160,7 @@ type ExactInclude<C extends RecordClass, Given> = {
 
 export type NoOptions = object;
 export type Flat<T> = T extends unknown ? { [K in keyof T]: T[K] } : never;
-type KeysIn<Keys> = Keys extends readonly (infer Key)[] ? Key : Keys;
+type KeysIn<Keys> = Keys extends readonly (infer Key)[] | ReadonlySet<infer Key> ? Key : Keys;
 type Picked<C extends RecordClass, Keys> = { [K in Keys & FieldKey<C>]: FieldValue<C, K> };
 type Returned<C extends RecordClass, O> = O extends { returns: infer Keys }
   ? KeysIn<Keys>

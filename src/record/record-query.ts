@@ -1,29 +1,41 @@
 import type { Readable } from 'node:stream';
-import { checkOptions } from '../checks.js';
+import { checkArity, checkOptions, type PlainObject } from '../checks.js';
 import { fieldsOf } from '../connection/driver/rows.js';
 import type { Db } from '../connection/session/pool.js';
 import type { RowStream } from '../connection/stream/stream.js';
 import { UsageError, WhereParserError } from '../errors.js';
+import { copyValue } from '../types/copy-value.js';
 import { deeper } from '../where/compile.js';
 import { type Scope, Subquery } from '../where/nodes.js';
 import { comparable } from '../where/operands.js';
 import { splitDb } from './arguments.js';
 import type { FieldKey } from './field-types.js';
-import type { Exact, FindOptions, NoOptions, Result, Where, WithDb } from './query-types.js';
+import type { Exact, FindOptions, NoOptions, Result, Returns, Where, WithDb } from './query-types.js';
 import { countRows } from './read/count.js';
 import { type AnyFindOptions, FIND_OPTIONS, findAll, findStream, planFind, renderFind } from './read/find.js';
 import type { OrderBy } from './read/order.js';
 import { type OutputType, selectSql } from './read/select.js';
-import { type Data, type DataOptions, toData } from './row/values.js';
+import { type Data, DATA_OPTIONS, type DataOptions, toData } from './row/data.js';
 import { type RecordClass, type Table, tableOf } from './table/table.js';
 
 const ARRAY_METHODS = [
   ...(['at', 'concat', 'entries', 'every', 'filter', 'find', 'findIndex', 'findLast', 'findLastIndex'] as const),
   ...(['flatMap', 'forEach', 'includes', 'indexOf', 'join', 'keys', 'lastIndexOf', 'map', 'reduce'] as const),
-  ...(['reduceRight', 'slice', 'some', 'toReversed', 'toSorted', 'values'] as const),
+  ...(['reduceRight', 'slice', 'some', 'toReversed', 'toSorted', 'toSpliced', 'values', 'flat', 'with'] as const),
 ];
+const CHANGING_METHODS = [
+  'copyWithin',
+  'fill',
+  'pop',
+  'push',
+  'reverse',
+  'shift',
+  'sort',
+  'splice',
+  'unshift',
+] as const;
 
-type ArrayMethods<T> = Pick<T[], (typeof ARRAY_METHODS)[number] & keyof T[]>;
+type ArrayMethods<T> = Pick<T[], (typeof ARRAY_METHODS | typeof CHANGING_METHODS)[number] & keyof T[]>;
 
 export interface RecordQuery<C extends RecordClass = RecordClass, O = NoOptions> extends ArrayMethods<Result<C, O>> {
   readonly [index: number]: Result<C, O>;
@@ -31,7 +43,7 @@ export interface RecordQuery<C extends RecordClass = RecordClass, O = NoOptions>
 
 /**
  * A find that is built up and then run, streamed or used as a sub-query. Refining it changes it, forgets any rows, and
- * returns it. After `run` it is iterable and has the reading methods of an array.
+ * returns it. After `run` it is iterable and has the methods of an array.
  */
 export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOptions> extends Subquery<Result<C, O>> {
   readonly #table: Table;
@@ -39,11 +51,16 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   readonly #conditions: unknown[] = [];
   #options: AnyFindOptions;
   #rows: Result<C, O>[] | undefined;
+  #indexes = 0;
 
   static {
-    for (const name of ARRAY_METHODS) {
+    for (const name of [...ARRAY_METHODS, ...CHANGING_METHODS]) {
+      const changes = (CHANGING_METHODS as readonly string[]).includes(name);
       function value(this: RecordQuery, ...args: unknown[]): unknown {
-        return (this.rows[name] as (...args: unknown[]) => unknown).apply(this.rows, args);
+        const { rows } = this;
+        const result = (rows[name] as (...args: unknown[]) => unknown).apply(rows, args);
+        if (changes) this.#hold(rows);
+        return result;
       }
       Object.defineProperty(this.prototype, name, { value, writable: true, configurable: true });
     }
@@ -51,7 +68,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
 
   constructor(...args: WithDb<[recordClass: C, options?: O & FindOptions<C> & Exact<C, O, FindOptions<C>>]>) {
     super();
-    const [db, recordClass, options = {}] = splitDb<[unknown, AnyFindOptions?]>(args);
+    const [db, recordClass, options = {}] = splitDb<[unknown, AnyFindOptions?]>(args, 2, 'new RecordQuery');
     this.#table = tableOf(recordClass);
     checkOptions(options, FIND_OPTIONS, `${this.#table.name}.query`);
     this.#db = db;
@@ -60,6 +77,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
 
   /** Adds a condition, ANDed with the earlier ones. */
   where(where: Where<C>): this {
+    checkArity(arguments, 1, 'query.where');
     this.#conditions.push(where);
     return this.#refine({});
   }
@@ -69,28 +87,31 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     return this.#refine({ orderBy: order.length === 1 ? order[0] : order });
   }
 
-  limit(limit: number): this {
-    return this.#refine({ limit });
+  /** `null` takes the limit away. */
+  limit(limit: number | null): this {
+    checkArity(arguments, 1, 'query.limit');
+    return this.#refine({ limit: limit ?? undefined });
   }
 
-  offset(offset: number): this {
-    return this.#refine({ offset });
+  offset(offset: number | null): this {
+    checkArity(arguments, 1, 'query.offset');
+    return this.#refine({ offset: offset ?? undefined });
   }
 
   /** One key gives values; a list gives objects. */
-  returns<const Keys extends FieldKey<C> | readonly FieldKey<C>[]>(
-    returns: Keys,
-  ): RecordQuery<C, Omit<O, 'returns'> & { returns: Keys }> {
+  returns<const Keys extends Returns<C>>(returns: Keys): RecordQuery<C, Omit<O, 'returns'> & { returns: Keys }> {
     if (arguments.length > 1) throw new UsageError('returns takes one key, or one array of keys.');
     return this.#refine({ returns }) as never;
   }
 
   output<const Output extends OutputType>(output: Output): RecordQuery<C, Omit<O, 'output'> & { output: Output }> {
+    checkArity(arguments, 1, 'query.output');
     return this.#refine({ output }) as never;
   }
 
   /** Reads the rows. A query made with `stream: true` reads them as it is iterated instead. */
   async run(): Promise<this> {
+    checkArity(arguments, 0, 'query.run');
     const options = this.#options;
     if (options.stream) return this;
     const rows = await findAll(this.#table.recordClass, this.#db, this.#conditions, options);
@@ -99,13 +120,15 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   }
 
   /** How many rows meet the conditions, whatever the limit and offset. */
-  count(): Promise<number> {
+  async count(): Promise<number> {
+    checkArity(arguments, 0, 'query.count');
     const { replica, prepare, signal } = this.#options;
-    return countRows(this.#table, this.#db, this.#conditions, { replica, prepare, signal });
+    return await countRows(this.#table, this.#db, this.#conditions, { replica, prepare, signal });
   }
 
   /** The statement for the rows, with its values in text form. */
   getSql(): { query: string; values: unknown[] } {
+    checkArity(arguments, 0, 'query.getSql');
     const { text, values } = renderFind(planFind(this.#table, this.#conditions, this.#options), fieldsOf);
     return { query: text, values: [...values!] };
   }
@@ -126,12 +149,24 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   }
 
   /** The rows, with records as plain objects. */
-  data(options?: DataOptions<FieldKey<C>>): Data<Result<C, O>>[] {
-    return this.rows.map((row) => toData(row, options) as Data<Result<C, O>>);
+  data(options: DataOptions<FieldKey<C>> = {}): Data<Result<C, O>>[] {
+    checkArity(arguments, 1, 'query.data');
+    checkOptions(options, DATA_OPTIONS, 'data');
+    const { output, returned } = planFind(this.#table, {}, this.#options);
+    const missing =
+      options.includePrivate &&
+      output === 'object' &&
+      this.#options.returns === undefined &&
+      this.#table.fields.find(({ isPrivate }) => isPrivate);
+    if (missing) throw new UsageError(`data cannot include ${missing.label}, which was not read. Name it in returns.`);
+    if (output !== 'value') return this.rows.map((row) => toData(this.#table, row as PlainObject, options) as never);
+    if (Object.values(options).some((value) => value !== undefined))
+      throw new UsageError('data takes no options where the rows are bare values.');
+    return this.rows.map((value) => returned[0].copy(value) as never);
   }
 
   toJSON(): Result<C, O>[] {
-    return this.rows;
+    return copyValue(this.rows, true) as Result<C, O>[];
   }
 
   [Symbol.iterator](): Iterator<Result<C, O>> {
@@ -146,11 +181,13 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
 
   /** Streams the rows through a cursor, an array at a time. */
   batches(): AsyncIterable<Result<C, O>[]> {
+    checkArity(arguments, 0, 'query.batches');
     return this.#stream().batches();
   }
 
   /** Streams the rows through a cursor, as a Node stream in object mode. */
   readable(): Readable {
+    checkArity(arguments, 0, 'query.readable');
     return this.#stream().readable();
   }
 
@@ -181,7 +218,8 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
 
   /** The rows are also properties, so that `query[0]` works as on an array. */
   #hold(rows: Result<C, O>[] | undefined): this {
-    for (let i = (this.#rows?.length ?? 0) - 1; i >= 0; i--) Reflect.deleteProperty(this, i);
+    for (let i = this.#indexes - 1; i >= (rows?.length ?? 0); i--) Reflect.deleteProperty(this, i);
+    this.#indexes = rows?.length ?? 0;
     this.#rows = rows;
     rows?.forEach((row, i) => ((this as { [index: number]: unknown })[i] = row));
     return this;

@@ -1,3 +1,4 @@
+import { checkArity, checkOptions } from '../checks.js';
 import type { SqlArguments } from '../connection/raw.js';
 import { originOf } from '../connection/session/route.js';
 import type { CallOptions, ReadOptions } from '../connection/statement/statement.js';
@@ -21,6 +22,8 @@ import type {
   Where,
   WhereOfRecord,
   WithDb,
+  WriteOptions,
+  Written,
 } from './query-types.js';
 import { aggregate, type AnyAggregateOptions } from './read/aggregate.js';
 import { findBySql } from './read/by-sql.js';
@@ -32,8 +35,9 @@ import { type Page, paginate } from './read/paginate.js';
 import { orThrow } from './read/results.js';
 import { RecordQuery } from './record-query.js';
 import { fromDbRow, restore } from './row/adopt.js';
+import { type Data, DATA_OPTIONS, type DataOptions, type PropertyKeys, toData, toJson } from './row/data.js';
 import { setState, snapshotOf, Stateful, type Values } from './row/state.js';
-import { type Data, type DataOptions, isDirty, type PropertyKeys, toData, toValues } from './row/values.js';
+import { isDirty, toValues } from './row/values.js';
 import { type RecordClass, type Table, tableOf } from './table/table.js';
 import { deleteWhere, updateWhere } from './write/by-condition.js';
 import { copyRows } from './write/copy-rows.js';
@@ -63,7 +67,7 @@ export class Record extends Stateful {
     const table = tableOf(new.target);
     table.onConstruct?.(this);
     if (args.length === 0) return;
-    const [db, values = {}] = splitDb<[unknown?]>(args);
+    const [db, values = {}] = splitDb<[unknown?]>(args, Math.max(1, new.target.length), `new ${table.name}`);
     if (db) setState(this, undefined, originOf(db));
     const given = toValues(table, values);
     for (const key of Object.keys(given)) (this as Stateful as Values)[table.field(key).key] = given[key];
@@ -74,7 +78,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[key: PrimaryKey<C>, options?: O & Exact<C, O, LookupOptions<C>>]>
   ): Promise<Result<C, O> | null> {
-    const [db, key, options] = splitDb<FindArguments>(args);
+    const [db, key, options] = splitDb<FindArguments>(args, 2, 'findByPk');
     return ((await findByKey(tableOf(this), db, key, options, 'findByPk'))[0] ?? null) as never;
   }
 
@@ -83,7 +87,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[key: PrimaryKey<C>, options?: O & Exact<C, O, LookupOptions<C>>]>
   ): Promise<Result<C, O>> {
-    const [db, key, options] = splitDb<FindArguments>(args);
+    const [db, key, options] = splitDb<FindArguments>(args, 2, 'findByPkOrThrow');
     const [table, call] = [tableOf(this), 'findByPkOrThrow'];
     return orThrow(table, call, await findByKey(table, db, key, options, call)) as never;
   }
@@ -93,7 +97,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
   ): Promise<Result<C, O> | null> {
-    const [db, where, options = {}] = splitDb<FindArguments>(args);
+    const [db, where, options = {}] = splitDb<FindArguments>(args, 2, 'findOne');
     return ((await findAtMostOne(tableOf(this), db, where, options, 'findOne'))[0] ?? null) as never;
   }
 
@@ -102,7 +106,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
   ): Promise<Result<C, O>> {
-    const [db, where, options = {}] = splitDb<FindArguments>(args);
+    const [db, where, options = {}] = splitDb<FindArguments>(args, 2, 'findOneOrThrow');
     const [table, call] = [tableOf(this), 'findOneOrThrow'];
     return orThrow(table, call, await findAtMostOne(table, db, where, options, call)) as never;
   }
@@ -112,7 +116,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where?: Where<C>, options?: O & Exact<C, O, FindOptions<C>>]>
   ): Found<C, O> {
-    const [db, where = {}, options = {}] = splitDb<FindArguments>(args);
+    const [db, where = {}, options = {}] = splitDb<FindArguments>(args, 2, 'find');
     return (
       options?.stream ? findStream(tableOf(this), db, where, options) : findAll(this, db, where, options)
     ) as never;
@@ -123,7 +127,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where?: Where<C>, options?: O & Exact<C, O, FindOptions<C>>]>
   ): RecordQuery<C, O> {
-    const [db, where = {}, options] = splitDb<[Where<C>?, undefined?]>(args);
+    const [db, where = {}, options] = splitDb<[Where<C>?, undefined?]>(args, 2, 'query');
     return (db ? new RecordQuery<C, O>(db, this, options) : new RecordQuery<C, O>(this, options)).where(where);
   }
 
@@ -132,7 +136,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<SqlArguments<ReadOptions>>
   ): Promise<Instance<C>[]> {
-    const [db, ...sql] = splitDb<SqlArguments<ReadOptions>>(args);
+    const [db, ...sql] = splitDb<SqlArguments<ReadOptions>>(args, 3, 'findBySql');
     return (await findBySql(tableOf(this), db, sql)) as Instance<C>[];
   }
 
@@ -140,14 +144,14 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where?: Where<C>, options?: ReadOptions]>
   ): Promise<number> {
-    return await countRows(tableOf(this), ...splitDb<FindArguments>(args));
+    return await countRows(tableOf(this), ...splitDb<FindArguments>(args, 2, 'count'));
   }
 
   static async exists<C extends RecordClass>(
     this: C,
     ...args: WithDb<[where?: Where<C>, options?: ReadOptions]>
   ): Promise<boolean> {
-    return await rowsExist(tableOf(this), ...splitDb<FindArguments>(args));
+    return await rowsExist(tableOf(this), ...splitDb<FindArguments>(args, 2, 'exists'));
   }
 
   /** One row per group, or one in all without `groupBy`. */
@@ -159,7 +163,7 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where: Where<C>, options: AggregateOptions<C, Group, Select>]>
   ): Promise<AggregateRow<C, Group, Select>[]> {
-    return (await aggregate(tableOf(this), ...splitDb<[unknown, AnyAggregateOptions]>(args))) as never;
+    return (await aggregate(tableOf(this), ...splitDb<[unknown, AnyAggregateOptions]>(args, 2, 'aggregate'))) as never;
   }
 
   /** A page of rows that starts after a cursor, so that a late page costs what the first does. */
@@ -167,15 +171,15 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where: Where<C>, options: O & Exact<C, O, PageOptions<C>>]>
   ): Promise<Page<Result<C, O>>> {
-    return (await paginate(tableOf(this), ...splitDb<[unknown, AnyFindOptions]>(args))) as never;
+    return (await paginate(tableOf(this), ...splitDb<[unknown, AnyFindOptions]>(args, 2, 'paginate'))) as never;
   }
 
   /** Inserts any number of rows, all or none, and returns their records in the same order. */
-  static async insertMany<C extends RecordClass>(
+  static async insertMany<C extends RecordClass, const O extends InsertOptions<C> = NoOptions>(
     this: C,
-    ...args: WithDb<[rows: readonly Rows<C>[], options?: InsertOptions<C>]>
-  ): Promise<Instance<C>[]> {
-    return (await insertMany(tableOf(this), ...splitDb<[unknown, AnyInsertOptions?]>(args))) as never;
+    ...args: WithDb<[rows: readonly Rows<C>[], options?: O & Exact<C, O, InsertOptions<C>>]>
+  ): Promise<Written<C, O, Instance<C>[]>> {
+    return (await insertMany(tableOf(this), ...splitDb<[unknown, AnyInsertOptions?]>(args, 2, 'insertMany'))) as never;
   }
 
   /** Inserts rows by COPY, all or none, in constant memory. Returns how many. */
@@ -183,23 +187,26 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[rows: Iterable<Rows<C>> | AsyncIterable<Rows<C>>, options?: { signal?: AbortSignal }]>
   ): Promise<number> {
-    return await copyRows(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args));
+    return await copyRows(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args, 2, 'copyFrom'));
   }
 
-  /** Returns how many rows it updated. An empty condition is refused; `SQL.everyRow` means all. */
-  static async updateWhere<C extends RecordClass>(
+  /** Returns how many rows it updated, or with `returns` their values. An empty condition is refused; `SQL.everyRow` means all. */
+  static async updateWhere<C extends RecordClass, const O extends WriteOptions<C> = NoOptions>(
     this: C,
-    ...args: WithDb<[where: Where<C>, values: Input<C>, options?: CallOptions]>
-  ): Promise<number> {
-    return await updateWhere(tableOf(this), ...splitDb<[unknown, unknown, CallOptions?]>(args));
+    ...args: WithDb<[where: Where<C>, values: Input<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
+  ): Promise<Written<C, O, number>> {
+    return (await updateWhere(
+      tableOf(this),
+      ...splitDb<[unknown, unknown, CallOptions?]>(args, 3, 'updateWhere'),
+    )) as never;
   }
 
-  /** Returns how many rows it deleted. An empty condition is refused; `SQL.everyRow` means all. */
-  static async deleteWhere<C extends RecordClass>(
+  /** Returns how many rows it deleted, or with `returns` their values. An empty condition is refused; `SQL.everyRow` means all. */
+  static async deleteWhere<C extends RecordClass, const O extends WriteOptions<C> = NoOptions>(
     this: C,
-    ...args: WithDb<[where: Where<C>, options?: CallOptions]>
-  ): Promise<number> {
-    return await deleteWhere(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args));
+    ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
+  ): Promise<Written<C, O, number>> {
+    return (await deleteWhere(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args, 2, 'deleteWhere'))) as never;
   }
 
   /** Returns whether there was such a row. */
@@ -207,12 +214,12 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[key: PrimaryKey<C>, options?: CallOptions]>
   ): Promise<boolean> {
-    return await deleteByPk(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args));
+    return await deleteByPk(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args, 2, 'deleteByPk'));
   }
 
   /** A loaded record from a row as `pg` returns it, keyed by column names. */
   static newFromDbRow<C extends RecordClass>(this: C, ...args: WithDb<[row: object]>): Instance<C> {
-    const [db, row] = splitDb<[unknown]>(args);
+    const [db, row] = splitDb<[unknown]>(args, 1, 'newFromDbRow');
     return fromDbRow(tableOf(this), row, db && originOf(db)) as Instance<C>;
   }
 
@@ -221,31 +228,33 @@ export class Record extends Stateful {
    * sent nothing, if nothing changed. @throws StaleRecordError if the row is gone or has a newer version.
    */
   async save(options?: CallOptions): Promise<boolean> {
+    checkArity(arguments, 1, 'save');
     return await save(...partsOf(this), options);
   }
 
   /** Reads the row that matches `where`; without that, by key once loaded, else by the fields set. A miss changes nothing. */
   async load(where?: WhereOfRecord<this>, options?: ReadOptions): Promise<boolean> {
+    checkArity(arguments, 2, 'load');
     return await load(...partsOf(this), where, options);
   }
 
-  /** Deletes the row and returns whether there was one. The record keeps its values, and saving it inserts it again. */
+  /** Returns whether it deleted the row. If so the record keeps its values, and saving it inserts it again. */
   async delete(options?: CallOptions): Promise<boolean> {
+    checkArity(arguments, 1, 'delete');
     return await deleteRecord(...partsOf(this), options);
   }
 
   /** The fields and included relations as a plain object, without private fields. */
   data(options?: Omit<DataOptions, 'fields' | 'onlyDirty' | 'onlySet'>): Data<this>;
   data(options: DataOptions<keyof this & string>): Partial<Data<this>>;
-  data(options?: DataOptions): unknown {
-    return toData(this, options);
+  data(options: DataOptions = {}): unknown {
+    checkArity(arguments, 1, 'data');
+    checkOptions(options, DATA_OPTIONS, 'data');
+    return toData(...partsOf(this), options);
   }
 
   toJSON(): object {
-    const [table, record] = partsOf(this);
-    // Included records stay as they are, so that a subclass's own toJSON applies to them.
-    const keys = [...table.fields.flatMap((field) => (field.isPrivate ? [] : field.key)), ...table.relationKeys];
-    return Object.fromEntries(keys.flatMap((key) => (record[key] === undefined ? [] : [[key, record[key]]])));
+    return toJson(...partsOf(this));
   }
 
   /** Whether the record stands for a row, so that saving it is an update. */
@@ -255,22 +264,26 @@ export class Record extends Stateful {
 
   /** Whether any field differs from what was loaded, by assignment or by a change in place. */
   isDirty(): boolean {
+    checkArity(arguments, 0, 'isDirty');
     const [table, record] = partsOf(this);
     return table.fields.some((field) => isDirty(record, field));
   }
 
   isFieldDirty(key: keyof this & string): boolean {
+    checkArity(arguments, 1, 'isFieldDirty');
     const [table, record] = partsOf(this);
     return isDirty(record, table.field(key));
   }
 
   get<K extends keyof this & string>(key: K): this[K] {
+    checkArity(arguments, 1, 'get');
     const [table, record] = partsOf(this);
     return record[table.field(key).key] as this[K];
   }
 
   /** As an assignment, but it checks the key, and its type allows SQL as the value. */
   set<K extends keyof this & string>(key: K, value: this[K] | Fragment | JsonNull): this {
+    checkArity(arguments, 2, 'set');
     const [table, record] = partsOf(this);
     record[table.field(key).key] = value;
     return this;
@@ -278,6 +291,7 @@ export class Record extends Stateful {
 
   /** Takes values from a cache, such as the result of `data()` after a trip through JSON, as if they had been loaded. */
   restore(values: { [K in PropertyKeys<this>]?: unknown }): this {
+    checkArity(arguments, 1, 'restore');
     restore(...partsOf(this), values);
     return this;
   }

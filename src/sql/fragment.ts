@@ -1,4 +1,4 @@
-import { checkOptions, kindOf } from '../checks.js';
+import { checkArity, checkOptions, kindOf } from '../checks.js';
 import { InvalidValueError, UsageError } from '../errors.js';
 import { byteaCodec, checkText } from '../types/text.js';
 import { encodeUntyped } from '../types/untyped.js';
@@ -90,6 +90,7 @@ export class Fragment {
 
   /** The SQL with its values written in. For display only: run the fragment itself. */
   preview(): string {
+    checkArity(arguments, 0, 'preview');
     let position = 0;
     return render(this, (value) => {
       const encoded = encodeUntyped(value, ++position);
@@ -111,13 +112,22 @@ export function rawText(text: unknown): string {
   return checkText(text);
 }
 
+function constant(value: unknown, quote: boolean | undefined): string {
+  const isNumber = typeof value === 'bigint' || Number.isFinite(value);
+  const text = isNumber ? String(value) : rawText(value);
+  // After a minus sign, another would start a comment.
+  return quote ? quoteLiteral(text) : isNumber && text.startsWith('-') ? `(${text})` : text;
+}
+
 /** Raw SQL as a value. With `bind` the argument is a parameter instead; with `quote`, a string constant. */
 export class Value extends Fragment {
-  constructor(text: string, options?: { bind?: boolean; quote?: boolean });
+  constructor(text: string | number | bigint, options?: { bind?: boolean; quote?: boolean });
   constructor(value: unknown, options: { bind: true });
   constructor(value: unknown, options: { bind?: boolean; quote?: boolean } = {}) {
+    checkArity(arguments, 2, 'SQL.Value');
     checkOptions(options, ['bind', 'quote'], 'SQL.Value');
-    super([options.bind ? toPart(value) : options.quote ? quoteLiteral(rawText(value)) : rawText(value)]);
+    if (options.bind && options.quote) throw new UsageError('SQL.Value takes bind or quote, not both.');
+    super([options.bind ? toPart(value) : constant(value, options.quote)]);
   }
 }
 

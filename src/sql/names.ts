@@ -1,5 +1,6 @@
 import { kindOf } from '../checks.js';
 import { UsageError } from '../errors.js';
+import { escapeInSlices } from '../types/text.js';
 
 export function quoteName(name: unknown): string {
   if (typeof name !== 'string' || name === '' || name.includes('\0') || !name.isWellFormed()) {
@@ -10,8 +11,8 @@ export function quoteName(name: unknown): string {
 
 /** A string constant that means the same whatever `standard_conforming_strings` is. */
 export function quoteLiteral(text: string): string {
-  const quoted = `'${text.replaceAll("'", "''")}'`;
-  return text.includes('\\') ? ` E${quoted.replaceAll('\\', '\\\\')}` : quoted;
+  const quoted = `'${escapeInSlices(text, (slice) => slice.replace(/['\\]/g, '$&$&'))}'`;
+  return text.includes('\\') ? ` E${quoted}` : quoted;
 }
 
 /** The column name that a key has by default: `joinedAt` is `joined_at`, `userID` is `user_id`. */

@@ -54,7 +54,7 @@ export class Parameters {
 
   /** A plain value or a fragment, for `column`. */
   value(column: Column, value: unknown): string {
-    return value instanceof Fragment ? this.expression(value, column) : this.bind(column.encode(value));
+    return value instanceof Fragment ? this.expression(value, column) : this.bind(column.toParameter(value));
   }
 }
 

@@ -1,4 +1,4 @@
-import { checkOptions, isList, isPlainObject, kindOf, toList } from '../checks.js';
+import { checkArity, checkOptions, isList, isPlainObject, kindOf, toList } from '../checks.js';
 import { UsageError } from '../errors.js';
 import { blame } from '../types/codec.js';
 import { jsonCodec } from '../types/json.js';
@@ -24,6 +24,7 @@ function tag(strings: TemplateStringsArray, ...values: unknown[]): Fragment {
 
 /** SQL text that is neither bound nor quoted. Never pass it input. */
 function raw(text: string): Fragment {
+  checkArity(arguments, 1, 'sql.raw');
   return new Fragment([rawText(text)]);
 }
 
@@ -34,6 +35,7 @@ function id(...names: [string, ...string[]]): Fragment {
 
 /** Fragments and values with a separator between them, a comma by default. */
 function join(items: Iterable<unknown>, separator: Fragment = raw(', ')): Fragment {
+  checkArity(arguments, 2, 'sql.join');
   if (!(separator instanceof Fragment))
     throw new UsageError('sql.join: the separator is SQL, so write it as sql`...`.');
   if (typeof items !== 'object' || typeof items?.[Symbol.iterator] !== 'function') {
@@ -44,6 +46,7 @@ function join(items: Iterable<unknown>, separator: Fragment = raw(', ')): Fragme
 
 /** `$1, $2, $3`, as in ``sql`id IN (${sql.list(ids)})` ``. SQL has no empty list, so one is refused. */
 function list(items: Iterable<unknown>): Fragment {
+  checkArity(arguments, 1, 'sql.list');
   const joined = join(items);
   if (joined.parts.length === 0) throw new UsageError('sql.list: the list is empty. `= ANY(${array})` allows that.');
   return joined;
@@ -59,6 +62,7 @@ function columnsOf(object: unknown, call: string, options: KeyOptions): [key: st
 
 /** `("a", "b") VALUES ($1, $2), ($3, DEFAULT)`: a row that lacks a key gets the column's default. */
 function values(rowOrRows: object | readonly object[], options: KeyOptions = {}): Fragment {
+  checkArity(arguments, 2, 'sql.values');
   const rows = toList(rowOrRows);
   if (rows.length === 0) throw new UsageError('sql.values: there are no rows.');
   const columns = [...new Map(rows.flatMap((row) => columnsOf(row, 'sql.values', options)))];
@@ -72,6 +76,7 @@ function values(rowOrRows: object | readonly object[], options: KeyOptions = {})
 
 /** `"a" = $1, "b" = $2`, to follow SET. */
 function set(object: object, options: KeyOptions = {}): Fragment {
+  checkArity(arguments, 2, 'sql.set');
   return join(
     columnsOf(object, 'sql.set', options).map(([key, column]) => tag`${column} = ${Reflect.get(object, key)}`),
   );
@@ -93,16 +98,19 @@ function matchAll(object: object, operator: 'and' | 'or', options: KeyOptions): 
 
 /** `("a" = $1 AND "b" IS NULL)`. An array means "one of". */
 function and(object: object, options: KeyOptions = {}): Fragment {
+  checkArity(arguments, 2, 'sql.and');
   return matchAll(object, 'and', options);
 }
 
 /** `("a" = $1 OR "b" IS NULL)`. An array means "one of". */
 function or(object: object, options: KeyOptions = {}): Fragment {
+  checkArity(arguments, 2, 'sql.or');
   return matchAll(object, 'or', options);
 }
 
 /** Binds a value as JSON, which an array or a string otherwise would not be. */
 function json(value: unknown): Fragment {
+  checkArity(arguments, 1, 'sql.json');
   try {
     return tag`${jsonCodec.encode(value)}`;
   } catch (error) {
@@ -112,6 +120,7 @@ function json(value: unknown): Fragment {
 
 /** A fragment from text with `$1`, `$2`, ... and a value or fragment for each. */
 function from(text: string, params: readonly unknown[] = []): Fragment {
+  checkArity(arguments, 2, 'sql.from');
   if (!isList(params)) throw new UsageError(`sql.from: expected an array of parameters, got ${kindOf(params)}.`);
   const slots = Array.from(params, toPart);
   const used = new Set<number>();

@@ -1,17 +1,7 @@
-import { parse } from 'postgres-array';
 import { isList } from '../checks.js';
 import { InvalidValueError } from '../errors.js';
+import { parseArray, quoteElement } from './array-text.js';
 import { type Codec, isSame, refuse } from './codec.js';
-
-function quoteElement(text: string | null): string {
-  if (text === null) return 'NULL';
-  return text.includes('"') || text.includes('\\') ? `"${text.replace(/["\\]/g, '\\$&')}"` : `"${text}"`;
-}
-
-/** A one-dimensional array of values that are already in text form. */
-export function arrayLiteral(texts: readonly (string | null)[]): string {
-  return `{${texts.map(quoteElement).join(',')}}`;
-}
 
 /** `nested` is false where an element can itself be a JavaScript array, as a JSON document can. */
 export function arrayCodec(element: Codec, nested: boolean): Codec {
@@ -38,7 +28,7 @@ export function arrayCodec(element: Codec, nested: boolean): Codec {
       );
     }
     if (!element.checkEdit) return;
-    const texts: (string | null)[] = parse(stored).flat(Infinity);
+    const texts = parseArray(stored).flat(Infinity) as (string | null)[];
     if (
       texts.includes('null') &&
       (value as unknown[]).filter((item) => item === null).length > texts.filter((text) => text === null).length
@@ -50,5 +40,5 @@ export function arrayCodec(element: Codec, nested: boolean): Codec {
     element.checkEdit(value, `[${texts.join(',')}]`);
   }
 
-  return { decode: (text) => parse(text, element.decode), encode, same, checkEdit };
+  return { decode: (text) => parseArray(text, element.decode), encode, same, checkEdit };
 }

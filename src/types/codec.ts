@@ -15,7 +15,7 @@ export interface Codec {
 }
 
 export function refuse(expected: string, value: unknown): never {
-  throw new InvalidValueError(`expected ${expected}, got ${kindOf(value)} that is not one`);
+  throw new InvalidValueError(`expected ${expected}, got ${kindOf(value)}`);
 }
 
 /** Puts the field's name in front of a codec's complaint. */

@@ -1,6 +1,5 @@
-import { arrayCodec } from './arrays.js';
 import type { Codec } from './codec.js';
-import { jsonCodec } from './json.js';
+import { jsonbCodec, jsonCodec } from './json.js';
 import { bigintCodec, floatCodec, integerCodec, numericCodec, smallintCodec } from './numbers.js';
 import { booleanCodec, byteaCodec, textCodec } from './text.js';
 import { dateCodec, timestampCodec } from './timestamps.js';
@@ -41,7 +40,7 @@ const table = {
   timestamp: [timestampCodec, 1114, 1115],
   timestamptz: [timestampCodec, 1184, 1185],
   json: [jsonCodec, 114, 199],
-  jsonb: [jsonCodec, 3802, 3807],
+  jsonb: [jsonbCodec, 3802, 3807],
   other: [textCodec],
 } as const satisfies { [name: string]: Entry };
 
@@ -54,10 +53,6 @@ export const type = Object.freeze(Object.fromEntries(Object.keys(table).map((nam
 
 export function codecOf(name: ColumnType): Codec {
   return table[name][0];
-}
-
-export function arrayCodecOf(element: Codec): Codec {
-  return arrayCodec(element, element !== jsonCodec);
 }
 
 /** The built-in types that have a `ColumnType`, by OID. */

@@ -1,16 +1,13 @@
 import { InvalidValueError } from '../errors.js';
 import { arrayCodec } from './arrays.js';
 import { blame, type Codec, isSame } from './codec.js';
-import { arrayCodecOf, codecOf, type ColumnType } from './column-types.js';
-import { jsonCodec, jsonNull } from './json.js';
+import { codecOf, type ColumnType } from './column-types.js';
+import { copyValue } from './copy-value.js';
+import { customCodec, type FieldCodec } from './custom-codec.js';
+import { jsonNull } from './json.js';
 import { numberDecoders, type NumberForm } from './numbers.js';
-import { checkText } from './text.js';
-
-/** Converts a field's values to and from PostgreSQL's text form; for an array field, each element. */
-export interface FieldCodec<T = unknown> {
-  parse(text: string): T;
-  serialize(value: T): string;
-}
+import { byteaCodec, bytesOf } from './text.js';
+import type { Parameter } from './untyped.js';
 
 export interface ColumnOptions {
   readonly type: ColumnType;
@@ -23,8 +20,13 @@ export interface ColumnOptions {
   readonly codec?: FieldCodec;
 }
 
+/** From this many bytes or characters on, a value is worth some work to avoid copies of it. */
+export const LARGE = 262_144;
+
+const isSql = (value: object): boolean => Reflect.get(value, Symbol.toStringTag) === 'Fragment';
+
 function elementCodec({ type, as, codec }: ColumnOptions): Codec {
-  if (codec) return { decode: (text) => codec.parse(text), encode: (value) => checkText(codec.serialize(value)) };
+  if (codec) return customCodec(codec);
   return as ? { ...codecOf(type), decode: numberDecoders[as] } : codecOf(type);
 }
 
@@ -43,42 +45,63 @@ export class Column {
     this.type = options.type;
     this.array = options.array === true;
     const element = elementCodec(options);
-    if (!this.array) this.codec = element;
-    else this.codec = options.codec ? arrayCodec(element, false) : arrayCodecOf(element);
+    this.codec = this.array ? arrayCodec(element, !options.codec && !this.isJson) : element;
   }
 
   get isJson(): boolean {
     return this.type === 'json' || this.type === 'jsonb';
   }
 
-  decode(text: string | null): unknown {
+  decode(stored: Parameter): unknown {
+    if (typeof stored !== 'string') return stored && Buffer.from(stored);
     try {
-      return text === null ? null : this.codec.decode(text);
+      return this.codec.decode(stored);
     } catch (error) {
       throw blame(this.label, error);
     }
   }
 
   /** @param stored The text that this value is about to replace. */
-  encode(value: unknown, stored?: string | null): string | null {
+  encode(value: unknown, stored?: Parameter): string | null {
     if (value === null) return null;
     if (value === undefined) throw new InvalidValueError(`${this.label}: the value is undefined; use null for NULL.`);
     try {
       const text = this.codec.encode(value);
-      if (stored) this.codec.checkEdit?.(value, stored);
+      if (stored && typeof stored === 'string') this.codec.checkEdit?.(value, stored);
       return text;
     } catch (error) {
       throw blame(this.label, error);
     }
   }
 
+  /** As `encode`, but many bytes stay bytes, since their text would take several times the memory. */
+  toParameter(value: unknown, stored?: Parameter): Parameter {
+    const isLarge = this.codec === byteaCodec && ArrayBuffer.isView(value) && value.byteLength >= LARGE;
+    return isLarge ? Buffer.from(bytesOf(value)) : this.encode(value, stored);
+  }
+
+  /** A value that shares nothing with `value`. One that the column would refuse is copied as far as it can be. */
+  copy(value: unknown, forJson = false): unknown {
+    if (this.options.codec && typeof value === 'object' && value !== null && !isSql(value)) {
+      try {
+        const { codec } = this.options;
+        const copyOne = (one: unknown): unknown => (one === null ? null : codec.parse(codec.serialize(one)));
+        value = this.array ? (value as unknown[]).map(copyOne) : copyOne(value);
+      } catch {
+        // Saving it will say what is wrong.
+      }
+    }
+    return copyValue(value, forJson);
+  }
+
   /** Whether `value` means the same as the stored text. A value that cannot be written does not. */
-  holds(value: unknown, stored: string | null): boolean {
+  holds(value: unknown, stored: Parameter): boolean {
     if (stored === null) return value === null;
     try {
+      if (typeof stored !== 'string') return stored.equals(bytesOf(value));
       const loaded = this.codec.decode(stored);
       if (Object.is(value, loaded)) return true;
-      if (value === jsonNull && this.codec === jsonCodec) return loaded === null;
+      if (value === jsonNull && this.isJson && !this.array) return loaded === null;
       return isSame(this.codec, value, loaded) || (this.array && this.codec.encode(value) === stored);
     } catch {
       return false;

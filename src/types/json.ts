@@ -17,13 +17,30 @@ export class JsonNull {
 export const jsonNull = new JsonNull();
 
 const MAY_BE_INEXACT = /\d[\d.]{15}|\d[eE][+-]?\d{3}/;
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 
 /** The stored text of loaded documents that may hold numbers beyond a double, so that a copy can keep them. */
 const sources = new WeakMap<object, string>();
 
+/** The numbers of a document, as they are written. A pattern for whole strings would overflow the stack on a long one. */
 export function numbersIn(text: string): string[] {
-  return (text.match(STRING_OR_NUMBER) ?? []).filter((token) => !token.startsWith('"'));
+  const next = /"|-?\d[\d.eE+-]*/g;
+  const numbers = [];
+  for (let match; (match = next.exec(text));) {
+    let at = next.lastIndex;
+    if (match[0] !== '"') numbers.push(match[0]);
+    else {
+      while (at < text.length && text[at] !== '"') at += text[at] === '\\' ? 2 : 1;
+      next.lastIndex = at + 1;
+    }
+  }
+  return numbers;
+}
+
+/** Lets a copy of a loaded document keep the digits of the original. */
+export function keepSource<T extends object>(original: object, copy: T): T {
+  const source = sources.get(original);
+  if (source !== undefined) sources.set(copy, source);
+  return copy;
 }
 
 function refuseRounded(text: string, stored: string): void {
@@ -67,7 +84,7 @@ function encode(value: unknown): string {
   return text;
 }
 
-export const jsonCodec: Codec = {
+export const jsonbCodec: Codec = {
   decode(text) {
     const value: unknown = JSON.parse(text);
     if (typeof value === 'object' && value !== null && MAY_BE_INEXACT.test(text)) sources.set(value, text);
@@ -82,4 +99,10 @@ export const jsonCodec: Codec = {
   checkEdit(value, stored) {
     if (MAY_BE_INEXACT.test(stored)) refuseRounded(encode(value), stored);
   },
+};
+
+/** Unlike `jsonb`, `json` stores the order of keys. */
+export const jsonCodec: Codec = {
+  ...jsonbCodec,
+  same: (value, loaded) => jsonbCodec.same!(value, loaded) && JSON.stringify(value) === JSON.stringify(loaded),
 };

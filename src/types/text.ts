@@ -8,6 +8,16 @@ export function checkText(value: unknown): string {
   return value;
 }
 
+const SLICE = 65_536;
+
+/** Applies `escape`, which replaces single characters, a slice at a time: V8 aborts on millions of matches at once. */
+export function escapeInSlices(text: string, escape: (slice: string) => string): string {
+  if (text.length <= SLICE) return escape(text);
+  const slices = [];
+  for (let at = 0; at < text.length; at += SLICE) slices.push(escape(text.slice(at, at + SLICE)));
+  return slices.join('');
+}
+
 export const textCodec: Codec = { decode: (text) => text, encode: checkText };
 
 export const booleanCodec: Codec = {
@@ -18,18 +28,29 @@ export const booleanCodec: Codec = {
   encode: (value) => (typeof value === 'boolean' ? (value ? 't' : 'f') : refuse('a boolean', value)),
 };
 
+const BACKSLASH = 92;
+
 /** Reads `bytea_output = 'escape'`. */
 function unescapeBytes(text: string): Buffer {
-  const bytes = text.replace(/\\(\\|\d{3})/g, (_, code: string) =>
-    code === '\\' ? code : String.fromCharCode(parseInt(code, 8)),
-  );
-  return Buffer.from(bytes, 'latin1');
+  const bytes = Buffer.allocUnsafe(text.length);
+  let length = 0;
+  for (let at = 0; at < text.length; at++) {
+    let byte = text.charCodeAt(at);
+    if (byte === BACKSLASH && text.charCodeAt(++at) !== BACKSLASH) {
+      byte = ((text.charCodeAt(at) & 7) << 6) | ((text.charCodeAt(++at) & 7) << 3) | (text.charCodeAt(++at) & 7);
+    }
+    bytes[length++] = byte;
+  }
+  return Buffer.from(bytes.subarray(0, length));
+}
+
+export function bytesOf(value: unknown): Buffer {
+  if (!ArrayBuffer.isView(value)) return refuse('a Buffer', value);
+  return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
 }
 
 export const byteaCodec: Codec = {
   decode: (text) => (text.startsWith('\\x') ? Buffer.from(text.slice(2), 'hex') : unescapeBytes(text)),
-  encode(value) {
-    if (!ArrayBuffer.isView(value)) return refuse('a Buffer', value);
-    return `\\x${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('hex')}`;
-  },
+  encode: (value) => `\\x${bytesOf(value).toString('hex')}`,
+  same: (value, loaded) => bytesOf(value).equals(loaded as Buffer),
 };

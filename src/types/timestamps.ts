@@ -29,10 +29,20 @@ class Stamp extends Passthrough {
     this.#micros = micros;
   }
 
+  static copy(date: Date): Date {
+    const isStamped = #micros in date && Stamp.micros(date) !== undefined;
+    return isStamped ? (new Stamp(date.#days, date.#millis, date.#micros) as object as Date) : new Date(date);
+  }
+
   /** The loaded microseconds past the millisecond; undefined for a `Date` that was not loaded or has changed since. */
   static micros(date: Date): number | undefined {
     return #micros in date && date.#days * DAY + date.#millis === date.getTime() ? date.#micros : undefined;
   }
+}
+
+/** A copy that keeps the microseconds. */
+export function copyDate(date: Date): Date {
+  return Stamp.copy(date);
 }
 
 /** Days from 1970-01-01 in the proleptic Gregorian calendar. `Date.UTC` is slower and misreads years 0 to 99. */

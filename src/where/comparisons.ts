@@ -1,5 +1,5 @@
 // Comparisons of a field with values of its own type.
-import { checkOptions, isList } from '../checks.js';
+import { checkArity, checkOptions, isList } from '../checks.js';
 import { type Fragment, Value } from '../sql/fragment.js';
 import { Column } from '../types/column.js';
 import { Comparison, type Scope, type Subquery } from './nodes.js';
@@ -52,7 +52,8 @@ export function argument(value: unknown, options: BindOptions = {}): unknown {
 }
 
 export function comparison(test: Test): (value: unknown, options?: BindOptions) => Comparison {
-  return (value, options) => {
+  return function (value, options) {
+    checkArity(arguments, 2, 'A comparison');
     const right = argument(value, options);
     return new Comparison((column, scope) => test(column, right, scope));
   };
@@ -87,7 +88,11 @@ function quantify(quantifier: 'ANY' | 'ALL'): Test {
       return quantified(column, quantifier, value, scope);
     }
     if (value === null) refuse(column, 'no element equals null.');
-    const element = new Column(column.label, `${column.sql}[1]`, { ...column.options, array: false });
+    // The elements have no operators if they are of a domain over an enum, but their labels have.
+    if (column.type === 'other' && column.options.values) {
+      return `${operand(new Column(column.label, '', { type: 'text' }), value, scope)} = ${quantifier} (${column.sql}::text[])`;
+    }
+    const element = new Column(column.label, `(${column.sql})[1]`, { ...column.options, array: false });
     return `${operand(element, value, scope)} = ${quantifier} (${comparable(column)})`;
   };
 }
@@ -123,6 +128,7 @@ export function between<const Low, const High>(
   options?: BindOptions,
 ): Comparison<NoInfer<ValueIn<Low | High>>>;
 export function between(low: unknown, high: unknown, options?: BindOptions): Comparison<unknown> {
+  checkArity(arguments, 3, 'SQL.between');
   const [from, to] = [argument(low, options), argument(high, options)];
   return new Comparison(
     (column, scope) => `(${ordered('>=')(column, from, scope)} AND ${ordered('<=')(column, to, scope)})`,
@@ -134,9 +140,11 @@ export const valueNotNull: Comparison = new Comparison((column) => isNull(column
 
 /** IS UNKNOWN, for a boolean field. */
 export function unknown(): Comparison<boolean> {
+  checkArity(arguments, 0, 'SQL.unknown');
   return new Comparison((column) => `${column.sql} IS UNKNOWN`);
 }
 
 export function notUnknown(): Comparison<boolean> {
+  checkArity(arguments, 0, 'SQL.notUnknown');
   return new Comparison((column) => `${column.sql} IS NOT UNKNOWN`);
 }

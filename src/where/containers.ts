@@ -1,8 +1,8 @@
 // Comparisons that look inside arrays, JSON documents and ranges.
-import { isList } from '../checks.js';
+import { checkArity, isList } from '../checks.js';
 import { quoteLiteral } from '../sql/names.js';
 import { typedLike } from '../sql/parameters.js';
-import { arrayLiteral } from '../types/arrays.js';
+import { arrayLiteral } from '../types/array-text.js';
 import { Column } from '../types/column.js';
 import { isDate } from '../types/timestamps.js';
 import { encodeUntyped } from '../types/untyped.js';
@@ -51,6 +51,7 @@ export const overlaps: Compare = comparison((column, value, scope) => {
  * both JSON null and a missing key.
  */
 export function jsonPath(path: string | readonly (string | number)[], condition: unknown): Comparison {
+  checkArity(arguments, 2, 'SQL.jsonPath');
   return new Comparison((column, scope) => {
     if (!column.isJson || column.array) refuse(column, 'SQL.jsonPath needs a JSON field.');
     if (typeof path === 'string' && /^\$[.[]/.test(path)) refuse(column, "write a JSON path as 'a.b', without $.");

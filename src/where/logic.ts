@@ -1,5 +1,7 @@
+import { checkArity, isPlainObject } from '../checks.js';
 import { WhereParserError } from '../errors.js';
 import { Fragment } from '../sql/fragment.js';
+import { argument } from './comparisons.js';
 import { deeper } from './compile.js';
 import { Junction, Predicate, RelationTest, type Scope, Subquery } from './nodes.js';
 
@@ -8,6 +10,14 @@ import { Junction, Predicate, RelationTest, type Scope, Subquery } from './nodes
 type Item<Expected, Given> = [Expected] extends [never] ? Given : NoInfer<Expected>;
 type Items<Expected, Given extends readonly unknown[]> = [Expected] extends [never] ? Given : NoInfer<Expected>[];
 type Unchecked<Expected, Given> = NoInfer<[Expected] extends [never] ? Given : never>;
+
+/** The one operand of a call, which `{ bind: false }` may follow. */
+function soleArgument(args: unknown[], call: string): unknown {
+  const [first, second, ...rest] = args;
+  const isOptions = isPlainObject(second) && Object.keys(second).join() === 'bind';
+  checkArity(isOptions ? [first, undefined, ...rest] : args, 1, call);
+  return isOptions ? argument(first, second) : first;
+}
 
 /** All of the conditions, or under a field, all of the comparisons. */
 export function and<Expected = never, const Given extends readonly unknown[] = []>(
@@ -24,16 +34,19 @@ export function or<Expected = never, const Given extends readonly unknown[] = []
 }
 
 /** SQL's NOT: a row for which the condition is NULL matches neither it nor its negation. */
+export function not(sql: string, options: { bind: false }): Junction<never>;
 export function not<Expected = never, const Given = never>(
   where: Item<Expected, Given>,
-): Junction<Expected, Unchecked<Expected, Given>> {
-  return new Junction('NOT', [where]);
+): Junction<Expected, Unchecked<Expected, Given>>;
+export function not(...args: unknown[]): Junction<never> {
+  return new Junction('NOT', [soleArgument(args, 'SQL.not')]);
 }
 
 /** Under a relation's key: some related row meets `where`. */
 export function some<Expected = never, const Given = never>(
   ...where: [where?: Item<Expected, Given>]
 ): RelationTest<Expected, Unchecked<Expected, Given>> {
+  checkArity(where, 1, 'SQL.some');
   return new RelationTest(true, where);
 }
 
@@ -41,6 +54,7 @@ export function some<Expected = never, const Given = never>(
 export function none<Expected = never, const Given = never>(
   ...where: [where?: Item<Expected, Given>]
 ): RelationTest<Expected, Unchecked<Expected, Given>> {
+  checkArity(where, 1, 'SQL.none');
   return new RelationTest(false, where);
 }
 
@@ -54,11 +68,17 @@ function existsSql(query: unknown, scope: Scope): string {
 }
 
 /** The query has a row. This is a condition of its own, not one for a field. */
-export function exists(query: Subquery | Fragment): Predicate {
+export function exists(sql: string, options: { bind: false }): Predicate;
+export function exists(query: Subquery | Fragment): Predicate;
+export function exists(...args: unknown[]): Predicate {
+  const query = soleArgument(args, 'SQL.exists');
   return new Predicate((scope) => existsSql(query, scope));
 }
 
 /** The query has no row. */
-export function notExists(query: Subquery | Fragment): Predicate {
+export function notExists(sql: string, options: { bind: false }): Predicate;
+export function notExists(query: Subquery | Fragment): Predicate;
+export function notExists(...args: unknown[]): Predicate {
+  const query = soleArgument(args, 'SQL.notExists');
   return new Predicate((scope) => `NOT ${existsSql(query, scope)}`);
 }

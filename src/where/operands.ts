@@ -3,7 +3,7 @@ import { isList, isPlainObject, kindOf } from '../checks.js';
 import { WhereParserError } from '../errors.js';
 import { Fragment } from '../sql/fragment.js';
 import { typedLike } from '../sql/parameters.js';
-import { arrayLiteral } from '../types/arrays.js';
+import { arrayLiteral } from '../types/array-text.js';
 import { Column } from '../types/column.js';
 import { Node, type Scope, Subquery } from './nodes.js';
 
@@ -19,9 +19,14 @@ export class JsonPathColumn extends Column {
 
 /** The column in a type that has equality, which `json` and a domain over an enum lack. */
 export function comparable(column: Column, sql = column.sql): string {
-  // A domain over an enum has no operators; a CASE has the base type, and the planner removes it.
-  if (column.type === 'other' && column.options.values) return `CASE WHEN true THEN ${sql} END`;
+  // A domain over an enum or an array of composites has no operators. A CASE has the base type, and costs nothing.
+  if (column.type === 'other' && (column.options.values || column.array)) return `CASE WHEN true THEN ${sql} END`;
   return column.type === 'json' ? `${sql}::jsonb${column.array ? '[]' : ''}` : sql;
+}
+
+/** The column in a type that can be sorted and grouped, which `json` cannot. */
+export function sortable(column: Column): string {
+  return column.type === 'json' ? comparable(column) : column.sql;
 }
 
 export function asText(column: Column): string {

@@ -1,8 +1,8 @@
 // Comparisons of a field's text, whatever its type.
-import { checkOptions } from '../checks.js';
+import { checkArity, checkOptions } from '../checks.js';
 import { quoteLiteral } from '../sql/names.js';
 import { Column } from '../types/column.js';
-import { checkText } from '../types/text.js';
+import { checkText, escapeInSlices } from '../types/text.js';
 import { type BindOptions, comparison, type Operand } from './comparisons.js';
 import { Comparison, type Scope } from './nodes.js';
 import { asText, isExpression, operand, refuse } from './operands.js';
@@ -19,12 +19,15 @@ function match(operator: string): Match {
   return comparison((column, pattern, scope) => `${asText(column)} ${operator} ${textOperand(column, pattern, scope)}`);
 }
 
+const escapePattern = (text: string): string => text.replace(/[\\%_]/g, '\\$&');
+
 function matchLiterally(before: string, after: string): MatchLiterally {
-  return (text, options = {}) => {
+  return function (text, options = {}) {
+    checkArity(arguments, 2, 'A text comparison');
     checkOptions(options, ['ignoreCase'], 'A text comparison');
     const operator = options.ignoreCase ? 'ILIKE' : 'LIKE';
     return new Comparison((column, scope) => {
-      const pattern = typeof text === 'string' ? `${before}${text.replace(/[\\%_]/g, '\\$&')}${after}` : text;
+      const pattern = typeof text === 'string' ? `${before}${escapeInSlices(text, escapePattern)}${after}` : text;
       let right = textOperand(column, pattern, scope);
       if (isExpression(text)) {
         const escaped = `regexp_replace(${right}, ${quoteLiteral('([\\\\%_])')}, ${quoteLiteral('\\\\\\1')}, 'g')`;
@@ -54,6 +57,7 @@ export const includes = matchLiterally('%', '%');
 
 /** Full-text search in a `tsvector` or text field, with the syntax of a web search: words, "phrases", or, -not. */
 export function matches(search: Operand<string>, options: { config?: string } = {}): Comparison {
+  checkArity(arguments, 2, 'SQL.matches');
   checkOptions(options, ['config'], 'SQL.matches');
   // A constant, so that an index on to_tsvector('english', column) applies.
   const config = options.config === undefined ? '' : `${quoteLiteral(checkText(options.config))}, `;

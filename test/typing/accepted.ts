@@ -146,3 +146,19 @@ is<{ id?: number }[]>()(
 createFilter(Member, {
   relations: { loans: { fields: ['late'], computed: { late: { type: SQL.type.boolean, sql: sql`true` } } } },
 });
+
+export async function bulkWrites(signal: AbortSignal, options: { signal?: AbortSignal }) {
+  const rows = [{ email: 'a' }];
+  const records: Member[] = await Member.insertMany(rows, { signal, onConflict: { update: ['name'] } });
+  const ids: number[] = await Member.insertMany(rows, { returns: 'id' });
+  const count: number = await Member.insertMany(rows, { returns: [] });
+  const plain: number = await Member.updateWhere({ id: 1 }, { age: 1 }, options);
+  const ages: { age: number | null }[] = await Member.updateWhere({ id: 1 }, { age: 1 }, { returns: ['age'] });
+  const emails: { email: string }[] = await Member.deleteWhere({ id: 1 }, { returns: new Set(['email'] as const) });
+  await Member.query(SQL.not('id = 1', { bind: false }))
+    .where(SQL.exists('SELECT', { bind: false }))
+    .limit(null)
+    .run();
+  await SQL.query('SELECT', null, { signal });
+  return [records, ids, count, plain, ages, emails, new SQL.Value(1)];
+}

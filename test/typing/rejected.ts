@@ -110,3 +110,12 @@ use((await Member.find({}, { stream: flag })).length);
 use((await Member.find({}, { include: flag ? { loans: true } : undefined }))[0].loans.length);
 // @ts-expect-error a method of an included record after data()
 use((await Member.findByPkOrThrow(1, { include: { loans: true } })).data().loans[0].save);
+
+// @ts-expect-error: not a field
+await Member.deleteWhere({ id: 1 }, { returns: 'nope' });
+// @ts-expect-error: not an option
+await Member.updateWhere({ id: 1 }, { age: 1 }, { returns: 'id', return: 'id' });
+// @ts-expect-error: a count has no rows
+(await Member.insertMany([], { returns: [] })).map(String);
+// @ts-expect-error: one condition only
+SQL.not({ id: 1 }, { id: 2 });

@@ -5,7 +5,7 @@ import type { Parameter } from '../../types/untyped.js';
 import type { Protocol } from './client.js';
 import { encodeRequest, type Preparation } from './messages.js';
 import { tapOf } from './row-tap.js';
-import { fieldsOf, type RawRow, type RowReader, type ServerRow } from './rows.js';
+import { fieldsOf, keepRow, type RawRow, type RowReader, type ServerRow } from './rows.js';
 
 export interface ResultColumn {
   name: string;
@@ -29,6 +29,8 @@ export interface Result<T> {
   /** The server's command tag, such as `UPDATE 3`. */
   tag: string;
   rowCount: number | null;
+  /** What a reader threw. */
+  unread?: Error;
 }
 
 /** A `pg` Submittable that hands each row's text straight to a reader, with no Describe unless asked. */
@@ -46,7 +48,8 @@ class Exchange<T> {
     public callback: (error: Error | undefined, result?: Result<T>) => void,
   ) {
     this.read = request.read;
-    if (request.describe || (this.read && this.read !== fieldsOf)) this.caller = new AsyncResource('pgrecord');
+    if (request.describe || (this.read && this.read !== fieldsOf && this.read !== keepRow))
+      this.caller = new AsyncResource('pgrecord');
   }
 
   submit(protocol: Protocol): void {
@@ -96,7 +99,7 @@ class Exchange<T> {
   }
 
   handleReadyForQuery(): void {
-    this.callback(this.failure, this.result);
+    this.callback(undefined, Object.assign(this.result, { unread: this.failure }));
   }
 
   private takeRow(row: ServerRow): void {

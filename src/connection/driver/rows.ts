@@ -49,3 +49,5 @@ export function fieldsOf(row: ServerRow): RawRow {
   }
   return fields;
 }
+
+export const keepRow: RowReader<ServerRow> = (row) => row;

@@ -1,4 +1,4 @@
-import { checkOptions } from '../../checks.js';
+import { checkArity, checkOptions } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 
 export interface Settings {
@@ -12,6 +12,7 @@ export const settings: Settings = { prepare: 'auto', batchLookups: false };
 
 /** Changes process-wide settings; those not named stay as they are. */
 export function configure(changes: Partial<Settings>): void {
+  checkArity(arguments, 1, 'SQL.configure');
   checkOptions(changes, Object.keys(settings), 'SQL.configure');
   const { prepare = settings.prepare, batchLookups = settings.batchLookups } = changes;
   if (typeof prepare !== 'boolean' && prepare !== 'auto')

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type pg from 'pg';
+import { checkArity } from '../../checks.js';
 import type { Block } from './block.js';
 import type { Connection } from './connection.js';
 
@@ -39,5 +40,6 @@ export function inBlock<T>(block: Block, work: () => T): T {
 
 /** Runs `work` outside all open blocks: its calls take their own connections and survive a rollback. */
 export function detached<T>(work: () => T): T {
+  checkArity(arguments, 1, 'SQL.detached');
   return currentContext().blocks ? inContext({ blocks: undefined }, work) : work();
 }

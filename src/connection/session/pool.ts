@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { kindOf } from '../../checks.js';
+import { checkArity, kindOf } from '../../checks.js';
 import {
   ConnectionError,
   connectionError,
@@ -50,6 +50,7 @@ export function noPoolSet(): NoPoolSetError {
 
 /** Sets the pool for calls that name none; `undefined` unsets it. */
 export function setDefaultPool(pool: pg.Pool | undefined): void {
+  checkArity(arguments, 1, 'SQL.setDefaultPool');
   defaultPool = pool === undefined || pool === null ? undefined : checkPool(pool);
 }
 
@@ -76,11 +77,14 @@ export function createPool(urlOrConfig: string | pg.PoolConfig = {}): pg.Pool {
 
 /** Makes a pool from the argument, else `DATABASE_URL`, else the `PG*` variables, and sets it as the default. */
 export function connect(urlOrConfig?: string | pg.PoolConfig): pg.Pool {
+  checkArity(arguments, 1, 'SQL.connect');
   return (defaultPool = createPool(urlOrConfig));
 }
 
 /** The connections of a pool, and the calls that wait for one. */
 export function poolStatus(pool: pg.Pool = getDefaultPool()): { total: number; idle: number; waiting: number } {
+  checkArity(arguments, 1, 'SQL.poolStatus');
+  checkPool(pool);
   return { total: pool.totalCount, idle: pool.idleCount, waiting: pool.waitingCount };
 }
 

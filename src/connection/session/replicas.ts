@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { isList } from '../../checks.js';
+import { checkArity, isList } from '../../checks.js';
 import { ConnectionError, isServerError, PoolExhaustedError, UsageError } from '../../errors.js';
 import { currentContext, inContext } from './context.js';
 import { checkPool, findDefaultPool } from './pool.js';
@@ -25,6 +25,7 @@ const downUntil = new WeakMap<pg.Pool, number>();
 
 /** Names the pools of the default pool's read replicas. `SQL.end()` ends them too. */
 export function setReplicaPools(pools: readonly pg.Pool[]): void {
+  checkArity(arguments, 1, 'SQL.setReplicaPools');
   if (!isList(pools)) throw new UsageError('SQL.setReplicaPools takes an array of pools.');
   replicas = pools.map(checkPool);
 }
@@ -35,6 +36,7 @@ export function replicaPools(): readonly pg.Pool[] {
 
 /** Sends the reads inside `work` to a replica until it writes; from then on they go to the primary. */
 export function preferReplica<T>(work: () => T): T {
+  checkArity(arguments, 1, 'SQL.preferReplica');
   return currentContext().replicaScope ? work() : inContext({ replicaScope: { wrote: false } }, work);
 }
 

@@ -156,7 +156,8 @@ export interface TargetOptions {
 }
 
 export function targetOf({ pool, conn }: TargetOptions): Db | undefined {
-  if (conn === undefined) return pool === undefined ? undefined : checkPool(pool);
+  if (pool !== undefined) checkPool(pool);
+  if (conn === undefined) return pool;
   if (!isDb(conn) || isPool(conn)) throw new UsageError(`conn must be a pg client, got ${kindOf(conn)}.`);
   return conn;
 }

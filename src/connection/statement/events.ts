@@ -1,3 +1,4 @@
+import { checkArity } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 
 export interface QueryEvent {
@@ -13,6 +14,7 @@ const subscriptions = new Set<{ listener: (event: QueryEvent) => void }>();
 
 /** Calls `listener` after each statement, and returns a function that unsubscribes. What it throws is ignored. */
 export function onQuery(listener: (event: QueryEvent) => void): () => void {
+  checkArity(arguments, 1, 'SQL.onQuery');
   if (typeof listener !== 'function') throw new UsageError('SQL.onQuery takes a function.');
   const subscription = { listener };
   subscriptions.add(subscription);

@@ -20,7 +20,7 @@ import { acquire, release } from '../session/pool.js';
 import { type Access, chooseReplica, failsOver } from '../session/replicas.js';
 import { inTurn, type Route } from '../session/route.js';
 import { report, startClock } from './events.js';
-import { classify, type WrittenTable } from './failures.js';
+import { afterResult, classify, type WrittenTable } from './failures.js';
 import { preparedOn, UNPREPARED } from './prepared.js';
 import { checkSession, needsProbe, PLAIN_OUTPUT, probe } from './session-check.js';
 import type { Statement } from './statement.js';
@@ -116,6 +116,7 @@ export async function send<T>(connection: Connection, statement: Statement<T>): 
   try {
     connection.didBind = false;
     const result = await supervise(connection, statement, () => submit(connection.client, statement, preparation));
+    if (result.unread) throw withCallerStack(afterResult(result.unread, statement, result.tag));
     if (isNew) preparedOn(connection).confirm(text, preparation);
     return result;
   } catch (error) {

@@ -2,6 +2,7 @@ import pg from 'pg';
 import {
   CheckViolationError,
   ForeignKeyViolationError,
+  mayHaveBeenStored,
   NotNullViolationError,
   StatementTimeoutError,
   UniqueViolationError,
@@ -49,4 +50,11 @@ export function classify(error: pg.DatabaseError, table: WrittenTable | undefine
     Object.assign(error, { name: 'StatementTimeoutError' });
   }
   return error;
+}
+
+/** Marks an error about the result of a statement that has run, if that may have written. */
+export function afterResult<T>(error: T, { text, writes }: { text: string; writes?: boolean }, tag: string): T {
+  const onlyReads =
+    /^(?:SELECT|SHOW|FETCH)/.test(tag) && !/^[\s(]*with\b[^]*\b(?:insert|update|delete|merge)\b/i.test(text);
+  return writes && !onlyReads ? mayHaveBeenStored(error) : error;
 }

@@ -1,6 +1,6 @@
 // `SQL.copyFrom` and `SQL.copyTo`.
 import { Writable } from 'node:stream';
-import { checkOptions, kindOf } from '../../checks.js';
+import { checkArity, checkOptions, kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 import { Fragment, rawText } from '../../sql/fragment.js';
 import { tokenize } from '../../sql/lexer.js';
@@ -64,6 +64,7 @@ async function onOneBackend<T>(
 
 /** Feeds `source`, a stream or an iterable of strings or Buffers, to `COPY ... FROM STDIN`. Returns the row count. */
 export async function copyFrom(sql: string | Fragment, source: Chunks, options: CopyOptions = {}): Promise<number> {
+  checkArity(arguments, 3, 'SQL.copyFrom');
   checkOptions(options, ['pool', 'conn', 'signal'], 'SQL.copyFrom');
   const text = copyText(sql, 'FROM STDIN');
   const chunks = typeof source === 'string' || source instanceof Uint8Array ? [source as string | Uint8Array] : source;
@@ -80,6 +81,7 @@ export async function copyTo(
   destination: Writable,
   options: CopyOptions = {},
 ): Promise<number> {
+  checkArity(arguments, 3, 'SQL.copyTo');
   checkOptions(options, ['pool', 'conn', 'signal'], 'SQL.copyTo');
   const text = copyText(sql, 'TO STDOUT');
   if (!(destination instanceof Writable)) {

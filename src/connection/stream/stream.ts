@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import pg from 'pg';
-import { checkCount, checkSignal } from '../../checks.js';
+import { checkArity, checkCount, checkSignal } from '../../checks.js';
 import { abortError } from '../../errors.js';
 import type { RowReader } from '../driver/rows.js';
 import type { Connection } from '../session/connection.js';
@@ -146,8 +146,12 @@ export function stream<T>(plan: StreamPlan<T>): RowStream<T> {
   const { signal } = plan.statement;
   return {
     [Symbol.asyncIterator]: () => flatten(readBatches(plan, size, false), signal),
-    batches: () => readBatches(plan, size, false),
+    batches() {
+      checkArity(arguments, 0, 'batches');
+      return readBatches(plan, size, false);
+    },
     readable() {
+      checkArity(arguments, 0, 'readable');
       const readable = Readable.from(flatten(readBatches(plan, size, plan.statement.read !== undefined), signal));
       // Even a paused one lets go of its connection.
       const abort = (): void => void readable.destroy(abortError(signal!));

@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { checkCallback, checkOptions, checkSignal } from '../../checks.js';
+import { checkArity, checkCallback, checkOptions, checkSignal } from '../../checks.js';
 import { TransactionAbortedError } from '../../errors.js';
 import { isReady, whenReady } from '../driver/client.js';
 import { settlesWithin } from '../driver/waits.js';
@@ -108,6 +108,7 @@ async function finish(block: Block): Promise<boolean> {
  * of the same pool it takes a turn on that block's connection, as a savepoint does.
  */
 export async function connected<T>(callback: BlockCallback<T>, options: BlockOptions = {}): Promise<T> {
+  checkArity(arguments, 2, 'SQL.connected');
   checkCallback(callback, 'SQL.connected');
   checkOptions(options, BLOCK_OPTIONS, 'SQL.connected');
   const block = await openBlock(resolve(targetOf(options)), options);

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { checkCallback, checkCount, checkOptions, checkSignal, isPlainObject } from '../../checks.js';
+import { checkArity, checkCallback, checkCount, checkOptions, checkSignal, isPlainObject } from '../../checks.js';
 import {
   AbortError,
   AfterCommitError,
@@ -119,6 +119,7 @@ export async function transact<T>(route: Route, callback: BlockCallback<T>, opti
  * transaction, and a transaction inside it is a savepoint.
  */
 export async function transaction<T>(callback: BlockCallback<T>, options: TransactionOptions = {}): Promise<T> {
+  checkArity(arguments, 2, 'SQL.transaction');
   checkCallback(callback, 'SQL.transaction');
   validate(options);
   return await transact(resolve(targetOf(options)), callback, options);
@@ -129,6 +130,7 @@ export async function transaction<T>(callback: BlockCallback<T>, options: Transa
  * transaction it runs at once, and this returns its result.
  */
 export function afterCommit(callback: () => unknown): unknown {
+  checkArity(arguments, 1, 'SQL.afterCommit');
   checkCallback(callback, 'SQL.afterCommit');
   for (let around = currentContext().blocks; around; around = around.outer) {
     const block = around.block.live();

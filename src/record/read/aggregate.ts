@@ -1,4 +1,4 @@
-import { checkOptions, isPlainObject, type PlainObject, toList } from '../../checks.js';
+import { checkArity, checkOptions, isPlainObject, type PlainObject, toList } from '../../checks.js';
 import { fieldsOf, type ServerRow } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
@@ -10,7 +10,7 @@ import { Parameters } from '../../sql/parameters.js';
 import { Column, type ColumnOptions } from '../../types/column.js';
 import { compileTests, whereClause } from '../../where/compile.js';
 import type { Scope, Source } from '../../where/nodes.js';
-import { asText, comparable } from '../../where/operands.js';
+import { asText, comparable, sortable } from '../../where/operands.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 import { ascending, type OrderBy, orderClause, orderOf, parseOrder } from './order.js';
@@ -49,39 +49,51 @@ function arithmetic(name: 'sum' | 'avg', { label, sql, type, array, options }: F
     if (type === 'bigint' || type === 'bigserial' || type === 'numeric') {
       return [call, { type: 'numeric', as: name === 'sum' ? options.as : undefined }];
     }
-    if (type === 'interval' || (type === 'money' && name === 'sum')) return [call, { type }];
+    if (type === 'money' && name === 'avg') return [`(sum(${sql}) / count(${sql}))`, { type }];
+    if (type === 'interval' || type === 'money') return [call, { type }];
   }
   throw new UsageError(`SQL.${name} cannot be taken of ${label}, which is not a number.`);
 }
 
+/** Types that can be sorted, and have no `min` or `max` on some supported server. */
+const WITHOUT_EXTREMES = ['uuid', 'bytea', 'cidr', 'macaddr', 'bit', 'tsvector', 'tsquery', 'json', 'jsonb', 'other'];
+
 function extreme(name: 'min' | 'max', field: Field): [string, ColumnOptions] {
-  const { options } = field;
-  const forBooleans = name === 'min' ? 'bool_and' : 'bool_or';
-  return [`${options.type === 'boolean' && !options.array ? forBooleans : name}(${comparable(field)})`, options];
+  const { options, type, array } = field;
+  const sql = comparable(field);
+  if (array || !(type === 'boolean' || WITHOUT_EXTREMES.includes(type))) return [`${name}(${sql})`, options];
+  if (type === 'boolean') return [`${name === 'min' ? 'bool_and' : 'bool_or'}(${sql})`, options];
+  return [`percentile_disc(${name === 'min' ? 0 : 1}::float8) WITHIN GROUP (ORDER BY ${sql})`, options];
 }
 
 /** The number of rows, or of those where the field is not NULL. */
 export function count<const Key extends string = never>(key?: Key): Aggregate<'count', NoInfer<Key>> {
+  checkArity(arguments, 1, 'SQL.count');
   return new Aggregate((table) => [`count(${key === undefined ? '*' : table.field(key).sql})`, COUNT]);
 }
 
 export function countDistinct<const Key extends string>(key: Key): Aggregate<'count', Key> {
-  return new Aggregate((table) => [`count(DISTINCT ${table.field(key).sql})`, COUNT]);
+  checkArity(arguments, 1, 'SQL.countDistinct');
+  return new Aggregate((table) => [`count(DISTINCT ${sortable(table.field(key))})`, COUNT]);
 }
 
 export function sum<const Key extends string>(key: Key): Aggregate<'sum', Key> {
+  checkArity(arguments, 1, 'SQL.sum');
   return new Aggregate((table) => arithmetic('sum', table.field(key)));
 }
 
 export function avg<const Key extends string>(key: Key): Aggregate<'avg', Key> {
+  checkArity(arguments, 1, 'SQL.avg');
   return new Aggregate((table) => arithmetic('avg', table.field(key)));
 }
 
 export function min<const Key extends string>(key: Key): Aggregate<'extreme', Key> {
+  checkArity(arguments, 1, 'SQL.min');
   return new Aggregate((table) => extreme('min', table.field(key)));
 }
 
 export function max<const Key extends string>(key: Key): Aggregate<'extreme', Key> {
+  checkArity(arguments, 1, 'SQL.max');
   return new Aggregate((table) => extreme('max', table.field(key)));
 }
 
@@ -91,6 +103,7 @@ export function stringAgg<const Key extends string>(
   separator = ',',
   options: { orderBy?: OrderBy<string> } = {},
 ): Aggregate<'text', Key> {
+  checkArity(arguments, 3, 'SQL.stringAgg');
   checkOptions(options, ['orderBy'], 'SQL.stringAgg');
   return new Aggregate((table, scope) => {
     const text = new Column('The separator of SQL.stringAgg', '', { type: 'text' });
@@ -110,7 +123,9 @@ export function resultColumns(
   scope: Scope,
 ): Map<string, Column> {
   if (!isPlainObject(select)) throw new UsageError(`${table.name}.aggregate: select is an object of aggregates.`);
-  const columns = new Map<string, Column>(groups.map((field) => [field.key, field]));
+  const columns = new Map<string, Column>(
+    groups.map((field) => [field.key, new Column(field.label, sortable(field), field.options)]),
+  );
   for (const [key, entry] of Object.entries(select)) {
     const label = `${table.name}.aggregate: ${JSON.stringify(key)}`;
     if (!(entry instanceof Aggregate)) throw new UsageError(`${label} must be SQL.count, SQL.sum or the like.`);
@@ -148,7 +163,7 @@ export async function aggregate(
   const text = [
     `SELECT ${columns.map(({ sql }) => sql).join(', ')} FROM ${table.sql}`,
     whereClause(compileTests(where, scope)),
-    groups.length > 0 ? ` GROUP BY ${groups.map(({ sql }) => sql).join(', ')}` : '',
+    groups.length > 0 ? ` GROUP BY ${groups.map(sortable).join(', ')}` : '',
     having.length > 0 ? ` HAVING ${having.join(' AND ')}` : '',
     // By position, since the result of count(*) is itself called "count", like a field might be.
     orderClause(terms, resultScope, (column) => String(columns.indexOf(column) + 1)),

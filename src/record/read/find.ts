@@ -1,5 +1,5 @@
 // A find from top to bottom: check its options into a plan, render the plan, run it.
-import { checkOptions, isList, isPlainObject, kindOf, toList } from '../../checks.js';
+import { checkCount, checkOptions, isList, isPlainObject, kindOf, toList } from '../../checks.js';
 import type { RowReader } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve, type Route } from '../../connection/session/route.js';
@@ -35,7 +35,7 @@ const INCLUDE_OPTIONS = ['where', 'orderBy', 'limit', 'include', 'returns'];
 const MAX_INCLUDE_DEPTH = 32;
 
 function planOutput({ returns, output }: AnyFindOptions): OutputType {
-  output ??= returns === undefined ? 'record' : isList(returns) ? 'object' : 'value';
+  output ??= returns === undefined ? 'record' : isList(returns) || returns instanceof Set ? 'object' : 'value';
   if (typeof output === 'string' && Object.hasOwn(outputType, output)) return output as OutputType;
   throw new UsageError('output must be one of SQL.outputType.');
 }
@@ -83,6 +83,7 @@ export function planFind(table: Table, where: unknown, options: AnyFindOptions, 
   }
   const order = orderBy === undefined ? undefined : orderOf(table, orderBy);
   const { limit, offset } = checkRange(options);
+  if (options.batchSize !== undefined) checkCount(options.batchSize ?? 1, 'batchSize', 1);
   const lock = lockClause(options.lock);
   const run = { signal, prepare, replica: lock ? false : options.replica };
   return { table, where, order, limit, offset, lock, output, returned, selected, includes, run };

@@ -1,8 +1,8 @@
 import { isList, kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 import { Fragment } from '../../sql/fragment.js';
-import type { Column } from '../../types/column.js';
 import type { Scope } from '../../where/nodes.js';
+import { sortable } from '../../where/operands.js';
 import type { Table } from '../table/table.js';
 
 /** What can follow a key in `orderBy`: a direction, a place for NULLs, or both in that order. */
@@ -50,11 +50,7 @@ export function ascending(by: string): Term {
 }
 
 /** ` ORDER BY ...`, or nothing. */
-export function orderClause(
-  terms: readonly Term[],
-  scope: Scope,
-  sqlOf = (column: Column): string => column.sql,
-): string {
+export function orderClause(terms: readonly Term[], scope: Scope, sqlOf = sortable): string {
   if (terms.length === 0) return '';
   const parts = terms.map(({ by, descending, nullsFirst }) => {
     // Not in parentheses, since a fragment may carry its own direction.

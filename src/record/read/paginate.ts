@@ -108,7 +108,7 @@ export async function paginate(
   const selects = ranges.map(
     (range) => `SELECT ${selectList(plan)} FROM ${table.sql}${whereClause([...tests, ...range])}${tail}`,
   );
-  const text = selects.length === 1 ? selects[0] : `(${selects.join(') UNION ALL (')})${tail}`;
+  const text = selects.length === 1 ? selects[0] : `SELECT * FROM ((${selects.join(') UNION ALL (')})) AS page${tail}`;
 
   const route = resolve(db);
   const build = resultReader(plan, route.origin);

@@ -33,7 +33,10 @@ export function resultReader(plan: FindPlan, origin: Origin): RowReader<unknown>
 
 /** The stored text of a selected field, for a result of `resultReader`. */
 export function storedText({ selected }: FindPlan, result: object, field: Field): string | null {
-  if (result instanceof Stateful) return snapshotOf(result)![field.index] ?? null;
+  if (result instanceof Stateful) {
+    const stored = snapshotOf(result)![field.index] ?? null;
+    return Buffer.isBuffer(stored) ? field.encode(stored) : stored;
+  }
   return rowsOfObjects.get(result)![selected.indexOf(field)];
 }
 

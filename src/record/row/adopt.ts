@@ -1,14 +1,15 @@
 // Loaded records from values that did not come through pgrecord: a `pg` row, or a cache.
-import { parse as parseArray } from 'postgres-array';
+import { isDeepStrictEqual } from 'node:util';
 import { isList, isPlainObject, kindOf } from '../../checks.js';
 import type { Origin } from '../../connection/session/route.js';
 import { InvalidValueError, UsageError } from '../../errors.js';
+import { parseArray } from '../../types/array-text.js';
 import { numbersIn } from '../../types/json.js';
 import { isDate } from '../../types/timestamps.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 import { buildRecord } from './build.js';
-import { extrasOf, originOfRecord, setState, type Snapshot, snapshotOf, type Values } from './state.js';
+import { assign, extrasOf, originOfRecord, setState, type Snapshot, snapshotOf, type Values } from './state.js';
 import { type Change, toValues } from './values.js';
 
 /** `pg` reads a `date` or `timestamp` in the process's time zone; this gives the same wall clock in UTC. */
@@ -68,13 +69,13 @@ export function fromDbRow(table: Table, row: unknown, origin: Origin | undefined
 export function checkAdoptedEdit({ field, value }: Change, snapshot: Snapshot): void {
   if (!field.isJson || typeof value !== 'string') return;
   const suspects = (text: string): number[] => {
-    const documents = field.array ? parseArray(text).flat(Infinity) : [text];
+    const documents = field.array ? (parseArray(text).flat(Infinity) as string[]) : [text];
     return numbersIn(documents.join(','))
       .map(Number)
       .filter((number) => Math.abs(number) > Number.MAX_SAFE_INTEGER);
   };
   const stored = snapshot[field.index];
-  const known = new Set(stored ? suspects(stored) : []);
+  const known = new Set(typeof stored === 'string' ? suspects(stored) : []);
   if (known.size > 0 && suspects(value).some((number) => known.has(number))) {
     throw new InvalidValueError(
       `${field.label}: the document holds a number that may have been rounded. Load the record first.`,
@@ -91,6 +92,13 @@ function fromCache(field: Field, value: unknown): unknown {
     : value;
 }
 
+/** Whether the constructor gave the field its value: one that a new record has too, or that differs for each. */
+function isFromConstructor({ recordClass }: Table, record: Values, { key }: Field): boolean {
+  const fresh = new recordClass()[key];
+  if (fresh === undefined) return false;
+  return isDate(fresh) || isDeepStrictEqual(fresh, record[key]) || !isDeepStrictEqual(fresh, new recordClass()[key]);
+}
+
 /** Changes nothing unless every value is good. Relations that `data()` included are passed over. */
 export function restore(table: Table, record: Values, values: unknown): void {
   const given = Object.entries(toValues(table, values)).filter(([key]) => !table.relationKeys.includes(key));
@@ -101,6 +109,10 @@ export function restore(table: Table, record: Values, values: unknown): void {
     return { field, text, value: field.decode(text) };
   });
   const snapshot = snapshotOf(record)?.slice() ?? [];
+  for (const field of snapshotOf(record) ? [] : table.fields) {
+    if (record[field.key] !== undefined && isFromConstructor(table, record, field))
+      assign(record, field.key, undefined);
+  }
   for (const { field, text, value } of restored) {
     record[field.key] = value;
     snapshot[field.index] = text;

@@ -10,7 +10,7 @@ import {
 import type { Origin } from '../../connection/session/route.js';
 import type { Field } from '../table/field.js';
 import { perTable, type Table } from '../table/table.js';
-import { setState, type Snapshot, type Values } from './state.js';
+import { assign, setState, type Snapshot, type Values } from './state.js';
 
 type Builder<Row> = (row: Row, origin: Origin) => Values;
 
@@ -20,6 +20,8 @@ export function buildRecord(table: Table, row: Snapshot, origin: Origin | undefi
   for (const field of table.fields) {
     const text = row[field.index];
     if (text !== undefined) record[field.key] = field.decode(text);
+    // The constructor's default would be saved over the stored value.
+    else if (record[field.key] !== undefined) assign(record, field.key, undefined);
   }
   setState(record, row, origin);
   return record;

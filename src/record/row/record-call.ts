@@ -49,6 +49,7 @@ export function identify(table: Table, record: Values, call: string): RowIdentit
   const key = table.requireKey(call).map((field) => {
     const text = snapshot ? snapshot[field.index] : encodeKeyPart(field, record[field.key]);
     if (typeof text === 'string') return text;
+    if (text) return field.encode(text)!;
     throw new UsageError(`${field.label} was not loaded, and ${call} needs it to find the row. Select the key too.`);
   });
   const { version } = table;

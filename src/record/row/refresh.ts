@@ -1,24 +1,45 @@
 // Brings a record in line with its row, in a way that a rollback can reverse.
-import type { RawRow } from '../../connection/driver/rows.js';
 import type { Block } from '../../connection/session/block.js';
 import type { Route } from '../../connection/session/route.js';
+import type { Undo } from '../../connection/session/undo-log.js';
+import type { Parameter } from '../../types/untyped.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
-import { assign, originOfRecord, setState, snapshotOf, type Values } from './state.js';
+import { assign, originOfRecord, setState, type Snapshot, snapshotOf, type Values } from './state.js';
+
+/** Puts back a record's snapshot, and each value that was taken from the server and has not been edited since. */
+export class RecordUndo implements Undo<Values> {
+  private readonly taken = new Map<Field, { before: unknown; stored: Parameter }>();
+
+  constructor(private readonly snapshot: Snapshot | undefined) {}
+
+  took(field: Field, before: unknown, stored: Parameter): void {
+    const earlier = this.taken.get(field);
+    this.taken.set(field, { before: earlier && field.holds(before, earlier.stored) ? earlier.before : before, stored });
+  }
+
+  absorb(later: RecordUndo): void {
+    for (const [field, { before, stored }] of later.taken) this.took(field, before, stored);
+  }
+
+  run(record: Values): void {
+    setState(record, this.snapshot, originOfRecord(record));
+    for (const [field, { before, stored }] of this.taken) {
+      if (field.holds(record[field.key], stored)) assign(record, field.key, before);
+    }
+  }
+}
 
 /** Whether a rollback of `block`, or of a block around it, would change the record. */
 export function isUndoable(record: Values, block: Block | undefined): boolean {
   return block !== undefined && (block.undoLog?.has(record) || isUndoable(record, block.parent));
 }
 
-/**
- * Makes `row` the record's snapshot, and sets the fields that `takes` picks from it. With `undoable`, a rollback puts
- * back the old snapshot, and the old value of each such field that has not been edited since.
- */
+/** Makes `row` the record's snapshot, and sets the fields that `takes` picks from it. */
 export function refresh(
   table: Table,
   record: Values,
-  row: RawRow,
+  row: readonly Parameter[],
   route: Route,
   undoable: boolean,
   takes: (field: Field) => boolean,
@@ -26,14 +47,9 @@ export function refresh(
   const replaced = table.fields.filter(takes);
   const undoLog = undoable ? route.block?.undoLog : undefined;
   if (undoLog) {
-    const snapshot = snapshotOf(record);
-    const values = replaced.map(({ key }) => record[key]);
-    undoLog.add(record, (owner) => {
-      setState(owner, snapshot, originOfRecord(owner));
-      replaced.forEach((field, i) => {
-        if (field.holds(owner[field.key], row[field.index])) assign(owner, field.key, values[i]);
-      });
-    });
+    const undo = new RecordUndo(snapshotOf(record));
+    for (const field of replaced) undo.took(field, record[field.key], row[field.index]);
+    undoLog.add(record, undo);
   }
   setState(record, row, originOfRecord(record) ?? route.origin);
   // Every field is tried, so that a record whose row was written gets its key even if another value cannot be read.

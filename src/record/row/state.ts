@@ -1,10 +1,11 @@
 import { fieldsOf, type ServerRow } from '../../connection/driver/rows.js';
 import type { Connection } from '../../connection/session/connection.js';
 import type { Origin } from '../../connection/session/route.js';
+import type { Parameter } from '../../types/untyped.js';
 import { PRIVATE_VALUES } from '../table/members.js';
 
-/** The row as last read or written, in text form, by field index. A field that was not read is undefined. */
-export type Snapshot = readonly (string | null | undefined)[];
+/** The row as last read or written, in text form or as bytes, by field index. A field that was not read is undefined. */
+export type Snapshot = readonly (Parameter | undefined)[];
 
 /** State that most records never need. */
 interface Extras {

@@ -1,7 +1,7 @@
 import { isPlainObject } from '../../checks.js';
 import { InvalidValueError } from '../../errors.js';
 import { columnArray, type Parameters, typedLike } from '../../sql/parameters.js';
-import { arrayLiteral } from '../../types/arrays.js';
+import { arrayLiteral } from '../../types/array-text.js';
 import { Predicate } from '../../where/nodes.js';
 import { comparable } from '../../where/operands.js';
 import type { Field } from './field.js';
@@ -51,12 +51,25 @@ export function keyList(
   keys: readonly (readonly (string | null)[])[],
   parameters: Parameters,
 ): { from: string; columns: string[] } {
-  const arrays = fields.map((field, i) =>
-    columnArray(table.sql, field, parameters.bind(arrayLiteral(keys.map((key) => key[i])))),
-  );
   const columns = fields.map((_, i) => `pgrecord_key_${i}`);
   const names = [...columns, KEY_POSITION].join(', ');
-  const from = `unnest(${arrays.join(', ')}) WITH ORDINALITY AS pgrecord_keys (${names})`;
+  let rows: string;
+  if (fields.some(({ array }) => array)) {
+    // PostgreSQL has no arrays of arrays. The first row of a list gives the others their types.
+    const samples = fields.map(({ sql }) => `(SELECT ${sql} FROM ${table.sql} WHERE false)`);
+    const tuples = keys.map((key, i) => [
+      ...key.map((text) => (text === null ? 'NULL' : parameters.bind(text))),
+      i + 1,
+    ]);
+    rows = `(VALUES (${[[...samples, 0], ...tuples].map((tuple) => tuple.join(', ')).join('), (')}) OFFSET 1)`;
+  } else {
+    const arrays = fields.map((field, i) =>
+      columnArray(table.sql, field, parameters.bind(arrayLiteral(keys.map((key) => key[i])))),
+    );
+    // In a select list, since unnest in FROM would spread a composite value over columns.
+    rows = `(SELECT unnest(${arrays.join('), unnest(')}), generate_series(1, ${parameters.bind(String(keys.length))}::int))`;
+  }
+  const from = `${rows} AS pgrecord_keys (${names})`;
   return { from, columns: columns.map((name, i) => comparable(fields[i], name)) };
 }
 

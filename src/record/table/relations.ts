@@ -1,4 +1,4 @@
-import { checkOptions, toList } from '../../checks.js';
+import { checkArity, checkOptions, toList } from '../../checks.js';
 import { DefinitionError } from '../../errors.js';
 import { compileTests, whereClause } from '../../where/compile.js';
 import { comparable } from '../../where/operands.js';
@@ -32,8 +32,20 @@ function qualified(alias: string, fields: readonly Field[]): string[] {
   return fields.map((field) => comparable(field, `${alias}.${field.sql}`));
 }
 
-function allEqual(left: readonly string[], right: readonly string[]): string {
-  return left.map((sql, i) => `${sql} = ${right[i]}`).join(' AND ');
+const isText = ({ type }: Field): boolean => ['text', 'varchar', 'char', 'citext'].includes(type);
+
+/** Tests that each of `fields`, under `alias`, equals the SQL for its counterpart. Text equals another type as text. */
+function allEqual(
+  alias: string,
+  fields: readonly Field[],
+  counterparts: readonly Field[],
+  values: readonly string[],
+): string {
+  const tests = qualified(alias, fields).map((sql, i) => {
+    const cast = isText(fields[i]) === isText(counterparts[i]) ? '' : `::text${fields[i].array ? '[]' : ''}`;
+    return `${sql}${cast} = ${values[i]}${cast}`;
+  });
+  return tests.join(' AND ');
 }
 
 function join(parts: Omit<Join, 'exists'>): Join {
@@ -52,7 +64,7 @@ function join(parts: Omit<Join, 'exists'>): Join {
 }
 
 function direct(label: string, target: Table, many: boolean, from: Field[], to: Field[]): Join {
-  return join({ label, target, many, from, matches: (values, alias) => allEqual(qualified(alias, to), values) });
+  return join({ label, target, many, from, matches: (values, alias) => allEqual(alias, to, from, values) });
 }
 
 function has(many: boolean, thunk: unknown, foreignKey: Keys, references?: Keys): Relation['resolve'] {
@@ -69,6 +81,7 @@ export function hasMany<T extends RecordClass>(
   foreignKey: KeysOf<T>,
   references?: Keys,
 ): Relation<T, 'many'> {
+  checkArity(arguments, 3, 'SQL.hasMany');
   return new Relation(has(true, target, foreignKey, references));
 }
 
@@ -78,6 +91,7 @@ export function hasOne<T extends RecordClass>(
   foreignKey: KeysOf<T>,
   references?: Keys,
 ): Relation<T, 'one'> {
+  checkArity(arguments, 3, 'SQL.hasOne');
   return new Relation(has(false, target, foreignKey, references));
 }
 
@@ -87,6 +101,7 @@ export function belongsTo<T extends RecordClass, const Key extends string>(
   foreignKey: Keys<Key>,
   references?: KeysOf<T>,
 ): Relation<T, 'one', Key> {
+  checkArity(arguments, 3, 'SQL.belongsTo');
   return new Relation((owner, label) => {
     const table = targetOf(label, target);
     const [from, to] = pair(label, owner, foreignKey, table, references);
@@ -99,14 +114,19 @@ export function manyToMany<T extends RecordClass, Through extends RecordClass>(
   target: () => T,
   link: { through: () => Through; from: KeysOf<Through>; to: KeysOf<Through> },
 ): Relation<T, 'many'> {
+  checkArity(arguments, 2, 'SQL.manyToMany');
   checkOptions(link, ['through', 'from', 'to'], 'SQL.manyToMany');
   return new Relation((owner, label) => {
     const [table, through] = [targetOf(label, target), targetOf(label, link.through)];
     const [toOwner, from] = pair(label, through, link.from, owner);
     const [toTarget, to] = pair(label, through, link.to, table);
-    const linkColumns = qualified('pgrecord_link', [...toOwner, ...toTarget]);
     const matches: Join['matches'] = (values, alias) => {
-      const tests = allEqual(linkColumns, [...values, ...qualified(alias, to)]);
+      const tests = allEqual(
+        'pgrecord_link',
+        [...toOwner, ...toTarget],
+        [...from, ...to],
+        [...values, ...qualified(alias, to)],
+      );
       return `EXISTS (SELECT FROM ${through.sql} AS pgrecord_link WHERE ${tests})`;
     };
     return join({ label, target: table, many: true, from, matches });

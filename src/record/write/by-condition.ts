@@ -3,48 +3,67 @@ import { checkOptions } from '../../checks.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
-import { CALL_OPTIONS, type CallOptions } from '../../connection/statement/statement.js';
 import { UsageError } from '../../errors.js';
+import { Fragment } from '../../sql/fragment.js';
 import { Parameters } from '../../sql/parameters.js';
 import { compileRequired, whereClause } from '../../where/compile.js';
-import { checkWritable, toValues } from '../row/values.js';
+import { resultReader } from '../read/results.js';
+import { type Change, toChange, toValues } from '../row/values.js';
 import { isByKey } from '../table/keys.js';
 import type { Table } from '../table/table.js';
+import { type AnyWriteOptions, planReturning, returningClause, WRITE_OPTIONS } from './returning.js';
 import { versionBump } from './write-sql.js';
 
-/** A prepared statement keeps its parameters' types when a column changes, and these would round without an error. */
-const ROUNDING = ['real', 'double', 'numeric', 'money', 'date', 'time', 'timetz', 'timestamp', 'timestamptz'];
+export function changesOf(table: Table, values: unknown): Change[] {
+  const changes = Object.entries(toValues(table, values)).map(([key, value]) => toChange(table.field(key), value));
+  if (changes.length === 0) throw new UsageError(`${table.name}: an update needs at least one value.`);
+  return changes;
+}
 
-/** What follows SET. It counts the write in the version field, unless `values` sets that. */
-export function assignments(table: Table, values: unknown, parameters: Parameters): string {
-  const given = toValues(table, values);
-  const fields = Object.keys(given).map((key) => checkWritable(table.field(key)));
-  if (fields.length === 0) throw new UsageError(`${table.name}: an update needs at least one value.`);
-  const bump = versionBump(table, fields);
-  return [...fields.map((field) => `${field.sql} = ${parameters.value(field, given[field.key])}`), ...bump].join(', ');
+/** What follows SET. It counts the write in the version field, unless one of the changes sets that. */
+export function assignments(table: Table, changes: readonly Change[], parameters: Parameters): string {
+  const set = changes.map(({ field, value }) => {
+    return `${field.sql} = ${value instanceof Fragment ? parameters.expression(value, field) : parameters.bind(value)}`;
+  });
+  return [
+    ...set,
+    ...versionBump(
+      table,
+      changes.map(({ field }) => field),
+    ),
+  ].join(', ');
 }
 
 async function writeWhere(
   table: Table,
   db: Db | undefined,
   where: unknown,
-  options: CallOptions,
+  options: AnyWriteOptions,
   call: string,
-  values?: { set: unknown },
-): Promise<number> {
+  head: (parameters: Parameters) => string,
+): Promise<number | unknown[]> {
   table.requireWritable();
-  checkOptions(options, CALL_OPTIONS, `${table.name}.${call}`);
+  checkOptions(options, WRITE_OPTIONS, `${table.name}.${call}`);
+  const { returns, signal, prepare } = options;
+  const plan = returns === undefined ? undefined : planReturning(table, returns);
   const parameters = new Parameters();
-  const given = values && toValues(table, values.set);
-  const head = given ? `UPDATE ${table.sql} SET ${assignments(table, given, parameters)}` : `DELETE FROM ${table.sql}`;
-  const text = head + whereClause(compileRequired(where, table.scope(parameters), call));
-  const mayRound = (): boolean =>
-    [...table.key, ...Object.keys(given ?? {}).map((key) => table.field(key))].some(({ type }) =>
-      ROUNDING.includes(type),
-    );
-  const stablePlan = isByKey(table, where) && !parameters.inFragment && !mayRound();
-  const statement = { text, values: parameters.values, stablePlan, table, writes: true, ...options };
-  return (await execute(resolve(db), statement)).rowCount!;
+  const text =
+    head(parameters) +
+    whereClause(compileRequired(where, table.scope(parameters), call)) +
+    returningClause(plan?.selected ?? []);
+  const route = resolve(db);
+  const { rows, rowCount } = await execute(route, {
+    text,
+    values: parameters.values,
+    read: plan && resultReader(plan, route.origin),
+    output: plan && table.output,
+    stablePlan: isByKey(table, where) && !parameters.inFragment,
+    table,
+    writes: true,
+    signal,
+    prepare,
+  });
+  return plan ? rows : rowCount!;
 }
 
 export function updateWhere(
@@ -52,16 +71,18 @@ export function updateWhere(
   db: Db | undefined,
   where: unknown,
   values: unknown,
-  options: CallOptions = {},
-): Promise<number> {
-  return writeWhere(table, db, where, options, 'updateWhere', { set: values });
+  options: AnyWriteOptions = {},
+): Promise<number | unknown[]> {
+  const head = (parameters: Parameters): string =>
+    `UPDATE ${table.sql} SET ${assignments(table, changesOf(table, values), parameters)}`;
+  return writeWhere(table, db, where, options, 'updateWhere', head);
 }
 
 export function deleteWhere(
   table: Table,
   db: Db | undefined,
   where: unknown,
-  options: CallOptions = {},
-): Promise<number> {
-  return writeWhere(table, db, where, options, 'deleteWhere');
+  options: AnyWriteOptions = {},
+): Promise<number | unknown[]> {
+  return writeWhere(table, db, where, options, 'deleteWhere', () => `DELETE FROM ${table.sql}`);
 }

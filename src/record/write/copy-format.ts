@@ -1,7 +1,8 @@
 // Writes rows in the text format of COPY.
 import { InvalidValueError } from '../../errors.js';
 import { Fragment, valueNow } from '../../sql/fragment.js';
-import { valuesToInsert } from '../row/values.js';
+import { escapeInSlices } from '../../types/text.js';
+import { type Cell, cellsToInsert } from '../row/values.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 
@@ -18,13 +19,14 @@ const CHUNK_CHARACTERS = 65_536;
 const SPECIAL = /[\\\t\n\r]/;
 const ESCAPES: { [character: string]: string } = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' };
 
-function encodeCell(field: Field, value: unknown, now: string): string {
-  if (value === valueNow) return now;
-  if (value instanceof Fragment)
+const escape = (text: string): string => text.replace(/[\\\t\n\r]/g, (character) => ESCAPES[character]);
+
+function encodeCell(field: Field, cell: Cell, now: string): string {
+  if (typeof cell === 'string') return SPECIAL.test(cell) ? escapeInSlices(cell, escape) : cell;
+  if (cell === valueNow) return now;
+  if (cell instanceof Fragment)
     throw new InvalidValueError(`${field.label}: COPY cannot evaluate SQL. Use insertMany.`);
-  const text = field.encode(value);
-  if (text === null) return '\\N';
-  return SPECIAL.test(text) ? text.replace(/[\\\t\n\r]/g, (character) => ESCAPES[character]) : text;
+  return cell ? `\\\\x${cell.toString('hex')}` : '\\N';
 }
 
 /** Gathers rows into chunks. A chunk shares its `fields` array with the one before if they set the same fields. */
@@ -38,7 +40,7 @@ class Encoder {
 
   /** Returns the chunk before this row, if that is complete. */
   add(row: unknown): Chunk | undefined {
-    const values = valuesToInsert(this.table, row);
+    const values = cellsToInsert(this.table, row);
     let { fields } = this.open;
     let set = 0;
     for (const value of values) if (value !== undefined) set++;

@@ -1,113 +1,100 @@
-import { checkOptions, isList, kindOf, toList } from '../../checks.js';
+import { checkOptions, isList, kindOf } from '../../checks.js';
+import { keepRow, type ServerRow } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
-import { resolve } from '../../connection/session/route.js';
+import { resolve, type Route } from '../../connection/session/route.js';
+import type { UndoLog } from '../../connection/session/undo-log.js';
 import { execute } from '../../connection/statement/execute.js';
-import { CALL_OPTIONS, type CallOptions } from '../../connection/statement/statement.js';
+import type { CallOptions, Statement } from '../../connection/statement/statement.js';
 import { transact } from '../../connection/transaction/transaction.js';
 import { StaleRecordError, UsageError } from '../../errors.js';
-import { Fragment, valueNow } from '../../sql/fragment.js';
-import { columnArray, MAX_PARAMETERS, Parameters } from '../../sql/parameters.js';
-import { arrayLiteral } from '../../types/arrays.js';
-import { recordReader } from '../row/build.js';
-import { assign, originOfRecord, setState, type Values } from '../row/state.js';
-import { checkWritable, valuesToInsert } from '../row/values.js';
+import { MAX_PARAMETERS, Parameters } from '../../sql/parameters.js';
+import { resultReader } from '../read/results.js';
+import { RecordUndo } from '../row/refresh.js';
+import { snapshotOf, type Values } from '../row/state.js';
+import { type Cell, cellsToInsert } from '../row/values.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
-import { assignments } from './by-condition.js';
-import { versionBump } from './write-sql.js';
+import { chunks, columnarSource, isColumnar, tupleSource } from './insert-source.js';
+import { type AnyWriteOptions, planReturning, returningClause, WRITE_OPTIONS } from './returning.js';
+import {
+  checkWasRead,
+  computedAmong,
+  type Conflict,
+  type OnConflict,
+  planConflict,
+  targetText,
+  withUnchanged,
+} from './upsert.js';
 
-export interface AnyInsertOptions extends CallOptions {
-  onConflict?: 'ignore' | { target?: unknown; update: unknown };
+export interface AnyInsertOptions extends AnyWriteOptions {
+  onConflict?: OnConflict;
 }
 
-/** By field index: text, SQL, or undefined for the column's default. */
-type Cells = (string | null | Fragment | undefined)[];
-
-/** Keeps one statement's message, and the server's memory for it, moderate. */
-const MAX_CHARACTERS = 16_000_000;
-
-function encodeRow(table: Table, row: unknown): Cells {
-  const cells = valuesToInsert(table, row);
-  for (const field of table.fields) {
-    const value = cells[field.index];
-    if (value !== undefined && !(value instanceof Fragment)) cells[field.index] = field.encode(value);
-  }
-  return cells as Cells;
+interface InsertPlan {
+  readonly table: Table;
+  readonly rows: readonly Cell[][];
+  /** The columns to name. */
+  readonly fields: readonly Field[];
+  readonly conflict: Conflict;
+  /** What to read back: the caller's fields, then the target of an upsert. */
+  readonly selected: readonly Field[];
+  readonly run: CallOptions;
 }
 
-function conflictClause(table: Table, onConflict: AnyInsertOptions['onConflict'], parameters: Parameters): string {
-  if (onConflict === undefined) return '';
-  if (onConflict === 'ignore') return ' ON CONFLICT DO NOTHING';
-  checkOptions(onConflict, ['target', 'update'], 'onConflict');
-  const { target, update } = onConflict;
-  const columns = (): readonly Field[] =>
-    target === undefined
-      ? table.requireKey('onConflict without a target')
-      : toList(target).map((key) => table.field(key));
-  const arbiter =
-    target instanceof Fragment
-      ? parameters.clause(target)
-      : `(${columns()
-          .map(({ sql }) => sql)
-          .join(', ')})`;
-  if (update === undefined) throw new UsageError('onConflict needs update: the keys to overwrite, or new values.');
-  if (!isList(update)) return ` ON CONFLICT ${arbiter} DO UPDATE SET ${assignments(table, update, parameters)}`;
-  if (update.length === 0) return ` ON CONFLICT ${arbiter} DO NOTHING`;
-  const fields = update.map((key) => checkWritable(table.field(key)));
-  const bump = versionBump(table, fields);
-  return ` ON CONFLICT ${arbiter} DO UPDATE SET ${[...fields.map(({ sql }) => `${sql} = excluded.${sql}`), ...bump].join(', ')}`;
+function renderInsert(
+  { table, fields, conflict, selected, run }: InsertPlan,
+  rows: readonly Cell[][],
+  columnar: boolean,
+): Statement<ServerRow> {
+  const parameters = new Parameters([...conflict.values]);
+  const source = columnar ? columnarSource(table, fields, rows, parameters) : tupleSource(fields, rows, parameters);
+  const overriding = fields.some(({ options }) => options.generated) ? ' OVERRIDING SYSTEM VALUE' : '';
+  const head = `INSERT INTO ${table.sql} (${fields.map(({ sql }) => sql).join(', ')})${overriding}`;
+  const text = `${head} ${source}${conflict.clause}${returningClause(selected)}`;
+  const output = selected.length > 0 ? table.output : undefined;
+  return { text, values: parameters.values, read: keepRow, output, table, writes: true, ...run };
 }
 
-/** Whether each column can travel as one array, which spares the server from parsing a tuple per row. */
-function isColumnar(fields: readonly Field[], rows: readonly Cells[]): boolean {
-  const isPlain = (field: Field): boolean =>
-    !field.array &&
-    field.type !== 'other' &&
-    rows.every((row) => typeof row[field.index] === 'string' || row[field.index] === null);
-  const isNow = (field: Field): boolean => rows.every((row) => row[field.index] === valueNow);
-  return rows.length > 1 && fields.some(isPlain) && fields.every((field) => isPlain(field) || isNow(field));
-}
-
-function columnarSource(
-  table: Table,
-  fields: readonly Field[],
-  rows: readonly Cells[],
-  parameters: Parameters,
-): string {
-  // Set-returning functions in a select list advance in step.
-  const columns = fields.map((field) => {
-    if (rows[0][field.index] === valueNow) return parameters.expression(valueNow, field);
-    const array = arrayLiteral(rows.map((row) => row[field.index] as string | null));
-    return `unnest(${columnArray(table.sql, field, parameters.bind(array))})`;
-  });
-  return `SELECT ${columns.join(', ')}`;
-}
-
-function tupleSource(fields: readonly Field[], rows: readonly Cells[], parameters: Parameters): string {
-  const cell = (field: Field, value: Cells[number]): string =>
-    value === undefined
-      ? 'DEFAULT'
-      : value instanceof Fragment
-        ? parameters.expression(value, field)
-        : parameters.bind(value);
-  return `VALUES ${rows.map((row) => `(${fields.map((field) => cell(field, row[field.index])).join(', ')})`).join(', ')}`;
-}
-
-function* chunks(rows: readonly Cells[], maxParameters: number): Generator<Cells[]> {
-  let [start, characters, parameters] = [0, 0, 0];
-  for (let i = 0; i < rows.length; i++) {
-    let needed = 0;
-    for (const cell of rows[i]) {
-      if (typeof cell === 'string') characters += cell.length;
-      needed += cell === undefined ? 0 : cell instanceof Fragment && cell !== valueNow ? cell.values.length : 1;
+/** Sends the rows in as many statements as they need. Returns what came back, and how many rows are stored. */
+async function runInsert(plan: InsertPlan, route: Route): Promise<{ returned: ServerRow[]; count: number }> {
+  const { table, rows, fields, conflict, selected } = plan;
+  const columnar = isColumnar(fields, rows);
+  const isUpsert = conflict.updates.length > 0;
+  const sent = new Map<string | undefined, Cell[]>();
+  let all: ServerRow[] = [];
+  let count = 0;
+  for (const chunk of chunks(rows, columnar ? Infinity : MAX_PARAMETERS - conflict.values.length)) {
+    const result = await execute(route, renderInsert(plan, chunk, columnar));
+    let returned: ServerRow[] | undefined = result.rows;
+    const isIgnoring = conflict.clause !== '' && !isUpsert;
+    if (result.rowCount! < chunk.length && !isIgnoring) {
+      returned = await withUnchanged(table, route, conflict, { fields, rows: chunk, selected }, returned);
+      if (!returned) {
+        throw new StaleRecordError(
+          `${table.name}.insertMany stored nothing, because a trigger skipped some of the rows.`,
+        );
+      }
     }
-    if (i > start && (parameters + needed > maxParameters || characters > MAX_CHARACTERS)) {
-      yield rows.slice(start, i);
-      [start, characters, parameters] = [i, 0, 0];
+    // The server refuses to write one row twice only within a statement, so such a pair is sent again as one.
+    for (const [i, row] of isUpsert && chunk.length < rows.length ? returned.entries() : []) {
+      const text = targetText(conflict, row);
+      if (sent.has(text)) await execute(route, renderInsert(plan, [sent.get(text)!, chunk[i]], false));
+      if (text !== undefined) sent.set(text, chunk[i]);
     }
-    parameters += needed;
+    all = all.concat(returned);
+    count += isIgnoring ? result.rowCount! : chunk.length;
   }
-  yield rows.slice(start);
+  return { returned: all, count };
+}
+
+/** A rollback makes the records unsaved, without the values that the server filled in. */
+function logInserts({ table, fields }: InsertPlan, records: readonly Values[], undoLog: UndoLog): void {
+  const filled = table.fields.filter((field) => field.options.generated || !fields.includes(field));
+  for (const record of records) {
+    const undo = new RecordUndo(undefined);
+    for (const field of filled) undo.took(field, undefined, snapshotOf(record)![field.index]!);
+    undoLog.add(record, undo);
+  }
 }
 
 export async function insertMany(
@@ -115,58 +102,36 @@ export async function insertMany(
   db: Db | undefined,
   input: unknown,
   options: AnyInsertOptions = {},
-): Promise<Values[]> {
+): Promise<number | unknown[]> {
   table.requireWritable();
-  checkOptions(options, ['onConflict', ...CALL_OPTIONS], `${table.name}.insertMany`);
+  checkOptions(options, ['onConflict', ...WRITE_OPTIONS], `${table.name}.insertMany`);
   if (!isList(input))
     throw new UsageError(`${table.name}.insertMany: expected an array of rows, got ${kindOf(input)}.`);
-  const { onConflict, signal, prepare } = options;
-  const conflictParameters = new Parameters();
-  const conflict = conflictClause(table, onConflict, conflictParameters);
-  const rows = Array.from(input, (row) => encodeRow(table, row));
-  if (rows.length === 0) return [];
-
+  const { signal, prepare } = options;
+  const conflict = planConflict(table, options.onConflict);
+  const returning = planReturning(table, options.returns);
+  const generated = conflict.target.filter((field) => field.options.generated);
+  const rows = Array.from(input, (row) => (checkWasRead(conflict, row), cellsToInsert(table, row, generated)));
+  if (rows.length === 0) return returning ? [] : 0;
   const given = table.fields.filter(({ index }) => rows.some((row) => row[index] !== undefined));
-  const fields = given.length > 0 ? given : [table.fields[0]];
-  const columnar = isColumnar(fields, rows);
-  const route = resolve(db);
-  const read = recordReader(table, route.origin);
+  const selected = [...(returning?.selected ?? []), ...(conflict.updates.length > 0 ? conflict.target : [])];
+  const outer = resolve(db);
 
   // In a transaction even as one statement, since a row that was skipped or cannot be read has to undo the rest.
-  const insertAll = async (conn: Db): Promise<Values[]> => {
-    let records: Values[] = [];
-    for (const chunk of chunks(rows, columnar ? Infinity : MAX_PARAMETERS - conflictParameters.values.length)) {
-      const parameters = new Parameters([...conflictParameters.values]);
-      const source = columnar
-        ? columnarSource(table, fields, chunk, parameters)
-        : tupleSource(fields, chunk, parameters);
-      const text = `INSERT INTO ${table.sql} (${fields.map(({ sql }) => sql).join(', ')}) ${source}${conflict} RETURNING ${table.columns}`;
-      const statement = {
-        text,
-        values: parameters.values,
-        read,
-        output: table.output,
-        table,
-        writes: true,
-        signal,
-        prepare,
-      };
-      const result = await execute(resolve(conn), statement);
-      records = records.concat(result.rows);
-    }
-    if (records.length < rows.length && !conflict.endsWith('DO NOTHING')) {
-      throw new StaleRecordError(
-        `${table.name}.insertMany stored nothing, because a trigger skipped some of the rows.`,
-      );
-    }
-    const undoLog = resolve(conn).block!.parent?.undoLog;
-    const filled = table.fields.filter((field) => !given.includes(field));
-    const unsave = (record: Values): void => {
-      setState(record, undefined, originOfRecord(record));
-      for (const { key } of filled) assign(record, key, undefined);
-    };
-    if (undoLog) for (const record of records) undoLog.add(record, unsave);
-    return records;
-  };
-  return await transact(route, insertAll, { signal });
+  async function insertAll(conn: Db): Promise<number | unknown[]> {
+    const route = resolve(conn);
+    const computed = given.some((field) => generated.includes(field))
+      ? await computedAmong(table, route, generated)
+      : [];
+    const fields = given.filter((field) => !computed.includes(field));
+    if (fields.length === 0) fields.push(table.fields[0]);
+    const plan = { table, rows, fields, conflict, selected, run: { signal, prepare } };
+    const { returned, count } = await runInsert(plan, route);
+    if (!returning) return count;
+    const results = returned.map(resultReader(returning, outer.origin));
+    const undoLog = route.block!.parent?.undoLog;
+    if (undoLog && returning.output === 'record') logInserts({ ...plan, fields: given }, results as Values[], undoLog);
+    return results;
+  }
+  return await transact(outer, insertAll, { signal });
 }

@@ -5,28 +5,28 @@ import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
 import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { CALL_OPTIONS, type CallOptions, type Statement } from '../../connection/statement/statement.js';
-import { StaleRecordError } from '../../errors.js';
+import { mayHaveBeenStored } from '../../errors.js';
 import { Fragment } from '../../sql/fragment.js';
+import type { Parameter } from '../../types/untyped.js';
 import { checkAdoptedEdit } from '../row/adopt.js';
 import { claim, exclusively, identify, type RowIdentity } from '../row/record-call.js';
 import { refresh } from '../row/refresh.js';
 import { extrasOf, type Snapshot, snapshotOf, type Values } from '../row/state.js';
-import { type Change, checkWritable, isDirty } from '../row/values.js';
+import { type Change, isDirty, toChange } from '../row/values.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
-import { checkOneRow, stale } from './outcomes.js';
+import { withSpared } from './large-values.js';
+import { checkOneRow, findUnreached, isRedundant, skipped, stale } from './outcomes.js';
 import { insertSql, updateSql } from './write-sql.js';
 
 interface SavePlan {
   readonly changes: readonly Change[];
   /** Present for an update. */
-  readonly update?: { readonly identity: RowIdentity; readonly snapshot: Snapshot; readonly dirty: readonly Field[] };
+  readonly update?: { readonly identity: RowIdentity; readonly dirty: readonly Field[] };
+  /** The row as it should be afterwards, as far as that is known. */
+  readonly expected: Snapshot;
   /** The record's values when the save began, to tell which were assigned while it ran. */
   readonly before: readonly unknown[];
-}
-
-function toChange(field: Field, value: unknown, stored?: string | null): Change {
-  return { field: checkWritable(field), value: value instanceof Fragment ? value : field.encode(value, stored) };
 }
 
 function changesToUpdate(table: Table, record: Values, dirty: Field[], snapshot: Snapshot): Change[] {
@@ -51,46 +51,75 @@ function changesToInsert(table: Table, record: Values): Change[] {
   return changes;
 }
 
+function applied(snapshot: Snapshot, changes: readonly Change[]): Snapshot {
+  const row = snapshot.slice();
+  for (const { field, value } of changes) row[field.index] = value instanceof Fragment ? undefined : value;
+  return row;
+}
+
 /** Undefined if there is nothing to write. */
 function planSave(table: Table, record: Values): SavePlan | undefined {
   const snapshot = snapshotOf(record);
   const before = table.fields.map(({ key }) => record[key]);
-  if (!snapshot) return { changes: changesToInsert(table, record), before };
+  if (!snapshot) {
+    const changes = changesToInsert(table, record);
+    return { changes, expected: applied([], changes), before };
+  }
   const dirty = table.fields.filter((field) => isDirty(record, field));
   if (dirty.length === 0) return undefined;
   const changes = changesToUpdate(table, record, dirty, snapshot);
-  return { changes, update: { identity: identify(table, record, 'save'), snapshot, dirty }, before };
+  const update = { identity: identify(table, record, 'save'), dirty };
+  return { changes, update, expected: applied(snapshot, changes), before };
 }
 
-function renderSave(table: Table, { changes, update }: SavePlan, { signal, prepare }: CallOptions): Statement<RawRow> {
-  const { text, values, stablePlan } = update ? updateSql(table, changes, update.identity) : insertSql(table, changes);
+function renderSave(
+  table: Table,
+  { changes, update, expected }: SavePlan,
+  { signal, prepare }: CallOptions,
+): Statement<RawRow> {
+  const { text, values, stablePlan } = update
+    ? updateSql(table, changes, update.identity, expected)
+    : insertSql(table, changes, expected);
   return { text, values, stablePlan, read: fieldsOf, output: table.output, table, writes: true, signal, prepare };
 }
 
 /** Whether to take a field from RETURNING. An object that was edited in place since it was sent, or is still right, stays. */
-function isOutdated(field: Field, value: unknown, sent: string | null | undefined, stored: string | null): boolean {
+function isOutdated(field: Field, value: unknown, sent: Parameter | undefined, stored: Parameter): boolean {
   if (typeof value !== 'object' || value === null || sent === undefined) return true;
   if (!field.holds(value, sent)) return false;
+  if (Buffer.isBuffer(value) && sent === stored) return false;
   if (!field.holds(value, stored)) return true;
   const loaded = field.decode(stored);
   // Equal Dates can differ in the microseconds that only a loaded one carries, so this compares both ways.
   return !field.holds(loaded, sent) || !(value instanceof Date || isDeepStrictEqual(value, loaded));
 }
 
+/** Throws why the write reached no row, unless that is because the row has the values already. */
+async function explainNoRow(
+  table: Table,
+  route: Route,
+  { update, changes }: SavePlan,
+  options: CallOptions,
+): Promise<RawRow> {
+  if (!update) throw skipped(table, 'insert');
+  const row = await findUnreached(table, route, update.identity, options);
+  if (!row) throw stale(table, 'updated');
+  if (await isRedundant(table, route, update.identity, changes, options)) return row;
+  throw skipped(table, 'update');
+}
+
 function takeBack(
   table: Table,
   record: Values,
-  { changes, update, before }: SavePlan,
-  row: RawRow,
+  { update, expected, before }: SavePlan,
+  row: readonly Parameter[],
   route: Route,
 ): void {
-  const sent = update?.snapshot.slice() ?? [];
-  for (const { field, value } of changes) sent[field.index] = value instanceof Fragment ? undefined : value;
   refresh(table, record, row, route, true, (field) => {
     const { index, key } = field;
-    const isUntouched = update !== undefined && sent[index] === row[index] && !update.dirty.includes(field);
+    const isUntouched = update !== undefined && expected[index] === row[index] && !update.dirty.includes(field);
     const wasReassigned = !Object.is(record[key], before[index]);
-    return !isUntouched && !wasReassigned && isOutdated(field, before[index], sent[index], row[index]);
+    return !isUntouched && !wasReassigned && isOutdated(field, before[index], expected[index], row[index]);
   });
 }
 
@@ -103,12 +132,13 @@ export function save(table: Table, record: Values, options: CallOptions = {}): P
     claim(table, record, route);
     const { rows } = await execute(route, renderSave(table, plan, options));
     checkOneRow(table, rows.length);
-    if (rows.length === 0) {
-      throw plan.update
-        ? stale(table, 'updated')
-        : new StaleRecordError(`${table.name} was not inserted: a trigger skipped the row.`);
+    const row =
+      rows.length > 0 ? withSpared(table, plan.expected, rows[0]) : await explainNoRow(table, route, plan, options);
+    try {
+      takeBack(table, record, plan, row, route);
+    } catch (error) {
+      throw mayHaveBeenStored(error);
     }
-    takeBack(table, record, plan, rows[0], route);
     return true;
   });
 }

@@ -3,10 +3,12 @@ import { Fragment } from '../../sql/fragment.js';
 import { Parameters } from '../../sql/parameters.js';
 import type { Parameter } from '../../types/untyped.js';
 import type { RowIdentity } from '../row/record-call.js';
+import type { Snapshot } from '../row/state.js';
 import type { Change } from '../row/values.js';
 import type { Field } from '../table/field.js';
 import { keyTest } from '../table/keys.js';
 import { perTable, type Table } from '../table/table.js';
+import { isLarge, sparingColumns } from './large-values.js';
 
 export interface Write {
   readonly text: string;
@@ -17,31 +19,40 @@ export interface Write {
 const MAX_CACHED = 256;
 const textsOf = perTable(() => new Map<string, string>());
 
-/** Text depends only on the fields and the SQL that stands for their values, so it is built once for each such shape. */
+/**
+ * Text depends only on the fields and the SQL that stands for their values, so it is built once for each such set.
+ * @param expected The row as it should be afterwards, if it is to be read back.
+ */
 function write(
   table: Table,
   kind: string,
   changes: readonly Change[],
   identity: RowIdentity | undefined,
+  expected: Snapshot | undefined,
   build: (slots: string[], first: number) => string,
 ): Write {
   const parameters = new Parameters();
-  let shape = kind;
+  let name = kind;
   const slots = changes.map(({ field, value }) => {
     const slot = value instanceof Fragment ? parameters.expression(value, field) : parameters.bind(value);
-    shape += value instanceof Fragment ? `\0${field.index}\0${slot}\0` : `,${field.index}`;
+    name += value instanceof Fragment ? `\0${field.index}\0${slot}\0` : `,${field.index}`;
     return slot;
   });
-  const first = parameters.values.length + 1;
-  if (identity) parameters.values.push(...identity.key);
-  if (identity?.version !== undefined) parameters.bind(identity.version);
+  const { values } = parameters;
+  const first = values.length + 1;
+  if (identity) values.push(...identity.key);
+  if (identity?.version !== undefined) values.push(identity.version);
+  if (expected?.some(isLarge)) {
+    const text = `${build(slots, first)} RETURNING ${sparingColumns(table, expected, parameters)}`;
+    return { text, values, stablePlan: false };
+  }
   const texts = textsOf(table);
-  let text = texts.get(shape);
+  let text = texts.get(name);
   if (text === undefined) {
     if (texts.size >= MAX_CACHED) texts.clear();
-    texts.set(shape, (text = build(slots, first)));
+    texts.set(name, (text = `${build(slots, first)}${expected ? ` RETURNING ${table.columns}` : ''}`));
   }
-  return { text, values: parameters.values, stablePlan: !parameters.inFragment };
+  return { text, values, stablePlan: !parameters.inFragment };
 }
 
 function rowTest(table: Table, { version }: RowIdentity, first: number): string {
@@ -56,37 +67,24 @@ export function versionBump({ version, sql }: Table, written: readonly Field[] =
   return version && !written.includes(version) ? [`${version.sql} = coalesce(${sql}.${version.sql}, 0) + 1`] : [];
 }
 
-export function insertSql(table: Table, changes: readonly Change[]): Write {
-  return write(table, 'insert', changes, undefined, (slots) => {
+export function insertSql(table: Table, changes: readonly Change[], expected: Snapshot): Write {
+  return write(table, 'insert', changes, undefined, expected, (slots) => {
     const columns = changes.map(({ field }) => field.sql).join(', ');
-    const values = changes.length > 0 ? `(${columns}) VALUES (${slots.join(', ')})` : 'DEFAULT VALUES';
-    return `INSERT INTO ${table.sql} ${values} RETURNING ${table.columns}`;
+    return `INSERT INTO ${table.sql} ${changes.length > 0 ? `(${columns}) VALUES (${slots.join(', ')})` : 'DEFAULT VALUES'}`;
   });
 }
 
-export function updateSql(table: Table, changes: readonly Change[], identity: RowIdentity): Write {
-  return write(
-    table,
-    identity.version === undefined ? 'update' : 'versioned update',
-    changes,
-    identity,
-    (slots, first) => {
-      const assignments = [...changes.map(({ field }, i) => `${field.sql} = ${slots[i]}`), ...versionBump(table)];
-      const where = rowTest(table, identity, first);
-      return `UPDATE ${table.sql} SET ${assignments.join(', ')} WHERE ${where} RETURNING ${table.columns}`;
-    },
-  );
+export function updateSql(table: Table, changes: readonly Change[], identity: RowIdentity, expected: Snapshot): Write {
+  const kind = identity.version === undefined ? 'update' : 'versioned update';
+  return write(table, kind, changes, identity, expected, (slots, first) => {
+    const assignments = [...changes.map(({ field }, i) => `${field.sql} = ${slots[i]}`), ...versionBump(table)];
+    return `UPDATE ${table.sql} SET ${assignments.join(', ')} WHERE ${rowTest(table, identity, first)}`;
+  });
 }
 
-/** It returns the key so that the server refuses the prepared statement once the key's type has changed. */
 export function deleteSql(table: Table, identity: RowIdentity): Write {
   const kind = identity.version === undefined ? 'delete' : 'versioned delete';
-  return write(
-    table,
-    kind,
-    [],
-    identity,
-    (_, first) =>
-      `DELETE FROM ${table.sql} WHERE ${rowTest(table, identity, first)} RETURNING ${table.key.map(({ sql }) => sql).join(', ')}`,
-  );
+  const build = (_: string[], first: number): string =>
+    `DELETE FROM ${table.sql} WHERE ${rowTest(table, identity, first)}`;
+  return write(table, kind, [], identity, undefined, build);
 }

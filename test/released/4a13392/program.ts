@@ -123,6 +123,18 @@ class Reader extends SQL.Record {
   static create = (update: string) => new Reader({ update });
   static include = 'mine';
   static related = 'mine';
+
+  static override updateWhere(): Promise<number> {
+    return Promise.resolve(0);
+  }
+
+  static override deleteWhere(): Promise<number> {
+    return Promise.resolve(0);
+  }
+
+  static override insertMany(): Promise<never[]> {
+    return Promise.resolve([]);
+  }
 }
 interface Reader extends SQL.Row<typeof Reader> {}
 const reader = Reader.create('di');

@@ -1,0 +1,62 @@
+// The rows of an INSERT, as SQL.
+import { Fragment, valueNow } from '../../sql/fragment.js';
+import { columnArray, type Parameters } from '../../sql/parameters.js';
+import { arrayLiteral } from '../../types/array-text.js';
+import type { Cell } from '../row/values.js';
+import type { Field } from '../table/field.js';
+import type { Table } from '../table/table.js';
+
+/** Keeps one statement's message, and the server's memory for it, moderate. */
+const MAX_CHARACTERS = 16_000_000;
+
+/** Whether each column can travel as one array, which spares the server from parsing a tuple per row. */
+export function isColumnar(fields: readonly Field[], rows: readonly Cell[][]): boolean {
+  const isPlain = (field: Field): boolean =>
+    !field.array &&
+    field.type !== 'other' &&
+    rows.every((row) => typeof row[field.index] === 'string' || row[field.index] === null);
+  const isNow = (field: Field): boolean => rows.every((row) => row[field.index] === valueNow);
+  return rows.length > 1 && fields.some(isPlain) && fields.every((field) => isPlain(field) || isNow(field));
+}
+
+export function columnarSource(
+  table: Table,
+  fields: readonly Field[],
+  rows: readonly Cell[][],
+  parameters: Parameters,
+): string {
+  // Set-returning functions in a select list advance in step.
+  const columns = fields.map((field) => {
+    if (rows[0][field.index] === valueNow) return parameters.expression(valueNow, field);
+    const array = arrayLiteral(rows.map((row) => row[field.index] as string | null));
+    return `unnest(${columnArray(table.sql, field, parameters.bind(array))})`;
+  });
+  return `SELECT ${columns.join(', ')}`;
+}
+
+export function tupleSource(fields: readonly Field[], rows: readonly Cell[][], parameters: Parameters): string {
+  const cell = (field: Field, value: Cell): string =>
+    value === undefined
+      ? 'DEFAULT'
+      : value instanceof Fragment
+        ? parameters.expression(value, field)
+        : parameters.bind(value);
+  return `VALUES ${rows.map((row) => `(${fields.map((field) => cell(field, row[field.index])).join(', ')})`).join(', ')}`;
+}
+
+export function* chunks(rows: readonly Cell[][], maxParameters: number): Generator<Cell[][]> {
+  let [start, characters, parameters] = [0, 0, 0];
+  for (let i = 0; i < rows.length; i++) {
+    let needed = 0;
+    for (const cell of rows[i]) {
+      if (cell && !(cell instanceof Fragment)) characters += cell.length;
+      needed += cell === undefined ? 0 : cell instanceof Fragment && cell !== valueNow ? cell.values.length : 1;
+    }
+    if (i > start && (parameters + needed > maxParameters || characters > MAX_CHARACTERS)) {
+      yield rows.slice(start, i);
+      [start, characters, parameters] = [i, 0, 0];
+    }
+    parameters += needed;
+  }
+  yield rows.slice(start);
+}

@@ -1,0 +1,37 @@
+// Keeps a save from reading back large values that it has already. Their hashes show whether a trigger changed them.
+import { createHash } from 'node:crypto';
+import type { RawRow } from '../../connection/driver/rows.js';
+import type { Parameters } from '../../sql/parameters.js';
+import { LARGE } from '../../types/column.js';
+import type { Parameter } from '../../types/untyped.js';
+import type { Snapshot } from '../row/state.js';
+import type { Table } from '../table/table.js';
+
+export function isLarge(stored: Parameter | undefined): stored is string | Buffer {
+  return (stored?.length ?? 0) >= LARGE;
+}
+
+/** Every column, with NULL for a large one that is as expected; then for each large one, whether it is really NULL. */
+export function sparingColumns(table: Table, expected: Snapshot, parameters: Parameters): string {
+  const nulls: string[] = [];
+  const columns = table.fields.map(({ sql, index }) => {
+    const value = expected[index];
+    if (!isLarge(value)) return sql;
+    nulls.push(`num_nulls(${sql})`);
+    // Unlike a cast, concat gives the text that the server would send.
+    const bytes = typeof value === 'string' ? `convert_to(concat(${sql}), 'UTF8')` : sql;
+    const hash = parameters.bind(createHash('sha256').update(value).digest());
+    return `CASE WHEN sha256(${bytes}) <> ${hash} THEN ${sql} END`;
+  });
+  return [...columns, ...nulls].join(', ');
+}
+
+/** The whole row, from one that `sparingColumns` selected. */
+export function withSpared({ fields }: Table, expected: Snapshot, row: RawRow): readonly Parameter[] {
+  let next = fields.length;
+  if (row.length === next) return row;
+  return fields.map(({ index }) => {
+    const value = expected[index];
+    return isLarge(value) && row[next++] === '0' ? (row[index] ?? value) : row[index];
+  });
+}

@@ -1,0 +1,133 @@
+// The `onConflict` option of `insertMany`.
+import { checkOptions, isList, toList } from '../../checks.js';
+import { fieldsOf, type RawRow, type ServerRow } from '../../connection/driver/rows.js';
+import type { Route } from '../../connection/session/route.js';
+import { execute } from '../../connection/statement/execute.js';
+import { UsageError } from '../../errors.js';
+import { Fragment } from '../../sql/fragment.js';
+import { tokenize } from '../../sql/lexer.js';
+import { Parameters } from '../../sql/parameters.js';
+import { byteaCodec } from '../../types/text.js';
+import type { Parameter } from '../../types/untyped.js';
+import { comparable } from '../../where/operands.js';
+import { snapshotOf, Stateful, type Values } from '../row/state.js';
+import { type Cell, type Change, checkWritable } from '../row/values.js';
+import { Field } from '../table/field.js';
+import { KEY_POSITION, keyList } from '../table/keys.js';
+import type { Table } from '../table/table.js';
+import { assignments, changesOf } from './by-condition.js';
+import { holdsChange, holdsSql } from './outcomes.js';
+import { versionBump } from './write-sql.js';
+
+export type OnConflict = 'ignore' | { target?: unknown; update: unknown };
+
+export interface Conflict {
+  /** ` ON CONFLICT ...`, whose values are the first of the statement. */
+  readonly clause: string;
+  readonly values: readonly Parameter[];
+  /** The fields that say which stored row is meant. For a fragment, those that it names, or else the key. */
+  readonly target: readonly Field[];
+  /** What a conflict overwrites, with the new row's value where there is no other. Empty if it is ignored. */
+  readonly updates: readonly (Field | Change)[];
+}
+
+function fieldsNamedIn(table: Table, { text }: Fragment): readonly Field[] {
+  const words = Array.from(tokenize(text.split(/\bwhere\b/i)[0]), (token) =>
+    token.kind === 'word' ? token.text.toLowerCase() : token.text,
+  );
+  const named = table.fields.filter(({ sql, columnName }) => words.includes(sql) || words.includes(columnName));
+  return named.length > 0 ? named : table.key;
+}
+
+export function planConflict(table: Table, onConflict: OnConflict | undefined): Conflict {
+  if (onConflict === undefined) return { clause: '', values: [], target: [], updates: [] };
+  if (onConflict === 'ignore') return { clause: ' ON CONFLICT DO NOTHING', values: [], target: table.key, updates: [] };
+  checkOptions(onConflict, ['target', 'update'], 'onConflict');
+  const { target: given, update } = onConflict;
+  if (update === undefined) throw new UsageError('onConflict needs update: the keys to overwrite, or new values.');
+  const parameters = new Parameters();
+  let target: readonly Field[];
+  if (given === undefined) target = table.requireKey('onConflict without a target');
+  else target = given instanceof Fragment ? fieldsNamedIn(table, given) : toList(given).map((key) => table.field(key));
+  const arbiter = given instanceof Fragment ? parameters.clause(given) : `(${target.map(({ sql }) => sql).join(', ')})`;
+
+  let updates, set;
+  if (isList(update)) {
+    updates = update.map((key) => checkWritable(table.field(key)));
+    set = [...updates.map(({ sql }) => `${sql} = excluded.${sql}`), ...versionBump(table, updates)].join(', ');
+  } else {
+    updates = changesOf(table, update);
+    set = assignments(table, updates, parameters);
+  }
+  const clause = ` ON CONFLICT ${arbiter} DO ${updates.length > 0 ? `UPDATE SET ${set}` : 'NOTHING'}`;
+  return { clause, values: parameters.values, target, updates };
+}
+
+/** A partly loaded record would overwrite a stored value, which it never saw, with a default. */
+export function checkWasRead({ updates }: Conflict, row: unknown): void {
+  if (!(row instanceof Stateful) || !snapshotOf(row)) return;
+  const unread = updates.find((update) => update instanceof Field && (row as Values)[update.key] === undefined);
+  if (unread instanceof Field) {
+    throw new UsageError(
+      `${unread.label} was not loaded, and the upsert would overwrite it. Select it, or leave it out of update.`,
+    );
+  }
+}
+
+/** Those of the generated `fields` that the server computes from others. Unlike an identity, they cannot be given. */
+export async function computedAmong(table: Table, route: Route, fields: readonly Field[]): Promise<Field[]> {
+  const text = "SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = $1::regclass AND attgenerated <> ''";
+  const names = (await execute(route, { text, values: [table.sql], read: fieldsOf, prepare: false })).rows.flat();
+  return fields.filter(({ columnName }) => names.includes(columnName));
+}
+
+/** The text of a returned row's last columns, which are the target. Undefined with a NULL, which conflicts with nothing. */
+export function targetText({ target }: Conflict, row: ServerRow): string | undefined {
+  const texts = fieldsOf(row).slice(-target.length);
+  return target.length === 0 || texts.includes(null) ? undefined : texts.join('\0');
+}
+
+/**
+ * Adds the rows that an upsert did not return because they were stored as given already, and a trigger suppressed the
+ * update. Undefined if one is missing for another reason.
+ */
+export async function withUnchanged(
+  table: Table,
+  route: Route,
+  conflict: Conflict,
+  { fields, rows, selected }: { fields: readonly Field[]; rows: readonly Cell[][]; selected: readonly Field[] },
+  returned: readonly ServerRow[],
+): Promise<ServerRow[] | undefined> {
+  const { target, updates } = conflict;
+  if (target.length === 0) return undefined;
+  const parameters = new Parameters();
+  const known = [...new Set([...fields, ...target, ...updates.filter((update) => update instanceof Field)])];
+  const texts = rows.map((row) => known.map(({ index }) => textOfCell(row[index])));
+  const { from } = keyList(table, known, texts, parameters);
+  const stored = ({ sql }: Field): string => `${table.sql}.${sql}`;
+  const wanted = ({ sql }: Field): string => `excluded.${sql}`;
+  const matches = target.map((field) => `${comparable(field, stored(field))} = ${comparable(field, wanted(field))}`);
+  const tests = updates.map((update) =>
+    update instanceof Field
+      ? holdsSql(update, stored(update), wanted(update), true)
+      : holdsChange(stored(update.field), update, parameters),
+  );
+  const text = `SELECT ${selected.map(stored).join(', ')}, ${KEY_POSITION}, ${tests.join(' AND ')}
+    FROM (SELECT * FROM ${from}) AS excluded (${known.map(({ sql }) => sql).join(', ')})
+    JOIN ${table.sql} ON ${matches.join(' AND ')}`;
+  const statement = { text, values: parameters.values, read: fieldsOf, output: table.output, prepare: false };
+
+  const written = new Set(returned.map((row) => targetText(conflict, row)));
+  const unchanged = new Map<number, RawRow>();
+  for (const row of (await execute(route, statement)).rows) {
+    const [position, isSame] = row.splice(-2);
+    if (isSame === 't' && !written.has(targetText(conflict, row))) unchanged.set(Number(position) - 1, row);
+  }
+  if (unchanged.size + returned.length !== rows.length) return undefined;
+  let next = 0;
+  return rows.map((_, i) => unchanged.get(i) ?? returned[next++]);
+}
+
+function textOfCell(cell: Cell): string | null {
+  return typeof cell === 'string' ? cell : Buffer.isBuffer(cell) ? byteaCodec.encode(cell) : null;
+}
