@@ -130,7 +130,12 @@ export class FilterError extends PgRecordError {
   }
 }
 
-abstract class ConstraintError extends pg.DatabaseError {
+abstract class ServerError extends pg.DatabaseError {
+  /** The text of the statement, without its values. */
+  declare sql?: string;
+}
+
+abstract class ConstraintError extends ServerError {
   /** The keys of the record's fields that the server's report names; empty where it names none. */
   declare fields: string[];
 }
@@ -148,10 +153,18 @@ export class NotNullViolationError extends ConstraintError {}
 export class CheckViolationError extends ConstraintError {}
 
 /** The server cancelled the statement because of `statement_timeout`. */
-export class StatementTimeoutError extends pg.DatabaseError {}
+export class StatementTimeoutError extends ServerError {}
 
+/** By shape, since the error may come from another copy of `pg`. */
 export function isServerError(error: unknown): error is pg.DatabaseError {
-  return error instanceof pg.DatabaseError;
+  const { severity, code } = (error ?? {}) as Partial<pg.DatabaseError>;
+  return typeof severity === 'string' && typeof code === 'string' && code.length === 5;
+}
+
+/** For one of several calls that failed for one reason, so that each has its own stack. */
+export function copyError<T extends Error>(error: T): T {
+  const copy = Object.setPrototypeOf(new Error(), Reflect.getPrototypeOf(error)) as T;
+  return Object.defineProperties(copy, Object.getOwnPropertyDescriptors(error));
 }
 
 export function connectionError(summary: string, cause: unknown): ConnectionError {

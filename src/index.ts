@@ -5,6 +5,7 @@ export { configure } from './connection/session/configure.js';
 export { detached } from './connection/session/context.js';
 export { connect, type Db, getDefaultPool, poolStatus, setDefaultPool } from './connection/session/pool.js';
 export { preferReplica, setReplicaPools } from './connection/session/replicas.js';
+export { withSettings } from './connection/session/settings.js';
 export { onQuery, type QueryEvent } from './connection/statement/events.js';
 export { copyFrom, copyTo } from './connection/stream/copy.js';
 export type { RowStream } from './connection/stream/stream.js';

@@ -32,15 +32,21 @@ export const migrateCommand = command({
 
   --dir DIR           The folder of migrations (default: migrations)
   --dry-run           With up or down, list what would run
+  --direct            The proxy in front of the server keeps one session for each client
   --history-schema S  The schema of the history table (default: public)`,
-  flags: { dir: { type: 'string' }, 'dry-run': { type: 'boolean' }, 'history-schema': { type: 'string' } },
+  flags: {
+    dir: { type: 'string' },
+    'dry-run': { type: 'boolean' },
+    direct: { type: 'boolean' },
+    'history-schema': { type: 'string' },
+  },
   arguments: [1, 2],
-  async run({ dir, 'dry-run': dryRun, 'history-schema': historySchema }, [action, name], connection) {
+  async run({ dir, direct, 'dry-run': dryRun, 'history-schema': historySchema }, [action, name], connection) {
     const options = { ...connection, dir, historySchema };
     if (action === 'create' && name !== undefined && !dryRun) {
       await print(`${await createMigration(name, { dir })}\n`);
     } else if ((action === 'up' || action === 'down') && name === undefined) {
-      await move(action, { ...options, dryRun });
+      await move(action, { ...options, dryRun, direct });
     } else if (action === 'status' && name === undefined) {
       const output = table(['state', 'migration', 'applied at'].map((name) => ({ name })));
       const rows = (await migrationStatus(options)).map(({ state, name, appliedAt }) => [

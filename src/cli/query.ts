@@ -28,7 +28,7 @@ export const queryCommand = command({
     let [count, tag] = [0, ''];
 
     async function printAll(): Promise<void> {
-      const statement = { text: statements[0].text, values: [], writes: true, signal };
+      const statement = { text: statements[0].text, values: [], writes: true, handWritten: true, signal };
       const plan = { route: resolve(pool), statement, onEnd: (ended: string) => (tag = ended) };
       const rows = streamTyped<RawRow>(plan, (columns, typed) => {
         const named = typed.map(({ options }, i) => ({ ...options, name: columns[i].name }));

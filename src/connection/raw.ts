@@ -3,19 +3,21 @@ import type pg from 'pg';
 import { checkArity, checkOptions, isList, kindOf } from '../checks.js';
 import { MultipleRowsError, RecordNotFoundError, UsageError } from '../errors.js';
 import { Fragment, rawText } from '../sql/fragment.js';
-import { tokenize } from '../sql/lexer.js';
 import { camelCase } from '../sql/names.js';
 import { Parameters } from '../sql/parameters.js';
+import { firstWord, namesIn, statementsIn } from '../sql/statements.js';
 import type { Column } from '../types/column.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
-import type { ResultColumn } from './driver/exchange.js';
+import { toPgResult } from './driver/client.js';
 import { fieldsOf, keepRow, type RowReader } from './driver/rows.js';
+import type { ResultColumn } from './driver/step.js';
 import type { Connection } from './session/connection.js';
-import { resolve, targetOf, type TargetOptions } from './session/route.js';
-import { probeSession, send, supervise, withConnection } from './statement/execute.js';
+import type { Db } from './session/pool.js';
+import { resolve, type Route, targetOf, type TargetOptions } from './session/route.js';
+import { send, withConnection } from './statement/execute.js';
 import { afterResult } from './statement/failures.js';
 import { hasUnknownTypes, loadArrayTypes, typeColumns } from './statement/result-types.js';
-import { needsProbe } from './statement/session-check.js';
+import type { Output } from './statement/session-check.js';
 import type { CallOptions, ReadOptions, Statement } from './statement/statement.js';
 import { type RowStream, stream, type StreamPlan } from './stream/stream.js';
 
@@ -41,14 +43,37 @@ export type SqlArguments<Options> =
 
 type AnyRow = { [column: string]: unknown };
 
+const UNKNOWN_OUTPUT: Output = { dates: false, floats: 'maybe' };
 const QUERY_OPTIONS = ['pool', 'conn', 'signal', 'replica'];
 
+const PLAIN = new Set(['SELECT', 'INSERT', 'UPDATE', 'DELETE', 'MERGE', 'WITH', 'VALUES', 'TABLE']);
+const TRANSACTION_CONTROL = /^(?:BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|PREPARE TRANSACTION) /;
+
+/** Returns whether the text is just one query or write, and refuses what cannot run here. */
+function inspect(text: string, route: Route, call: string): boolean {
+  const isPlain = PLAIN.has(firstWord(text));
+  const semicolon = text.indexOf(';');
+  if (isPlain && (semicolon < 0 || semicolon >= text.trimEnd().length - 1)) return true;
+  const spans = statementsIn(text);
+  for (const { opening, start, end } of spans) {
+    if (route.settings && TRANSACTION_CONTROL.test(opening)) {
+      throw new UsageError(
+        `${call}: ${opening.split(' ')[0]} would end the settings of SQL.withSettings. Use SQL.transaction.`,
+      );
+    }
+    if (opening.startsWith('COPY ') && namesIn(text.slice(start, end)).includes('stdin'))
+      throw new UsageError(`${call} has no data for COPY FROM STDIN. Use SQL.copyFrom.`);
+  }
+  return isPlain && spans.length === 1;
+}
+
 /** Checks the arguments of a call that runs hand-written SQL. That may write, unless the caller says where to read. */
-export function parseSqlArguments<Options extends ReadOptions>(
+export function parseSqlArguments<Options extends ReadOptions & TargetOptions>(
   args: SqlArguments<Options>,
   allowed: readonly string[],
   call: string,
-): { statement: Statement & { values: Parameter[] }; options: Partial<Options> } {
+  db?: Db,
+): { route: Route; statement: Statement & { values: Parameter[] }; options: Partial<Options> } {
   const [sql, second, third] = args as unknown[];
   const isFragment = sql instanceof Fragment;
   checkArity(args, isFragment && second !== undefined && second !== null ? 2 : 3, call);
@@ -63,17 +88,24 @@ export function parseSqlArguments<Options extends ReadOptions>(
     ? parameters.values
     : Array.from((second ?? []) as unknown[], (value, i) => encodeUntyped(value, i + 1));
   const { signal, prepare, replica } = options;
-  return { statement: { text, values, signal, prepare, replica, writes: typeof replica !== 'boolean' }, options };
+  const route = resolve(db ?? targetOf(options));
+  const alone = !inspect(text, route, call);
+  const writes = typeof replica !== 'boolean';
+  return { route, options, statement: { text, values, signal, prepare, replica, writes, handWritten: true, alone } };
 }
 
 /** Runs SQL in the open block, if there is one, and returns the result as `pg` builds it. */
 export async function query<Row extends object = AnyRow>(
   ...args: SqlArguments<QueryOptions>
 ): Promise<pg.QueryResult<Row>> {
-  const { statement, options } = parseSqlArguments(args, QUERY_OPTIONS, 'SQL.query');
-  return await withConnection(resolve(targetOf(options)), statement, (connection) =>
-    supervise(connection, statement, () => connection.client.query<Row>(statement.text, statement.values)),
-  );
+  const { route, statement } = parseSqlArguments(args, QUERY_OPTIONS, 'SQL.query');
+  const values = statement.values.length > 0 ? statement.values : undefined;
+  const asPgWould = { ...statement, values, read: keepRow, describe: true, unchecked: true, prepare: false };
+  return await withConnection(route, asPgWould, async (connection) => {
+    const last = await send(connection, asPgWould);
+    const results = [...(last.earlier ?? []), last].map((result) => toPgResult(connection.client, result));
+    return (results.length > 1 ? results : results[0]) as pg.QueryResult<Row>;
+  });
 }
 
 function objectReader<Row>(columns: readonly ResultColumn[], typed: Column[], options: RowsOptions): RowReader<Row> {
@@ -90,15 +122,15 @@ function objectReader<Row>(columns: readonly ResultColumn[], typed: Column[], op
   };
 }
 
-async function checkFloatDigits(connection: Connection, signal: AbortSignal | undefined): Promise<void> {
-  if (needsProbe(connection, { dates: false, floats: true })) await probeSession(connection, signal);
-}
-
 async function readRows<Row, T>(args: SqlArguments<RowsOptions>, call: string, pick: (rows: Row[]) => T): Promise<T> {
-  const { statement, options } = parseSqlArguments(args, [...QUERY_OPTIONS, 'prepare', 'camelCase'], call);
-  return await withConnection(resolve(targetOf(options)), statement, async (connection) => {
-    await checkFloatDigits(connection, options.signal);
-    const { rows, columns, tag } = await send(connection, { ...statement, describe: () => keepRow });
+  const { route, statement, options } = parseSqlArguments(args, [...QUERY_OPTIONS, 'prepare', 'camelCase'], call);
+  return await withConnection(route, statement, async (connection) => {
+    const { rows, columns, tag } = await send(connection, {
+      ...statement,
+      read: keepRow,
+      describe: true,
+      output: UNKNOWN_OUTPUT,
+    });
     try {
       if (hasUnknownTypes(connection, columns)) await loadArrayTypes(connection, options.signal);
       return pick(rows.map(objectReader<Row>(columns, typeColumns(connection, columns), options)));
@@ -132,18 +164,17 @@ export function streamTyped<Row>(
   plan: Omit<StreamPlan<Row>, 'before'>,
   describe: (columns: readonly ResultColumn[], typed: Column[]) => RowReader<Row>,
 ): RowStream<Row> {
-  const first = Array.from(tokenize(plan.statement.text)).find(({ kind }) => kind === 'word');
   // A cursor has no handlers for the messages of COPY, and would throw in the socket's event.
-  if (first?.text.toUpperCase() === 'COPY')
+  if (firstWord(plan.statement.text) === 'COPY')
     throw new UsageError('COPY has no rows to stream. Use a SELECT, or SQL.copyTo or SQL.copyFrom.');
   let home: Connection;
   return stream({
     ...plan,
-    statement: { ...plan.statement, describe: (columns) => describe(columns, typeColumns(home, columns)) },
+    statement: { ...plan.statement, output: UNKNOWN_OUTPUT },
+    describe: (columns) => describe(columns, typeColumns(home, columns)),
     // An open cursor leaves no room to look types up later.
     async before(connection) {
       home = connection;
-      await checkFloatDigits(connection, plan.statement.signal);
       await loadArrayTypes(connection, plan.statement.signal);
     },
   });
@@ -152,7 +183,7 @@ export function streamTyped<Row>(
 /** As `rows`, but through a cursor. */
 export function streamRows<Row = AnyRow>(...args: SqlArguments<StreamRowsOptions>): RowStream<Row> {
   const allowed = [...QUERY_OPTIONS, 'camelCase', 'batchSize'];
-  const { statement, options } = parseSqlArguments(args, allowed, 'SQL.streamRows');
-  const plan = { route: resolve(targetOf(options)), statement, batchSize: options.batchSize };
+  const { route, statement, options } = parseSqlArguments(args, allowed, 'SQL.streamRows');
+  const plan = { route, statement, batchSize: options.batchSize };
   return streamTyped<Row>(plan, (columns, typed) => objectReader(columns, typed, options));
 }

@@ -41,11 +41,18 @@ export class History {
    * Takes the lock that admits one runner per database, for as long as the connection lasts. It polls, because a
    * waiting statement holds a snapshot, for which the other runner's CREATE INDEX CONCURRENTLY would wait in turn.
    */
-  async lock(signal: AbortSignal | undefined, onWait: (() => void) | undefined): Promise<void> {
+  async lock(
+    direct: boolean | undefined,
+    signal: AbortSignal | undefined,
+    onWait: (() => void) | undefined,
+  ): Promise<void> {
     const { conn } = this;
     await this.exists();
-    if (!Connection.of(conn).direct) {
-      throw new UsageError('Migrations need a direct connection for their lock, and this one goes through a pooler.');
+    if (!direct && !Connection.of(conn).direct) {
+      throw new UsageError(
+        'Migrations need a direct connection for their lock, and this one seems to go through a pooler. If that proxy ' +
+          'keeps one session for each client, pass --direct, or direct: true.',
+      );
     }
     const attempt = sql`SELECT pg_try_advisory_lock(${LOCK_KEY}) AS locked`;
     for (let waited = false; !(await oneRow<{ locked: boolean }>(attempt, { conn })).locked; waited = true) {

@@ -1,7 +1,7 @@
 import type pg from 'pg';
 import { checkArity, checkCount, checkOptions } from '../checks.js';
 import { fieldsOf } from '../connection/driver/rows.js';
-import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
+import { joinedTransaction, TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
 import { connected } from '../connection/transaction/blocks.js';
 import { backOff, isRetryable, transaction } from '../connection/transaction/transaction.js';
 import { SqlFileError } from '../errors.js';
@@ -10,6 +10,7 @@ import { refuseDown } from './directives.js';
 import { numberParameters } from './named-parameters.js';
 import { readText } from './read-text.js';
 import { runStatement } from './run-statement.js';
+import { keepingSettings } from './script.js';
 import { type ScriptStatement, split, withoutTransactionControl } from './split.js';
 
 export interface StatementResult {
@@ -70,10 +71,12 @@ export async function runJob(file: string, options: JobOptions = {}): Promise<St
   checkOptions(options, [...TOOL_OPTIONS, 'params', 'transaction', 'retries', 'onStatement'], 'runJob');
   const { signal } = options;
   const retries = checkCount(options.retries ?? 0, 'retries');
+  const joined = joinedTransaction(options);
+  const inTransaction = options.transaction || joined !== undefined;
   const written = split(refuseDown(file, await readText(file)), file);
   const statements = bind(
     file,
-    options.transaction ? withoutTransactionControl(written, file) : written,
+    inTransaction ? withoutTransactionControl(written, file) : written,
     options.params ?? {},
   );
 
@@ -84,7 +87,7 @@ export async function runJob(file: string, options: JobOptions = {}): Promise<St
       try {
         const { tag, columns, rows } = await runStatement(
           conn,
-          { ...request, describe: () => fieldsOf },
+          { ...request, read: fieldsOf, describe: true },
           { file, line },
           signal,
         );
@@ -115,10 +118,14 @@ export async function runJob(file: string, options: JobOptions = {}): Promise<St
       options.onStatement?.(result);
       results.push(result);
     }
-    if (options.transaction || conn.getTransactionStatus() === 'I') return results;
+    if (inTransaction || conn.getTransactionStatus() === 'I') return results;
     throw new SqlFileError(file, undefined, 'its last transaction has no COMMIT, and was rolled back.');
   }
 
+  if (joined) {
+    const keeping = (conn: pg.PoolClient): Promise<StatementResult[]> => keepingSettings(conn, () => runAll(conn));
+    return await transaction(keeping, { pool: options.pool, signal });
+  }
   return await withToolPool(options, (pool) => {
     const block = { pool, autoDestroyConn: true };
     return options.transaction ? transaction(runAll, { ...block, retries, signal }) : connected(runAll, block);

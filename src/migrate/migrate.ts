@@ -19,6 +19,8 @@ export interface StatusOptions extends ToolOptions {
 export interface MigrateOptions extends StatusOptions {
   /** Runs nothing, and returns what would run. */
   dryRun?: boolean;
+  /** Vouches that the proxy in front of the server gives each client a session of its own. */
+  direct?: boolean;
   /** Called before and after each migration, and once if another runner has to be waited for. */
   onProgress?: (event: { state: 'waiting' } | { state: 'started' | 'finished'; name: string }) => void;
 }
@@ -38,14 +40,15 @@ interface Session {
 }
 
 const STATUS_OPTIONS = [...TOOL_OPTIONS, 'dir', 'historySchema'];
-const MIGRATE_OPTIONS = [...STATUS_OPTIONS, 'dryRun', 'onProgress'];
+const MIGRATE_OPTIONS = [...STATUS_OPTIONS, 'dryRun', 'direct', 'onProgress'];
 
 /** Closing the connection afterwards is what releases the lock, whatever happened. */
 async function withSession<T>(options: MigrateOptions, work: (session: Session) => T | Promise<T>): Promise<T> {
   const files = await readMigrations(options.dir ?? MIGRATIONS_FOLDER);
   const inSession = async (conn: pg.PoolClient): Promise<T> => {
     const history = new History(conn, options.historySchema ?? 'public');
-    if (!options.dryRun) await history.lock(options.signal, () => options.onProgress?.({ state: 'waiting' }));
+    if (!options.dryRun)
+      await history.lock(options.direct, options.signal, () => options.onProgress?.({ state: 'waiting' }));
     return await work({ conn, history, files, applied: await history.read() });
   };
   return await withToolPool(options, (pool) => connected(inSession, { pool, autoDestroyConn: !options.dryRun }));

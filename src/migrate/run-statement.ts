@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import type { Request, Result } from '../connection/driver/exchange.js';
+import type { Request, Result } from '../connection/driver/step.js';
 import { resolve } from '../connection/session/route.js';
 import { execute } from '../connection/statement/execute.js';
 import { AbortError, isServerError, SqlFileError } from '../errors.js';
@@ -23,7 +23,14 @@ export async function runStatement<T>(
   signal: AbortSignal | undefined,
 ): Promise<Result<T>> {
   try {
-    return await execute(resolve(conn), { ...request, writes: true, signal, prepare: false });
+    return await execute(resolve(conn), {
+      ...request,
+      writes: true,
+      handWritten: true,
+      alone: true,
+      signal,
+      prepare: false,
+    });
   } catch (error) {
     // The server counts code points, from 1.
     const before = [...request.text].slice(0, Number((isServerError(error) && error.position) || 1) - 1).join('');

@@ -3,7 +3,9 @@ import fs from 'node:fs/promises';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type pg from 'pg';
-import { query } from '../connection/raw.js';
+import { oneRow, query } from '../connection/raw.js';
+import { Connection } from '../connection/session/connection.js';
+import { LocalSettings, type SettingValues } from '../connection/session/settings.js';
 import { SqlFileError } from '../errors.js';
 import { locate, runStatement } from './run-statement.js';
 import { split, withoutTransactionControl } from './split.js';
@@ -97,4 +99,22 @@ export async function moduleStep(file: string, name: string): Promise<Step | und
 /** Keeps one file's SET, such as the empty `search_path` of a dump, from reaching the next. */
 export async function resetSession(conn: pg.ClientBase): Promise<void> {
   await query('RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL', [], { conn });
+}
+
+/** As `resetSession` after `work`, in a transaction whose own settings have to stay. */
+export async function keepingSettings<T>(conn: pg.ClientBase, work: () => Promise<T>): Promise<T> {
+  const read = `SELECT json_object_agg(name, setting) AS settings FROM (SELECT 'role', current_setting('role') UNION ALL
+    SELECT name, setting FROM pg_catalog.pg_settings WHERE context IN ('user', 'superuser')) AS each (name, setting)`;
+  const current = async (): Promise<SettingValues> =>
+    (await oneRow<{ settings: SettingValues }>(read, [], { conn })).settings;
+  const before = await current();
+  const result = await work();
+  const after = await current();
+  const changed = LocalSettings.of(
+    Object.fromEntries(Object.entries(before).filter(([name, value]) => after[name] !== value)),
+  );
+  if (changed) await query(changed.request.text, changed.request.values, { conn });
+  // What the file set for the session comes back when the transaction ends.
+  if (changed) Connection.of(conn).discard = true;
+  return result;
 }

@@ -1,11 +1,20 @@
 import type pg from 'pg';
 import { checkArity, checkOptions } from '../checks.js';
-import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
+import { currentContext } from '../connection/session/context.js';
+import { joinedTransaction, TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
 import { transaction } from '../connection/transaction/transaction.js';
 import { SqlFileError } from '../errors.js';
 import { refuseDown } from './directives.js';
 import { readText } from './read-text.js';
-import { listScripts, moduleStep, resetSession, type ScriptFile, sqlStep, type Step } from './script.js';
+import {
+  keepingSettings,
+  listScripts,
+  moduleStep,
+  resetSession,
+  type ScriptFile,
+  sqlStep,
+  type Step,
+} from './script.js';
 
 export interface SeedOptions extends ToolOptions {
   /** `seeds` by default. */
@@ -27,12 +36,14 @@ export async function seed(options: SeedOptions = {}): Promise<string[]> {
   const files = await listScripts(dir);
   const steps: (Step | undefined)[] = [];
   for (const file of files) steps.push(await load(file));
+  const joined = joinedTransaction(options);
   const runAll = async (conn: pg.PoolClient): Promise<void> => {
     for (const step of steps) {
-      await step?.(conn, signal);
-      await resetSession(conn);
+      const run = async (): Promise<void> => await step?.(conn, signal);
+      await (joined || currentContext().settings ? keepingSettings(conn, run) : run().then(() => resetSession(conn)));
     }
   };
-  await withToolPool(options, (pool) => transaction(runAll, { pool, signal, autoDestroyConn: true }));
+  if (joined) await transaction(runAll, { pool: options.pool, signal });
+  else await withToolPool(options, (pool) => transaction(runAll, { pool, signal, autoDestroyConn: true }));
   return files.map(({ name }) => name);
 }

@@ -1,6 +1,8 @@
 // Cuts a script into statements, without a server.
 import { SqlFileError } from '../errors.js';
 import { type Token, tokenize } from '../sql/lexer.js';
+import { statementsIn } from '../sql/statements.js';
+import { lineAt } from './read-text.js';
 
 export interface ScriptStatement {
   /** Without the semicolon, or the comments and space around it. */
@@ -10,63 +12,27 @@ export interface ScriptStatement {
   readonly opening: string;
 }
 
-const ROUTINE = /^CREATE (?:OR REPLACE )?(?:FUNCTION|PROCEDURE) /;
 const UNTERMINATED = { string: 'string', quotedName: 'quoted name', comment: 'comment' };
 
-export function isCode({ kind }: Token): boolean {
-  return kind !== 'space' && kind !== 'comment';
+function findProblem({ kind, text, start, unterminated }: Token, script: string): string | undefined {
+  if (unterminated) return `a ${UNTERMINATED[kind as keyof typeof UNTERMINATED]} starts here and never ends.`;
+  if (kind === 'word' && text.includes('\u00A0')) return 'a no-break space stands where a space should. Replace it.';
+  if (text !== '\\') return undefined;
+  const [command] = /^\S+/.exec(script.slice(start, start + 40))!;
+  return `${command} is a psql meta-command, not SQL. Remove it, or run the file with psql.`;
 }
 
 /** @param firstLine The line of `file` on which `script` starts. */
 export function split(script: string, file: string, firstLine = 1): ScriptStatement[] {
-  const statements: ScriptStatement[] = [];
-  let line = firstLine;
-  let current: { start: number; end: number; line: number; opening: string } | undefined;
-  let [depth, inBody, previous] = [0, false, ''];
-  const finish = (): void => {
-    if (current)
-      statements.push({ text: script.slice(current.start, current.end), line: current.line, opening: current.opening });
-    current = undefined;
-  };
-
   for (const token of tokenize(script)) {
-    const { kind, start } = token;
-    const text = kind === 'word' ? token.text.toUpperCase() : token.text;
-    if (token.unterminated) {
-      throw new SqlFileError(
-        file,
-        line,
-        `a ${UNTERMINATED[kind as keyof typeof UNTERMINATED]} starts here and never ends.`,
-      );
-    }
-    if (kind === 'word' && text.includes('\u00A0')) {
-      throw new SqlFileError(file, line, 'a no-break space stands where a space should. Replace it.');
-    }
-    if (text === '\\') {
-      const [command] = /^\S+/.exec(script.slice(start, start + 40))!;
-      throw new SqlFileError(
-        file,
-        line,
-        `${command} is a psql meta-command, not SQL. Remove it, or run the file with psql.`,
-      );
-    }
-    if (text === ';' && depth <= 0 && !inBody) {
-      finish();
-      depth = 0;
-    } else if (isCode(token)) {
-      current ??= { start, end: start, line, opening: '' };
-      current.end = start + token.text.length;
-      if (current.opening.length < 60) current.opening += kind === 'word' ? `${text} ` : '? ';
-      depth += text === '(' ? 1 : text === ')' ? -1 : 0;
-      // Each statement of a body ends with a semicolon, which tells the body's END from that of a CASE.
-      if (inBody) inBody = !(text === 'END' && (previous === ';' || previous === 'BEGIN ATOMIC'));
-      else inBody = text === 'ATOMIC' && previous === 'BEGIN' && depth === 0 && ROUTINE.test(current.opening);
-      previous = text === 'ATOMIC' && previous === 'BEGIN' ? 'BEGIN ATOMIC' : text;
-    }
-    for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) line++;
+    const problem = findProblem(token, script);
+    if (problem) throw new SqlFileError(file, firstLine + lineAt(script, token.start) - 1, problem);
   }
-  finish();
-  return statements;
+  let [line, counted] = [firstLine, 0];
+  return statementsIn(script).map(({ start, end, opening }) => {
+    for (; counted < start; counted++) if (script[counted] === '\n') line++;
+    return { text: script.slice(start, end), line, opening };
+  });
 }
 
 const CONTROL =

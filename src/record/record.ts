@@ -28,9 +28,9 @@ import type {
 import { aggregate, type AnyAggregateOptions } from './read/aggregate.js';
 import { findBySql } from './read/by-sql.js';
 import { countRows, rowsExist } from './read/count.js';
-import { type AnyFindOptions, findAll, findAtMostOne, findStream } from './read/find.js';
+import { type AnyFindOptions, findAll, findStream } from './read/find.js';
 import { load } from './read/load.js';
-import { findByKey } from './read/lookup.js';
+import { findByKey, findOne } from './read/lookup.js';
 import { type Page, paginate } from './read/paginate.js';
 import { orThrow } from './read/results.js';
 import { RecordQuery } from './record-query.js';
@@ -97,8 +97,8 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
   ): Promise<Result<C, O> | null> {
-    const [db, where, options = {}] = splitDb<FindArguments>(args, 2, 'findOne');
-    return ((await findAtMostOne(tableOf(this), db, where, options, 'findOne'))[0] ?? null) as never;
+    const [db, where, options] = splitDb<FindArguments>(args, 2, 'findOne');
+    return ((await findOne(tableOf(this), db, where, options, 'findOne'))[0] ?? null) as never;
   }
 
   /** As `findOne`. @throws RecordNotFoundError */
@@ -106,9 +106,9 @@ export class Record extends Stateful {
     this: C,
     ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
   ): Promise<Result<C, O>> {
-    const [db, where, options = {}] = splitDb<FindArguments>(args, 2, 'findOneOrThrow');
+    const [db, where, options] = splitDb<FindArguments>(args, 2, 'findOneOrThrow');
     const [table, call] = [tableOf(this), 'findOneOrThrow'];
-    return orThrow(table, call, await findAtMostOne(table, db, where, options, call)) as never;
+    return orThrow(table, call, await findOne(table, db, where, options, call)) as never;
   }
 
   /** The matching records, in key order by default. With `stream: true`, an async iterable over a cursor. */

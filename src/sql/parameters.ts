@@ -27,7 +27,15 @@ export class Parameters {
   /** A value was bound inside raw SQL, where it may bear on the plan. */
   inFragment = false;
 
+  /** A query of each table that the statement has conditions on; see `Statement.guards`. */
+  readonly guards: string[] = [];
+
   constructor(readonly values: Parameter[] = []) {}
+
+  /** Undefined if raw SQL has values too, which may be meant for any column. */
+  knownGuards(): readonly string[] | undefined {
+    return this.inFragment ? undefined : this.guards;
+  }
 
   bind(value: Parameter): string {
     return `$${this.values.push(value)}`;

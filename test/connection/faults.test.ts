@@ -48,7 +48,6 @@ describe.each([false, true])('the connection is cut (after delivery: %s)', (deli
     ['BEGIN', 'BEGIN', 0, write],
     ['SAVEPOINT', 'SAVEPOINT', 0, write],
     ['a statement in a transaction', 'INSERT', 0, write],
-    ['RELEASE', 'RELEASE', 0, write],
     ['a find', 'FROM "members"', 0, (pool) => Member.find(pool)],
     ['SQL.query', 'SELECT 42', 0, (pool) => SQL.query('SELECT 42', [], { pool })],
     ['the start of a stream', 'FROM "members"', 0, (pool) => collect(streamOf(pool))],
@@ -64,7 +63,7 @@ describe.each([false, true])('the connection is cut (after delivery: %s)', (deli
     expect(await db.emails()).toHaveLength(3);
   });
 
-  test('at COMMIT, which is unknown and not retried', async () => {
+  test('at COMMIT and the RELEASE that rides with it, which is unknown and not retried', async () => {
     expect(await cutDuring('COMMIT', 0, write)).toBeInstanceOf(SQL.CommitUnknownError);
     expect(await db.emails()).toHaveLength(delivered ? 4 : 3);
   });

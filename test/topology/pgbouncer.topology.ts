@@ -2,10 +2,12 @@ import SQL from 'pgrecord';
 import { expect, onTestFinished, test } from 'vitest';
 import { range, rejection } from '../support/async.js';
 import { addMember, Book, Member, useClub } from '../support/club.js';
+import { interleaveTenants, useTenants } from '../support/tenants.js';
 import { BACKENDS, CLIENTS, onEveryBackend, usePgBouncer } from './support/pgbouncer.js';
 
 const db = useClub(`INSERT INTO books (title) VALUES ('0')`);
 usePgBouncer(db);
+const asTenant = useTenants(db);
 const failure = new Error('undo');
 const many = (work) => Promise.all(range(CLIENTS * 3, work));
 
@@ -67,6 +69,8 @@ test("a transaction's settings reach no other client", async () => {
   expect(seen).toEqual(range(CLIENTS * 3, (i) => ({ tenant: String(i) })));
   expect(await onEveryBackend(tenant)).toEqual(range(BACKENDS, () => ({ tenant: '' })));
 });
+
+test('hundreds of tenants under withSettings see only their own rows', () => interleaveTenants(db, asTenant, 200));
 
 test('a backend that dies during COMMIT leaves the outcome unknown', async () => {
   await db.observe(`

@@ -234,3 +234,41 @@ test('another client_encoding is named in an error', async () => {
   await expect(new Thing(pool, { name: 'é' }).save()).rejects.toThrow('client_encoding');
   await expect(Thing.updateWhere(pool, SQL.everyRow, { name: 'é' })).rejects.toThrow('client_encoding');
 });
+
+describe.each([
+  ['SET', (conn, name, value) => conn.query(`SET ${name} = ${value}`)],
+  ['SET LOCAL', (conn, name, value) => conn.query(`SET LOCAL ${name} = ${value}`)],
+  ['set_config', (conn, name, value) => conn.query('SELECT set_config($1, $2, true)', [name, value])],
+  [
+    'a rollback to a savepoint',
+    async (conn, name, value, use) => {
+      await conn.query(`SET ${name} = ${value}; SAVEPOINT s; RESET ${name}`);
+      await use();
+      await conn.query('ROLLBACK TO s');
+    },
+  ],
+])('a setting that came by %s', (_, change) => {
+  test.each([
+    ['array_nulls', 'off', () => new Thing({ list: [1, null] }).save()],
+    ['array_nulls', 'off', () => Thing.insertMany([{ name: 'a' }, { name: null }])],
+    ['array_nulls', 'off', () => Thing.copyFrom([{ list: [null] }])],
+    ['array_nulls', 'off', () => SQL.query('SELECT $1::text[]', [[null]])],
+    ['extra_float_digits', '0', () => Thing.find()],
+    ['extra_float_digits', '0', () => SQL.rows('SELECT 0.1::float8')],
+    ['extra_float_digits', '0', () => collect(SQL.streamRows('SELECT 0.1::float8'))],
+  ])('is noticed, and so is its end (%s, %#)', async (name, value, use) => {
+    await use();
+    await expect(SQL.transaction(async (conn) => (await change(conn, name, value, use), use()))).rejects.toThrow(
+      `${name} = '${value}'`,
+    );
+    await use();
+  });
+});
+
+test('a write whose result shows a setting that the server had not announced says that it may stand', async () => {
+  const pool = db.newPool({ max: 1 });
+  await Thing.find(pool);
+  await pool.query(`SELECT set_config('extra_float_digits', '0', false)`);
+  expect(await rejection(new Thing(pool).save())).toMatchObject({ name: 'SessionSettingError', outcomeUnknown: true });
+  expect([(await rejection(new Thing(pool).save())).outcomeUnknown, await Thing.count()]).toEqual([undefined, 1]);
+});

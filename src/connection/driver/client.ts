@@ -2,21 +2,36 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import pg from 'pg';
+import { UsageError } from '../../errors.js';
+import { fieldsOf, type RawRow, type ServerRow } from './rows.js';
+import type { Result } from './step.js';
 
 export interface Protocol extends EventEmitter {
   stream: Socket;
+  ssl: unknown;
+  sslNegotiation?: string;
   connect(portOrPath: number | string, host?: string): void;
+  requestSsl(): void;
   cancel(processId: number, secretKey: number): void;
   query(text: string): void;
   sync(): void;
   sendCopyFail(reason: string): void;
+  endCopyFrom(): void;
 }
 
 interface Internals {
   connection: Protocol;
   readyForQuery: boolean;
+  hasExecuted: boolean;
+  pipeline?: boolean;
   _queryable: boolean;
   _ending: boolean;
+  _txStatus: string | null;
+  _activeQuery: { text?: string } | null;
+  _queryQueue: object[];
+  _pulseQueryQueue(): void;
+  _types: pg.CustomTypesConfig;
+  _poolUseCount?: number;
   connectionParameters: { query_timeout: number | false | undefined; options: string | undefined };
   processID: number;
   secretKey: number;
@@ -26,19 +41,29 @@ interface Internals {
 
 export const internals = (client: pg.ClientBase): Internals => client as unknown as Internals;
 
+export function checkClient(client: pg.ClientBase): void {
+  const { connection, pipeline, _queryQueue } = internals(client);
+  if (pipeline) throw new UsageError('The pipeline mode of pg is not supported. Use a pool without it.');
+  if (typeof client.getTransactionStatus === 'function' && connection && _queryQueue) return;
+  throw new UsageError(
+    'This client is not one of pg 8.21 or later: it lacks getTransactionStatus or a connection of its own, as those ' +
+      'of older versions, pg-native and serverless drivers do. Use a pool of pg itself.',
+  );
+}
+
 export interface Observer {
-  bound(): void;
   completed(tag: string): void;
-  failed(error: pg.DatabaseError): void;
+  /** @param text That of the failed query, if other code sent it. */
+  failed(error: pg.DatabaseError, text: string | undefined): void;
   settingChanged(name: string, value: string): void;
 }
 
 /** Follows all traffic on a client, queries that do not come from pgrecord included. */
 export function observe(client: pg.ClientBase, observer: Observer): void {
-  internals(client)
-    .connection.on('bindComplete', () => observer.bound())
+  const inside = internals(client);
+  inside.connection
     .on('commandComplete', (message: { text: string }) => observer.completed(message.text))
-    .on('errorMessage', (error: pg.DatabaseError) => observer.failed(error))
+    .prependListener('errorMessage', (error: pg.DatabaseError) => observer.failed(error, inside._activeQuery?.text))
     .on('parameterStatus', (message: { parameterName: string; parameterValue: string }) =>
       observer.settingChanged(message.parameterName, message.parameterValue),
     );
@@ -53,33 +78,23 @@ export function isReady(client: pg.ClientBase): boolean {
   return internals(client).readyForQuery;
 }
 
-/** Resolves when the server has finished answering, or the connection is gone. `pg` reports an error before that. */
-export function whenReady(client: pg.ClientBase): Promise<void> {
-  if (isReady(client) || isBroken(client)) return Promise.resolve();
-  const { connection } = internals(client);
-  return new Promise((resolve) => {
-    const done = (): void => {
-      connection.off('readyForQuery', done).off('end', done);
-      resolve();
-    };
-    connection.on('readyForQuery', done).on('end', done);
-  });
+/** A pool hands out a new client just before it counts as ready. */
+export function isIdle(client: pg.ClientBase): boolean {
+  const { readyForQuery, _txStatus, _queryQueue } = internals(client);
+  return readyForQuery || (_txStatus === null && _queryQueue.length === 0);
+}
+
+/** Has the client report a transaction whose BEGIN is still to be sent, or no longer. The server's next answer rules. */
+export function expectTransaction(client: pg.ClientBase, expected: boolean): void {
+  internals(client)._txStatus = expected ? 'T' : 'I';
 }
 
 export function queryTimeout(client: pg.ClientBase): number {
   return Number(internals(client).connectionParameters.query_timeout || 0);
 }
 
-/** Submits a cursor or COPY. `query_timeout` would limit its whole life, and ends a cursor as if it had run out of rows. */
-export function submitUntimed<T extends pg.Submittable>(client: pg.ClientBase, submittable: T): T {
-  const parameters = internals(client).connectionParameters;
-  const timeout = parameters.query_timeout;
-  parameters.query_timeout = false;
-  try {
-    return client.query(submittable);
-  } finally {
-    parameters.query_timeout = timeout;
-  }
+export function startupOptions(client: pg.ClientBase): string {
+  return internals(client).connectionParameters.options ?? '';
 }
 
 /** Drops the socket, which fails whatever runs on it. */
@@ -92,18 +107,17 @@ export function announcedProcessId(client: pg.ClientBase): number {
   return internals(client).processID;
 }
 
-/** Asks the server to cancel the client's running statement. Resolves to whether it has dealt with the request. */
-export function requestCancel(client: pg.ClientBase, timeout: number): Promise<boolean> {
-  const { host, port, processID, secretKey } = internals(client);
-  const protocol = new pg.Connection() as unknown as Protocol;
-  return new Promise((resolve) => {
-    let heard = true;
-    protocol.stream.setTimeout(timeout, () => protocol.stream.destroy(new Error('timeout')));
-    protocol
-      .on('connect', () => protocol.cancel(processID, secretKey))
-      .on('error', () => (heard = false))
-      .on('end', () => resolve(heard));
-    if (host.startsWith('/')) protocol.connect(`${host}/.s.PGSQL.${port}`);
-    else protocol.connect(port, host);
-  });
+interface ResultBuilder extends pg.QueryResult {
+  addFields(fields: readonly object[]): void;
+  addCommandComplete(message: { text: string }): void;
+  parseRow(fields: RawRow): pg.QueryResultRow;
+}
+
+/** The result that `pg` would have built, with the client's type parsers. */
+export function toPgResult(client: pg.ClientBase, { columns, rows, tag }: Result<ServerRow>): pg.QueryResult {
+  const result = new pg.Result('', internals(client)._types as never) as unknown as ResultBuilder;
+  if (columns.length > 0 || rows.length > 0) result.addFields(columns);
+  result.rows = rows.map((row) => result.parseRow(fieldsOf(row)));
+  if (tag) result.addCommandComplete({ text: tag });
+  return result;
 }

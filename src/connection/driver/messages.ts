@@ -1,16 +1,16 @@
-// The bytes of the hot path, per the "Message Formats" chapter of the PostgreSQL manual.
+// The bytes that a flight sends, per the "Message Formats" chapter of the PostgreSQL manual.
+import { LARGE } from '../../types/column.js';
 import type { Parameter } from '../../types/untyped.js';
+import type { Step } from './step.js';
 
-/** How a request uses the connection's prepared statements. */
-export interface Preparation {
-  /** Empty for the unnamed statement. */
-  readonly name: string;
-  readonly parse: boolean;
-  readonly close: readonly string[];
-}
+const DESCRIBE_PORTAL = Buffer.from('D\0\0\0\x06P\0', 'latin1');
+const EXECUTE = Buffer.from('E\0\0\0\x09\0\0\0\0\0', 'latin1');
+const FLUSH = Buffer.from('H\0\0\0\x04', 'latin1');
+const SYNC = Buffer.from('S\0\0\0\x04', 'latin1');
+const NO_VALUES: readonly Parameter[] = [];
 
-const DESCRIBE = Buffer.from('D\0\0\0\x06P\0', 'latin1');
-const EXECUTE_AND_SYNC = Buffer.from('E\0\0\0\x09\0\0\0\0\0S\0\0\0\x04', 'latin1');
+/** Bytes of this size are sent from where they are, not copied. */
+const isApart = (value: Parameter): boolean => typeof value === 'object' && value !== null && value.length >= LARGE;
 
 function writeMessage(buffer: Buffer, at: number, type: string, body: string): number {
   const length = 4 + buffer.write(body, at + 5);
@@ -19,35 +19,92 @@ function writeMessage(buffer: Buffer, at: number, type: string, body: string): n
   return at + 1 + length;
 }
 
-/** Close, Parse, Bind, Describe, Execute and Sync in one buffer, so that a statement costs one plain write. */
-export function encodeRequest(
-  text: string,
-  values: readonly Parameter[],
-  { name, parse, close }: Preparation,
-  describe: boolean,
-): Buffer {
+/** Faster than `buffer.write` for the few ASCII characters of a name or key. Returns how many bytes it wrote. */
+function writeText(buffer: Buffer, at: number, text: string): number {
+  if (text.length > 48) return buffer.write(text, at);
+  for (let i = 0; i < text.length; i++) {
+    const code = text.charCodeAt(i);
+    if (code > 127) return buffer.write(text, at);
+    buffer[at + i] = code;
+  }
+  return text.length;
+}
+
+function writeBytes(buffer: Buffer, at: number, bytes: Buffer): number {
+  for (let i = 0; i < bytes.length; i++) buffer[at + i] = bytes[i];
+  return at + bytes.length;
+}
+
+function sizeOf({ text, request, preparation: { name, parse, close, guards } }: Step): number {
   let size = 64 + 2 * name.length + (parse ? Buffer.byteLength(text) : 0);
   for (const old of close) size += 7 + old.length;
+  for (const guard of guards) size += 32 + 3 * guard.name.length + (guard.parse ? Buffer.byteLength(guard.text) : 0);
   // Three bytes per character always suffice, and spare short values a pass to measure them.
-  for (const value of values)
-    size += 6 + (value === null ? 0 : value.length < 256 ? 3 * value.length : Buffer.byteLength(value));
-  const buffer = Buffer.allocUnsafe(size);
+  for (const value of request.values ?? NO_VALUES)
+    size +=
+      6 + (value === null || isApart(value) ? 0 : value.length < 256 ? 3 * value.length : Buffer.byteLength(value));
+  return size;
+}
 
-  let at = 0;
-  for (const old of close) at = writeMessage(buffer, at, 'C', `S${old}\0`);
-  if (parse) at = writeMessage(buffer, at, 'P', `${name}\0${text}\0\0\0`);
-  const bind = at;
-  at = buffer.writeUInt16BE(values.length, writeMessage(buffer, at, 'B', `\0${name}\0`));
-  for (const value of values) at = buffer.writeUInt16BE(Buffer.isBuffer(value) ? 1 : 0, at);
-  at = buffer.writeUInt16BE(values.length, at);
-  for (const value of values) {
-    const length =
-      value === null ? -1 : typeof value === 'string' ? buffer.write(value, at + 4) : value.copy(buffer, at + 4);
-    at = buffer.writeInt32BE(length, at) + Math.max(length, 0);
+function writePreparation(buffer: Buffer, at: number, { text, preparation }: Step): number {
+  for (const old of preparation.close) at = writeMessage(buffer, at, 'C', `S${old}\0`);
+  for (const guard of preparation.guards) {
+    if (guard.parse) at = writeMessage(buffer, at, 'P', `${guard.name}\0${guard.text}\0\0\0`);
+    at = writeMessage(buffer, at, 'D', `S${guard.name}\0`);
   }
-  at = buffer.writeUInt16BE(0, at);
-  buffer.writeInt32BE(at - bind - 1, bind + 1);
-  if (describe) at += DESCRIBE.copy(buffer, at);
-  buffer.set(EXECUTE_AND_SYNC, at);
-  return buffer.subarray(0, at + EXECUTE_AND_SYNC.length);
+  return preparation.parse ? writeMessage(buffer, at, 'P', `${preparation.name}\0${text}\0\0\0`) : at;
+}
+
+/**
+ * Close, Parse, Bind, Describe and Execute for each step, and one Sync: one buffer, unless there are large bytes.
+ * @param flush Has the server answer each step at once, rather than all at the end.
+ */
+export function encodeFlight(steps: readonly Step[], flush: boolean): Buffer[] {
+  let size = SYNC.length;
+  for (const step of steps) size += sizeOf(step);
+  const buffer = Buffer.allocUnsafe(size);
+  const pieces: Buffer[] = [];
+  let [at, cut] = [0, 0];
+  for (const step of steps) {
+    const { values = NO_VALUES, describe } = step.request;
+    const bind = (at = writePreparation(buffer, at, step));
+    buffer[at] = 66; // B
+    buffer[at + 5] = 0;
+    at += 6 + writeText(buffer, at + 6, step.preparation.name);
+    buffer[at] = 0;
+    at = buffer.writeUInt16BE(values.length, at + 1);
+    for (const value of values) at = buffer.writeUInt16BE(typeof value === 'object' && value !== null ? 1 : 0, at);
+    at = buffer.writeUInt16BE(values.length, at);
+    let apart = 0;
+    for (const value of values) {
+      if (isApart(value)) {
+        const bytes = value as Buffer;
+        at = buffer.writeInt32BE(bytes.length, at);
+        pieces.push(buffer.subarray(cut, at), bytes);
+        [cut, apart] = [at, apart + bytes.length];
+      } else {
+        const length =
+          value === null
+            ? -1
+            : typeof value === 'string'
+              ? writeText(buffer, at + 4, value)
+              : value.copy(buffer, at + 4);
+        at = buffer.writeInt32BE(length, at) + Math.max(length, 0);
+      }
+    }
+    at = buffer.writeUInt16BE(0, at);
+    buffer.writeInt32BE(at - bind - 1 + apart, bind + 1);
+    if (describe) at = writeBytes(buffer, at, DESCRIBE_PORTAL);
+    at = writeBytes(buffer, at, EXECUTE);
+    if (flush) at = writeBytes(buffer, at, FLUSH);
+  }
+  pieces.push(buffer.subarray(cut, writeBytes(buffer, at, SYNC)));
+  return pieces;
+}
+
+/** What goes before `length` bytes of COPY data. */
+export function copyDataHeader(length: number): Buffer {
+  const header = Buffer.from('d\0\0\0\0', 'latin1');
+  header.writeInt32BE(length + 4, 1);
+  return header;
 }

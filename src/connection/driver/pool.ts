@@ -1,31 +1,94 @@
 // What pgrecord needs from the inside of a `pg.Pool`.
 import pg from 'pg';
-import { internals } from './client.js';
+import { internals, startupOptions } from './client.js';
 
 /** Identifies one checkout: a pool gives its client a new `release` each time. Undefined for a standalone client. */
 export function leaseOf(client: pg.ClientBase): unknown {
   return (client as { release?: unknown }).release;
 }
 
+interface PoolInternals {
+  Client: typeof pg.Client;
+  _clients: pg.ClientBase[];
+  _idle: { client: pg.ClientBase }[];
+  _pendingQueue: { callback(error: Error): void }[];
+}
+
+const inside = (pool: pg.Pool): PoolInternals => pool as unknown as PoolInternals;
+const pools = new WeakMap<pg.ClientBase, pg.Pool>();
+
+/** The pool that the client is of, or was connected like, where that has been seen. */
+export function poolOf(client: pg.ClientBase): pg.Pool | undefined {
+  return pools.get(client);
+}
+
+export function notePool(client: pg.ClientBase, pool: pg.Pool): void {
+  pools.set(client, pool);
+}
+
+/** A client of the pool's kind and config that is not one of its own, and is not connected yet. */
+export function newClientOf(pool: pg.Pool): pg.Client {
+  const client = new (inside(pool).Client ?? pg.Client)(pool.options);
+  pools.set(client, pool);
+  return client;
+}
+
+export function clientLike(client: pg.ClientBase): pg.Client {
+  const pool = pools.get(client);
+  const { host, port, database, user, password, ssl } = client as pg.Client;
+  return pool ? newClientOf(pool) : new pg.Client({ host, port, database, user, password, ssl });
+}
+
+/** Takes a client from a pool whose `connect` may have been replaced by one with only a callback or only a promise. */
+export function connectTo(pool: pg.Pool, done: (error: Error | undefined, client?: pg.PoolClient) => void): void {
+  let isDone = false;
+  const once: typeof done = (error, client) => void (isDone || ((isDone = true), done(error, client)));
+  const promise = (pool.connect.length === 0 ? pool.connect() : pool.connect(once)) as
+    Promise<pg.PoolClient> | undefined;
+  promise?.then?.((client) => client && once(undefined, client), once);
+}
+
+/** Whether other code has a say in each checkout, which is how applications set per-request state. */
+export function hasCheckoutHooks(pool: pg.Pool): boolean {
+  const { connect } = pool as { connect: object };
+  return pool.listenerCount('acquire') > 0 || connect !== stockConnect || '__wrapped' in connect;
+}
+
+const stockConnect = (pg.Pool.prototype as { connect: object }).connect;
+
+export function wasUsedBefore(client: pg.ClientBase): boolean {
+  return internals(client)._poolUseCount !== undefined;
+}
+
 export function isBackInPool(client: pg.ClientBase): boolean {
-  return client.listeners('error').some((listener) => listener.name === 'idleListener');
+  const pool = pools.get(client);
+  if (pool) return !inside(pool)._clients.includes(client) || inside(pool)._idle.some((idle) => idle.client === client);
+  // The listener that a pool puts on an idle client, known by a text in it, since a minifier drops its name.
+  return client.listeners('error').some((listener) => String(listener).includes('error after disconnection'));
+}
+
+/** Fails the calls that wait for a client, and returns the clients that are in use. */
+export function evict(pool: pg.Pool, error: Error): pg.ClientBase[] {
+  const { _clients, _idle, _pendingQueue } = inside(pool);
+  for (const waiting of _pendingQueue.splice(0)) waiting.callback(error);
+  return _clients.filter((client) => !_idle.some((idle) => idle.client === client));
 }
 
 const samples = new WeakMap<pg.Pool, pg.Client>();
 
 /** A client that is never connected, to show what the pool's config and the environment add up to. */
 function sampleOf(pool: pg.Pool): pg.Client {
-  return samples.get(pool) ?? samples.set(pool, new pg.Client(pool.options)).get(pool)!;
+  return samples.get(pool) ?? samples.set(pool, newClientOf(pool)).get(pool)!;
 }
 
 function sessionOf(client: pg.ClientBase): string {
   const { host, port, database, user } = client as pg.Client;
-  return JSON.stringify([host, port, database, user, internals(client).connectionParameters.options]);
+  return JSON.stringify([host, port, database, user, startupOptions(client)]);
 }
 
 /** Whether the client is one of the pool's, or a standalone one that was connected in the same way. */
 export function isClientOf(pool: pg.Pool, client: pg.ClientBase): boolean {
-  if (leaseOf(client)) return (pool as unknown as { _clients: pg.ClientBase[] })._clients.includes(client);
+  if (leaseOf(client)) return inside(pool)._clients.includes(client);
   return sessionOf(sampleOf(pool)) === sessionOf(client);
 }
 

@@ -1,19 +1,24 @@
-import type { AsyncResource } from 'node:async_hooks';
 import type { Protocol } from './client.js';
-import { pack } from './rows.js';
+import { pack, type ServerRow } from './rows.js';
 
-const DATA_ROW = 68;
-const READY_FOR_QUERY = 90;
+const [PARSE_COMPLETE, BIND_COMPLETE, COMMAND_COMPLETE, DATA_ROW, READY_FOR_QUERY] = Array.from('12CDZ', (type) =>
+  type.charCodeAt(0),
+);
 /** A field cut from a packed row keeps the whole row in memory, so only small rows are packed. */
 const MAX_PACKED_BYTES = 2048;
 
-type TakeRow = (packed: string) => void;
+/** Gets the common messages of one flight straight from the socket. */
+export interface Listener {
+  bound(): void;
+  takeRow(row: ServerRow): void;
+  completed(tag: string): void;
+  /** The socket has no more for now. */
+  pause(): void;
+}
 
-/** Stands between a socket and the driver's parser, and takes the small rows of one result out of the stream. */
+/** Stands between a socket and the driver's parser, and takes the small, common messages of a flight out of the stream. */
 export class RowTap {
-  private take: TakeRow | undefined;
-  /** The async context to call `take` in. */
-  private scope: AsyncResource | undefined;
+  private listener: Listener | undefined;
   /** The start of a message that the last chunk cut off. */
   private partial: Buffer | undefined;
   /** How much of a large message is still to be forwarded. */
@@ -22,55 +27,62 @@ export class RowTap {
 
   constructor(private readonly forward: (chunk: Buffer) => void) {}
 
-  /** Sends rows to `take` until the next ReadyForQuery. If the stream may be inside a message, the driver gets them. */
-  start(take: TakeRow, scope: AsyncResource | undefined): void {
-    if (!this.atBoundary) return;
-    this.take = take;
-    this.scope = scope;
+  /** Lasts until the next ReadyForQuery. If the stream may be inside a message it returns false, and the driver gets all. */
+  start(listener: Listener): boolean {
+    if (this.atBoundary) this.listener = listener;
+    return this.atBoundary;
   }
 
   write(chunk: Buffer): void {
-    if (this.scope) this.scope.runInAsyncScope(() => this.sort(chunk));
-    else this.sort(chunk);
-  }
-
-  private sort(chunk: Buffer): void {
     const buffer = this.partial ? Buffer.concat([this.partial, chunk]) : chunk;
+    const { length } = buffer;
+    const { listener } = this;
     this.partial = undefined;
     let [at, forwarded] = [this.passing, 0];
-    while (this.take && at < buffer.length) {
-      const end = at + 5 <= buffer.length ? at + 1 + buffer.readUInt32BE(at + 1) : Infinity;
+    while (listener && at < length) {
+      const end = at + 5 <= length ? at + 1 + buffer.readUInt32BE(at + 1) : Infinity;
       const isSmall = end === Infinity || end - at <= MAX_PACKED_BYTES;
-      if (isSmall && end > buffer.length) {
+      if (isSmall && end > length) {
         this.partial = buffer.subarray(at);
         break;
       }
-      if (buffer[at] === READY_FOR_QUERY) this.take = this.scope = undefined;
-      else if (buffer[at] === DATA_ROW && isSmall) {
+      const type = buffer[at];
+      if (type === READY_FOR_QUERY) {
+        this.listener = undefined;
+        at = end;
+        break;
+      }
+      if (
+        isSmall &&
+        (type === DATA_ROW || type === BIND_COMPLETE || type === COMMAND_COMPLETE || type === PARSE_COMPLETE)
+      ) {
         if (forwarded < at) this.forward(buffer.subarray(forwarded, at));
-        this.take(pack(buffer, at + 7, end));
+        if (type === DATA_ROW) listener.takeRow(pack(buffer, at + 7, end));
+        else if (type === BIND_COMPLETE) listener.bound();
+        else if (type === COMMAND_COMPLETE) listener.completed(buffer.toString('latin1', at + 5, end - 1));
         forwarded = end;
       }
       at = end;
     }
-    const { length } = buffer;
     this.passing = Math.max(0, at - length);
-    this.atBoundary = !this.take && buffer[length - 6] === READY_FOR_QUERY && buffer.readUInt32BE(length - 5) === 5;
+    this.atBoundary = !this.listener && buffer[length - 6] === READY_FOR_QUERY && buffer.readUInt32BE(length - 5) === 5;
     const last = this.partial ? at : length;
+    if (this.listener) listener!.pause();
     if (forwarded < last) this.forward(buffer.subarray(forwarded, last));
   }
 }
 
 const taps = new WeakMap<Protocol, RowTap>();
 
-/** Leaves the socket with one data listener, as pg-copy-streams expects. With any other number it is left alone. */
+/** A socket that has another number of data listeners than one is left alone. */
 export function tapOf(protocol: Protocol): RowTap | undefined {
-  if (taps.has(protocol)) return taps.get(protocol);
+  const known = taps.get(protocol);
+  if (known) return known;
   const { stream } = protocol;
   const listeners = stream.listeners('data') as ((chunk: Buffer) => void)[];
   if (listeners.length !== 1) return undefined;
-  const rows = new RowTap(listeners[0]);
-  stream.on('data', (chunk: Buffer) => rows.write(chunk)).off('data', listeners[0]);
-  taps.set(protocol, rows);
-  return rows;
+  const tap = new RowTap(listeners[0]);
+  stream.on('data', (chunk: Buffer) => tap.write(chunk)).off('data', listeners[0]);
+  taps.set(protocol, tap);
+  return tap;
 }

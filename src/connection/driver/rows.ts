@@ -36,7 +36,9 @@ export function isNullField(packed: string, start: number): boolean {
 }
 
 export function lastField(row: ServerRow): string | null {
-  return typeof row === 'string' ? row.slice(row.lastIndexOf('\0') + FIELD_HEADER) : row[row.length - 1];
+  if (typeof row !== 'string') return row[row.length - 1];
+  const start = row.lastIndexOf('\0') + FIELD_HEADER;
+  return isNullField(row, start) ? null : row.slice(start);
 }
 
 /** The fields of a row. One that is not packed is returned as it is. */
@@ -51,3 +53,8 @@ export function fieldsOf(row: ServerRow): RawRow {
 }
 
 export const keepRow: RowReader<ServerRow> = (row) => row;
+
+/** A row without its first `count` fields, which are all NULL. */
+export function afterNulls(row: ServerRow, count: number): ServerRow {
+  return row.slice(typeof row === 'string' ? count * FIELD_HEADER : count);
+}

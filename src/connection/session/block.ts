@@ -1,6 +1,7 @@
 import type pg from 'pg';
 import { TransactionEndedError } from '../../errors.js';
 import type { Connection } from './connection.js';
+import type { LocalSettings } from './settings.js';
 import type { UndoLog } from './undo-log.js';
 
 /** One `SQL.connected` or `SQL.transaction` call's hold on a connection. */
@@ -14,6 +15,12 @@ export class Block {
   isolation: string | undefined;
   /** The same text may mean other tables than it did a moment ago. */
   ownSearchPath: boolean;
+  /** Read-only was asked for, so a refused write says nothing about the server. */
+  readOnly: boolean;
+  /** Those of the `SQL.withSettings` in which its transaction began. */
+  settings: LocalSettings | undefined;
+  /** Calls that name no pool joined it when it opened, and go on doing so whatever happens to the default. */
+  isOfDefault = false;
 
   /**
    * @param pool The pool whose calls join this block.
@@ -32,6 +39,8 @@ export class Block {
     this.foreign = parent?.undoLog ? parent.foreign : connection.inTransaction;
     this.isolation = parent?.isolation;
     this.ownSearchPath = parent?.ownSearchPath ?? false;
+    this.readOnly = parent?.readOnly ?? false;
+    this.settings = parent?.settings;
     this.depth = parent ? parent.depth + 1 : 0;
   }
 

@@ -3,6 +3,7 @@ import type pg from 'pg';
 import { checkArity } from '../../checks.js';
 import type { Block } from './block.js';
 import type { Connection } from './connection.js';
+import type { LocalSettings } from './settings.js';
 
 /** The blocks around a call, innermost first. */
 export interface Enclosing {
@@ -14,6 +15,8 @@ export interface Context {
   readonly blocks?: Enclosing;
   /** Stands in for the default pool, so that a migration reaches its own database whatever it imports. */
   readonly pool?: pg.Pool;
+  /** Present inside `SQL.withSettings`. */
+  readonly settings?: LocalSettings;
   /** Present inside `SQL.preferReplica`. */
   readonly replicaScope?: { wrote: boolean };
   /** A connection that is copying from or to the code that runs in this context. */

@@ -1,26 +1,19 @@
+import { isDeepStrictEqual } from 'node:util';
 import pg from 'pg';
-import { checkArity, kindOf } from '../../checks.js';
-import {
-  ConnectionError,
-  connectionError,
-  isServerError,
-  NoPoolSetError,
-  PoolExhaustedError,
-  UsageError,
-  withCallerStack,
-} from '../../errors.js';
-import { isBroken } from '../driver/client.js';
-import { isAcquireTimeout, isMissingPassword, leaseOf } from '../driver/pool.js';
-import { unlessAborted } from '../driver/waits.js';
-import { Connection } from './connection.js';
-import { currentContext } from './context.js';
+import { checkArity, isPlainObject, kindOf } from '../../checks.js';
+import { NoPoolSetError, UsageError } from '../../errors.js';
+import { copyValue } from '../../types/copy-value.js';
+import { claimDb } from './connection.js';
+import { type Context, currentContext } from './context.js';
 
 /** Where to run a call: a `pg` pool or client. */
 export type Db = pg.Pool | pg.ClientBase;
 
-const ACQUIRE_TIMEOUT_MS = 10_000;
+export const ACQUIRE_TIMEOUT_MS = 10_000;
 
 let defaultPool: pg.Pool | undefined;
+/** The pools that `connect` has made, each with all that went into it. */
+const made = new Map<pg.Pool, unknown>();
 const guarded = new WeakSet<pg.Pool>();
 
 /** Tells by functions, which no parsed JSON has. */
@@ -34,13 +27,15 @@ export function isPool(db: Db): db is pg.Pool {
 }
 
 /** Keeps the loss of an idle connection from ending the process; the pool has already dropped that connection. */
-function guard(pool: pg.Pool): void {
-  if (!guarded.has(pool)) guarded.add(pool.on('error', () => {}));
+export function guardPool(pool: pg.Pool): void {
+  if (guarded.has(pool)) return;
+  claimDb(pool);
+  guarded.add(pool.on('error', () => {}));
 }
 
 export function checkPool(value: unknown): pg.Pool {
   if (!isDb(value) || !isPool(value)) throw new UsageError(`Expected a pg.Pool, got ${kindOf(value)}.`);
-  guard(value);
+  guardPool(value);
   return value;
 }
 
@@ -58,9 +53,18 @@ export function findDefaultPool(): pg.Pool | undefined {
   return defaultPool;
 }
 
+/** The pool for a call that names none. A block keeps the calls that joined it, whatever happens to the default. */
+export function defaultIn(context: Context): pg.Pool | undefined {
+  for (let around = context.blocks; around; around = around.outer) {
+    const { isOfDefault, state, pool } = around.block;
+    if (isOfDefault && state !== 'done') return pool;
+  }
+  return context.pool ?? defaultPool;
+}
+
 /** @throws NoPoolSetError */
 export function getDefaultPool(): pg.Pool {
-  const pool = currentContext().pool ?? defaultPool;
+  const pool = defaultIn(currentContext());
   if (!pool) throw noPoolSet();
   return pool;
 }
@@ -75,10 +79,36 @@ export function createPool(urlOrConfig: string | pg.PoolConfig = {}): pg.Pool {
   return checkPool(new pg.Pool({ connectionTimeoutMillis: ACQUIRE_TIMEOUT_MS, ...config, ...fallback }));
 }
 
-/** Makes a pool from the argument, else `DATABASE_URL`, else the `PG*` variables, and sets it as the default. */
-export function connect(urlOrConfig?: string | pg.PoolConfig): pg.Pool {
+/**
+ * Sets the default pool to one for the argument, else `DATABASE_URL`, else the `PG*` variables, and returns it. The
+ * same configuration gives the same pool until that is ended.
+ */
+export function connect(urlOrConfig: string | pg.PoolConfig = {}): pg.Pool {
   checkArity(arguments, 1, 'SQL.connect');
-  return (defaultPool = createPool(urlOrConfig));
+  const variables = Object.entries(process.env).filter(([name]) => /^(?:PG|DATABASE_URL$)/.test(name));
+  const config = typeof urlOrConfig === 'string' ? { connectionString: urlOrConfig } : urlOrConfig;
+  for (const pool of made.keys()) if (pool.ending) made.delete(pool);
+  // `pg` hides a TLS key in the object that it is given, so that is asked for by name.
+  const source = [copyValue({ ...config, ssl: config?.ssl && tlsOf(config.ssl) }), Object.fromEntries(variables)];
+  const same = isPlainObject(config) && [...made].find(([, other]) => isDeepStrictEqual(source, other));
+  defaultPool = same ? same[0] : createPool(urlOrConfig);
+  made.set(defaultPool, source);
+  return defaultPool;
+}
+
+function tlsOf(ssl: NonNullable<pg.PoolConfig['ssl']>): unknown {
+  return typeof ssl === 'object' ? { ...ssl, key: ssl.key } : ssl;
+}
+
+/** The pools that `connect` has made, which it will not give out again. */
+export function takeMadePools(): pg.Pool[] {
+  const pools = [...made.keys()];
+  made.clear();
+  return pools;
+}
+
+export function isMadePool(pool: pg.Pool): boolean {
+  return made.has(pool);
 }
 
 /** The connections of a pool, and the calls that wait for one. */
@@ -86,53 +116,4 @@ export function poolStatus(pool: pg.Pool = getDefaultPool()): { total: number; i
   checkArity(arguments, 1, 'SQL.poolStatus');
   checkPool(pool);
   return { total: pool.totalCount, idle: pool.idleCount, waiting: pool.waitingCount };
-}
-
-function acquireError(pool: pg.Pool, error: Error): Error {
-  if (isServerError(error)) return error;
-  if (isMissingPassword(error))
-    return new ConnectionError('The server wants a password, and none was given.', { cause: error });
-  if (!isAcquireTimeout(error)) return connectionError('Could not connect to PostgreSQL', error);
-  const { max, connectionTimeoutMillis } = pool.options;
-  return new PoolExhaustedError(
-    `The pool is exhausted: all ${max} connections stayed in use for ${connectionTimeoutMillis} ms. ` +
-      'Look for unfinished streams and long blocks, or raise the max of the pool.',
-  );
-}
-
-function checkOut(pool: pg.Pool): Promise<Connection> {
-  return new Promise((resolve, reject) => {
-    pool.connect((error, client) => {
-      if (error || !client) return reject(acquireError(pool, error!));
-      const connection = Connection.of(client);
-      if (connection.checkout?.pool !== pool) guard(pool);
-      connection.checkout = { pool, lease: leaseOf(client), released: false, rolledBack: false };
-      if (!connection.inTransaction) return resolve(connection);
-      // Other code returned this client in the middle of a transaction, which would swallow our writes.
-      release(connection);
-      resolve(checkOut(pool));
-    });
-  });
-}
-
-export async function acquire(pool: pg.Pool, signal: AbortSignal | undefined): Promise<Connection> {
-  const pending = checkOut(pool);
-  try {
-    return await (signal ? unlessAborted(pending, signal) : pending);
-  } catch (error) {
-    pending.then(release, () => {});
-    throw withCallerStack(error);
-  }
-}
-
-/** Returns a connection to its pool, or closes it if its state is in doubt. */
-export function release(connection: Connection): void {
-  const { client, checkout } = connection;
-  checkout!.released = true;
-  try {
-    const inDoubt = connection.discard || connection.inTransaction || connection.heldCursors > 0 || isBroken(client);
-    (checkout!.lease as pg.PoolClient['release'])(inDoubt);
-  } catch {
-    // A block's callback released the client itself.
-  }
 }

@@ -1,12 +1,12 @@
 import type pg from 'pg';
-import { checkSignal, kindOf } from '../../checks.js';
-import { TransactionEndedError, UsageError, withCallerStack } from '../../errors.js';
-import { isBackInPool, isClientOf, leaseOf, mayBeClientOf } from '../driver/pool.js';
-import { unlessAborted } from '../driver/waits.js';
+import { kindOf } from '../../checks.js';
+import { TransactionEndedError, UsageError } from '../../errors.js';
+import { isBackInPool, isClientOf, leaseOf, mayBeClientOf, notePool, poolOf } from '../driver/pool.js';
 import { type Block, rolledBack } from './block.js';
 import { Connection } from './connection.js';
 import { type Context, currentContext } from './context.js';
-import { checkPool, type Db, findDefaultPool, isDb, isPool, noPoolSet } from './pool.js';
+import { checkPool, type Db, defaultIn, findDefaultPool, guardPool, isDb, isPool, noPoolSet } from './pool.js';
+import type { LocalSettings } from './settings.js';
 
 /** Where a record came from, and so where its later calls go. */
 export interface Origin {
@@ -21,6 +21,7 @@ export interface Origin {
 export interface PoolRoute {
   readonly origin: Origin;
   readonly pool: pg.Pool;
+  readonly settings: LocalSettings | undefined;
   readonly connection?: undefined;
   readonly block?: undefined;
 }
@@ -30,6 +31,7 @@ export interface ConnectionRoute {
   readonly origin: Origin;
   readonly connection: Connection;
   readonly block: Block | undefined;
+  readonly settings: LocalSettings | undefined;
   /** Finds the route anew, for when the block ends before the call's turn comes. */
   readonly again: () => Route;
   /** The caller has the connection's turn already. */
@@ -42,7 +44,10 @@ const poolRoutes = new WeakMap<pg.Pool, PoolRoute>();
 
 function poolRoute(pool: pg.Pool): PoolRoute {
   let route = poolRoutes.get(pool);
-  if (!route) poolRoutes.set(pool, (route = { origin: { pool }, pool }));
+  if (!route) {
+    guardPool(pool);
+    poolRoutes.set(pool, (route = { origin: { pool }, pool, settings: undefined }));
+  }
   return route;
 }
 
@@ -61,6 +66,7 @@ export function originOf(db: Db): Origin {
   const { checkout, top } = connection;
   const pool = checkout?.pool ?? top?.pool ?? (fallback && isClientOf(fallback, db) ? fallback : undefined);
   const lease = leaseOf(db);
+  if (pool && !poolOf(db) && isClientOf(pool, db)) notePool(db, pool);
   const root = blockOn(connection, currentContext())?.root;
   // A standalone client, or one in a transaction that its owner began, has to serve after the block too.
   return { pool, client: db, lease, block: pool && lease && root && !root.foreign ? root : undefined };
@@ -84,7 +90,7 @@ function connectionRoute(
       'The connection is busy with the COPY that this code feeds. Query first, or use SQL.detached.',
     );
   }
-  return { origin, connection, block, again };
+  return { origin, connection, block, settings: context.settings, again };
 }
 
 function isBlockOf(pool: pg.Pool, block: Block): boolean {
@@ -109,7 +115,8 @@ function toPool(pool: pg.Pool | undefined, context: Context): Route {
     return connectionRoute(connection, block, origin, context, () => toPool(pool, context));
   }
   if (!pool) throw noPoolSet();
-  return poolRoute(pool);
+  const route = poolRoute(pool);
+  return context.settings ? { origin: route.origin, pool, settings: context.settings } : route;
 }
 
 function afterRelease({ pool }: Origin, context: Context): Route {
@@ -143,7 +150,7 @@ function toClient(origin: Origin, context: Context): Route {
 export function resolve(db?: Db, origin?: Origin): Route {
   const context = currentContext();
   if (db) return isPool(db) ? toPool(db, context) : toClient(originOf(db), context);
-  if (!origin?.client) return toPool(origin?.pool ?? context.pool ?? findDefaultPool(), context);
+  if (!origin?.client) return toPool(origin?.pool ?? defaultIn(context), context);
   const held = leaseOf(origin.client) === origin.lease && !isReleased(origin.client);
   return held && (origin.block?.state ?? 'open') === 'open' ? toClient(origin, context) : afterRelease(origin, context);
 }
@@ -160,48 +167,4 @@ export function targetOf({ pool, conn }: TargetOptions): Db | undefined {
   if (conn === undefined) return pool;
   if (!isDb(conn) || isPool(conn)) throw new UsageError(`conn must be a pg client, got ${kindOf(conn)}.`);
   return conn;
-}
-
-/** As `connection.take`, but an abort gives up the place in the queue. */
-export function takeTurn(
-  connection: Connection,
-  block: Block | undefined,
-  signal: AbortSignal | undefined,
-): Promise<void> | undefined {
-  checkSignal(signal);
-  const wait = connection.take(block);
-  if (!wait || !signal) return wait;
-  return unlessAborted(wait, signal).catch((error: unknown) => {
-    void wait.then(() => connection.pass());
-    throw withCallerStack(error);
-  });
-}
-
-/** Runs `work` with the route's connection to itself, at once if it is free. A pool has no turns to take. */
-export async function inTurn<T>(
-  route: Route,
-  signal: AbortSignal | undefined,
-  work: (route: Route) => T | Promise<T>,
-): Promise<T> {
-  while (route.connection && !route.held) {
-    const { connection, block } = route;
-    const wait = takeTurn(connection, block, signal);
-    if (wait) await wait;
-    try {
-      if (!block || block.live() === block) {
-        if (block?.undoLog && !connection.inTransaction) throw endedByHand();
-        return await work({ origin: route.origin, connection, block, again: route.again, held: true });
-      }
-    } finally {
-      connection.pass();
-    }
-    route = route.again();
-  }
-  return await work(route);
-}
-
-export function endedByHand(): TransactionEndedError {
-  return new TransactionEndedError(
-    'A COMMIT or ROLLBACK statement ended the transaction inside its block. Return to commit; throw to roll back.',
-  );
 }

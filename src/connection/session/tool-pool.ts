@@ -1,7 +1,9 @@
 import type pg from 'pg';
 import { UsageError } from '../../errors.js';
-import { inContext } from './context.js';
+import type { Block } from './block.js';
+import { currentContext, inContext } from './context.js';
 import { checkPool, createPool, findDefaultPool } from './pool.js';
+import { resolve } from './route.js';
 
 /** How a tool finds its database: by `pool` or `url`, else the default pool, `DATABASE_URL` or the `PG*` variables. */
 export interface ToolOptions {
@@ -12,6 +14,13 @@ export interface ToolOptions {
 }
 
 export const TOOL_OPTIONS = ['url', 'pool', 'signal'];
+
+/** The open transaction that a call on the tool's database would join. */
+export function joinedTransaction({ url, pool }: ToolOptions): Block | undefined {
+  if ((url !== undefined && !pool) || !currentContext().blocks) return undefined;
+  const { block } = resolve(pool && checkPool(pool));
+  return block?.undoLog && block;
+}
 
 /** Runs `work` outside any open block, with the pool in place of the default one, and ends the pool afterwards if it had to be made. */
 export async function withToolPool<T>({ url, pool }: ToolOptions, work: (pool: pg.Pool) => Promise<T>): Promise<T> {

@@ -1,79 +1,31 @@
 // The one path by which statements reach the server.
 import type pg from 'pg';
 import { checkSignal } from '../../checks.js';
-import {
-  abortError,
-  connectionError,
-  isServerError,
-  PgRecordError,
-  UsageError,
-  withCallerStack,
-} from '../../errors.js';
+import { UsageError } from '../../errors.js';
 import { MAX_PARAMETERS } from '../../sql/parameters.js';
-import { abandon, cancelOnAbort } from '../driver/cancel.js';
-import { isBroken, isReady, whenReady } from '../driver/client.js';
-import { type Result, submit } from '../driver/exchange.js';
-import type { Preparation } from '../driver/messages.js';
+import { namesIn } from '../../sql/statements.js';
+import { arrayLiteral } from '../../types/array-text.js';
+import { cancelOnAbort } from '../driver/cancel.js';
+import { fieldsOf } from '../driver/rows.js';
+import type { Result } from '../driver/step.js';
+import { acquire, release } from '../session/checkout.js';
 import { settings } from '../session/configure.js';
 import type { Connection } from '../session/connection.js';
-import { acquire, release } from '../session/pool.js';
 import { type Access, chooseReplica, failsOver } from '../session/replicas.js';
-import { inTurn, type Route } from '../session/route.js';
-import { report, startClock } from './events.js';
-import { afterResult, classify, type WrittenTable } from './failures.js';
-import { preparedOn, UNPREPARED } from './prepared.js';
-import { checkSession, needsProbe, PLAIN_OUTPUT, probe } from './session-check.js';
+import type { PoolRoute, Route } from '../session/route.js';
+import { inTurn } from '../session/turn.js';
+import { Call } from './call.js';
+import { Flights } from './flights.js';
+import { lookUp, sharesLookups } from './lookups.js';
+import { FIND_GUARD } from './prepared.js';
+import { checkFor, checkOutput, hasNullElement, learnProcessId, PLAIN_OUTPUT } from './session-check.js';
 import type { Statement } from './statement.js';
 
-/** What a prepared statement fails with, before it starts, when the schema or the session has changed under it. */
-const STALE_PLAN = /^(?:0A|26|42|XX)/;
-/** What it fails with when a value no longer suits the type that it was prepared with, or never did. */
-const BAD_VALUE = /^2[23]/;
-const stalePlanErrors = new WeakSet<object>();
-
-export function isStalePlan(error: object): boolean {
-  return stalePlanErrors.has(error);
-}
-
-/** Waits until the connection is usable or gone after a failure, and returns the error for the caller. */
-export async function settle(
-  connection: Connection,
-  error: unknown,
-  signal?: AbortSignal,
-  table?: WrittenTable,
-): Promise<unknown> {
-  const { client } = connection;
-  if (isServerError(error)) {
-    await whenReady(client);
-    return withCallerStack(signal?.aborted && error.code === '57014' ? abortError(signal) : classify(error, table));
-  }
-  // A reader or type parser threw; or else the driver gave up on a statement that may still be running.
-  if (error instanceof PgRecordError || (isReady(client) && !isBroken(client))) return withCallerStack(error);
-  abandon(client);
-  return withCallerStack(signal?.aborted ? abortError(signal) : connectionError('The connection was lost', error));
-}
-
-/** Runs one statement that `start` submits: reports it, cancels it on abort and translates its failure. */
-export async function supervise<R extends { rowCount: number | null }>(
-  connection: Connection,
-  { text, values, table, signal }: Statement<unknown>,
-  start: () => Promise<R>,
-): Promise<R> {
+export function checkStatement(connection: Connection, { locks, values, signal }: Statement<unknown>): void {
   checkSignal(signal);
-  checkParameterCount(values);
-  const started = startClock();
-  try {
-    const result = await (signal ? cancelOnAbort(connection.client, start(), signal) : start());
-    report(text, started, result.rowCount ?? null);
-    return result;
-  } catch (cause) {
-    const error = await settle(connection, cause, signal, table);
-    report(text, started, null, error);
-    throw error;
+  if (locks && !connection.inTransaction) {
+    throw new UsageError('A row lock ends with its transaction, and there is none. Use lock inside SQL.transaction.');
   }
-}
-
-export function checkParameterCount(values: readonly unknown[] | undefined): void {
   if (values && values.length > MAX_PARAMETERS) {
     throw new UsageError(
       `A statement can bind ${MAX_PARAMETERS} values, not ${values.length}. Bind one array instead.`,
@@ -81,64 +33,70 @@ export function checkParameterCount(values: readonly unknown[] | undefined): voi
   }
 }
 
-export async function probeSession(connection: Connection, signal?: AbortSignal): Promise<void> {
-  checkSignal(signal);
-  try {
-    await (signal ? cancelOnAbort(connection.client, probe(connection), signal) : probe(connection));
-  } catch (error) {
-    throw await settle(connection, error, signal);
-  }
+/** Sends what waits to ride along. */
+export async function flush(connection: Connection, signal?: AbortSignal): Promise<void> {
+  if (Flights.of(connection).hasRiders) await send(connection, { text: '', quiet: true, signal });
 }
 
-export function checkLocks(connection: Connection, statement: Statement<unknown>): void {
-  if (statement.locks && !connection.inTransaction) {
-    throw new UsageError('A row lock ends with its transaction, and there is none. Use lock inside SQL.transaction.');
-  }
+/** Checks the session in a flight of its own, for a statement that cannot have the check in its flight. */
+export async function checkAhead(connection: Connection, statement: Statement<unknown>): Promise<void> {
+  const { values = [], output = PLAIN_OUTPUT, unchecked, signal } = statement;
+  const nulls = values.some(hasNullElement);
+  if (!nulls && !output.floats && !checkFor(connection, statement)) return;
+  const check = { text: 'SELECT $1::text', values: [nulls ? '{NULL}' : ''], output, unchecked, signal };
+  await send(connection, { ...check, prepare: false, quiet: true });
+  if (!unchecked) checkOutput(connection, output);
 }
 
-function preparationFor(connection: Connection, statement: Statement<unknown>): Preparation {
-  const setting = statement.prepare ?? settings.prepare;
-  const prepare =
-    setting === 'auto' ? statement.stablePlan && connection.direct && !connection.top?.ownSearchPath : setting === true;
-  return prepare && statement.values ? preparedOn(connection).plan(statement.text) : UNPREPARED;
+/** Learns whether a pooler is in the way. It also shows that the connection is alive. */
+export async function probe(connection: Connection, signal?: AbortSignal): Promise<void> {
+  const { rows } = await send(connection, { text: 'SELECT pg_backend_pid()', read: fieldsOf, quiet: true, signal });
+  learnProcessId(connection, rows[0][0]);
+}
+
+async function findGuards(connection: Connection, { text, signal }: Statement<unknown>): Promise<string[]> {
+  const values = [arrayLiteral(namesIn(text))];
+  const { rows } = await send(connection, {
+    text: FIND_GUARD,
+    values,
+    read: fieldsOf,
+    prepare: false,
+    quiet: true,
+    signal,
+  });
+  return rows[0][0] === null ? [] : [rows[0][0]];
 }
 
 /** Sends a statement on a connection whose turn the caller has. */
 export async function send<T>(connection: Connection, statement: Statement<T>): Promise<Result<T>> {
-  const { text, values, output = PLAIN_OUTPUT } = statement;
-  checkLocks(connection, statement);
-  if (values) {
-    if (needsProbe(connection, output)) await probeSession(connection, statement.signal);
-    checkSession(connection, output);
+  const { text, values, signal } = statement;
+  checkStatement(connection, statement);
+  const flights = Flights.of(connection);
+  if (statement.handWritten) connection.noteText(text);
+  if (statement.copy) await flush(connection, signal);
+  if (statement.alone && values?.length) await checkAhead(connection, { ...statement, output: undefined });
+  const call = new Call(statement);
+  if (!call.guards && flights.prepares(statement)) {
+    call.guards = flights.prepared.guardsOf(text);
+    // In a shared turn, a flight of its own would put later calls ahead of this one.
+    if (!connection.isShared && !statement.alone) call.guards ??= await findGuards(connection, statement);
   }
-  const preparation = preparationFor(connection, statement);
-  const isNew = preparation.parse && preparation !== UNPREPARED;
-  try {
-    connection.didBind = false;
-    const result = await supervise(connection, statement, () => submit(connection.client, statement, preparation));
-    if (result.unread) throw withCallerStack(afterResult(result.unread, statement, result.tag));
-    if (isNew) preparedOn(connection).confirm(text, preparation);
-    return result;
-  } catch (error) {
-    if (isNew) preparedOn(connection).discard(text, preparation);
-    const code = (!preparation.parse && !connection.didBind && isServerError(error) && error.code) || '';
-    // The neighbours of a stale statement are likely stale too, and each would cost another transaction.
-    if (STALE_PLAN.test(code)) preparedOn(connection).discardAll();
-    else if (BAD_VALUE.test(code)) preparedOn(connection).discard(text, preparation);
-    else throw error;
-    stalePlanErrors.add(error as Error);
-    if (connection.inTransaction) throw error;
-    return await send(connection, statement);
-  }
+  checkSignal(signal);
+  flights.add([call]);
+  await (signal ? cancelOnAbort(connection.client, call.landed, signal) : call.landed);
+  return call.finish(connection);
 }
 
 async function onPool<T>(
   pool: pg.Pool,
+  route: PoolRoute,
   signal: AbortSignal | undefined,
   work: (connection: Connection) => Promise<T>,
 ): Promise<T> {
   checkSignal(signal);
   const connection = await acquire(pool, signal);
+  connection.settings = route.settings;
+  connection.expectsReadOnly = pool !== route.pool;
   try {
     const result = await work(connection);
     if (!connection.inTransaction) return result;
@@ -157,21 +115,27 @@ async function onReplica<T>(replica: pg.Pool, primary: pg.Pool, run: (pool: pg.P
   }
 }
 
-/** Gives `work` a connection of the route to itself: the block's, a replica's or any of the pool's. */
+/**
+ * Gives `work` a connection of the route: the block's, a replica's or any of the pool's. In a transaction, calls share
+ * their turn unless they are `alone`, so work that sends more than one statement has to say that.
+ */
 export function withConnection<T>(
   route: Route,
-  call: Access & { readonly signal?: AbortSignal },
+  call: Access & Pick<Statement, 'signal' | 'alone' | 'handWritten' | 'prepare'>,
   work: (connection: Connection) => Promise<T>,
 ): Promise<T> {
   const { signal } = call;
-  if (route.connection && !route.held) return inTurn(route, signal, (turn) => withConnection(turn, call, work));
+  if (route.connection && !route.held) {
+    const shares = !call.alone && !(call.handWritten && (call.prepare ?? settings.prepare) === true);
+    return inTurn(route, signal, shares, (turn) => withConnection(turn, call, work));
+  }
   const replica = chooseReplica(route, call);
   if (route.connection) return work(route.connection);
-  return replica
-    ? onReplica(replica, route.pool, (pool) => onPool(pool, signal, work))
-    : onPool(route.pool, signal, work);
+  if (!replica) return onPool(route.pool, route, signal, work);
+  return onReplica(replica, route.pool, (pool) => onPool(pool, route, signal, work));
 }
 
 export function execute<T>(route: Route, statement: Statement<T>): Promise<Result<T>> {
+  if (statement.isLookup && !route.connection && sharesLookups(route, statement)) return lookUp(route, statement);
   return withConnection(route, statement, (connection) => send(connection, statement));
 }

@@ -1,17 +1,45 @@
 import pg from 'pg';
 import {
+  abortError,
+  AbortError,
   CheckViolationError,
+  type ConnectionError,
+  connectionError,
   ForeignKeyViolationError,
+  isServerError,
   mayHaveBeenStored,
   NotNullViolationError,
+  PgRecordError,
   StatementTimeoutError,
   UniqueViolationError,
 } from '../../errors.js';
+import { isBroken } from '../driver/client.js';
+import type { Connection } from '../session/connection.js';
+import type { Statement } from './statement.js';
 
 /** The table that a statement writes, for naming the fields in a constraint violation. */
 export interface WrittenTable {
   readonly tableName: string;
   readonly keysByColumn: ReadonlyMap<string, string>;
+}
+
+/** The private columns of all classes, by table name, which is all that the server's errors tell. */
+const privateColumns = new Map<string, Set<string>>();
+
+export function declarePrivate(tableName: string, column: string): void {
+  privateColumns.set(tableName, (privateColumns.get(tableName) ?? new Set<string>()).add(column));
+}
+
+/** Takes rows and values out of the server's report, where they may be those of private fields. */
+function hidePrivateValues(error: pg.DatabaseError, table: WrittenTable | undefined): void {
+  const copied = /^COPY ([^,]+),/m.exec(error.where ?? '')?.[1];
+  const hidden = [table?.tableName, error.table, copied].flatMap((name) => [...(privateColumns.get(name!) ?? [])]);
+  if (hidden.length === 0) return;
+  const key = /^[^(]*\((.*?)\)=\(/s.exec(error.detail ?? '')?.[1];
+  if (key === undefined) error.detail &&= error.detail.replace(/\(.*\)/s, '(hidden)');
+  else if (hidden.some((column) => key.includes(column)))
+    error.detail = error.detail!.replace(/\)=\(.*\)/s, ')=(hidden)');
+  error.where &&= error.where.replace(/((?:^|\n)(?:COPY|JSON)[^:\n]*: |\$\d+ = ).*/s, '$1(hidden)');
 }
 
 const violations = new Map([
@@ -38,7 +66,7 @@ function reportedColumns(error: pg.DatabaseError, table: WrittenTable): string[]
 /** Gives a server error its most specific class. It stays the same object, with all that the server said. */
 export function classify(error: pg.DatabaseError, table: WrittenTable | undefined): pg.DatabaseError {
   const violation = violations.get(error.code ?? '');
-  if (violation) {
+  if (violation && !('fields' in error)) {
     // An error from a trigger's write to another table has a context, and is not about this record's fields.
     const ours = table && (!error.where || error.table === table.tableName);
     const fields = ours ? reportedColumns(error, table).flatMap((column) => table.keysByColumn.get(column) ?? []) : [];
@@ -49,6 +77,7 @@ export function classify(error: pg.DatabaseError, table: WrittenTable | undefine
     Object.setPrototypeOf(error, StatementTimeoutError.prototype);
     Object.assign(error, { name: 'StatementTimeoutError' });
   }
+  hidePrivateValues(error, table);
   return error;
 }
 
@@ -57,4 +86,28 @@ export function afterResult<T>(error: T, { text, writes }: { text: string; write
   const onlyReads =
     /^(?:SELECT|SHOW|FETCH)/.test(tag) && !/^[\s(]*with\b[^]*\b(?:insert|update|delete|merge)\b/i.test(text);
   return writes && !onlyReads ? mayHaveBeenStored(error) : error;
+}
+
+/**
+ * The caller's error for a statement that failed on its way or on the server.
+ * @param mayStand It was sent, and not inside a transaction that its failure would undo.
+ */
+export function explain(connection: Connection, cause: Error, statement: Statement<unknown>, mayStand: boolean): Error {
+  const { text, table, signal, writes, alone } = statement;
+  const isLost = isBroken(connection.client);
+  let error = cause;
+  if (signal?.aborted && (isServerError(cause) ? cause.code === '57014' : isLost)) error = abortError(signal);
+  else if (isServerError(cause)) error = Object.assign(classify(cause, table), { sql: text });
+  else if (isLost && !(cause instanceof PgRecordError)) error = connectionLost(connection, cause);
+  // A procedure, or a text of several statements, may have committed a part before it was cancelled.
+  return writes && mayStand && (isLost || (alone && error instanceof AbortError)) ? mayHaveBeenStored(error) : error;
+}
+
+/** It gives the server's reason if there was one, such as a timeout while the transaction was idle. */
+export function connectionLost(
+  { lost }: Connection,
+  cause: Error,
+  summary = 'The connection was lost',
+): ConnectionError {
+  return connectionError(summary, isServerError(lost) ? lost : cause);
 }

@@ -1,10 +1,10 @@
 import { Column } from '../../types/column.js';
 import { builtInTypes } from '../../types/column-types.js';
-import type { ResultColumn } from '../driver/exchange.js';
 import { fieldsOf, type ServerRow } from '../driver/rows.js';
+import type { ResultColumn } from '../driver/step.js';
 import type { Connection } from '../session/connection.js';
 import { send } from './execute.js';
-import { checkSession, outputOf } from './session-check.js';
+import { checkOutput, outputOf } from './session-check.js';
 
 /** `"char"`, `name`, `oid`, `regclass`, `record` and `void`: common in results, and not arrays. */
 const SCALARS = new Set([18, 19, 26, 2205, 2249, 2278]);
@@ -44,6 +44,6 @@ export function typeColumns(connection: Connection, columns: readonly ResultColu
     };
     return new Column(`Column ${JSON.stringify(name)}`, '', options);
   });
-  checkSession(connection, outputOf(typed.map((column) => column.type)));
+  checkOutput(connection, outputOf(typed.map((column) => column.type)));
   return typed;
 }

@@ -1,4 +1,4 @@
-import type { Request } from '../driver/exchange.js';
+import type { Request } from '../driver/step.js';
 import type { Access } from '../session/replicas.js';
 import type { WrittenTable } from './failures.js';
 import type { Output } from './session-check.js';
@@ -24,6 +24,22 @@ export interface Statement<T = never> extends Request<T>, CallOptions, Access {
   /** Present if its result may hold dates or floats. */
   readonly output?: Output;
   readonly table?: WrittenTable;
+  /**
+   * A prepared statement keeps the types of its parameters when a column's type changes, and the server notices only
+   * if its result changes too. These are queries whose results hold the other columns that it binds values for.
+   * Undefined where they are not known, as for hand-written SQL.
+   */
+  readonly guards?: readonly string[];
+  /** It finds one row by a unique key, so that it can share a flight with others on this table outside a transaction. */
+  readonly isLookup?: boolean;
+  /** pgrecord did not write it, so it may be a procedure that commits. */
+  readonly handWritten?: boolean;
+  /** It is not just one query or write, so it shares no flight, and no check precedes it in its own. */
+  readonly alone?: boolean;
+  /** Its values are read by `pg`, so the session is not checked for them. */
+  readonly unchecked?: boolean;
+  /** It is pgrecord's own business, which `onQuery` and tracing do not see. */
+  readonly quiet?: boolean;
 }
 
 export const CALL_OPTIONS = ['signal', 'prepare'];

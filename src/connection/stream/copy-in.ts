@@ -1,12 +1,11 @@
-import copyStreams from 'pg-copy-streams';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
-import { submitUntimed } from '../driver/client.js';
-import { unlessAborted } from '../driver/waits.js';
+import { isBackendBusy } from '../driver/cancel.js';
+import type { Copy, CopyChannel } from '../driver/step.js';
 import type { Connection } from '../session/connection.js';
-import { supervise } from '../statement/execute.js';
+import { send } from '../statement/execute.js';
 import type { Statement } from '../statement/statement.js';
-import { Steps } from './steps.js';
 
 export type Chunks = Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
 
@@ -18,39 +17,66 @@ export function checkSource(source: unknown, call: string): void {
   (source as Partial<NodeJS.ReadableStream>).on?.('error', () => {});
 }
 
+/** For a loop over a source that never waits: returns a promise now and then, so that timers and signals get a turn. */
+export function pacer(): () => Promise<void> | undefined {
+  let since = performance.now();
+  return () => (performance.now() - since < 10 ? undefined : nextTurn().then(() => void (since = performance.now())));
+}
+
+/** A COPY has no time limit, but ends after `query_timeout` without a sign of life from a backend that can be asked. */
+export async function isCopyAlive({ direct, client }: Connection): Promise<boolean> {
+  return !direct || (await isBackendBusy(client));
+}
+
 /** Runs `COPY ... FROM STDIN` on a connection whose turn the caller has. A failing source aborts it. */
 export async function copyIn(connection: Connection, statement: Statement, chunks: Chunks): Promise<number> {
   const { signal } = statement;
   let sourceFailure: { error: unknown } | undefined;
-  async function feed(): Promise<{ rowCount: number }> {
-    const steps = new Steps();
-    const sink = submitUntimed(connection.client, copyStreams.from(statement.text)).on('error', (error) =>
-      steps.fail(error),
-    );
-    const source = (async function* () {
-      yield* chunks;
-    })();
-    try {
-      for (;;) {
-        const pull = (): Promise<IteratorResult<unknown>> =>
-          signal ? unlessAborted(source.next(), signal) : source.next();
-        const next = await steps.wait<IteratorResult<unknown>>((done, fail) => void pull().then(done, fail));
-        if (next.done) break;
-        if (!sink.write(next.value)) await steps.wait<void>((done) => sink.once('drain', done));
-      }
-    } catch (error) {
-      source.return().catch(() => {});
-      if (steps.failure) throw steps.failure.error;
-      sourceFailure = { error };
-      // Sends CopyFail; the server's answer arrives as the sink's error.
-      await steps.wait(() => sink.destroy());
+  let channel: CopyChannel | undefined;
+  let [isOver, isPulling] = [false, false];
+  let start!: () => void;
+  const started = new Promise<void>((resolve) => (start = resolve));
+  const copy: Copy = {
+    startIn: (opened) => ((channel = opened), start()),
+    keepsWaiting: async () => isPulling || (await isCopyAlive(connection)),
+  };
+  // Nothing can be stored until the server has been told that the data is complete.
+  const running = { ...statement, copy, alone: true, writes: false };
+
+  async function feed(): Promise<void> {
+    const pace = pacer();
+    await started;
+    isPulling = true;
+    for await (const chunk of chunks) {
+      isPulling = false;
+      if (isOver || signal?.aborted) break;
+      if (typeof chunk !== 'string' && !(chunk instanceof Uint8Array))
+        throw new UsageError(`COPY takes strings and Buffers, got ${kindOf(chunk)}.`);
+      const wait = channel!.write(typeof chunk === 'string' ? Buffer.from(chunk) : chunk) ?? pace();
+      if (wait) await wait;
+      if (isOver) break;
+      isPulling = true;
     }
-    await steps.wait<void>((done) => sink.once('finish', done).end());
-    return { rowCount: sink.rowCount };
+    isPulling = false;
+    if (isOver || signal?.aborted) return channel?.fail();
+    running.writes = !connection.inTransaction;
+    channel!.end();
   }
+  const abort = (): void => channel?.fail();
+  signal?.addEventListener('abort', abort);
+  // Not awaited, as the source may be waiting for something that never comes.
+  feed().catch((error: unknown) => {
+    isPulling = false;
+    sourceFailure = { error };
+    abort();
+  });
   try {
-    return (await supervise(connection, statement, feed)).rowCount;
+    return (await send(connection, running)).rowCount!;
   } catch (error) {
     throw sourceFailure ? sourceFailure.error : error;
+  } finally {
+    isOver = true;
+    start();
+    signal?.removeEventListener('abort', abort);
   }
 }

@@ -1,39 +1,46 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { Writable } from 'node:stream';
-import copyStreams from 'pg-copy-streams';
-import { UsageError } from '../../errors.js';
-import { cancel } from '../driver/cancel.js';
-import { isBroken, submitUntimed, whenReady } from '../driver/client.js';
+import { checkSignal } from '../../checks.js';
+import { abortError, AbortError, mayHaveBeenStored, type PgRecordError, UsageError } from '../../errors.js';
+import { namesIn } from '../../sql/statements.js';
+import type { Copy, CopyChannel } from '../driver/step.js';
 import { unlessAborted } from '../driver/waits.js';
 import type { Connection } from '../session/connection.js';
-import { supervise } from '../statement/execute.js';
-import { Steps } from './steps.js';
+import { send } from '../statement/execute.js';
+import { isCopyAlive } from './copy-in.js';
 
-/** Pipes the rows until they end or `steps` fails. Either way the server has finished with the statement afterwards. */
-async function pump(
-  { client }: Connection,
-  text: string,
+const CHUNK_BYTES = 65_536;
+
+/** Gathers the rows that arrive together into one write, and holds the server back while `destination` is full. */
+function writerTo(
   destination: Writable,
-  steps: Steps,
-  signal: AbortSignal | undefined,
-): Promise<{ rowCount: number }> {
-  let serverError: Error | undefined;
-  const source = submitUntimed(client, copyStreams.to(text)).on('error', (error) => (serverError = error));
-  const ended = new Promise((done, fail) => source.on('end', done).on('error', fail));
-  source.pipe(destination, { end: false });
-  try {
-    await steps.wait((done, fail) => void (signal ? unlessAborted(ended, signal) : ended).then(done, fail));
-  } catch (error) {
-    source.unpipe(destination).resume();
-    if (!serverError) {
-      steps.fail(error);
-      await cancel(client, ended);
+  stop: AbortSignal,
+): { take: Required<Copy>['takeOut']; flush(): void; isHeld(): boolean } {
+  let [buffer, length, isHeld] = [Buffer.alloc(0), 0, false];
+  let channel: CopyChannel | undefined;
+  const hold = (held: boolean): void => channel?.hold((isHeld = held));
+  stop.addEventListener('abort', () => hold(false));
+  const flush = AsyncResource.bind((): void => {
+    const data = buffer.subarray(0, length);
+    [buffer, length] = [buffer.subarray(length), 0];
+    try {
+      if (data.length === 0 || stop.aborted || destination.write(data) || isHeld) return;
+    } catch (error) {
+      return void destination.destroy(error as Error);
     }
-    await ended;
+    hold(true);
+    destination.once('drain', () => hold(false));
+  });
+  function take(data: Buffer, from: CopyChannel): void {
+    channel = from;
+    if (length + data.length > buffer.length) {
+      flush();
+      buffer = Buffer.allocUnsafe(Math.max(CHUNK_BYTES, data.length));
+    }
+    if (length === 0) queueMicrotask(flush);
+    length += data.copy(buffer, length);
   }
-  // The rows can all arrive and the statement still fail, or the connection drop.
-  await whenReady(client);
-  if (serverError || isBroken(client)) throw serverError ?? new Error('Connection terminated unexpectedly');
-  return { rowCount: source.rowCount };
+  return { take, flush, isHeld: () => isHeld };
 }
 
 /** Runs `COPY ... TO STDOUT` on a connection whose turn the caller has. A failing destination cancels it. */
@@ -43,25 +50,35 @@ export async function copyOut(
   destination: Writable,
   signal?: AbortSignal,
 ): Promise<number> {
-  const steps = new Steps();
-  const onError = (error: unknown): void => steps.fail(error);
-  const onClose = (): void => steps.fail(new UsageError('The destination closed before the COPY had ended.'));
+  const stop = new AbortController();
+  const onError = (error: unknown): void => stop.abort(error);
+  const onClose = (): void => stop.abort(new UsageError('The destination closed before the COPY had ended.'));
+  const onAbort = (): void => stop.abort(abortError(signal!));
   destination.on('error', onError).on('close', onClose);
+  signal?.addEventListener('abort', onAbort);
   if (destination.errored) onError(destination.errored);
   if (destination.destroyed || destination.writableEnded) onClose();
+  if (signal?.aborted) onAbort();
   const isStandard = destination === process.stdout || destination === process.stderr;
+  const writer = writerTo(destination, stop.signal);
+  const copy = { takeOut: writer.take, keepsWaiting: async () => writer.isHeld() || (await isCopyAlive(connection)) };
+  // As in COPY (DELETE ... RETURNING ...) TO STDOUT.
+  const writes = !connection.inTransaction && namesIn(text).includes('returning');
+  let isComplete = false;
   try {
-    if (steps.failure) throw steps.failure.error;
-    const { rowCount } = await supervise(connection, { text }, () =>
-      pump(connection, text, destination, steps, signal),
-    );
-    await steps.wait<void>((done) => (isStandard ? done() : destination.once('finish', done).end()));
-    return rowCount;
+    const { rowCount } = await send(connection, { text, copy, alone: true, writes, signal: stop.signal });
+    isComplete = true;
+    writer.flush();
+    checkSignal(stop.signal);
+    if (!isStandard) await unlessAborted(new Promise((done) => destination.once('finish', done).end()), stop.signal);
+    return rowCount!;
   } catch (error) {
-    const cause = steps.failure ? steps.failure.error : error;
-    if (!isStandard) destination.once('error', () => {}).destroy(cause as Error);
+    const cause = (error instanceof AbortError ? stop.signal.reason : error) as Error;
+    if (writes && (isComplete || (error as PgRecordError).outcomeUnknown)) mayHaveBeenStored(cause);
+    if (!isStandard) destination.once('error', () => {}).destroy(cause);
     throw cause;
   } finally {
     destination.off('error', onError).off('close', onClose);
+    signal?.removeEventListener('abort', onAbort);
   }
 }

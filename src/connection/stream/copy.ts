@@ -7,16 +7,17 @@ import { tokenize } from '../../sql/lexer.js';
 import type { Connection } from '../session/connection.js';
 import { inContext } from '../session/context.js';
 import { resolve, targetOf, type TargetOptions } from '../session/route.js';
-import { probeSession, send, withConnection } from '../statement/execute.js';
+import { probe, withConnection } from '../statement/execute.js';
 import { checkSource, type Chunks, copyIn } from './copy-in.js';
 import { copyOut } from './copy-out.js';
+import { beginOwn, endOwn } from './own-transaction.js';
 
 export interface CopyOptions extends TargetOptions {
   /** Aborting cancels the COPY on the server and rejects with `AbortError`. */
   signal?: AbortSignal;
 }
 
-/** The driver's COPY streams hang or throw on any other statement, so the text is checked first. */
+/** Any other statement would run without reading or writing the stream, so the text is checked first. */
 function copyText(sql: string | Fragment, ending: 'FROM STDIN' | 'TO STDOUT'): string {
   if (sql instanceof Fragment && sql.values.length > 0) {
     throw new UsageError('COPY cannot bind values. Write constants with new SQL.Value(text, { quote: true }).');
@@ -42,24 +43,28 @@ async function occupying<T>(connection: Connection, work: () => Promise<T>): Pro
 }
 
 /**
- * When a COPY fails, a pooler would hand its backend to another client while data is still arriving, even in the
- * middle of a message. A transaction keeps the backend until all of it has been discarded.
+ * Outside a transaction, a COPY gets one if it has settings to hold, or if it sends data through a pooler: when that
+ * fails, the pooler would hand its backend to another client while data is still arriving.
  */
-async function onOneBackend<T>(
-  connection: Connection,
-  signal: AbortSignal | undefined,
-  work: () => Promise<T>,
-): Promise<T> {
-  if (connection.direct === undefined && !connection.inTransaction) await probeSession(connection, signal);
-  if (connection.direct || connection.inTransaction) return await work();
-  await send(connection, { text: 'BEGIN', signal });
-  try {
-    const result = await work();
-    await send(connection, { text: 'COMMIT' });
-    return result;
-  } finally {
-    if (connection.inTransaction) await send(connection, { text: 'ROLLBACK' }).catch(() => {});
-  }
+function runCopy(
+  options: CopyOptions,
+  sends: boolean,
+  work: (connection: Connection) => Promise<number>,
+): Promise<number> {
+  const { signal } = options;
+  const route = resolve(targetOf(options));
+  return withConnection(route, { writes: true, alone: true, signal }, async (connection) => {
+    if (connection.direct === undefined) await probe(connection, signal);
+    const run = (): Promise<number> => occupying(connection, () => work(connection));
+    if (connection.inTransaction || (!connection.settings && (connection.direct || !sends))) return await run();
+    beginOwn(connection, connection.settings);
+    let count: number | undefined;
+    try {
+      return (count = await run());
+    } finally {
+      await endOwn(connection, count !== undefined, { signal, writes: true });
+    }
+  });
 }
 
 /** Feeds `source`, a stream or an iterable of strings or Buffers, to `COPY ... FROM STDIN`. Returns the row count. */
@@ -69,10 +74,7 @@ export async function copyFrom(sql: string | Fragment, source: Chunks, options: 
   const text = copyText(sql, 'FROM STDIN');
   const chunks = typeof source === 'string' || source instanceof Uint8Array ? [source as string | Uint8Array] : source;
   checkSource(chunks, 'SQL.copyFrom');
-  const { signal } = options;
-  return await withConnection(resolve(targetOf(options)), { writes: true, signal }, (connection) =>
-    onOneBackend(connection, signal, () => occupying(connection, () => copyIn(connection, { text, signal }, chunks))),
-  );
+  return await runCopy(options, true, (connection) => copyIn(connection, { text, signal: options.signal }, chunks));
 }
 
 /** Writes the output of `COPY ... TO STDOUT` to `destination` and ends it. Returns the row count. */
@@ -89,8 +91,5 @@ export async function copyTo(
   }
   // A stream that fails while the connection is being acquired, such as that of a file in a missing folder.
   destination.once('error', () => {});
-  const { signal } = options;
-  return await withConnection(resolve(targetOf(options)), { writes: true, signal }, (connection) =>
-    occupying(connection, () => copyOut(connection, text, destination, signal)),
-  );
+  return await runCopy(options, false, (connection) => copyOut(connection, text, destination, options.signal));
 }

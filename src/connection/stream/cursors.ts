@@ -3,15 +3,19 @@ import type pg from 'pg';
 import Cursor from 'pg-cursor';
 import QueryStream from 'pg-query-stream';
 import { checkSignal } from '../../checks.js';
-import { TransactionEndedError } from '../../errors.js';
-import { cancelOnAbort } from '../driver/cancel.js';
-import { isBroken, queryTimeout, submitUntimed, whenReady } from '../driver/client.js';
-import type { ResultColumn } from '../driver/exchange.js';
+import { AbortError, isServerError, TransactionEndedError, withCallerStack } from '../../errors.js';
+import { abandon, cancelOnAbort } from '../driver/cancel.js';
+import { isBroken, queryTimeout } from '../driver/client.js';
+import { startCursor } from '../driver/cursor.js';
+import { announce } from '../driver/queue.js';
 import { fieldsOf, type RawRow } from '../driver/rows.js';
+import type { ResultColumn } from '../driver/step.js';
+import { whenReady, withGrace } from '../driver/waits.js';
 import type { Connection } from '../session/connection.js';
 import type { Route } from '../session/route.js';
 import { report, startClock } from '../statement/events.js';
-import { checkLocks, checkParameterCount, send, settle, withConnection } from '../statement/execute.js';
+import { checkStatement, send, withConnection } from '../statement/execute.js';
+import { explain } from '../statement/failures.js';
 import type { Statement } from '../statement/statement.js';
 
 export interface Batch {
@@ -38,7 +42,8 @@ export type OpenPortal = (client: pg.ClientBase, statement: Statement<unknown>, 
 const asText = { rowMode: 'array', types: { getTypeParser: () => (text: string) => text } } as const;
 
 export const cursorPortal: OpenPortal = (client, { text, values }, size) => {
-  const cursor = submitUntimed(client, new Cursor<RawRow>(text, [...values!], asText));
+  const cursor = new Cursor<RawRow>(text, [...values!], asText);
+  startCursor(client, cursor);
   return {
     read: () =>
       new Promise((resolve, reject) => {
@@ -54,7 +59,8 @@ export const cursorPortal: OpenPortal = (client, { text, values }, size) => {
 
 /** Reads one batch ahead, as a Node stream does. Only for statements whose columns are known. */
 export const queryStreamPortal: OpenPortal = (client, { text, values }, size) => {
-  const stream = submitUntimed(client, new QueryStream(text, [...values!], { ...asText, batchSize: size }));
+  const stream = new QueryStream(text, [...values!], { ...asText, batchSize: size });
+  startCursor(client, stream);
   const arrivals = stream.on('error', () => {})[Symbol.asyncIterator]() as AsyncIterator<RawRow>;
   return {
     async read() {
@@ -79,10 +85,11 @@ export function portalSource(
 ): Source {
   const { client } = connection;
   const { signal } = statement;
-  checkLocks(connection, statement);
-  checkParameterCount(statement.values);
+  checkStatement(connection, statement);
   const started = startClock();
-  const portal = open(client, statement, size);
+  const mayStand = !connection.inTransaction;
+  const ticket = announce(client, statement.text, false);
+  const portal = open(client, { ...statement, text: ticket.text }, size);
   const timeout = queryTimeout(client);
   let count = 0;
   let failure: unknown;
@@ -100,7 +107,11 @@ export function portalSource(
         count += batch.rows.length;
         return batch;
       } catch (error) {
-        throw (failure = await settle(connection, error, signal));
+        clearTimeout(timer);
+        if (isServerError(error)) await withGrace(client, signal, () => whenReady(client));
+        // The driver gave up on a statement that may still be running.
+        else if (!(error instanceof AbortError)) abandon(client);
+        throw (failure = withCallerStack(explain(connection, error as Error, statement, mayStand)));
       } finally {
         clearTimeout(timer);
       }
@@ -109,7 +120,8 @@ export function portalSource(
       client.off('error', onLoss);
       connection.onFailure = undefined;
       if (!isBroken(client)) portal.close();
-      await whenReady(client);
+      await withGrace(client, signal, () => whenReady(client));
+      ticket.callback?.(failure, { rowCount: count });
       report(statement.text, started, failure ? null : count, failure);
     },
   };
@@ -124,11 +136,11 @@ export async function declaredSource(route: () => Route, statement: Statement<un
   const first = route();
   let home: Connection;
   let held = false;
-  await withConnection(first, { signal }, async (connection) => {
+  await withConnection(first, { signal, alone: true }, async (connection) => {
     home = connection;
     held = !connection.inTransaction;
     const text = `DECLARE ${name} NO SCROLL CURSOR ${held ? 'WITH HOLD ' : ''}FOR ${statement.text}`;
-    await send(connection, { ...statement, text, read: undefined, describe: undefined, prepare: false });
+    await send(connection, { ...statement, text, read: undefined, prepare: false, handWritten: false, alone: false });
     if (held) connection.heldCursors++;
   });
 
@@ -137,12 +149,20 @@ export async function declaredSource(route: () => Route, statement: Statement<un
       throw new TransactionEndedError('The block that this stream was opened in has ended. Finish reading inside it.');
     };
     const now = first.block && !first.block.live() ? ended() : route();
-    return withConnection(now.connection === home ? { ...now, again: ended } : ended(), {}, work);
+    return withConnection(now.connection === home ? { ...now, again: ended } : ended(), { alone: true }, work);
   };
 
   return {
     async read() {
-      const fetch = { text: `FETCH ${size} FROM ${name}`, read: fieldsOf, signal };
+      const fetch = {
+        text: `FETCH ${size} FROM ${name}`,
+        values: [],
+        read: fieldsOf,
+        describe: true,
+        output: statement.output,
+        prepare: false,
+        signal,
+      };
       return await onCursor((connection) => send(connection, fetch));
     },
     async close() {
@@ -150,7 +170,7 @@ export async function declaredSource(route: () => Route, statement: Statement<un
         await onCursor(async (connection) => {
           // In a failed transaction CLOSE would fail too, and after one it would find nothing.
           if (!held && connection.client.getTransactionStatus() !== 'T') return;
-          await send(connection, { text: `CLOSE ${name}` });
+          await withGrace(connection.client, signal, () => send(connection, { text: `CLOSE ${name}` }));
           if (held) connection.heldCursors--;
         });
       } catch {

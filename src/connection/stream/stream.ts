@@ -3,21 +3,24 @@ import pg from 'pg';
 import { checkArity, checkCount, checkSignal } from '../../checks.js';
 import { abortError } from '../../errors.js';
 import type { RowReader } from '../driver/rows.js';
+import type { ResultColumn } from '../driver/step.js';
+import { acquire, release } from '../session/checkout.js';
 import type { Connection } from '../session/connection.js';
-import { acquire, release } from '../session/pool.js';
 import { chooseReplica, failsOver } from '../session/replicas.js';
 import { type ConnectionRoute, resolve, type Route } from '../session/route.js';
-import { probeSession, send, withConnection } from '../statement/execute.js';
-import { checkSession, needsProbe, PLAIN_OUTPUT } from '../statement/session-check.js';
+import { checkAhead, checkStatement, flush, probe, withConnection } from '../statement/execute.js';
 import type { Statement } from '../statement/statement.js';
 import { cursorPortal, declaredSource, portalSource, queryStreamPortal, type Source } from './cursors.js';
 import { flatten } from './flatten.js';
+import { beginOwn, endOwn } from './own-transaction.js';
 
 const BATCH_SIZE = 1000;
 
 export interface StreamPlan<T> {
   readonly route: Route;
   readonly statement: Statement<T>;
+  /** In place of the statement's reader, for SQL whose columns have to be asked for. */
+  readonly describe?: (columns: readonly ResultColumn[]) => RowReader<T>;
   readonly batchSize?: number;
   /** Runs on the stream's connection before the cursor opens. */
   readonly before?: (connection: Connection) => Promise<void>;
@@ -46,7 +49,7 @@ async function* readAll<T>(
     for (let more = true; more;) {
       const batch = await source.read();
       more = batch.rows.length === size;
-      read ??= plan.statement.describe!(batch.columns);
+      read ??= plan.describe!(batch.columns);
       if (!more && batch.tag) plan.onEnd?.(batch.tag);
       if (batch.rows.length === 0) break;
       const rows = batch.rows.map((raw) => read!(raw));
@@ -66,32 +69,34 @@ async function* onOwnConnection<T>(
   readAhead: boolean,
 ): AsyncGenerator<T[], void> {
   const { statement } = plan;
-  const { signal, output = PLAIN_OUTPUT } = statement;
-  const connection = await acquire(pool, signal);
-  const own: ConnectionRoute = {
-    origin: plan.route.origin,
-    connection,
-    block: undefined,
-    held: true,
-    again: () => own,
-  };
+  const { origin, settings } = plan.route;
+  const connection = await acquire(pool, statement.signal);
+  connection.expectsReadOnly = pool !== plan.route.origin.pool;
+  const own: ConnectionRoute = { origin, connection, block: undefined, settings, held: true, again: () => own };
+  // Statements between batches need the connection free; a second connection could starve the pool.
+  const declares = plan.complete !== undefined;
+  let hasBegun = false;
+  let commits = !declares;
   try {
-    if (needsProbe(connection, output)) await probeSession(connection, signal);
-    checkSession(connection, output);
+    checkStatement(connection, statement);
+    connection.expectsReadOnly ||= declares;
+    hasBegun = declares || settings !== undefined;
+    if (hasBegun) beginOwn(connection, settings, declares ? 'BEGIN READ ONLY' : 'BEGIN');
+    if (!declares) await checkAhead(connection, statement);
     await plan.before?.(connection);
-    if (!plan.complete || statement.locks) {
-      const source = portalSource(readAhead ? queryStreamPortal : cursorPortal, connection, statement, size);
-      return yield* readAll(source, plan, size, () => own);
-    }
-    // Statements between batches need the connection free; a second connection could starve the pool.
-    await send(connection, { text: 'BEGIN READ ONLY', signal });
-    try {
-      yield* readAll(await declaredSource(() => own, statement, size), plan, size, () => own);
-    } finally {
-      await send(connection, { text: 'ROLLBACK' }).catch(() => {});
-    }
+    if (declares) return yield* readAll(await declaredSource(() => own, statement, size), plan, size, () => own);
+    await flush(connection, statement.signal);
+    const source = portalSource(readAhead ? queryStreamPortal : cursorPortal, connection, statement, size);
+    yield* readAll(source, plan, size, () => own);
+  } catch (error) {
+    commits = false;
+    throw error;
   } finally {
-    release(connection);
+    try {
+      if (hasBegun) await endOwn(connection, commits && statement.writes === true, statement);
+    } finally {
+      release(connection);
+    }
   }
 }
 
@@ -101,7 +106,8 @@ async function losesCursors(
   route: Route,
   signal: AbortSignal | undefined,
 ): Promise<boolean> {
-  if (connection.direct === undefined) await withConnection(route, { signal }, (turn) => probeSession(turn, signal));
+  if (connection.direct === undefined)
+    await withConnection(route, { signal, alone: true }, (turn) => probe(turn, signal));
   return !connection.direct && !connection.inTransaction;
 }
 
@@ -113,9 +119,9 @@ async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boo
   if (route.connection) {
     const { pool } = route.origin;
     // Asked at each step, so that reading from inside a savepoint does not wait for that savepoint.
-    const current = (): Route => resolve(route.connection.client);
+    const current = (): Route => ({ ...resolve(route.connection.client), settings: route.settings });
     if (!(await losesCursors(route, current(), signal)) || !pool) {
-      if (plan.before) await withConnection(current(), { signal }, plan.before);
+      if (plan.before) await withConnection(current(), { signal, alone: true }, plan.before);
       return yield* readAll(await declaredSource(current, plan.statement, size), plan, size, current);
     }
     // Not one of the pool's connections: blocks that each hold one and wait for a second would starve it.

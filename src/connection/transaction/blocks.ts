@@ -1,23 +1,18 @@
 import type pg from 'pg';
 import { checkArity, checkCallback, checkOptions, checkSignal } from '../../checks.js';
-import { TransactionAbortedError } from '../../errors.js';
-import { isReady, whenReady } from '../driver/client.js';
-import { settlesWithin } from '../driver/waits.js';
+import { isServerError, TransactionAbortedError, UsageError } from '../../errors.js';
+import { isBroken, isIdle } from '../driver/client.js';
+import { settlesWithin, unlessAborted, whenReady } from '../driver/waits.js';
 import { Block, rolledBack } from '../session/block.js';
+import { acquire, release, STRAGGLER_MS } from '../session/checkout.js';
 import type { Connection } from '../session/connection.js';
 import { currentContext, inBlock } from '../session/context.js';
-import { acquire, release } from '../session/pool.js';
+import { defaultIn } from '../session/pool.js';
 import { noteWrite } from '../session/replicas.js';
-import {
-  type ConnectionRoute,
-  endedByHand,
-  resolve,
-  type Route,
-  takeTurn,
-  targetOf,
-  type TargetOptions,
-} from '../session/route.js';
+import { type ConnectionRoute, resolve, type Route, targetOf, type TargetOptions } from '../session/route.js';
+import { checkScope, endedByHand, takeTurn } from '../session/turn.js';
 import type { UndoLog } from '../session/undo-log.js';
+import { classify } from '../statement/failures.js';
 
 export interface BlockOptions extends TargetOptions {
   /** Closes the connection afterwards, for a block that changes session state. */
@@ -28,11 +23,13 @@ export type BlockCallback<T> = (conn: pg.PoolClient) => T | Promise<T>;
 
 export const BLOCK_OPTIONS = ['pool', 'conn', 'autoDestroyConn'];
 
-/** How long a query that the callback sent on `conn` and did not await may hold up the release. */
-const STRAGGLER_MS = 1000;
-
 export function runCallback<T>(block: Block, callback: BlockCallback<T>): T | Promise<T> {
   return inBlock(block, () => callback(block.connection.client as pg.PoolClient));
+}
+
+/** An error that leaves a block. One from the callback's own query on `conn` has no class of ours yet. */
+export function leaving(error: unknown): unknown {
+  return isServerError(error) ? classify(error, undefined) : error;
 }
 
 /** Two blocks opened side by side on the caller's own client are not nested: the second waits for the first. */
@@ -61,13 +58,24 @@ export async function openBlock(
     parent.live();
     return await openBlock(route.again(), options, undoLog);
   }
-  if (parent?.undoLog && !connection.inTransaction) {
+  try {
+    // Whether there is a transaction is known only once the queries that other code has sent are answered.
+    if (route.connection && !isIdle(connection.client)) {
+      const idle = whenReady(connection.client);
+      await (options.signal ? unlessAborted(idle, options.signal) : idle);
+    }
+    if (parent?.undoLog && !connection.inTransaction && !isBroken(connection.client)) throw endedByHand();
+    if (route.connection) checkScope(route, parent);
+  } catch (error) {
     connection.pass();
-    throw endedByHand();
+    throw error;
   }
   const pool = route.connection ? (parent ? parent.pool : (options.pool ?? route.origin.pool)) : route.pool;
   connection.discard ||= options.autoDestroyConn === true;
-  return (connection.top = new Block(connection, pool, !route.connection, parent, undoLog ?? parent?.undoLog));
+  const block = new Block(connection, pool, !route.connection, parent, undoLog ?? parent?.undoLog);
+  const fallback = defaultIn(currentContext());
+  block.isOfDefault = !fallback || fallback === pool;
+  return (connection.top = block);
 }
 
 async function awaitStragglers(connection: Connection): Promise<void> {
@@ -79,7 +87,7 @@ export async function closeBlock(block: Block, options: BlockOptions): Promise<v
   if (block.parent) return;
   const { connection } = block;
   if (block.owned) {
-    if (!isReady(connection.client)) await awaitStragglers(connection);
+    if (!isIdle(connection.client)) await awaitStragglers(connection);
     connection.checkout!.rolledBack = block.state === 'rolledBack';
     release(connection);
   } else if (options.autoDestroyConn) {
@@ -93,7 +101,7 @@ export async function closeBlock(block: Block, options: BlockOptions): Promise<v
 async function finish(block: Block): Promise<boolean> {
   const { connection, parent } = block;
   await connection.take(block);
-  if (block.owned && !isReady(connection.client)) await awaitStragglers(connection);
+  if (block.owned && !isIdle(connection.client)) await awaitStragglers(connection);
   if (block.state === 'open') {
     block.state = 'done';
     connection.top = parent;
@@ -111,12 +119,20 @@ export async function connected<T>(callback: BlockCallback<T>, options: BlockOpt
   checkArity(arguments, 2, 'SQL.connected');
   checkCallback(callback, 'SQL.connected');
   checkOptions(options, BLOCK_OPTIONS, 'SQL.connected');
-  const block = await openBlock(resolve(targetOf(options)), options);
+  const route = resolve(targetOf(options));
+  if (route.settings && !route.block?.settings) {
+    throw new UsageError(
+      'SQL.connected has no transaction to hold the settings of SQL.withSettings. Use SQL.transaction.',
+    );
+  }
+  const block = await openBlock(route, options);
   block.connection.pass();
   let result: T;
   let leftOpen: boolean;
   try {
     result = await runCallback(block, callback);
+  } catch (error) {
+    throw leaving(error);
   } finally {
     leftOpen = await finish(block);
     await closeBlock(block, options);

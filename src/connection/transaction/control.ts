@@ -1,17 +1,14 @@
-import {
-  CommitUnknownError,
-  ConnectionError,
-  isServerError,
-  TransactionAbortedError,
-  UsageError,
-} from '../../errors.js';
-import { checkText } from '../../types/text.js';
-import { isBroken, sever } from '../driver/client.js';
-import { fieldsOf } from '../driver/rows.js';
+import { CommitUnknownError, isServerError, TransactionAbortedError, UsageError } from '../../errors.js';
+import { expectTransaction, isBroken, isIdle, sever } from '../driver/client.js';
+import { fieldsOf, type RawRow } from '../driver/rows.js';
+import { whenReady } from '../driver/waits.js';
 import type { Block } from '../session/block.js';
-import { endedByHand } from '../session/route.js';
-import { send } from '../statement/execute.js';
-import { classify } from '../statement/failures.js';
+import { LocalSettings, type SettingValues } from '../session/settings.js';
+import { endedByHand } from '../session/turn.js';
+import type { Rider } from '../statement/call.js';
+import { flush, send } from '../statement/execute.js';
+import { classify, connectionLost } from '../statement/failures.js';
+import { Flights } from '../statement/flights.js';
 
 export type Isolation = 'read committed' | 'repeatable read' | 'serializable';
 
@@ -19,41 +16,59 @@ export interface BeginOptions {
   isolation?: Isolation;
   readOnly?: boolean;
   /** Settings that last as long as the block, such as those that row-level security policies read. */
-  settings?: { readonly [name: string]: string | number | boolean };
+  settings?: SettingValues;
 }
 
-type Setting = [name: string, value: string | null];
-
-/** The statements that begin and end one transaction, or one savepoint if the connection is in a transaction. */
+/**
+ * The statements that begin and end one transaction, or one savepoint if the connection is in a transaction. Those
+ * whose answer nothing waits for ride with the next statement.
+ */
 export class TransactionControl {
   readonly savepoint: string | undefined;
-  private begun = false;
-  private outerSettings: Setting[] = [];
+  private readonly flights: Flights;
+  /** BEGIN or SAVEPOINT, and what goes with it. */
+  private readonly opening: Rider[] = [];
+  /** What a savepoint's settings were before it. */
+  private outer: { names: string[]; read: Rider<RawRow> } | undefined;
 
   constructor(private readonly block: Block) {
     this.savepoint = block.connection.inTransaction ? `pgrecord_${block.depth}` : undefined;
+    this.flights = Flights.of(block.connection);
   }
 
-  /** Expects the connection's turn, and gives it up. */
-  async begin({ isolation, readOnly, settings }: BeginOptions, signal?: AbortSignal): Promise<void> {
-    const { block, savepoint } = this;
+  /** What the server refused the opening statements with. It is the reason for all that failed after it. */
+  get refusal(): Error | undefined {
+    const error = this.opening.find((rider) => rider.error)?.error;
+    return isServerError(error) && error.code !== '57014' ? error : undefined;
+  }
+
+  /** Expects the connection's turn, and gives it up. @param scope The settings of `SQL.withSettings` around it. */
+  begin({ isolation, readOnly, settings: own }: BeginOptions, scope: LocalSettings | undefined): void {
+    const { block, savepoint, flights, opening } = this;
     const { connection } = block;
     try {
-      if (!savepoint) block.isolation = isolation;
+      if (!savepoint) [block.isolation, block.settings] = [isolation, scope];
       if (isolation && isolation !== block.isolation) {
         throw new UsageError('A savepoint has the isolation of its transaction. Set isolation on the outermost block.');
       }
+      const inherited = savepoint ? undefined : scope;
+      const local = own ? LocalSettings.of(own, inherited) : inherited;
+      block.readOnly ||= Boolean(readOnly || local?.has('transaction_read_only'));
+      block.ownSearchPath ||= local?.has('search_path') ?? false;
+
       const level = isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : '';
-      const text = savepoint ? `SAVEPOINT ${savepoint}` : `BEGIN${level}${readOnly ? ' READ ONLY' : ''}`;
-      // Behind a pooler, BEGIN is what waits for a backend. A cancelled SAVEPOINT would abort the outer transaction.
-      await send(connection, { text, signal: savepoint ? undefined : signal });
-      this.begun = true;
-      if (savepoint && readOnly) await send(connection, { text: 'SET TRANSACTION READ ONLY' });
-      if (!settings) return;
-      block.ownSearchPath ||= 'search_path' in settings;
-      const wanted = Object.entries(settings).map(([name, value]): Setting => [checkText(name), checkText(`${value}`)]);
-      if (savepoint && wanted.length > 0) this.outerSettings = await this.read(wanted);
-      await this.apply(wanted);
+      opening.push(
+        flights.defer({ text: savepoint ? `SAVEPOINT ${savepoint}` : `BEGIN${level}${readOnly ? ' READ ONLY' : ''}` }),
+      );
+      if (!savepoint) expectTransaction(connection.client, true);
+      if (savepoint && readOnly) opening.push(flights.defer({ text: 'SET TRANSACTION READ ONLY' }));
+      if (savepoint && local) {
+        const names = [...local.values.keys()];
+        const text = `SELECT ${names.map((_, i) => `current_setting($${i + 1}, true)`).join(', ')}`;
+        this.outer = { names, read: flights.defer({ text, values: names, read: fieldsOf }) };
+        opening.push(this.outer.read);
+      }
+      if (local) opening.push(flights.defer(local.request, local));
     } catch (error) {
       connection.abandon(block);
       throw error;
@@ -66,11 +81,16 @@ export class TransactionControl {
   async commit(): Promise<void> {
     const { block } = this;
     const { connection } = block;
-    await connection.take(block);
+    const wait = connection.take(block);
+    if (wait) await wait;
     try {
+      // A query that the callback sent on `conn` and did not await may yet fail.
+      if (!isIdle(connection.client)) await whenReady(connection.client);
       block.live();
-      if (isBroken(connection.client))
-        throw new ConnectionError('The connection was lost before COMMIT; nothing was stored.');
+      if (isBroken(connection.client)) {
+        const cause = connection.lost ?? new Error('its socket is closed');
+        throw connectionLost(connection, cause, 'The connection was lost before COMMIT, and nothing was stored');
+      }
       if (!connection.inTransaction) throw endedByHand();
       await (this.savepoint ? this.release() : this.sendCommit());
       block.state = 'done';
@@ -86,25 +106,35 @@ export class TransactionControl {
     }
   }
 
-  /** Refuses the block's further work at once, waits only for the running statement, and never throws. */
+  /** Refuses the block's further work at once, waits only for the flight under way, and never throws. */
   async rollback(): Promise<void> {
-    const { block, savepoint } = this;
+    const { block } = this;
     const { connection } = block;
     connection.abandon(block);
     await connection.take(block);
     // Empty if a block around this one has rolled back already.
     const ending = connection.within(block);
     if (ending.length > 0) {
-      if (this.begun && connection.inTransaction && !isBroken(connection.client)) {
-        const text = savepoint ? `ROLLBACK TO SAVEPOINT ${savepoint}; RELEASE SAVEPOINT ${savepoint}` : 'ROLLBACK';
-        await send(connection, { text }).catch(() => sever(connection.client));
-      }
+      if (this.opening.length > 0) await this.sendRollback();
       for (const inner of ending) inner.undoLog?.undo();
       connection.top = block.parent;
       // The callbacks of those blocks are still running with the client, so the pool must not hand it to anyone else.
       connection.discard ||= ending.length > 1 && block.root.owned;
     }
     connection.pass();
+  }
+
+  private async sendRollback(): Promise<void> {
+    const { savepoint, flights } = this;
+    const { connection } = this.block;
+    const [first] = this.opening;
+    if (flights.withdraw(first)) return savepoint ? undefined : expectTransaction(connection.client, false);
+    flights.withdraw();
+    // It may have left ahead of a query of the callback's own.
+    if (!first.step.isDone) await whenReady(connection.client);
+    if (!first.step.isDone || !connection.inTransaction || isBroken(connection.client)) return;
+    const text = savepoint ? `ROLLBACK TO SAVEPOINT ${savepoint}; RELEASE SAVEPOINT ${savepoint}` : 'ROLLBACK';
+    await send(connection, { text, alone: true }).catch(() => sever(connection.client));
   }
 
   private async sendCommit(): Promise<void> {
@@ -115,7 +145,7 @@ export class TransactionControl {
     } catch (cause) {
       if (isServerError(cause) && !isBroken(connection.client)) throw cause;
       throw new CommitUnknownError(
-        'The connection was lost during COMMIT. Check whether the transaction was stored before repeating it.',
+        'The connection was lost during COMMIT, so the transaction may have been stored. Check before repeating it.',
         { cause },
       );
     }
@@ -123,37 +153,28 @@ export class TransactionControl {
   }
 
   private async release(): Promise<void> {
-    try {
+    const { block, flights, outer } = this;
+    const { connection } = block;
+    // Settings that nothing has sent yet may still be refused.
+    if (outer && !outer.read.step.isDone) await flush(connection);
+    if (connection.client.getTransactionStatus() === 'E') throw this.aborted();
+    if (outer) {
       // Releasing a savepoint would keep its settings for the rest of the transaction.
-      await this.apply(this.outerSettings);
-      await send(this.block.connection, { text: `RELEASE SAVEPOINT ${this.savepoint}` });
-    } catch (error) {
-      throw isServerError(error) && error.code === '25P02' ? this.aborted() : error;
+      const before = new LocalSettings(new Map(outer.names.map((name, i) => [name, outer.read.step.rows[0][i]])));
+      flights.defer(before.request, before);
     }
+    flights.defer({ text: `RELEASE SAVEPOINT ${this.savepoint}` });
+    // In a transaction that other code began, no COMMIT of ours follows.
+    if (!block.parent?.undoLog) await flush(connection);
   }
 
   private aborted(): TransactionAbortedError {
     const { failure } = this.block.connection;
-    const cause = failure && ('fields' in failure ? failure : classify(failure, undefined));
+    const cause = failure && classify(failure, undefined);
     return new TransactionAbortedError(
       'A statement in the block failed and its error was swallowed, so everything in the block was rolled back. ' +
         'To carry on after an error, wrap that statement in its own SQL.transaction.',
       { cause },
     );
-  }
-
-  private async read(settings: Setting[]): Promise<Setting[]> {
-    const values = settings.map(([name]) => name);
-    const text = `SELECT ${values.map((_, i) => `current_setting($${i + 1}, true)`).join(', ')}`;
-    const { rows } = await send(this.block.connection, { text, values, read: fieldsOf, prepare: false });
-    return values.map((name, i) => [name, rows[0][i]]);
-  }
-
-  private async apply(settings: Setting[]): Promise<void> {
-    if (settings.length === 0) return;
-    const { connection } = this.block;
-    const calls = settings.map((_, i) => `set_config($${2 * i + 1}, $${2 * i + 2}, true)`);
-    await send(connection, { text: `SELECT ${calls.join(', ')}`, values: settings.flat(), prepare: false });
-    if (settings.some(([name]) => name.toLowerCase() === 'extra_float_digits')) connection.floatDigits = undefined;
   }
 }

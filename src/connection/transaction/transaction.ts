@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { checkArity, checkCallback, checkCount, checkOptions, checkSignal, isPlainObject } from '../../checks.js';
+import { checkArity, checkCallback, checkCount, checkOptions, checkSignal } from '../../checks.js';
 import {
   AbortError,
   AfterCommitError,
@@ -10,14 +10,23 @@ import {
   withCallerStack,
 } from '../../errors.js';
 import { cancel } from '../driver/cancel.js';
-import { isReady, whenReady } from '../driver/client.js';
-import { unlessAborted } from '../driver/waits.js';
+import { isIdle } from '../driver/client.js';
+import { unlessAborted, whenReady, withGrace } from '../driver/waits.js';
 import type { Block } from '../session/block.js';
 import { currentContext } from '../session/context.js';
 import { resolve, type Route, targetOf } from '../session/route.js';
+import { LocalSettings } from '../session/settings.js';
 import { UndoLog } from '../session/undo-log.js';
-import { isStalePlan } from '../statement/execute.js';
-import { BLOCK_OPTIONS, type BlockCallback, type BlockOptions, closeBlock, openBlock, runCallback } from './blocks.js';
+import { isStalePlan } from '../statement/flights.js';
+import {
+  BLOCK_OPTIONS,
+  type BlockCallback,
+  type BlockOptions,
+  closeBlock,
+  leaving,
+  openBlock,
+  runCallback,
+} from './blocks.js';
 import { type BeginOptions, TransactionControl } from './control.js';
 
 export interface TransactionOptions extends BlockOptions, BeginOptions {
@@ -32,15 +41,12 @@ const ISOLATIONS: readonly unknown[] = ['read committed', 'repeatable read', 'se
 
 function validate(options: TransactionOptions): void {
   checkOptions(options, OPTIONS, 'SQL.transaction');
-  const { isolation, retries = 0, settings = {} } = options;
+  const { isolation, retries = 0, settings } = options;
   checkCount(retries, 'retries');
   if (isolation !== undefined && !ISOLATIONS.includes(isolation)) {
     throw new UsageError(`isolation must be one of: ${ISOLATIONS.join(', ')}.`);
   }
-  const isScalar = (value: unknown): boolean => ['string', 'number', 'boolean'].includes(typeof value);
-  if (!isPlainObject(settings) || !Object.values(settings).every(isScalar)) {
-    throw new UsageError('settings must be an object of strings, numbers and booleans.');
-  }
+  if (settings !== undefined) LocalSettings.of(settings);
 }
 
 export function backOff(attempt: number): Promise<void> {
@@ -58,7 +64,15 @@ async function runUntilAborted<T>(block: Block, callback: BlockCallback<T>, sign
   const { connection } = block;
   checkSignal(signal);
   let finished = false;
-  const running = (async () => await runCallback(block, callback))().finally(() => (finished = true));
+  async function run(): Promise<T> {
+    const result = await (async () => await runCallback(block, callback))().finally(() => (finished = true));
+    // The work that it left queued can be cancelled too, unlike the COMMIT.
+    await connection.take(block);
+    connection.pass();
+    if (!isIdle(connection.client)) await whenReady(connection.client);
+    return result;
+  }
+  const running = run();
   try {
     const result = await unlessAborted(running, signal);
     checkSignal(signal);
@@ -66,7 +80,7 @@ async function runUntilAborted<T>(block: Block, callback: BlockCallback<T>, sign
   } catch (error) {
     if (signal.aborted && block.state === 'open') {
       connection.abandon(block);
-      if (!isReady(connection.client)) await cancel(connection.client, whenReady(connection.client));
+      if (!isIdle(connection.client)) await cancel(connection.client, whenReady(connection.client));
       // A callback that is still running has the client, so the pool must not hand it to anyone else.
       connection.discard ||= block.owned && !finished;
     }
@@ -88,23 +102,41 @@ async function runHooks(hooks: (() => unknown)[]): Promise<void> {
   throw new AfterCommitError('The transaction is committed, but an afterCommit callback failed.', { cause });
 }
 
+async function attempt<T>(
+  block: Block,
+  control: TransactionControl,
+  route: Route,
+  callback: BlockCallback<T>,
+  options: TransactionOptions,
+): Promise<T> {
+  const { signal } = options;
+  try {
+    control.begin(options, route.settings);
+    const result = await (signal ? runUntilAborted(block, callback, signal) : runCallback(block, callback));
+    await control.commit();
+    return result;
+  } catch (error) {
+    await control.rollback();
+    const { refusal } = control;
+    throw leaving(refusal && !(error instanceof AbortError) ? withCallerStack(refusal) : error);
+  }
+}
+
 /** A transaction or savepoint on a route that is already resolved, with options that are known to be valid. */
 export async function transact<T>(route: Route, callback: BlockCallback<T>, options: TransactionOptions): Promise<T> {
   const { retries = 0, signal } = options;
-  for (let attempt = 0; ; attempt++) {
+  for (let count = 0; ; count++) {
     const block = await openBlock(route, options, new UndoLog());
     const control = new TransactionControl(block);
+    const run = (): Promise<T> => attempt(block, control, route, callback, options);
     let result: T;
     try {
-      await control.begin(options, signal);
-      result = await (signal ? runUntilAborted(block, callback, signal) : runCallback(block, callback));
-      await control.commit();
+      result = await (signal ? withGrace(block.connection.client, signal, run) : run());
     } catch (error) {
-      await control.rollback();
-      const again = attempt < retries && !control.savepoint && isRetryable(error);
+      const again = count < retries && !control.savepoint && isRetryable(error);
       if (!again || block.owned) await closeBlock(block, options);
       if (!again) throw error;
-      await backOff(attempt);
+      await backOff(count);
       continue;
     }
     block.passHooksOut();

@@ -173,5 +173,16 @@ export async function aggregate(
     Object.fromEntries(fieldsOf(row).map((text, i) => [keys[i], columns[i].decode(text)]));
   const output = outputOf(columns.map(({ type }) => type));
   const { signal, prepare, replica } = options;
-  return (await execute(resolve(db), { text, values: parameters.values, read, output, signal, prepare, replica })).rows;
+  return (
+    await execute(resolve(db), {
+      text,
+      values: parameters.values,
+      guards: parameters.knownGuards(),
+      read,
+      output,
+      signal,
+      prepare,
+      replica,
+    })
+  ).rows;
 }

@@ -18,7 +18,15 @@ async function readScalar(
 ): Promise<string | null> {
   const parameters = new Parameters();
   const text = wrap(`FROM ${table.sql}${whereClause(compileTests(where, table.scope(parameters)))}`);
-  return (await execute(resolve(db), { text, values: parameters.values, read: fieldsOf, ...options })).rows[0][0];
+  return (
+    await execute(resolve(db), {
+      text,
+      values: parameters.values,
+      guards: parameters.knownGuards(),
+      read: fieldsOf,
+      ...options,
+    })
+  ).rows[0][0];
 }
 
 export async function countRows(

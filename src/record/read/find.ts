@@ -11,7 +11,8 @@ import { Parameters } from '../../sql/parameters.js';
 import type { Field } from '../table/field.js';
 import { isByKey } from '../table/keys.js';
 import { type Table, tableOf } from '../table/table.js';
-import { loadIncludes } from './include.js';
+import { including, loadIncludes } from './include.js';
+import { fitsBeside } from './include-sql.js';
 import { orderOf } from './order.js';
 import { atMostOne, resultReader } from './results.js';
 import { checkRange, type FindPlan, type Lock, lockClause, type OutputType, outputType, selectSql } from './select.js';
@@ -94,23 +95,45 @@ export function renderFind<T>(plan: FindPlan, read: RowReader<T>): Statement<T> 
   const parameters = new Parameters();
   const text = selectSql(plan, table.scope(parameters));
   const stablePlan = isByKey(table, plan.where) && !parameters.inFragment;
-  return { text, values: parameters.values, read, output: table.output, stablePlan, locks: !!plan.lock, ...plan.run };
+  const guards = stablePlan && plan.selected === table.fields ? [] : parameters.knownGuards();
+  const isLookup = stablePlan && !plan.lock && !plan.order?.length;
+  return {
+    text,
+    values: parameters.values,
+    read,
+    output: table.output,
+    table,
+    stablePlan,
+    isLookup,
+    guards,
+    locks: !!plan.lock,
+    ...plan.run,
+  };
 }
 
 /**
- * Reads the rows and their relations on one connection, so that both come from the same server.
- * @param keep Gives the results to load relations for, and to return.
+ * Reads the rows and their relations, in one statement if it can.
+ * @param keep Gives the results to set the relations on, and to return.
  */
-export function runFind<T>(
+export async function runFind<T>(
   route: Route,
   plan: FindPlan,
   statement: Statement<T>,
   keep: (rows: T[]) => unknown[] = (rows) => rows,
 ): Promise<unknown[]> {
-  return withConnection(route, statement, async (connection) => {
+  const { includes, selected, lock } = plan;
+  if (includes.length === 0) return keep((await execute(route, statement)).rows);
+  if (!lock && fitsBeside(selected.length, includes)) {
+    const loading = including(plan, includes, statement, route.origin);
+    const found = loading.sort((await execute(route, loading.statement)).rows);
+    const rows = keep(found.own);
+    found.attach(rows);
+    return rows;
+  }
+  // Under a lock they are read afterwards, to see what the lock waited for.
+  return await withConnection(route, { ...statement, alone: true }, async (connection) => {
     const rows = keep((await send(connection, statement)).rows);
-    if (plan.includes.length > 0)
-      await loadIncludes(plan, rows, route.origin, (next) => send(connection, { ...next, ...plan.run }));
+    await loadIncludes(plan, rows, route.origin, (next) => send(connection, next));
     return rows;
   });
 }
@@ -156,7 +179,7 @@ export function findStream(
   const plan = planFind(table, where, options);
   const route = resolve(db);
   const complete = (rows: unknown[], own: Route): Promise<void> =>
-    loadIncludes(plan, rows, route.origin, (next) => execute(own, { ...next, ...plan.run }));
+    loadIncludes(plan, rows, route.origin, (next) => execute(own, next));
   return stream({
     route,
     statement: renderFind(plan, resultReader(plan, route.origin)),

@@ -1,91 +1,117 @@
-// Loads relations for rows that have been found: one statement per relation.
+// Loads relations: in the statement of the rows themselves, or in one more for rows that have been found.
 import type { PlainObject } from '../../checks.js';
-import { lastField, type RawRow, type ServerRow } from '../../connection/driver/rows.js';
+import { afterNulls, lastField, type ServerRow } from '../../connection/driver/rows.js';
 import type { Origin } from '../../connection/session/route.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { MultipleRowsError } from '../../errors.js';
 import { Parameters } from '../../sql/parameters.js';
-import { compileTests, whereClause } from '../../where/compile.js';
-import { KEY_POSITION, keyList } from '../table/keys.js';
-import type { Table } from '../table/table.js';
-import { orderClause, orderOf } from './order.js';
+import { keyList } from '../table/keys.js';
+import { type Branch, fitsBeside, type Include, includeSql, tagOf } from './include-sql.js';
 import { resultReader, storedText } from './results.js';
-import { type FindPlan, selectList, selectSql } from './select.js';
+import type { FindPlan } from './select.js';
 
 export type Runner = <T>(statement: Statement<T>) => Promise<{ rows: T[] }>;
 
-type Included = FindPlan['includes'][number];
-
-function includeSql(owner: Table, { join, plan }: Included, keys: RawRow[], parameters: Parameters): string {
-  const { target } = join;
-  const scope = target.scope(parameters);
-  const list = keyList(owner, join.from, keys, parameters);
-  const related = [join.matches(list.columns, scope.tables[0])];
-  if (plan.limit !== undefined) {
-    const perParent = selectSql(plan, scope, selectList(plan), related);
-    return `SELECT related.*, ${KEY_POSITION} FROM ${list.from}, LATERAL (${perParent}) AS related`;
-  }
-  const where = whereClause([...related, ...compileTests(plan.where, scope)]);
-  const order = join.many ? orderClause(plan.order ?? orderOf(target, undefined), scope) : '';
-  return `SELECT ${selectList(plan)}, ${KEY_POSITION} FROM ${list.from}, ${target.sql}${where}${order}`;
+/** A row of a relation, among those of the statement. */
+class Tagged {
+  constructor(
+    readonly tag: string,
+    readonly result: unknown,
+  ) {}
 }
 
-/** The distinct keys of the parents, and for each parent the index of its key; -1 if part of it is NULL. */
-function collectKeys(
+/** A statement whose result has related rows too, and how to hand those to their parents. */
+interface Including<T> {
+  readonly statement: Statement<T | Tagged>;
+  /** Parts the statement's own rows from the related ones. `attach` sets the relations on those that are kept. */
+  sort(rows: (T | Tagged)[]): { own: T[]; attach(parents: readonly unknown[]): Left[] };
+}
+
+/** Rows whose relations did not fit into the statement. */
+type Left = readonly [plan: FindPlan, rows: unknown[]];
+
+function attach(
   plan: FindPlan,
-  { join }: Included,
+  branches: readonly Branch[],
   parents: readonly object[],
-): { keys: RawRow[]; slots: number[] } {
-  const keys: RawRow[] = [];
-  const seen = new Map<string, number>();
-  const slots = parents.map((parent) => {
-    const key = join.from.map((field) => storedText(plan, parent, field));
-    if (key.includes(null)) return -1;
-    const text = key.join('\0');
-    return seen.get(text) ?? seen.set(text, keys.push(key) - 1).get(text)!;
+  byTag: Map<string, unknown[]>,
+): Left[] {
+  return branches.flatMap((branch) => {
+    const { key, join, below } = branch;
+    const used = new Set<unknown[]>();
+    for (const parent of parents) {
+      const texts = join.from.map((field) => storedText(plan, parent, field));
+      const group = (!texts.includes(null) && byTag.get(tagOf(branch, texts))) || [];
+      if (!join.many && group.length > 1) {
+        throw new MultipleRowsError(`${join.label} matches several rows for one record. Add orderBy to pick one.`);
+      }
+      (parent as PlainObject)[key] = !join.many ? (group[0] ?? null) : used.has(group) ? group.slice() : group;
+      used.add(group);
+    }
+    if (branch.plan.includes.length === 0) return [];
+    const children = [...used].flat() as object[];
+    return below ? attach(branch.plan, below, children, byTag) : [[branch.plan, children] as const];
   });
-  return { keys, slots };
 }
 
-async function loadOne(
+/** Adds the relations to `own`, the statement of the rows. Without a reader, those are left out of the result. */
+export function including<T>(
   plan: FindPlan,
-  included: Included,
-  parents: object[],
+  includes: readonly Include[],
+  own: Statement<T>,
+  origin: Origin,
+): Including<T> {
+  const parameters = new Parameters([...own.values!]);
+  const { text, top, all } = includeSql(own.text, own.read ? plan.selected : [], includes, parameters);
+  const readers = all.map((branch) => resultReader(branch.plan, origin));
+  function read(row: ServerRow): T | Tagged {
+    const tag = lastField(row);
+    if (tag === null) return own.read!(row);
+    const index = parseInt(tag) - 1;
+    const { start, join } = all[index];
+    // The server writes the same list with other escapes and spaces than JavaScript does.
+    const spelt =
+      join.from.length > 1 ? tagOf(all[index], JSON.parse(tag.slice(tag.indexOf(':') + 1)) as string[]) : tag;
+    return new Tagged(spelt, readers[index](afterNulls(row, start)));
+  }
+  function sort(rows: (T | Tagged)[]): ReturnType<Including<T>['sort']> {
+    const byTag = new Map<string, unknown[]>();
+    const kept: T[] = [];
+    for (const row of rows) {
+      if (!(row instanceof Tagged)) kept.push(row);
+      else if (byTag.get(row.tag)?.push(row.result) === undefined) byTag.set(row.tag, [row.result]);
+    }
+    return { own: kept, attach: (parents) => attach(plan, top, parents as object[], byTag) };
+  }
+  const outputs = [plan, ...all.map((branch) => branch.plan)].map(({ table }) => table.output);
+  const output = { dates: outputs.some(({ dates }) => dates), floats: outputs.some(({ floats }) => floats) };
+  const { values } = parameters;
+  const guards = own.guards &&
+    parameters.knownGuards() && [...own.guards, ...(values.length > own.values!.length ? parameters.guards : [])];
+  const stablePlan = own.stablePlan && values.length === own.values!.length;
+  return { statement: { ...own, text, values, read, output, guards, stablePlan, isLookup: false }, sort };
+}
+
+/** Loads the relations of rows that have been found, in one statement unless that would have too many columns. */
+export async function loadIncludes(
+  plan: FindPlan,
+  parents: readonly unknown[],
   origin: Origin,
   run: Runner,
 ): Promise<void> {
-  const { join } = included;
-  const { keys, slots } = collectKeys(plan, included, parents);
-  const parameters = new Parameters();
-  // Built even with no keys, so that a mistake in the options does not wait for data to show.
-  const text = includeSql(plan.table, included, keys, parameters);
-  const build = resultReader(included.plan, origin);
-  // The position is the last field, which the readers leave alone.
-  const read = (row: ServerRow): { slot: number; child: object } => ({
-    slot: Number(lastField(row)) - 1,
-    child: build(row) as object,
-  });
-  const { rows } = keys.length
-    ? await run({ text, values: parameters.values, read, output: join.target.output })
-    : { rows: [] };
-
-  const groups = keys.map((): object[] => []);
-  for (const { slot, child } of rows) groups[slot].push(child);
-  if (!join.many && groups.some((group) => group.length > 1)) {
-    throw new MultipleRowsError(`${join.label} matches several rows for one record. Add orderBy to pick one.`);
+  const { table, includes } = plan;
+  for (const group of fitsBeside(0, includes) ? [includes] : includes.map((include) => [include])) {
+    const fields = [...new Set(group.flatMap(({ join }) => join.from))];
+    const keys = parents.map((parent) => fields.map((field) => storedText(plan, parent as object, field)));
+    const parameters = new Parameters();
+    const list = keyList(table, fields, keys, parameters);
+    const text = `SELECT ${fields.map(({ sql }, i) => `${list.columns[i]} AS ${sql}`).join(', ')} FROM ${list.from}`;
+    const own = { text, values: parameters.values, guards: [table.lookupSql], ...plan.run };
+    // Built even with no parents, so that a mistake in the options does not wait for data to show.
+    const loading = including(plan, group, own, origin);
+    if (parents.length === 0) continue;
+    for (const [inner, rows] of loading.sort((await run(loading.statement)).rows).attach(parents)) {
+      await loadIncludes({ ...inner, run: plan.run }, rows, origin, run);
+    }
   }
-  parents.forEach((parent, i) => {
-    const group = groups[slots[i]] ?? [];
-    (parent as PlainObject)[included.key] = join.many ? group.slice() : (group[0] ?? null);
-  });
-  await loadIncludes(
-    included.plan,
-    rows.map(({ child }) => child),
-    origin,
-    run,
-  );
-}
-
-export async function loadIncludes(plan: FindPlan, parents: unknown[], origin: Origin, run: Runner): Promise<void> {
-  for (const included of plan.includes) await loadOne(plan, included, parents as object[], origin, run);
 }

@@ -22,7 +22,7 @@ export function load(table: Table, record: Values, where: unknown, options: Read
   return exclusively(record, options.signal, async (route) => {
     let statement: Statement<RawRow>;
     if (where === undefined && snapshotOf(record)) {
-      statement = { ...lookupStatement(table, identify(table, record, 'load').key), ...options };
+      statement = { ...lookupStatement(table, identify(table, record, 'load').key, fieldsOf), ...options };
     } else {
       const plan = planFind(table, where === undefined ? conditionOfSetFields(table, record) : where, options);
       statement = renderFind({ ...plan, order: [], limit: 2, requiredBy: 'load' }, fieldsOf);

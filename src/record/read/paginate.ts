@@ -119,6 +119,13 @@ export async function paginate(
     next = raws.length > limit ? encodeCursor(ordering, keys.map(textOf)) : null;
     return page.map((raw) => build(raw));
   };
-  const statement = { text, values: parameters.values, read: fieldsOf, output: table.output, ...plan.run };
+  const statement = {
+    text,
+    values: parameters.values,
+    guards: parameters.knownGuards(),
+    read: fieldsOf,
+    output: table.output,
+    ...plan.run,
+  };
   return { rows: await runFind(route, plan, statement, cut), next };
 }

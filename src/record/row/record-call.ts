@@ -1,6 +1,7 @@
 // What `save`, `load` and `delete` share.
 import { unlessAborted } from '../../connection/driver/waits.js';
-import { inTurn, resolve, type Route } from '../../connection/session/route.js';
+import { resolve, type Route } from '../../connection/session/route.js';
+import { inTurn } from '../../connection/session/turn.js';
 import { UsageError } from '../../errors.js';
 import { encodeKeyPart } from '../table/keys.js';
 import type { Table } from '../table/table.js';
@@ -11,25 +12,33 @@ import { extrasOf, originOfRecord, snapshotOf, type Values } from './state.js';
  * Runs one call of a record at a time, at once if nothing is in the way. The connection's turn is taken first: a call
  * that waited for a savepoint while holding the record would block that savepoint's own use of the record.
  */
-export function exclusively<T>(
+export async function exclusively<T>(
   record: Values,
   signal: AbortSignal | undefined,
   work: (route: Route) => Promise<T>,
 ): Promise<T> {
-  return inTurn(resolve(undefined, originOfRecord(record)), signal, async (route) => {
-    const extras = extrasOf(record);
-    while (extras.waiting) {
-      const free = new Promise<void>((wake) => extras.waiting!.push(wake));
-      await (signal ? unlessAborted(free, signal) : free);
-    }
-    const waiting: (() => void)[] = (extras.waiting = []);
-    try {
-      return await work(route);
-    } finally {
-      extras.waiting = undefined;
-      for (const wake of waiting) wake();
-    }
-  });
+  const extras = extrasOf(record);
+  const own = resolve(undefined, originOfRecord(record));
+  // One that has to wait for the record would fall behind the calls that it shared a turn with.
+  const shares = !extras.calls;
+  extras.calls = (extras.calls ?? 0) + 1;
+  try {
+    return await inTurn(own, signal, shares, async (route) => {
+      while (extras.waiting) {
+        const free = new Promise<void>((wake) => extras.waiting!.push(wake));
+        await (signal ? unlessAborted(free, signal) : free);
+      }
+      const waiting: (() => void)[] = (extras.waiting = []);
+      try {
+        return await work(route);
+      } finally {
+        extras.waiting = undefined;
+        for (const wake of waiting) wake();
+      }
+    });
+  } finally {
+    extras.calls--;
+  }
 }
 
 /** One record cannot follow two transactions, and a write from outside would wait for a lock while holding the record. */

@@ -11,6 +11,8 @@ export type Snapshot = readonly (Parameter | undefined)[];
 interface Extras {
   /** The values of private fields. */
   hidden?: Map<string, unknown>;
+  /** How many of its saves, loads and deletes have been called and have not ended. */
+  calls?: number;
   /** Present while a save, load or delete runs: the calls that wait for it. */
   waiting?: (() => void)[];
   /** The connection of its latest write, unless that ran on a pool. */

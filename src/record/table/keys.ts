@@ -31,11 +31,17 @@ export function keyTest(table: Table, first: number): string {
   return tests.join(' AND ');
 }
 
-/** Whether a condition is the primary key and nothing else, so that the plan cannot depend on its values. */
-export function isByKey({ key }: Table, where: unknown): boolean {
+const isScalar = (value: unknown): boolean =>
+  typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint';
+
+/** Whether a condition is the primary key or one unique field and nothing else, so that its plan cannot depend on values. */
+export function isByKey(table: Table, where: unknown): boolean {
   if (where instanceof KeyCondition) return true;
-  if (!isPlainObject(where) || key.length === 0 || Object.keys(where).length !== key.length) return false;
-  return key.every((field) => ['string', 'number', 'bigint'].includes(typeof where[field.key]));
+  if (!isPlainObject(where)) return false;
+  const keys = Object.keys(where);
+  if (keys.length === 0 || !keys.every((key) => isScalar(where[key]) && table.hasField(key))) return false;
+  if (keys.length === 1 && table.field(keys[0]).options.unique) return true;
+  return keys.length === table.key.length && table.key.every(({ key }) => keys.includes(key));
 }
 
 /** The column of `keyList` that holds each key's position, from 1. */
@@ -70,7 +76,7 @@ export function keyList(
     rows = `(SELECT unnest(${arrays.join('), unnest(')}), generate_series(1, ${parameters.bind(String(keys.length))}::int))`;
   }
   const from = `${rows} AS pgrecord_keys (${names})`;
-  return { from, columns: columns.map((name, i) => comparable(fields[i], name)) };
+  return { from, columns };
 }
 
 /** The condition of a call by key, for the values that `encodeKey` gave. */

@@ -1,11 +1,12 @@
 import { isList, isPlainObject, type PlainObject } from '../../checks.js';
-import type { WrittenTable } from '../../connection/statement/failures.js';
+import { declarePrivate, type WrittenTable } from '../../connection/statement/failures.js';
 import { type Output, outputOf } from '../../connection/statement/session-check.js';
 import { DefinitionError, FieldNotFoundError, ReadOnlyError, UsageError } from '../../errors.js';
 import { quoteName } from '../../sql/names.js';
 import type { Parameters } from '../../sql/parameters.js';
 import type { Related, Scope, Source } from '../../where/nodes.js';
 import { Field, type FieldOptions } from './field.js';
+import { keyTest } from './keys.js';
 import { checkClassFields, checkKeyIsFree, hideField, PRIVATE_VALUES } from './members.js';
 
 /** A class that extends `SQL.Record`. */
@@ -61,6 +62,8 @@ export class Table implements Source, WrittenTable {
   readonly keysByColumn = new Map<string, string>();
   /** The select list of a full row. */
   readonly columns: string;
+  /** Selects the full row with the key from $1 on, or without a key, all. It is also the guard of the table. */
+  readonly lookupSql: string;
   readonly output: Output;
   readonly relationKeys: readonly string[];
   /** Set while a trial instance is made. */
@@ -73,7 +76,8 @@ export class Table implements Source, WrittenTable {
   constructor(readonly recordClass: new () => PlainObject) {
     const statics = (this.statics = recordClass as Statics & RecordClass & typeof recordClass);
     const { table, schema, fields, relations = {} } = statics;
-    this.name = recordClass.name || String(table);
+    // A minifier leaves a class a letter or two for a name, which would tell the reader of a message nothing.
+    this.name = recordClass.name.length > 2 || typeof table !== 'string' ? recordClass.name || String(table) : table;
     if (typeof table !== 'string' || table === '') this.refuse('needs a static table');
     if (!isPlainObject(fields) || Object.keys(fields).length === 0) this.refuse('needs static fields');
     this.tableName = table;
@@ -94,6 +98,7 @@ export class Table implements Source, WrittenTable {
       this.refuse('has a versionField that is not a smallint, integer or bigint');
     }
     this.columns = this.fields.map((field) => field.sql).join(', ');
+    this.lookupSql = `SELECT ${this.columns} FROM ${this.sql}${this.key.length > 0 ? ` WHERE ${keyTest(this, 1)}` : ''}`;
     this.output = outputOf(this.fields.map((field) => field.type));
     this.relationKeys = Object.keys(relations);
 
@@ -102,7 +107,10 @@ export class Table implements Source, WrittenTable {
       checkKeyIsFree(this.name, prototype, field.key, field.columnName);
       if (this.keysByColumn.has(field.columnName)) this.refuse(`has two fields for the column ${field.sql}`);
       this.keysByColumn.set(field.columnName, field.key);
-      if (field.isPrivate) hideField(prototype, field);
+      if (field.isPrivate) {
+        hideField(prototype, field);
+        declarePrivate(table, field.columnName);
+      }
     }
     for (const key of this.relationKeys) {
       checkKeyIsFree(this.name, prototype, key);
@@ -135,6 +143,7 @@ export class Table implements Source, WrittenTable {
 
   /** The scope for conditions on this table. Inside a statement on a table of the same name, it gets an alias. */
   scope(parameters: Parameters, outer?: Scope): Scope {
+    parameters.guards.push(this.lookupSql);
     const alias = outer?.tables.includes(this.ownName) ? `pgrecord_${outer.tables.length}` : this.ownName;
     return { source: this, parameters, tables: [...(outer?.tables ?? []), alias], depth: outer?.depth ?? 0 };
   }

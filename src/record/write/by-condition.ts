@@ -58,6 +58,7 @@ async function writeWhere(
     read: plan && resultReader(plan, route.origin),
     output: plan && table.output,
     stablePlan: isByKey(table, where) && !parameters.inFragment,
+    guards: parameters.knownGuards(),
     table,
     writes: true,
     signal,

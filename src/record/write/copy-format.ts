@@ -1,4 +1,7 @@
 // Writes rows in the text format of COPY.
+import { checkSignal } from '../../checks.js';
+import { hasNullElement, wrongSetting } from '../../connection/statement/session-check.js';
+import { pacer } from '../../connection/stream/copy-in.js';
 import { InvalidValueError } from '../../errors.js';
 import { Fragment, valueNow } from '../../sql/fragment.js';
 import { escapeInSlices } from '../../types/text.js';
@@ -36,11 +39,14 @@ class Encoder {
   constructor(
     private readonly table: Table,
     private readonly now: string,
+    private readonly arrayNulls: boolean,
   ) {}
 
   /** Returns the chunk before this row, if that is complete. */
   add(row: unknown): Chunk | undefined {
     const values = cellsToInsert(this.table, row);
+    if (!this.arrayNulls && values.some((cell) => typeof cell === 'string' && hasNullElement(cell)))
+      throw wrongSetting('array_nulls', 'off');
     let { fields } = this.open;
     let set = 0;
     for (const value of values) if (value !== undefined) set++;
@@ -64,15 +70,28 @@ class Encoder {
   }
 }
 
-/** @param now What `SQL.valueNow` stands for. */
-export async function* encodeChunks(table: Table, rows: Rows, now: string): AsyncGenerator<Chunk, undefined> {
-  const encoder = new Encoder(table, now);
-  let chunk;
+/** @param now What `SQL.valueNow` stands for. @param arrayNulls Whether the session reads NULL in an array as NULL. */
+export async function* encodeChunks(
+  table: Table,
+  rows: Rows,
+  now: string,
+  arrayNulls: boolean,
+  signal: AbortSignal | undefined,
+): AsyncGenerator<Chunk, undefined> {
+  const encoder = new Encoder(table, now, arrayNulls);
+  const pace = pacer();
+  let chunk, wait;
   // Two loops, because `for await` would cost a synchronous source several promises per row.
   if (Symbol.asyncIterator in rows) {
-    for await (const row of rows) if ((chunk = encoder.add(row))) yield chunk;
+    for await (const row of rows) {
+      if ((chunk = encoder.add(row))) yield chunk;
+      if ((wait = pace())) await wait.then(() => checkSignal(signal));
+    }
   } else {
-    for (const row of rows) if ((chunk = encoder.add(row))) yield chunk;
+    for (const row of rows) {
+      if ((chunk = encoder.add(row))) yield chunk;
+      if ((wait = pace())) await wait.then(() => checkSignal(signal));
+    }
   }
   if ((chunk = encoder.flush())) yield chunk;
 }

@@ -13,7 +13,7 @@ import type { Table } from '../table/table.js';
 import { type Chunk, encodeChunks, type Rows } from './copy-format.js';
 
 const CHUNKS_PER_SHARED_COPY = 64;
-const NOW_IN_UTC = `SELECT to_char(now() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US"+00"')`;
+const NOW_IN_UTC = `SELECT to_char(now() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US"+00"'), current_setting('array_nulls')`;
 
 /**
  * One COPY has one column list, so a new one starts whenever the rows' fields change, and a transaction makes them
@@ -34,8 +34,8 @@ export async function copyRows(
   const { blocks } = currentContext();
 
   async function copyAll(conn: Db): Promise<number> {
-    const [[now]] = (await execute(resolve(conn), { text: NOW_IN_UTC, values: [], read: fieldsOf })).rows;
-    const chunks = encodeChunks(table, rows as Rows, now!);
+    const [[now, arrayNulls]] = (await execute(resolve(conn), { text: NOW_IN_UTC, values: [], read: fieldsOf })).rows;
+    const chunks = encodeChunks(table, rows as Rows, now!, arrayNulls === 'on', signal);
     async function pull(): Promise<Chunk | undefined> {
       const { value } = await (route.connection ? chunks.next() : inContext({ blocks }, () => chunks.next()));
       expected += value?.rows ?? 0;
@@ -69,6 +69,7 @@ export async function copyRows(
           text: `COPY ${table.sql} (${fields.map(({ sql }) => sql).join(', ')}) FROM STDIN`,
           table,
           signal,
+          alone: true,
         };
         const source = route.connection ? buffered : sameFields(fields, Infinity);
         total += await withConnection(resolve(conn), statement, (connection) => copyIn(connection, statement, source));

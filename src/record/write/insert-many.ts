@@ -52,7 +52,16 @@ function renderInsert(
   const head = `INSERT INTO ${table.sql} (${fields.map(({ sql }) => sql).join(', ')})${overriding}`;
   const text = `${head} ${source}${conflict.clause}${returningClause(selected)}`;
   const output = selected.length > 0 ? table.output : undefined;
-  return { text, values: parameters.values, read: keepRow, output, table, writes: true, ...run };
+  return {
+    text,
+    values: parameters.values,
+    read: keepRow,
+    guards: parameters.inFragment ? undefined : [table.lookupSql],
+    output,
+    table,
+    writes: true,
+    ...run,
+  };
 }
 
 /** Sends the rows in as many statements as they need. Returns what came back, and how many rows are stored. */

@@ -1,5 +1,5 @@
 // Judges how many rows a write by key reached.
-import type { RawRow } from '../../connection/driver/rows.js';
+import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
 import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import type { CallOptions } from '../../connection/statement/statement.js';
@@ -41,7 +41,7 @@ export async function findUnreached(
   { key, version }: RowIdentity,
   { signal }: CallOptions,
 ): Promise<RawRow | undefined> {
-  const [row] = (await execute(route, { ...lookupStatement(table, key), replica: false, signal })).rows;
+  const [row] = (await execute(route, { ...lookupStatement(table, key, fieldsOf), replica: false, signal })).rows;
   return version === undefined || row?.[table.version!.index] === version ? row : undefined;
 }
 
@@ -69,5 +69,7 @@ export async function isRedundant(
   const parameters = new Parameters([...key]);
   const tests = [keyTest(table, 1), ...changes.map((change) => holdsChange(change.field.sql, change, parameters))];
   const text = `SELECT FROM ${table.sql}${whereClause(tests)}`;
-  return (await execute(route, { text, values: parameters.values, replica: false, signal })).rowCount === 1;
+  return (
+    (await execute(route, { text, values: parameters.values, prepare: false, replica: false, signal })).rowCount === 1
+  );
 }

@@ -77,10 +77,21 @@ function renderSave(
   { changes, update, expected }: SavePlan,
   { signal, prepare }: CallOptions,
 ): Statement<RawRow> {
-  const { text, values, stablePlan } = update
+  const { text, values, stablePlan, guards } = update
     ? updateSql(table, changes, update.identity, expected)
     : insertSql(table, changes, expected);
-  return { text, values, stablePlan, read: fieldsOf, output: table.output, table, writes: true, signal, prepare };
+  return {
+    text,
+    values,
+    stablePlan,
+    guards,
+    read: fieldsOf,
+    output: table.output,
+    table,
+    writes: true,
+    signal,
+    prepare,
+  };
 }
 
 /** Whether to take a field from RETURNING. An object that was edited in place since it was sent, or is still right, stays. */

@@ -5,8 +5,8 @@ import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
 import { Fragment } from '../../sql/fragment.js';
-import { tokenize } from '../../sql/lexer.js';
 import { Parameters } from '../../sql/parameters.js';
+import { namesIn } from '../../sql/statements.js';
 import { byteaCodec } from '../../types/text.js';
 import type { Parameter } from '../../types/untyped.js';
 import { comparable } from '../../where/operands.js';
@@ -32,10 +32,8 @@ export interface Conflict {
 }
 
 function fieldsNamedIn(table: Table, { text }: Fragment): readonly Field[] {
-  const words = Array.from(tokenize(text.split(/\bwhere\b/i)[0]), (token) =>
-    token.kind === 'word' ? token.text.toLowerCase() : token.text,
-  );
-  const named = table.fields.filter(({ sql, columnName }) => words.includes(sql) || words.includes(columnName));
+  const names = namesIn(text.split(/\bwhere\b/i)[0]);
+  const named = table.fields.filter(({ columnName }) => names.includes(columnName));
   return named.length > 0 ? named : table.key;
 }
 

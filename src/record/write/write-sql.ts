@@ -14,6 +14,7 @@ export interface Write {
   readonly text: string;
   readonly values: Parameter[];
   readonly stablePlan: boolean;
+  readonly guards: readonly string[] | undefined;
 }
 
 const MAX_CACHED = 256;
@@ -44,7 +45,7 @@ function write(
   if (identity?.version !== undefined) values.push(identity.version);
   if (expected?.some(isLarge)) {
     const text = `${build(slots, first)} RETURNING ${sparingColumns(table, expected, parameters)}`;
-    return { text, values, stablePlan: false };
+    return { text, values, stablePlan: false, guards: undefined };
   }
   const texts = textsOf(table);
   let text = texts.get(name);
@@ -52,7 +53,8 @@ function write(
     if (texts.size >= MAX_CACHED) texts.clear();
     texts.set(name, (text = `${build(slots, first)}${expected ? ` RETURNING ${table.columns}` : ''}`));
   }
-  return { text, values, stablePlan: !parameters.inFragment };
+  if (!expected) parameters.guards.push(table.lookupSql);
+  return { text, values, stablePlan: !parameters.inFragment, guards: parameters.knownGuards() };
 }
 
 function rowTest(table: Table, { version }: RowIdentity, first: number): string {

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import pg from 'pg';
 import SQL, { sql } from 'pgrecord';
 import { expect, onTestFinished, test } from 'vitest';
@@ -76,4 +77,41 @@ test('onQuery reports each statement without its values, until it is unsubscribe
     { ...select, text: 'nonsense', rowCount: null, error },
   ]);
   expect(JSON.stringify(events)).not.toContain('hunter2');
+});
+
+test('a server error has its SQL, also from conn.query, and is classified when it leaves a block', async () => {
+  expect((await rejection(Member.find({ email: 'hunter2', age: sql`1 / 0` }))).sql).toMatch(/^SELECT .*"email" = \$1/);
+  const text = `UPDATE books SET title = NULL`;
+  for (const block of [SQL.transaction, SQL.connected])
+    expect(await rejection(block((conn) => conn.query(text)))).toMatchObject({
+      name: 'NotNullViolationError',
+      sql: text,
+    });
+});
+
+test('a timeout while the transaction is idle keeps its reason', async () => {
+  const settings = { idle_in_transaction_session_timeout: 50 };
+  for (const then of [() => {}, () => Member.count()]) {
+    const idle = async (conn) => (await Member.count(), await new Promise((ended) => conn.once('end', ended)), then());
+    expect(await rejection(SQL.transaction(idle, { settings }))).toMatchObject({
+      name: 'ConnectionError',
+      message: expect.stringContaining('idle-in-transaction'),
+      cause: { code: '25P03' },
+    });
+  }
+});
+
+test('the server’s report shows no private value', async () => {
+  await db.observe('CREATE UNIQUE INDEX secrets ON members (secret)');
+  onTestFinished(() => db.observe('DROP INDEX secrets'));
+  const bad = { email: 'di', secret: 'hunter2)\n(x', age: -1 };
+  const writes = [
+    () => new Member(bad).save(),
+    () => Member.copyFrom([bad]),
+    () => Member.insertMany([{ ...bad, age: 1, email: null }]),
+    () => Member.updateWhere(SQL.everyRow, { secret: 'hunter2' }),
+    () => SQL.query('UPDATE members SET secret = $1, age = -1', ['hunter2']),
+  ];
+  for (const write of writes) expect(inspect(await rejection(write()))).not.toContain('hunter2');
+  expect((await rejection(new Member({ email: 'ann' }).save())).detail).toContain('(ann)');
 });

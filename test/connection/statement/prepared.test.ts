@@ -1,5 +1,5 @@
 import SQL from 'pgrecord';
-import { beforeEach, expect, onTestFinished, test } from 'vitest';
+import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { range, rejection } from '../../support/async.js';
 import { idField, recordClass } from '../../support/club.js';
 import { useDatabase } from '../../support/database.js';
@@ -12,6 +12,8 @@ beforeEach(async () => {
     `DROP TABLE IF EXISTS items; CREATE TABLE items (id serial PRIMARY KEY, name varchar(9), size int); INSERT INTO items DEFAULT VALUES`,
   );
   pool = db.newPool({ max: 1 });
+  // The first statement learns whether the connection is direct, and so is not prepared.
+  await Item.count(pool);
 });
 const prepared = async () =>
   (await pool.query('SELECT statement FROM pg_prepared_statements ORDER BY prepare_time')).rows.map(
@@ -127,11 +129,40 @@ test('a key that changed its type still finds the right row to delete', async ()
   expect(await db.observe('SELECT at FROM moments')).toEqual([{ at: new Date('2024-01-01T11:00Z') }]);
 });
 
-test('an update by key that writes a type which could round is not prepared, even from a private field', async () => {
-  const Priced = recordClass('items', { id: idField, size: { type: 'numeric' } }, { privateFields: ['size'] });
-  for (const values of [{ size: 1 }, new Priced({ size: 1 })])
-    expect(await Priced.updateWhere(pool, { id: 1 }, values)).toBe(1);
-  expect(await prepared()).toEqual([]);
+describe.each([
+  ['int', 'text', '90210', '01234'],
+  ['real', 'float8', '0.5', '0.1234567890123'],
+  ['date', 'text', '2024-01-01', '2024-1-2'],
+  ['uuid', 'text', 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11', 'B0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11'],
+])('after a column goes from %s to %s', (from, to, before, after) => {
+  const Zip = recordClass('items', { id: idField, name: { type: 'text', unique: true } });
+  const always = { prepare: true };
+  const stored = async () => (await db.observe('SELECT name::text FROM items ORDER BY id DESC'))[0].name;
+  const storing = (write) => async (name) => (await write(name), stored());
+  const finding = (find) => async (name) => (
+    await db.observe('UPDATE items SET name = $1', [name]),
+    (await find(name)) === 1 && name
+  );
+
+  test.each([
+    ['updateWhere', storing((name) => Zip.updateWhere(pool, { id: 1 }, { name }))],
+    ['updateWhere of all', storing((name) => Zip.updateWhere(pool, SQL.everyRow, { name }, always))],
+    [
+      'insertMany',
+      storing((name) =>
+        SQL.transaction(() => Zip.insertMany(pool, [{ name }], { ...always, returns: [] }), { pool, retries: 1 }),
+      ),
+    ],
+    ['SQL.rows', storing((name) => SQL.rows('UPDATE items SET name = $1', [name], { pool, ...always }))],
+    ['a partial lookup', finding((name) => Zip.findOne(pool, { name }, { returns: 'id' }))],
+    ['count', finding((name) => Zip.count(pool, { name }, always))],
+    ['a fragment', finding((name) => Zip.count(pool, SQL.sql`name = ${name}`, always))],
+  ])('a warm connection gives for %s what a fresh one does', async (_, run) => {
+    await db.observe(`ALTER TABLE items ALTER name TYPE ${from} USING NULL`);
+    expect([await run(before), await run(before), (await prepared()).length > 0]).toEqual([before, before, true]);
+    await db.observe(`ALTER TABLE items ALTER name TYPE ${to}`);
+    expect(await run(after)).toBe(after);
+  });
 });
 
 test('a transaction with its own search_path prepares nothing', async () => {

@@ -62,6 +62,7 @@ describe('the default pool', () => {
     expect(await Member.count()).toBe(3);
     await SQL.end();
     await SQL.end();
+    db.pool = SQL.connect(db.url);
   });
 });
 

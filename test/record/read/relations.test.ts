@@ -18,10 +18,10 @@ const db = useClub(
 const pluck = (rows, key) => rows.map((row) => row[key]);
 
 describe('include', () => {
-  test('loads each relation in one statement, nested too', async () => {
+  test('loads all relations in the statement of the rows, nested too', async () => {
     let members;
     const include = { branch: { include: { parent: true } }, loans: { include: { book: true } }, books: true };
-    expect(await statementsOf(async () => (members = await Member.find({}, { include })))).toHaveLength(6);
+    expect(await statementsOf(async () => (members = await Member.find({}, { include })))).toHaveLength(1);
     expect(members.map(({ branch }) => branch && `${branch.name} of ${branch.parent.name}`)).toEqual([
       'north of head',
       'north of head',
@@ -99,6 +99,38 @@ describe('include', () => {
       expect(await members[0].loans[0].set('fee', 1).save()).toBe(true);
     },
   );
+
+  test('takes more statements only where one would have too many columns', async () => {
+    const columns = Array.from({ length: 900 }, (_, i) => `c${i}`);
+    await db.observe(
+      `CREATE TABLE wide (id serial PRIMARY KEY, ${columns.join(' int, ')} int); INSERT INTO wide (c899) VALUES (2), (1)`,
+    );
+    const fields = { id: idField, ...Object.fromEntries(columns.map((name) => [name, { type: 'integer' }])) };
+    const Wide = recordClass('wide', fields, {
+      relations: { other: SQL.belongsTo(() => Wide, 'c899'), self: SQL.hasMany(() => Wide, 'id') },
+    });
+    const [first] = await Wide.find({}, { include: { self: true, other: { include: { other: true } } } });
+    expect([first.self[0].id, first.other.id, first.other.other.c899]).toEqual([1, 2, 2]);
+  });
+
+  test('shares one record among the parents that refer to it, and under a lock sees what that waited for', async () => {
+    const [ann, bob] = await Member.find({}, { include: { branch: true } });
+    expect(ann.branch).toBe(bob.branch);
+    let waiting;
+    await SQL.transaction(async () => {
+      await Member.findByPk(3, { lock: 'update' });
+      waiting = SQL.detached(() =>
+        SQL.transaction(() => Member.findByPk(3, { lock: 'update', include: { loans: true } })),
+      );
+      await expect
+        .poll(() =>
+          db.observe(`SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()`),
+        )
+        .toHaveLength(1);
+      await Loan.insertMany([{ memberId: 3, bookId: 1 }]);
+    });
+    expect((await waiting).loans).toHaveLength(1);
+  });
 
   test('mistakes are errors even with no rows', async () => {
     await expect(Member.find({ id: 0 }, { include: { loan: true } })).rejects.toThrow('no relation "loan"');

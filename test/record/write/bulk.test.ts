@@ -201,3 +201,26 @@ describe('raw COPY', () => {
     expect(await SQL.copyFrom(IN, querying())).toBe(1);
   });
 });
+
+test('a COPY that fails while its data is backed up leaves the process and the pool whole', async () => {
+  await db.observe(`CREATE TABLE doomed (line text); CREATE FUNCTION doom() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(1); RAISE 'no'; END $$;
+    CREATE TRIGGER doom BEFORE INSERT ON doomed FOR EACH ROW EXECUTE FUNCTION doom()`);
+  const pool = db.newPool({ max: 1 });
+  const lines = range(30_000, () => `${'x'.repeat(1000)}\n`);
+  expect((await rejection(SQL.copyFrom('COPY doomed FROM STDIN', lines, { pool }))).code).toBe('P0001');
+  expect(await Book.count(pool)).toBe(0);
+});
+
+test('a source that never waits leaves room for its signal', async () => {
+  function* endless(item) {
+    for (;;) yield item;
+  }
+  const options = () => ({ signal: AbortSignal.timeout(100) });
+  await expect(Book.copyFrom(endless({ title: 'x' }), options())).rejects.toThrow(SQL.AbortError);
+  await expect(SQL.copyFrom('COPY books (title) FROM STDIN', endless(''), options())).rejects.toThrow(SQL.AbortError);
+});
+
+test('query_timeout does not end a COPY whose backend is at work', async () => {
+  const pool = db.newPool({ query_timeout: 300 });
+  expect(await SQL.copyTo('COPY (SELECT pg_sleep(1)) TO STDOUT', new PassThrough().resume(), { pool })).toBe(1);
+});

@@ -1,0 +1,56 @@
+// Settings that last for one transaction, and the scope of `SQL.withSettings`.
+import { checkArity, checkCallback, isPlainObject } from '../../checks.js';
+import { UsageError } from '../../errors.js';
+import { checkText } from '../../types/text.js';
+import type { Request } from '../driver/step.js';
+import { currentContext, inContext } from './context.js';
+
+export type SettingValues = { readonly [name: string]: string | number | boolean };
+
+export class LocalSettings {
+  /** Equal for equal settings. */
+  readonly key: string;
+
+  constructor(readonly values: ReadonlyMap<string, string | null>) {
+    this.key = JSON.stringify([...values]);
+  }
+
+  /** Checks `given`, and adds it to `outer`. Undefined if both are empty. */
+  static of(given: unknown, outer?: LocalSettings): LocalSettings | undefined {
+    const isScalar = (value: unknown): boolean => ['string', 'number', 'boolean'].includes(typeof value);
+    if (!isPlainObject(given) || !Object.values(given).every(isScalar)) {
+      throw new UsageError('settings must be an object of strings, numbers and booleans.');
+    }
+    const values = new Map(outer?.values);
+    for (const [name, value] of Object.entries(given))
+      values.set(checkText(name).toLowerCase(), checkText(String(value)));
+    return values.size > 0 ? new LocalSettings(values) : undefined;
+  }
+
+  has(name: string): boolean {
+    return this.values.has(name);
+  }
+
+  /** The statement that sets them until the end of the transaction. */
+  get request(): Request<never> {
+    const calls = Array.from(this.values, (_, i) => `set_config($${2 * i + 1}, $${2 * i + 2}, true)`);
+    return { text: `SELECT ${calls.join(', ')}`, values: [...this.values].flat() };
+  }
+}
+
+/**
+ * Gives every call inside `work` these transaction-local settings, such as the tenant and `role` for row-level
+ * security. It holds no connection between calls, and returns what `work` does.
+ */
+export function withSettings<T>(settings: SettingValues, work: () => T): T {
+  checkArity(arguments, 2, 'SQL.withSettings');
+  checkCallback(work, 'SQL.withSettings');
+  const context = currentContext();
+  for (let around = context.blocks; around; around = around.outer) {
+    if (around.block.state !== 'open') continue;
+    throw new UsageError(
+      'SQL.withSettings cannot start inside a block. Put it around the block, give a savepoint settings, or use SQL.detached.',
+    );
+  }
+  return inContext({ settings: LocalSettings.of(settings, context.settings) }, work);
+}

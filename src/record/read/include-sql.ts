@@ -1,0 +1,105 @@
+// One statement for rows and their relations. Each relation is a CTE that joins to the one above it, and a UNION ALL
+// gives each its own columns, so that values keep their types and their text. The last column is the row's tag: NULL
+// for the rows themselves, and for related ones the relation's number and the key that they were found by.
+import type { Parameters } from '../../sql/parameters.js';
+import { compileTests, whereClause } from '../../where/compile.js';
+import { comparable } from '../../where/operands.js';
+import type { Field } from '../table/field.js';
+import { orderClause, orderOf } from './order.js';
+import { type FindPlan, selectList, selectSql } from './select.js';
+
+export type Include = FindPlan['includes'][number];
+
+/** One relation in the statement. */
+export interface Branch extends Include {
+  readonly number: number;
+  /** How many columns come before its own. */
+  readonly start: number;
+  /** Undefined if the relations below it do not fit into the statement. */
+  readonly below: readonly Branch[] | undefined;
+}
+
+/** A result can have 1,664. */
+const MAX_COLUMNS = 1650;
+
+function widthOf(includes: readonly Include[]): number {
+  return includes.reduce((sum, { plan }) => sum + plan.selected.length + widthOf(plan.includes), 0);
+}
+
+export function fitsBeside(columns: number, includes: readonly Include[]): boolean {
+  return columns + widthOf(includes) <= MAX_COLUMNS;
+}
+
+/** The tag of the rows that are related to a parent with this key. */
+export function tagOf({ number }: Branch, key: readonly (string | null)[]): string {
+  return `${number}:${key.length === 1 ? key[0] : JSON.stringify(key)}`;
+}
+
+function relatedSql({ join, plan, number }: Branch, parent: string, parameters: Parameters): string {
+  const { target, from } = join;
+  const scope = target.scope(parameters);
+  const names = from.map((_, i) => `pgrecord_key_${i}`);
+  const columns = from.map(({ sql }) => sql).join(', ');
+  // By their text, so that parents whose keys are equal but spelt differently each find theirs.
+  const text = from.length === 1 ? columns : `to_json(ARRAY[${from.map(({ sql }) => `concat(${sql})`).join(', ')}])`;
+  const distinct = `SELECT DISTINCT ON (1) concat('${number}:', ${text}) COLLATE "C", ${columns} FROM ${parent} WHERE num_nulls(${columns}) = 0`;
+  const keys = `(${distinct}) AS pgrecord_keys (pgrecord_tag, ${names.join(', ')})`;
+  const related = [
+    join.matches(
+      from.map((field, i) => comparable(field, names[i])),
+      scope.tables[0],
+    ),
+  ];
+  if (plan.limit !== undefined) {
+    return `SELECT related.*, pgrecord_tag FROM ${keys}, LATERAL (${selectSql(plan, scope, selectList(plan), related)}) AS related`;
+  }
+  const where = whereClause([...related, ...compileTests(plan.where, scope)]);
+  const order = join.many ? orderClause(plan.order ?? orderOf(target, undefined), scope) : '';
+  return `SELECT ${selectList(plan)}, pgrecord_tag FROM ${keys}, ${target.sql}${where}${order}`;
+}
+
+/**
+ * @param parents A query of the rows that the relations belong to.
+ * @param shown Its columns, if its rows are to be in the result.
+ */
+export function includeSql(
+  parents: string,
+  shown: readonly Field[],
+  includes: readonly Include[],
+  parameters: Parameters,
+): { text: string; top: Branch[]; all: Branch[] } {
+  const all: Branch[] = [];
+  const queries = [`pgrecord_rows_0 AS MATERIALIZED (${parents})`];
+  const parts = shown.length > 0 ? [{ name: 'pgrecord_rows_0', start: 0, fields: shown, tag: 'NULL' }] : [];
+  const goesDeep = fitsBeside(shown.length, includes);
+  let width = shown.length;
+
+  function add(include: Include, parent: string): Branch {
+    const { selected, includes: inner } = include.plan;
+    const below: Branch[] = [];
+    const branch = { ...include, number: all.length + 1, start: width, below: goesDeep ? below : undefined };
+    const name = `pgrecord_rows_${branch.number}`;
+    const storage = inner.length > 0 ? 'MATERIALIZED' : 'NOT MATERIALIZED';
+    all.push(branch);
+    queries.push(`${name} AS ${storage} (${relatedSql(branch, parent, parameters)})`);
+    parts.push({ name, start: width, fields: selected, tag: 'pgrecord_tag' });
+    width += selected.length;
+    if (goesDeep) for (const next of inner) below.push(add(next, name));
+    return branch;
+  }
+  const top = includes.map((include) => add(include, 'pgrecord_rows_0'));
+
+  const columnsOf = ({ name, fields }: (typeof parts)[number]): string =>
+    fields.map(({ sql }) => `${name}.${sql}`).join(', ');
+  const selects = parts.map((part, i) => {
+    // The first part gives every column its type, which a NULL beside a NULL would not.
+    if (i === 0) {
+      const joins = parts.slice(1).map(({ name }) => ` LEFT JOIN ${name} ON false`);
+      const tag = part.tag === 'NULL' ? 'NULL::text' : `${part.name}.${part.tag}`;
+      return `SELECT ${parts.map(columnsOf).join(', ')}, ${tag} FROM ${part.name}${joins.join('')}`;
+    }
+    const after = width - part.start - part.fields.length;
+    return `SELECT ${'NULL, '.repeat(part.start)}${columnsOf(part)}, ${'NULL, '.repeat(after)}${part.tag} FROM ${part.name}`;
+  });
+  return { text: `WITH ${queries.join(', ')} ${selects.join(' UNION ALL ')}`, top, all };
+}

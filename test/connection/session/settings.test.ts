@@ -1,0 +1,98 @@
+import { PassThrough } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import SQL from 'pgrecord';
+import { expect, onTestFinished, test } from 'vitest';
+import { collect, range, rejection } from '../../support/async.js';
+import { useDatabase } from '../../support/database.js';
+import { Note, interleaveTenants, useTenants } from '../../support/tenants.js';
+
+const db = useDatabase();
+const asTenant = useTenants(db);
+const SHOW = `SELECT coalesce(current_setting('app.tenant', true), '') AS tenant`;
+const tenant = async (options?) => (await SQL.oneRow(SHOW, [], options)).tenant;
+
+test('hundreds of interleaved tenants see and write only their own rows', () => interleaveTenants(db, asTenant, 300));
+
+test('scopes add up, hold no connection, and end', async () => {
+  const pool = db.newPool({ max: 1 });
+  const both = () => SQL.oneRow(`SELECT current_setting('a.x') || current_setting('a.y') AS v`, [], { pool });
+  await SQL.withSettings({ 'a.x': 1, 'a.y': 1 }, async () => {
+    expect([await SQL.withSettings({ 'A.Y': "'2" }, both), await both(), pool.idleCount]).toEqual([
+      { v: "1'2" },
+      { v: '11' },
+      1,
+    ]);
+    expect(await SQL.transaction(both, { pool, settings: { 'a.y': 3 } })).toEqual({ v: '13' });
+    expect(await SQL.transaction(() => SQL.detached(tenant), { settings: { 'app.tenant': 1 } })).toBe('');
+  });
+  expect(await both()).toEqual({ v: '' });
+});
+
+test('every kind of call gets them', async () => {
+  const client = await db.pool.connect();
+  onTestFinished(() => client.release());
+  SQL.setReplicaPools([db.newPool()]);
+  onTestFinished(() => SQL.setReplicaPools([]));
+  const out = new PassThrough();
+  const seen = await asTenant(7, () =>
+    Promise.all([
+      tenant({ conn: client }),
+      tenant({ replica: true }),
+      SQL.transaction(() => SQL.detached(tenant)),
+      SQL.transaction(async (conn) => (await conn.query(SHOW)).rows[0].tenant),
+      collect(SQL.streamRows(SHOW, [], { conn: client })).then(([row]) => row.tenant),
+      SQL.copyTo(`COPY (${SHOW}) TO STDOUT`, out).then(async () => (await text(out)).trim()),
+    ]),
+  );
+  expect([seen, await tenant({ conn: client })]).toEqual([range(6, () => '7'), '']);
+  await SQL.withSettings({ 'app.tenant': 8 }, () => SQL.copyFrom('COPY notes (body) FROM STDIN', ['copied\n']));
+  await SQL.withSettings({ 'app.tenant': 8 }, () =>
+    collect(SQL.streamRows(`INSERT INTO notes (body) VALUES ('streamed') RETURNING id`)),
+  );
+  expect(await Note.find({}, { returns: 'tenant' })).toEqual([8, 8]);
+});
+
+test('what cannot keep the promise is refused', async () => {
+  const client = await db.pool.connect();
+  onTestFinished(() => client.release(true));
+  await client.query('BEGIN');
+  const refused = [
+    () => asTenant(1, () => SQL.connected(tenant)),
+    () => SQL.transaction(() => asTenant(1, tenant)),
+    () => SQL.connected(() => asTenant(1, tenant)),
+    () => asTenant(1, () => tenant({ conn: client })),
+    () => asTenant(1, () => SQL.transaction(tenant, { conn: client })),
+    ...['COMMIT', 'select 1; /* x */ end; select 2', 'begin', 'abort'].map(
+      (sql) => () => asTenant(1, () => SQL.query(sql)),
+    ),
+    () => asTenant(1, () => SQL.transaction(() => SQL.rows('COMMIT AND CHAIN'))),
+    async () => SQL.withSettings({ 'app.tenant': undefined }, tenant),
+  ];
+  for (const run of refused) await expect(run(), String(run)).rejects.toThrow(SQL.UsageError);
+});
+
+test('a procedure cannot commit its way out, and the connection stays', async () => {
+  const pool = db.newPool({ max: 1 });
+  const escaping = `DO $$ BEGIN COMMIT; INSERT INTO notes (tenant) VALUES (2); END $$`;
+  for (const run of [SQL.query, SQL.rows])
+    expect((await rejection(asTenant(1, () => run(escaping, [], { pool })))).code).toBe('2D000');
+  expect([await Note.count(), pool.idleCount]).toEqual([0, 1]);
+});
+
+test('a stream keeps the scope of its find, and a handler that of its subscription', async () => {
+  await Note.insertMany([{ tenant: 1 }, { tenant: 2 }]);
+  const find = () => Note.find({}, { stream: true, returns: 'tenant' });
+  const [scoped, free] = [asTenant(1, find), find()];
+  expect([
+    await collect(scoped),
+    await asTenant(2, () => collect(scoped)),
+    await asTenant(2, () => collect(free)),
+  ]).toEqual([[1], [1], [1, 2]]);
+
+  const heard = [];
+  const listen = () => SQL.listen('c', async () => heard.push(await tenant()));
+  const subscriptions = [await asTenant(1, listen), await asTenant(2, listen), await listen()];
+  await SQL.notify('c');
+  await expect.poll(() => heard.toSorted()).toEqual(['', '1', '2']);
+  await Promise.all(subscriptions.map((subscription) => subscription.close()));
+});
