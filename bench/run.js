@@ -1,6 +1,7 @@
 // Usage: node bench/run.js [--only contender,...] [--workload name,...] [--rounds N] [--write]
 import { POOL_SIZE } from './contenders/shared/pool.js';
 import { withDatabase } from './harness/database.js';
+import { startDelay } from './harness/delay.js';
 import { checkMemory } from './harness/memory.js';
 import { readOptions } from './harness/options.js';
 import { timeWorkloads } from './harness/timing.js';
@@ -11,10 +12,15 @@ import { printResult, printRow } from './report/terminal.js';
 
 async function measure({ contenders, workloads, memory }, database) {
   const run = { contenders, serverVersion: await database.version(), results: [], memory: [] };
-  for await (const result of timeWorkloads(workloads, contenders, database)) {
-    printResult(result);
-    run.results.push(result);
+  const relay = await startDelay(database.url);
+  for (const delayed of [false, true]) {
+    const chosen = workloads.filter((workload) => Boolean(workload.delayed) === delayed);
+    for await (const result of timeWorkloads(chosen, contenders, database, delayed ? relay.url : database.url)) {
+      printResult(result);
+      run.results.push(result);
+    }
   }
+  relay.close();
   if (!memory) return run;
   console.log('\nmemory: pgrecord, after collection');
   printRow(MEMORY_HEADINGS);

@@ -23,8 +23,17 @@ const ids = times((index) => scattered(index, USERS));
  * is `size` calls, or with `bulk` one call for `size` rows. Warming up repeats it with `warmUpSize`, if there is one.
  * `firstRoundOnly` picks the contenders that are too slow to measure in every round.
  */
-export const workloads = [
+const onLoopback = [
   { name: 'find-by-pk', label: 'findByPk', operation: 'findByPk', size: 500, input: ids, run: eachInput(addUser) },
+  {
+    name: 'find-by-unique',
+    label: 'findOne by a unique field',
+    operation: 'findByEmail',
+    uniqueEmails: true,
+    size: 500,
+    input: times((index) => `user${scattered(index, USERS)}@example.com`),
+    run: eachInput(addUser),
+  },
   {
     name: 'concurrent',
     label: `findByPk, ${CALLERS} callers`,
@@ -47,6 +56,15 @@ export const workloads = [
     operation: 'findRange',
     size: 5,
     warmUpSize: 1,
+    input: times(() => USERS),
+    run: eachInput(addUsers),
+  },
+  {
+    name: 'find-many-collected',
+    label: '10,000 rows after a full GC',
+    operation: 'findRange',
+    collects: true,
+    size: 1,
     input: times(() => USERS),
     run: eachInput(addUsers),
   },
@@ -140,3 +158,12 @@ export const workloads = [
     },
   },
 ].map((workload) => ({ users: USERS, rounds: 13, ...workload }));
+
+/** These run again, with fewer calls, through a relay that delays each direction. */
+const DELAYED_SIZES = { 'find-by-pk': 30, concurrent: CALLERS * 5, transaction: 10, children: 8 };
+const delayed = Object.entries(DELAYED_SIZES).map(([name, size]) => {
+  const workload = onLoopback.find((known) => known.name === name);
+  return { ...workload, name: `${name}-delayed`, label: `${workload.label}, delayed`, size, rounds: 7, delayed: true };
+});
+
+export const workloads = [...onLoopback, ...delayed];

@@ -7,6 +7,7 @@ export function open(url) {
   const db = connect(url);
   const prepare = (name, ...keys) => queries[name](db, ...keys.map((key) => sql.placeholder(key))).prepare(name);
   const findByPk = prepare('findByPk', 'id');
+  const findByEmail = prepare('findByEmail', 'email');
   const findRange = prepare('findRange', 'lastId');
   const findFiltered = prepare('findFiltered', 'score');
   const findWithPosts = prepare('findWithPosts', 'lastId');
@@ -16,6 +17,7 @@ export function open(url) {
 
   return {
     findByPk: async (id) => (await findByPk.execute({ id }))[0],
+    findByEmail: async (email) => (await findByEmail.execute({ email }))[0],
     findRange: (lastId) => findRange.execute({ lastId }),
     findFiltered: (score) => findFiltered.execute({ score }),
     findWithPosts: (lastId) => findWithPosts.execute({ lastId }),

@@ -6,6 +6,7 @@ export function open(url) {
 
   return {
     findByPk: async (id) => (await queries.findByPk(db, id))[0],
+    findByEmail: async (email) => (await queries.findByEmail(db, email))[0],
     findRange: (lastId) => queries.findRange(db, lastId),
     findFiltered: (score) => queries.findFiltered(db, score),
     findWithPosts: (lastId) => queries.findWithPosts(db, lastId),

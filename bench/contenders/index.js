@@ -34,5 +34,5 @@ export const contenders = [
   { name: 'pgrecord', label: 'pgrecord', imports: [import.meta.resolve('../../dist/index.cjs')], copy: true },
   { name: 'pgrecord-no-hooks', label: 'pgrecord, before any block', only: ['find-by-pk'] },
   { name: 'pgrecord-prepared', label: 'pgrecord, prepare: true', only: ['filtered'] },
-  { name: 'pgrecord-batched', label: 'pgrecord, batchLookups', only: ['concurrent'] },
+  { name: 'pgrecord-unbatched', label: 'pgrecord, no batchLookups', only: ['concurrent'] },
 ];

@@ -16,6 +16,7 @@ export function open(url) {
 
   return {
     findByPk,
+    findByEmail: (email) => users().where('email', '=', email).executeTakeFirst(),
     findRange: (lastId) => range(lastId).execute(),
     findFiltered: (score) =>
       users().where('score', '=', score).where('active', '=', true).orderBy('created_at', 'desc').limit(20).execute(),

@@ -50,6 +50,7 @@ export async function open(url) {
 
   return {
     findByPk: (id) => fork().findOne(User, id),
+    findByEmail: (email) => fork().findOne(User, { email }),
     findRange,
     findFiltered: (score) => fork().find(User, { score, active: true }, { orderBy: { created_at: -1 }, limit: 20 }),
     findWithPosts: (lastId) => findRange(lastId, ['posts']),

@@ -29,6 +29,7 @@ export function open(url) {
 
   return {
     findByPk: (id) => db.user.findOptional(id),
+    findByEmail: (email) => db.user.where({ email }).takeOptional(),
     findRange: range,
     findFiltered: (score) => db.user.where({ score, active: true }).order({ created_at: 'DESC' }).limit(20),
     findWithPosts: (lastId) => range(lastId).select('*', { posts: (q) => q.posts }),

@@ -17,7 +17,7 @@ export class User extends SQL.Record {
   static table = 'users';
   static fields = {
     id: { type: SQL.type.serial, primaryKey: true },
-    email: { type: SQL.type.text, nullable: false },
+    email: { type: SQL.type.text, nullable: false, unique: true },
     name: { type: SQL.type.text, nullable: false },
     bio: { type: SQL.type.text },
     score: { type: SQL.type.integer, nullable: false },
@@ -40,6 +40,7 @@ export function open(url) {
 
   return {
     findByPk: (id) => User.findByPk(id),
+    findByEmail: (email) => User.findOne({ email }),
     findRange,
     findFiltered: (score) => User.find({ score, active: true }, { orderBy: ['created_at', SQL.sort.desc], limit: 20 }),
     findWithPosts: (lastId) => findRange(lastId, { include: { posts: true } }),

@@ -12,6 +12,7 @@ export function open(url) {
 
   return {
     findByPk,
+    findByEmail: async (email) => (await sql`select * from users where email = ${email}`)[0],
     findRange,
     findFiltered: (score) =>
       sql`select * from users where score = ${score} and active = ${true} order by created_at desc limit 20`,

@@ -17,6 +17,7 @@ export function open(url) {
 
   return {
     findByPk: (id) => db.user.findUnique({ where: { id } }),
+    findByEmail: (email) => db.user.findFirst({ where: { email } }),
     findRange: (lastId) => db.user.findMany(range(lastId)),
     findFiltered: (score) =>
       db.user.findMany({ where: { score, active: true }, orderBy: { created_at: 'desc' }, take: 20 }),

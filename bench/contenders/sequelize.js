@@ -25,6 +25,7 @@ export function open(url) {
 
   return {
     findByPk: (id) => User.findByPk(id),
+    findByEmail: (email) => User.findOne({ where: { email } }),
     findRange: (lastId) => User.findAll(range(lastId)),
     findFiltered: (score) =>
       User.findAll({ where: { score, active: true }, order: [['created_at', 'DESC']], limit: 20 }),

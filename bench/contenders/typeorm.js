@@ -35,6 +35,7 @@ export async function open(url) {
 
   return {
     findByPk: (id) => users.findOneBy({ id }),
+    findByEmail: (email) => users.findOneBy({ email }),
     findRange: (lastId) => users.find(range(lastId)),
     findFiltered: (score) => users.find({ where: { score, active: true }, order: { created_at: 'DESC' }, take: 20 }),
     findWithPosts: (lastId) => users.find({ ...range(lastId), relations: { posts: true } }),

@@ -7,7 +7,7 @@ const env = { ...process.env, NODE_ENV: 'production' };
 
 /** Starts a contender's process. `call` sends it a command; if that fails, the process prints the error and exits. */
 export function startContender(contender) {
-  const child = fork(script('contender-process.js'), { env });
+  const child = fork(script('contender-process.js'), { env, execArgv: ['--expose-gc'] });
   const exited = new Promise((resolve) => child.once('exit', resolve));
   return {
     ...contender,

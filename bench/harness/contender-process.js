@@ -26,8 +26,10 @@ const commands = {
       await run(db[operation], input(warmUpSize));
   },
   async measure(name) {
-    const { operation, input, run, size, bulk } = workloadNamed(name);
+    const { operation, input, run, size, bulk, collects } = workloadNamed(name);
     const inputs = input(size);
+    // As a server does between requests. V8 then drops the code that it optimized for objects that are all gone.
+    if (collects) for (let i = 0; i < 3; i++) globalThis.gc();
     const start = performance.now();
     const checksum = await run(db[operation], inputs);
     return { ms: (performance.now() - start) / (bulk ? 1 : size), checksum };

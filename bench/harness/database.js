@@ -43,8 +43,9 @@ function describe(url, client) {
     url,
     version: async () => (await client.query('show server_version')).rows[0].server_version,
     /** Leaves `users` with exactly `count` rows. */
-    async reset(count) {
-      await client.query('truncate users restart identity');
+    async reset(count, uniqueEmails = false) {
+      await client.query('truncate users restart identity; drop index if exists emails');
+      if (uniqueEmails) await client.query('create unique index emails on users (email)');
       if (count === 0) return;
       await client.query(FILL, [count]);
       await client.query('vacuum (freeze, analyze) users');

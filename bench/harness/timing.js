@@ -15,7 +15,7 @@ async function timeQueries(workload, contenders, database) {
   const entrants = contenders.filter(
     ({ operations, only }) => operations.includes(operation) && (!only || only.includes(name)),
   );
-  await database.reset(users);
+  await database.reset(users, workload.uniqueEmails);
   for (const contender of entrants) await contender.call('warmUp', name);
   return runRounds(workload, entrants, async (contender) => {
     if (!writes) return contender.call('measure', name);
@@ -26,13 +26,13 @@ async function timeQueries(workload, contenders, database) {
 }
 
 /** Yields the result of one workload after another. Each contender keeps one process throughout. */
-export async function* timeWorkloads(workloads, contenders, database) {
+export async function* timeWorkloads(workloads, contenders, database, url = database.url) {
   if (workloads.length === 0) return;
   for (const contender of contenders) contender.build?.();
   await database.reset(1);
   const running = contenders.map(startContender);
   try {
-    for (const contender of running) contender.operations = await contender.call('open', contender.name, database.url);
+    for (const contender of running) contender.operations = await contender.call('open', contender.name, url);
     for (const workload of workloads)
       yield await (workload.operation ? timeQueries(workload, running, database) : timeImport(workload, running));
   } finally {

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { checkArity, checkOptions, type PlainObject } from '../checks.js';
 import { fieldsOf } from '../connection/driver/rows.js';
+import { currentContext, inContext } from '../connection/session/context.js';
 import type { Db } from '../connection/session/pool.js';
 import type { RowStream } from '../connection/stream/stream.js';
 import { UsageError, WhereParserError } from '../errors.js';
@@ -52,6 +53,8 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   #options: AnyFindOptions;
   #rows: Result<C, O>[] | undefined;
   #indexes = 0;
+  /** A stream keeps the `SQL.withSettings` in which the query was made or run, wherever it is read. */
+  #settings = currentContext().settings;
 
   static {
     for (const name of [...ARRAY_METHODS, ...CHANGING_METHODS]) {
@@ -113,6 +116,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   async run(): Promise<this> {
     checkArity(arguments, 0, 'query.run');
     const options = this.#options;
+    this.#settings = currentContext().settings ?? this.#settings;
     if (options.stream) return this;
     const rows = await findAll(this.#table.recordClass, this.#db, this.#conditions, options);
     if (options !== this.#options) throw new UsageError('The query was refined while it ran. Run it again.');
@@ -208,7 +212,8 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   }
 
   #stream(): RowStream<Result<C, O>> {
-    return findStream(this.#table, this.#db, this.#conditions, this.#options) as RowStream<Result<C, O>>;
+    const find = (): unknown => findStream(this.#table, this.#db, this.#conditions, this.#options);
+    return (this.#settings ? inContext({ settings: this.#settings }, find) : find()) as RowStream<Result<C, O>>;
   }
 
   #refine(changes: AnyFindOptions): this {

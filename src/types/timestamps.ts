@@ -17,6 +17,9 @@ class Passthrough {
 
 /** Keeps the microseconds that a `Date` cannot hold on a plain `Date`, out of sight. */
 class Stamp extends Passthrough {
+  /** While one lives, V8 keeps the code that it optimized for them. */
+  static readonly sample = new Stamp(0, 0, 0);
+
   readonly #micros: number;
   // The time that they belong to, as two small integers, which take no memory of their own.
   readonly #days: number;

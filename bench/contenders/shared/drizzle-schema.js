@@ -35,6 +35,7 @@ export const connect = (url) => drizzle({ connection: poolConfig(url), schema })
 /** Each takes values or placeholders. */
 export const queries = {
   findByPk: (db, id) => db.select().from(users).where(eq(users.id, id)),
+  findByEmail: (db, email) => db.select().from(users).where(eq(users.email, email)),
   findRange: (db, lastId) => db.select().from(users).where(lte(users.id, lastId)).orderBy(users.id),
   findFiltered: (db, score) =>
     db

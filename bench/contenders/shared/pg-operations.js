@@ -3,6 +3,7 @@ import { attachPosts, INSERTED_COLUMNS } from './rows.js';
 const INSERT = `insert into users (${INSERTED_COLUMNS})`;
 const STATEMENTS = {
   findByPk: 'select * from users where id = $1',
+  findByEmail: 'select * from users where email = $1',
   findRange: 'select * from users where id <= $1 order by id',
   findFiltered: 'select * from users where score = $1 and active = $2 order by created_at desc limit 20',
   setScore: 'update users set score = $1 where id = $2',
@@ -19,6 +20,7 @@ export function pgOperations(pool, send) {
 
   return {
     findByPk: async (id) => (await run(pool, 'findByPk', [id])).rows[0],
+    findByEmail: async (email) => (await run(pool, 'findByEmail', [email])).rows[0],
     findRange: async (lastId) => (await run(pool, 'findRange', [lastId])).rows,
     findFiltered: async (score) => (await run(pool, 'findFiltered', [score, true])).rows,
     async findWithPosts(lastId) {

@@ -2,7 +2,7 @@ import type pg from 'pg';
 import { isServerError, UsageError } from '../../errors.js';
 import { abandon } from './cancel.js';
 import { internals, type Protocol, queryTimeout } from './client.js';
-import { copyDataHeader, encodeFlight } from './messages.js';
+import { copyData, encodeFlight } from './messages.js';
 import { enqueue } from './queue.js';
 import { type Listener, tapOf } from './row-tap.js';
 import type { RawRow, ServerRow } from './rows.js';
@@ -168,9 +168,8 @@ function copyChannel(protocol: Protocol, goesOn: () => boolean): CopyChannel {
   return {
     write(data) {
       if (isClosed || !goesOn() || !stream.writable) return undefined;
-      stream.write(copyDataHeader(data.length));
       let flushed: () => void = () => {};
-      return stream.write(data, () => flushed()) ? undefined : new Promise((resolve) => (flushed = resolve));
+      return stream.write(copyData(data), () => flushed()) ? undefined : new Promise((resolve) => (flushed = resolve));
     },
     end: () => close(() => protocol.endCopyFrom()),
     fail: () => close(() => protocol.sendCopyFail('the source failed')),

@@ -102,9 +102,10 @@ export function encodeFlight(steps: readonly Step[], flush: boolean): Buffer[] {
   return pieces;
 }
 
-/** What goes before `length` bytes of COPY data. */
-export function copyDataHeader(length: number): Buffer {
-  const header = Buffer.from('d\0\0\0\0', 'latin1');
-  header.writeInt32BE(length + 4, 1);
-  return header;
+/** A message with a copy of `data`, whose owner may reuse it before the socket has sent it. */
+export function copyData(data: Uint8Array): Buffer {
+  const message = Buffer.allocUnsafe(5 + data.length);
+  message[0] = 100; // d
+  message.set(data, message.writeInt32BE(data.length + 4, 1));
+  return message;
 }

@@ -12,6 +12,7 @@ interface PoolInternals {
   _clients: pg.ClientBase[];
   _idle: { client: pg.ClientBase }[];
   _pendingQueue: { callback(error: Error): void }[];
+  _pulseQueue(): void;
 }
 
 const inside = (pool: pg.Pool): PoolInternals => pool as unknown as PoolInternals;
@@ -41,6 +42,12 @@ export function clientLike(client: pg.ClientBase): pg.Client {
 
 /** Takes a client from a pool whose `connect` may have been replaced by one with only a callback or only a promise. */
 export function connectTo(pool: pg.Pool, done: (error: Error | undefined, client?: pg.PoolClient) => void): void {
+  const { _idle, _pendingQueue } = inside(pool);
+  if (_idle?.length > 0 && _pendingQueue.length === 0 && !pool.ending && !hasCheckoutHooks(pool)) {
+    // As `connect` does for an idle client, without its timer and its wait for the next tick.
+    _pendingQueue.push({ callback: done });
+    return inside(pool)._pulseQueue();
+  }
   let isDone = false;
   const once: typeof done = (error, client) => void (isDone || ((isDone = true), done(error, client)));
   const promise = (pool.connect.length === 0 ? pool.connect() : pool.connect(once)) as

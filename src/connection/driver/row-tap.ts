@@ -34,7 +34,14 @@ export class RowTap {
   }
 
   write(chunk: Buffer): void {
-    const buffer = this.partial ? Buffer.concat([this.partial, chunk]) : chunk;
+    // Only the rest of the message that was cut off is joined to it, which spares a copy of each chunk.
+    const cut =
+      this.partial && this.partial.length >= 5 ? 1 + this.partial.readUInt32BE(1) - this.partial.length : chunk.length;
+    this.sort(this.partial ? Buffer.concat([this.partial, chunk.subarray(0, cut)]) : chunk);
+    if (cut < chunk.length) this.sort(chunk.subarray(cut));
+  }
+
+  private sort(buffer: Buffer): void {
     const { length } = buffer;
     const { listener } = this;
     this.partial = undefined;

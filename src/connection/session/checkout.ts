@@ -14,6 +14,7 @@ import {
 } from '../driver/pool.js';
 import { settlesWithin, unlessAborted, whenReady } from '../driver/waits.js';
 import { Connection } from './connection.js';
+import { currentContext, inContext } from './context.js';
 import { ACQUIRE_TIMEOUT_MS } from './pool.js';
 
 function acquireError(pool: pg.Pool, error: Error): Error {
@@ -49,7 +50,9 @@ async function isFit(pool: pg.Pool, connection: Connection): Promise<boolean> {
   return false;
 }
 
-function checkOut(pool: pg.Pool): Promise<Connection> {
+export function checkOut(pool: pg.Pool): Promise<Connection> {
+  // A new socket keeps the async context that it was opened in, and would give it to every later callback of `pg`.
+  if (currentContext().settings) return inContext({ settings: undefined }, () => checkOut(pool));
   return new Promise((resolve, reject) => {
     connectTo(pool, (error, client) => {
       if (!client) return reject(acquireError(pool, error!));

@@ -1,5 +1,6 @@
 import type pg from 'pg';
 import { UsageError } from '../../errors.js';
+import { firstWord } from '../../sql/statements.js';
 import { checkClient, observe, type Observer, startupOptions } from '../driver/client.js';
 import type { Block } from './block.js';
 import type { LocalSettings } from './settings.js';
@@ -149,6 +150,13 @@ export class Connection implements Observer {
 
   /** Looks at SQL that pgrecord did not write. */
   noteText(text: string | undefined): void {
+    // The transaction that follows lacks the settings of this one.
+    if (
+      this.top?.settings &&
+      /\band\s+chain\b/i.test(text ?? '') &&
+      /^(?:COMMIT|END|ROLLBACK|ABORT)$/.test(firstWord(text!))
+    )
+      for (let block: Block | undefined = this.top; block; block = block.parent) block.settings = undefined;
     if (this.checkout?.released === false && text) this.expectsReadOnly ||= /read(?:\s+|_)only/i.test(text);
   }
 

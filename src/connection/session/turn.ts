@@ -1,8 +1,8 @@
 // Work on one connection takes turns.
 import { checkSignal } from '../../checks.js';
 import { TransactionEndedError, UsageError, withCallerStack } from '../../errors.js';
-import { isBroken } from '../driver/client.js';
-import { unlessAborted } from '../driver/waits.js';
+import { isBroken, isIdle } from '../driver/client.js';
+import { unlessAborted, whenReady } from '../driver/waits.js';
 import type { Block } from './block.js';
 import type { Connection } from './connection.js';
 import type { ConnectionRoute, Route } from './route.js';
@@ -46,6 +46,8 @@ export async function inTurn<T>(
     try {
       if (!block || block.live() === block) {
         if (block?.undoLog && !connection.inTransaction && !isBroken(connection.client)) throw endedByHand();
+        // A BEGIN of the client's owner may be on its way.
+        if (settings && !block?.settings && !isIdle(connection.client)) await whenReady(connection.client);
         checkScope(route, block);
         connection.settings = settings;
         return await work({ origin: route.origin, connection, block, settings, again: route.again, held: true });

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
-import { withCallerStack } from '../../errors.js';
-import { statementsIn } from '../../sql/statements.js';
+import { isServerError, withCallerStack } from '../../errors.js';
+import { statementsIn, type StatementSpan } from '../../sql/statements.js';
 import { announce, type Ticket } from '../driver/queue.js';
 import { fieldsOf, keepRow, type RawRow } from '../driver/rows.js';
 import { type Result, Step } from '../driver/step.js';
@@ -42,6 +42,8 @@ export class Call<T = unknown> {
   ticket: Ticket | undefined = undefined;
   /** The block whose rollback keeps it from being sent. */
   block: Block | undefined = undefined;
+  private spans: readonly StatementSpan[] | undefined = undefined;
+  private connection: Connection | undefined = undefined;
   private readonly scope: AsyncResource | undefined;
 
   /** @param keepsContext It will be announced from another async context than its caller's. */
@@ -56,7 +58,9 @@ export class Call<T = unknown> {
       keepsContext || (read && read !== keepRow && read !== fieldsOf) ? new AsyncResource('pgrecord') : undefined;
   }
 
-  announceOn({ client }: Connection, isPrepared: boolean): void {
+  /** Gives the call its connection, and shows it to tracing. */
+  assignTo(connection: Connection, isPrepared: boolean): void {
+    const { client } = (this.connection = connection);
     const { text, values, handWritten, quiet } = this.statement;
     if (quiet) return;
     const show = (): Ticket => announce(client, text, isPrepared, handWritten ? values : undefined);
@@ -70,15 +74,20 @@ export class Call<T = unknown> {
     const spans = hasCompany && statement.alone && !statement.values ? statementsIn(text) : [];
     if (spans.length < 2) this.steps = [new Step(statement, text, scope)];
     else this.steps = spans.map(({ start, end }) => new Step(statement, text.slice(start, end), scope));
+    this.spans = spans.length < 2 ? undefined : spans;
   }
 
   /** Reports the call, and gives its result or throws its error. It runs in the caller's async context. */
-  finish(connection: Connection | undefined): Result<T> {
-    const { statement, started, steps } = this;
+  finish(): Result<T> {
+    const { connection, statement, started, steps } = this;
     for (const { step, error } of this.riders ?? []) {
       if (step.isDone || error) report(step.text, started, step.rowCount, error);
     }
     const step = steps[steps.length - 1];
+    if (this.spans && isServerError(this.error) && this.error.position) {
+      const before = statement.text.slice(0, this.spans[steps.findIndex(({ isDone }) => !isDone)]?.start ?? 0);
+      this.error.position = String(Number(this.error.position) + [...before].length);
+    }
     let error = this.error && connection ? explain(connection, this.error, statement, this.mayStand) : this.error;
     if (!error) {
       try {
@@ -93,7 +102,9 @@ export class Call<T = unknown> {
     this.ticket?.callback?.(error, step);
     if (this.wasReached && !statement.quiet) report(statement.text, started, error ? null : step.rowCount, error);
     if (error) throw withCallerStack(error);
-    if (steps.length > 1) step.earlier = steps.slice(0, -1);
-    return step;
+    const { rows, columns, tag, rowCount } = step;
+    // A step that has reached V8's old generation would keep the rows from being collected young, even once it is dead.
+    step.rows = [];
+    return { rows, columns, tag, rowCount, earlier: steps.length > 1 ? steps.slice(0, -1) : step.earlier };
   }
 }

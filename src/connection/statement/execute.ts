@@ -73,7 +73,8 @@ export async function send<T>(connection: Connection, statement: Statement<T>): 
   checkStatement(connection, statement);
   const flights = Flights.of(connection);
   if (statement.handWritten) connection.noteText(text);
-  if (statement.copy) await flush(connection, signal);
+  // A COPY needs the simple protocol. So does a text whose backslashes may not mean what splitting it would assume.
+  if (statement.copy || (statement.alone && !values && text.includes('\\'))) await flush(connection, signal);
   if (statement.alone && values?.length) await checkAhead(connection, { ...statement, output: undefined });
   const call = new Call(statement);
   if (!call.guards && flights.prepares(statement)) {
@@ -84,7 +85,7 @@ export async function send<T>(connection: Connection, statement: Statement<T>): 
   checkSignal(signal);
   flights.add([call]);
   await (signal ? cancelOnAbort(connection.client, call.landed, signal) : call.landed);
-  return call.finish(connection);
+  return call.finish();
 }
 
 async function onPool<T>(

@@ -100,7 +100,9 @@ export function explain(connection: Connection, cause: Error, statement: Stateme
   else if (isServerError(cause)) error = Object.assign(classify(cause, table), { sql: text });
   else if (isLost && !(cause instanceof PgRecordError)) error = connectionLost(connection, cause);
   // A procedure, or a text of several statements, may have committed a part before it was cancelled.
-  return writes && mayStand && (isLost || (alone && error instanceof AbortError)) ? mayHaveBeenStored(error) : error;
+  return writes && mayStand && (isLost || (alone && !statement.copy && error instanceof AbortError))
+    ? mayHaveBeenStored(error)
+    : error;
 }
 
 /** It gives the server's reason if there was one, such as a timeout while the transaction was idle. */

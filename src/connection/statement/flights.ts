@@ -109,7 +109,7 @@ export class Flights implements FlightOwner {
     this.whenAllLanded = whenAllLanded;
     this.isBoarding = true;
     try {
-      for (const call of calls) call.announceOn(connection, this.prepares(call.statement));
+      for (const call of calls) call.assignTo(connection, this.prepares(call.statement));
     } finally {
       this.isBoarding = false;
     }
@@ -138,9 +138,8 @@ export class Flights implements FlightOwner {
       call.error = rolledBack();
       return void call.settle();
     });
-    const hadCalls = this.waiting.length > 0;
-    this.waiting = [];
-    if (hadCalls && calls.length === 0) return;
+    this.waiting.length = 0;
+    if (calls.length + this.riders.length === 0) return;
 
     const status = connection.client.getTransactionStatus() ?? 'I';
     const local = status === 'I' && calls.length > 0 ? connection.settings : undefined;

@@ -93,7 +93,7 @@ async function* onOwnConnection<T>(
     throw error;
   } finally {
     try {
-      if (hasBegun) await endOwn(connection, commits && statement.writes === true, statement);
+      if (hasBegun) await endOwn(connection, commits && statement.handWritten === true, statement);
     } finally {
       release(connection);
     }

@@ -8,7 +8,7 @@ import { endedByHand } from '../session/turn.js';
 import type { Rider } from '../statement/call.js';
 import { flush, send } from '../statement/execute.js';
 import { classify, connectionLost } from '../statement/failures.js';
-import { Flights } from '../statement/flights.js';
+import { afterThisTick, Flights } from '../statement/flights.js';
 
 export type Isolation = 'read committed' | 'repeatable read' | 'serializable';
 
@@ -63,7 +63,8 @@ export class TransactionControl {
       if (!savepoint) expectTransaction(connection.client, true);
       if (savepoint && readOnly) opening.push(flights.defer({ text: 'SET TRANSACTION READ ONLY' }));
       if (savepoint && local) {
-        const names = [...local.values.keys()];
+        // The role first, since it decides which of the others may be set back.
+        const names = [...local.values.keys()].sort((a, b) => Number(b === 'role') - Number(a === 'role'));
         const text = `SELECT ${names.map((_, i) => `current_setting($${i + 1}, true)`).join(', ')}`;
         this.outer = { names, read: flights.defer({ text, values: names, read: fieldsOf }) };
         opening.push(this.outer.read);
@@ -128,6 +129,8 @@ export class TransactionControl {
     const { savepoint, flights } = this;
     const { connection } = this.block;
     const [first] = this.opening;
+    // A query that the callback is just about to send on `conn` still has to find the transaction.
+    if (!first.step.isDone) await new Promise<void>(afterThisTick);
     if (flights.withdraw(first)) return savepoint ? undefined : expectTransaction(connection.client, false);
     flights.withdraw();
     // It may have left ahead of a query of the callback's own.
@@ -164,8 +167,8 @@ export class TransactionControl {
       flights.defer(before.request, before);
     }
     flights.defer({ text: `RELEASE SAVEPOINT ${this.savepoint}` });
-    // In a transaction that other code began, no COMMIT of ours follows.
-    if (!block.parent?.undoLog) await flush(connection);
+    // Setting back can fail, which only the savepoint should. And in other code's transaction, no COMMIT of ours follows.
+    if (outer || !block.parent?.undoLog) await flush(connection);
   }
 
   private aborted(): TransactionAbortedError {

@@ -3,7 +3,7 @@
 // for the rows themselves, and for related ones the relation's number and the key that they were found by.
 import type { Parameters } from '../../sql/parameters.js';
 import { compileTests, whereClause } from '../../where/compile.js';
-import { comparable } from '../../where/operands.js';
+import { comparable, isNull } from '../../where/operands.js';
 import type { Field } from '../table/field.js';
 import { orderClause, orderOf } from './order.js';
 import { type FindPlan, selectList, selectSql } from './select.js';
@@ -42,7 +42,7 @@ function relatedSql({ join, plan, number }: Branch, parent: string, parameters: 
   const columns = from.map(({ sql }) => sql).join(', ');
   // By their text, so that parents whose keys are equal but spelt differently each find theirs.
   const text = from.length === 1 ? columns : `to_json(ARRAY[${from.map(({ sql }) => `concat(${sql})`).join(', ')}])`;
-  const distinct = `SELECT DISTINCT ON (1) concat('${number}:', ${text}) COLLATE "C", ${columns} FROM ${parent} WHERE num_nulls(${columns}) = 0`;
+  const distinct = `SELECT DISTINCT ON (1) concat('${number}:', ${text}) COLLATE "C", ${columns} FROM ${parent} WHERE ${from.map((field) => isNull(field, true)).join(' AND ')}`;
   const keys = `(${distinct}) AS pgrecord_keys (pgrecord_tag, ${names.join(', ')})`;
   const related = [
     join.matches(

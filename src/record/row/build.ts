@@ -74,7 +74,17 @@ function fromPacked({ index, codec }: Field): string {
   return `(end = fieldEnd(row, (start = end + ${FIELD_HEADER})), isNullField(row, start) ? null : ${value})`;
 }
 
+/** A record of the shape that loaded ones have. While one lives, V8 keeps the code that it optimized for them. */
+function sampleOf(table: Table): Values {
+  return buildRecord(
+    table,
+    table.fields.map(() => null),
+    undefined,
+  );
+}
+
 const buildersOf = perTable((table) => ({
+  sample: sampleOf(table),
   array: generate(table, fromArray, (row: Snapshot, origin) => buildRecord(table, row, origin)),
   packed: generate(table, fromPacked, (row: string, origin) => buildRecord(table, fieldsOf(row), origin)),
 }));

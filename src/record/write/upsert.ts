@@ -85,6 +85,13 @@ export function targetText({ target }: Conflict, row: ServerRow): string | undef
   return target.length === 0 || texts.includes(null) ? undefined : texts.join('\0');
 }
 
+/** Tests that no trigger but PostgreSQL's own for redundant updates can skip a row of the table. */
+function onlySuppresses(name: string): string {
+  return `(SELECT bool_and(tgfoid = 'suppress_redundant_updates_trigger'::regproc) FROM pg_catalog.pg_trigger
+    WHERE (tgrelid = ${name}::regclass OR tgrelid IN (SELECT relid FROM pg_partition_tree(${name}::regclass)))
+      AND tgtype & 3 = 3 AND tgtype & 20 <> 0)`; // BEFORE ROW, on INSERT or UPDATE
+}
+
 /**
  * Adds the rows that an upsert did not return because they were stored as given already, and a trigger suppressed the
  * update. Undefined if one is missing for another reason.
@@ -110,7 +117,7 @@ export async function withUnchanged(
       ? holdsSql(update, stored(update), wanted(update), true)
       : holdsChange(stored(update.field), update, parameters),
   );
-  const text = `SELECT ${selected.map(stored).join(', ')}, ${KEY_POSITION}, ${tests.join(' AND ')}
+  const text = `SELECT ${selected.map(stored).join(', ')}, ${KEY_POSITION}, ${tests.join(' AND ')} OR ${onlySuppresses(parameters.bind(table.sql))}
     FROM (SELECT * FROM ${from}) AS excluded (${known.map(({ sql }) => sql).join(', ')})
     JOIN ${table.sql} ON ${matches.join(' AND ')}`;
   const statement = { text, values: parameters.values, read: fieldsOf, output: table.output, prepare: false };

@@ -47,7 +47,7 @@ test('every kind of call gets them', async () => {
   expect([seen, await tenant({ conn: client })]).toEqual([range(6, () => '7'), '']);
   await SQL.withSettings({ 'app.tenant': 8 }, () => SQL.copyFrom('COPY notes (body) FROM STDIN', ['copied\n']));
   await SQL.withSettings({ 'app.tenant': 8 }, () =>
-    collect(SQL.streamRows(`INSERT INTO notes (body) VALUES ('streamed') RETURNING id`)),
+    collect(SQL.streamRows(`INSERT INTO notes (body) VALUES ('streamed') RETURNING id`, [], { replica: false })),
   );
   expect(await Note.find({}, { returns: 'tenant' })).toEqual([8, 8]);
 });
@@ -71,6 +71,27 @@ test('what cannot keep the promise is refused', async () => {
   for (const run of refused) await expect(run(), String(run)).rejects.toThrow(SQL.UsageError);
 });
 
+test('a transaction that is just being begun or chained by hand is refused too', async () => {
+  const conn = await db.pool.connect();
+  onTestFinished(() => conn.release(true));
+  void conn.query('BEGIN');
+  await expect(asTenant(1, () => tenant({ conn }))).rejects.toThrow(SQL.UsageError);
+  const chaining = async (conn) => (await conn.query('COMMIT AND CHAIN'), tenant());
+  await expect(asTenant(1, () => SQL.transaction(chaining))).rejects.toThrow(SQL.UsageError);
+});
+
+test('a socket does not keep the scope that opened it', async () => {
+  const pool = db.newPool({ max: 1 });
+  await asTenant(1, () => tenant({ pool }));
+  expect(await new Promise((resolve) => pool.query('SELECT', () => resolve(tenant({ pool }))))).toBe('');
+});
+
+test('a savepoint sets its role back before what only the outer role may set', () =>
+  SQL.transaction(async () => {
+    await SQL.transaction(tenant, { settings: { log_statement: 'none', role: `${db.name}_tenant` } });
+    expect(await SQL.oneRow('SHOW role')).toEqual({ role: 'none' });
+  }));
+
 test('a procedure cannot commit its way out, and the connection stays', async () => {
   const pool = db.newPool({ max: 1 });
   const escaping = `DO $$ BEGIN COMMIT; INSERT INTO notes (tenant) VALUES (2); END $$`;
@@ -88,6 +109,10 @@ test('a stream keeps the scope of its find, and a handler that of its subscripti
     await asTenant(2, () => collect(scoped)),
     await asTenant(2, () => collect(free)),
   ]).toEqual([[1], [1], [1, 2]]);
+
+  expect(await collect(await asTenant(1, () => Note.query({}, { stream: true, returns: 'tenant' }).run()))).toEqual([
+    1,
+  ]);
 
   const heard = [];
   const listen = () => SQL.listen('c', async () => heard.push(await tenant()));

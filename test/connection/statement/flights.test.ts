@@ -129,6 +129,20 @@ describe('in a transaction', () => {
     },
   );
 
+  test('a query on conn beside a branch that fails at once is still inside it', async () => {
+    async function late(conn, ticks) {
+      while (ticks--) await null;
+      await conn.query(insert);
+    }
+    for (const ticks of [0, 2, 8, 40])
+      await rejection(SQL.transaction((conn) => Promise.all([write(), Promise.reject(failure), late(conn, ticks)])));
+    expect(await Book.count()).toBe(1);
+  });
+
+  test('an error in a text of several statements points into that text', async () => {
+    expect((await rejection(SQL.transaction(() => SQL.query('select 1; selec 2')))).position).toBe('11');
+  });
+
   test('query_timeout is for each statement of a flight', async () => {
     const pool = db.newPool({ query_timeout: 1000 });
     const sleeps = (seconds) =>

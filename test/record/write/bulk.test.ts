@@ -224,3 +224,12 @@ test('query_timeout does not end a COPY whose backend is at work', async () => {
   const pool = db.newPool({ query_timeout: 300 });
   expect(await SQL.copyTo('COPY (SELECT pg_sleep(1)) TO STDOUT', new PassThrough().resume(), { pool })).toBe(1);
 });
+
+test('a source can reuse its Buffer', async () => {
+  const line = Buffer.alloc(1000, 'x');
+  function* lines() {
+    for (let i = 0; i < 12_000; i++) yield (line.write(`${i}`), line.write('\n', 999), line);
+  }
+  await SQL.copyFrom('COPY branches (name) FROM STDIN', lines());
+  expect(await Branch.count()).toBe(12_000);
+});

@@ -86,6 +86,16 @@ describe('with redundant updates suppressed', () => {
     expect(await Quiet.insertMany(mixed, { onConflict, returns: [] })).toBe(4);
   });
 
+  test('so does one whose values the column rounds, or the server computes', async () => {
+    const same = [
+      { code: 'a', price: '1.501' },
+      { code: 'b', price: sql`1.5` },
+    ];
+    expect(await Quiet.insertMany(same, { onConflict: { target: 'code', update: ['price'] }, returns: 'id' })).toEqual([
+      1, 2,
+    ]);
+  });
+
   test('so does one of records', async () => {
     const items = await Quiet.find();
     items[1].name = 'changed';

@@ -1,6 +1,6 @@
 import * as pgrecord from './pgrecord.js';
 
 export function open(url) {
-  pgrecord.SQL.configure({ batchLookups: true });
+  pgrecord.SQL.configure({ batchLookups: false });
   return pgrecord.open(url);
 }
