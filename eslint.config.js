@@ -51,8 +51,6 @@ export default defineConfig(
   {
     rules: {
       'no-undef': 'off',
-      // Public functions look at `arguments` to refuse those that they would ignore.
-      'prefer-rest-params': 'off',
       // `interface Member extends SQL.Row<typeof Member> {}` is how a record class gets its property types.
       '@typescript-eslint/no-empty-object-type': ['error', { allowInterfaces: 'with-single-extends' }],
       '@typescript-eslint/no-unsafe-declaration-merging': 'off',
@@ -66,6 +64,8 @@ export default defineConfig(
     plugins: { layout: { rules: { 'imports-point-down': importsPointDown } } },
     rules: {
       'layout/imports-point-down': 'error',
+      // Public functions look at `arguments` to refuse those that they would ignore.
+      'prefer-rest-params': 'off',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
     },

@@ -21,6 +21,7 @@ jobs:
       - run: npm run format:check
       - run: npm run lint
       - run: npm run typecheck
+      - run: npm run test:faults
       - run: npm run test:released
       - run: npm run test:topology
       - run: npm run soak -- --seconds 20 --seed 1

@@ -112,7 +112,7 @@ export class Hub {
       await this.within(connection, client.connect()).catch((error: unknown) => {
         throw isServerError(error) ? error : connectionError('Could not connect to PostgreSQL', error);
       });
-      await this.within(connection, (async () => await this.pool.options.onConnect?.(client))());
+      await this.within(connection, Promise.resolve(this.pool.options.onConnect?.(client)));
       await this.within(connection, probe(connection));
       for (const channel of this.channels()) await this.command(connection, `LISTEN ${quoteName(channel)}`);
     } catch (error) {

@@ -1,6 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
-import base from '../../vitest.config.js';
+import configFor from '../../vitest.config.js';
+
+const base = configFor({ mode: 'test' });
 
 export default defineConfig({
   ...base,

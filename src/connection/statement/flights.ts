@@ -219,8 +219,10 @@ export class Flights implements FlightOwner {
     const finish = (): void => {
       this.underWay = undefined;
       for (const call of ended) call.settle();
-      if (this.waiting.length > 0) this.schedule();
-      else this.whenAllLanded?.();
+      if (this.waiting.length > 0) return this.schedule();
+      const { whenAllLanded } = this;
+      this.whenAllLanded = undefined;
+      whenAllLanded?.();
     };
     if (!commit || !connection.inTransaction || isBroken(connection.client)) return finish();
     const owner = { completed() {}, refused() {}, landed: finish };

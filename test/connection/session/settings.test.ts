@@ -88,7 +88,7 @@ test('a socket does not keep the scope that opened it', async () => {
 
 test('a savepoint sets its role back before what only the outer role may set', () =>
   SQL.transaction(async () => {
-    await SQL.transaction(tenant, { settings: { log_statement: 'none', role: `${db.name}_tenant` } });
+    await SQL.transaction(() => tenant(), { settings: { log_statement: 'none', role: `${db.name}_tenant` } });
     expect(await SQL.oneRow('SHOW role')).toEqual({ role: 'none' });
   }));
 

@@ -45,8 +45,8 @@ describe('round trips', () => {
     ],
     ['insertMany of 3', 2, () => Book.insertMany(range(3, () => ({ title: 'x' })))],
     [
-      '100 concurrent lookups',
-      1,
+      '100 concurrent lookups, in two flights side by side',
+      2,
       () => Promise.all(range(100, (i) => (i % 2 ? Member.findByPk(i) : Member.findOne({ email: 'ann' })))),
     ],
     ['5 concurrent writes outside a transaction', 5, () => Promise.all(range(5, write))],
@@ -137,6 +137,12 @@ describe('in a transaction', () => {
     for (const ticks of [0, 2, 8, 40])
       await rejection(SQL.transaction((conn) => Promise.all([write(), Promise.reject(failure), late(conn, ticks)])));
     expect(await Book.count()).toBe(1);
+  });
+
+  test('a connection that has served shared lookups stays with its block', async () => {
+    await Member.findByPk(1);
+    await SQL.transaction(async (conn) => (await conn.query(insert), write()));
+    expect([await Book.count(), await Member.count()]).toEqual([2, 4]);
   });
 
   test('an error in a text of several statements points into that text', async () => {

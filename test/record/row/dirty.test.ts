@@ -80,6 +80,15 @@ describe.each([
   });
 });
 
+test('an equal value under a salted codec is no change, and updateWhere writes it anew', async () => {
+  const User = recordClass('users', { id: idField, secret: { ...text, codec: salted() } });
+  const [user] = await User.insertMany([{ secret: { pin: 1 } }]);
+  const before = await db.observe('SELECT secret FROM users');
+  expect(await user.set('secret', { pin: 1 }).save()).toBe(false);
+  await User.updateWhere({ id: 1 }, { secret: user.secret });
+  expect(await db.observe('SELECT secret FROM users')).not.toEqual(before);
+});
+
 test('the order of keys is a change in json, and none in jsonb', async () => {
   const User = recordClass('users', { id: idField, doc: { type: 'jsonb' }, ordered: { type: 'json' } });
   const [user] = await User.insertMany([{ doc: { a: 1, b: 2 }, ordered: { a: 1, b: 2 } }]);

@@ -1,0 +1,43 @@
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import net from 'node:net';
+import path from 'node:path';
+import pg from 'pg';
+import SQL from 'pgrecord';
+import { expect, onTestFinished, test } from 'vitest';
+import { serverFolder, startPostgres } from '../../scripts/postgres.js';
+import { rejection } from '../support/async.js';
+import { postgresBin } from './support/programs.js';
+
+const SSL_REQUEST = 80877103;
+
+test('a cancel on a TLS pool goes over TLS', async () => {
+  const { folder, options, remove } = serverFolder(() => {});
+  onTestFinished(remove);
+  const [key, cert] = ['key', 'cert'].map((name) => path.join(folder, name));
+  const request = 'req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1'.split(' ');
+  execFileSync('openssl', [...request, '-keyout', key, '-out', cert], { ...options, stdio: 'ignore' });
+  const server = await startPostgres({
+    bin: postgresBin(),
+    settings: { ssl: 'on', ssl_key_file: key, ssl_cert_file: cert },
+  });
+  onTestFinished(() => server.stop());
+
+  const firstWords = [];
+  class Watched extends net.Socket {
+    write(data) {
+      firstWords.push(data.readUInt32BE(4));
+      return super.write(data);
+    }
+  }
+  const pool = new pg.Pool({
+    connectionString: server.url,
+    ssl: { ca: fs.readFileSync(cert) },
+    stream: () => new Watched(),
+  });
+  await pool.query('SELECT');
+  const error = await rejection(SQL.query('SELECT pg_sleep(600)', [], { pool, signal: AbortSignal.timeout(200) }));
+  expect([error.name, error.outcomeUnknown, pool.idleCount]).toEqual(['AbortError', undefined, 1]);
+  expect([firstWords.length > 1, [...new Set(firstWords)]]).toEqual([true, [SSL_REQUEST]]);
+  await pool.end();
+});
