@@ -25,9 +25,9 @@ test('a cancel on a TLS pool goes over TLS', async () => {
 
   const firstWords = [];
   class Watched extends net.Socket {
-    write(data) {
+    _write(data, encoding, done) {
       firstWords.push(data.readUInt32BE(4));
-      return super.write(data);
+      super._write(data, encoding, done);
     }
   }
   const pool = new pg.Pool({
