@@ -260,7 +260,8 @@ export class Flights implements FlightOwner {
       call.wasReached = isLost || at >= call.first + (call.check ? 1 : 0);
       if (isAhead) return true;
       if (!failsAll && (!isAtFault || (isStale && status === 'I'))) return void again.push(call);
-      call.error = (steps[at] === call.check && checkFailure(error)) || (isTaken ? copyError(cause) : cause);
+      const failedCheck = call.check !== undefined && steps[at] === call.check;
+      call.error = (failedCheck && checkFailure(error)) || (isTaken ? copyError(cause) : cause);
       call.mayStand = wasSent && (status === 'I' || call.statement.alone === true);
       return (isTaken = true);
     });

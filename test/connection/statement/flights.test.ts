@@ -177,3 +177,16 @@ describe('in a transaction', () => {
     }
   });
 });
+
+test('an error at the implicit COMMIT is passed on, also if it reads like a failed session check', async () => {
+  await SQL.query(`
+    CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'no book <title=%>', NEW.title; END $$;
+    CREATE CONSTRAINT TRIGGER refuse AFTER INSERT ON books INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION refuse()`);
+  onTestFinished(() => SQL.query('DROP FUNCTION refuse CASCADE'));
+  for (const insert of [
+    () => SQL.query(sql`INSERT INTO books (title) VALUES (${'y'})`),
+    () => new Book({ title: 'y' }).save(),
+  ]) {
+    expect(await rejection(insert())).toMatchObject({ code: 'P0001', message: 'no book <title=y>' });
+  }
+});
