@@ -42,7 +42,7 @@ export function checkOptions(options: unknown, allowed: readonly string[], call:
 }
 
 /** Whether these are the arguments that `map` and its like give to a callback. */
-export function isFromArrayMethod(args: ArrayLike<unknown>): boolean {
+function isFromArrayMethod(args: ArrayLike<unknown>): boolean {
   return args.length === 3 && typeof args[1] === 'number' && isList(args[2]) && Object.is(args[2][args[1]], args[0]);
 }
 

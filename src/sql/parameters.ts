@@ -60,6 +60,11 @@ export class Parameters {
     return `(now() AT TIME ZONE 'UTC')${column.type === 'timestamp' ? '' : `::${column.type}`}`;
   }
 
+  /** A value that is encoded already, or a fragment, for `column`. */
+  encoded(column: Column, value: Parameter | Fragment): string {
+    return value instanceof Fragment ? this.expression(value, column) : this.bind(value);
+  }
+
   /** A plain value or a fragment, for `column`. */
   value(column: Column, value: unknown): string {
     return value instanceof Fragment ? this.expression(value, column) : this.bind(column.toParameter(value));

@@ -161,7 +161,8 @@ export class Flights implements FlightOwner {
     const commit = wraps ? { step: new Step({ text: 'COMMIT' }) } : undefined;
     if (commit) calls[0].last = steps.push(commit.step) - 1;
     if (riders.length > 0 && calls.length > 0) calls[0].riders = riders;
-    this.fly({ steps, riders, calls, status, settingChanges, commit });
+    this.underWay = { steps, riders, calls, status, settingChanges, commit };
+    new Flight(connection.client, steps, this).start();
   }
 
   /** Adds the steps of a call. `checked` is what the last check in this flight covered, and the same is returned. */
@@ -182,12 +183,6 @@ export class Flights implements FlightOwner {
     if (call.digits) steps.push(call.digits);
     call.last = steps.length - 1;
     return covers;
-  }
-
-  private fly(manifest: Manifest): void {
-    const { client } = this.connection;
-    this.underWay = manifest;
-    new Flight(client, manifest.steps, this).start();
   }
 
   completed(tag: string): void {

@@ -4,7 +4,6 @@ import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
-import { Fragment } from '../../sql/fragment.js';
 import { Parameters } from '../../sql/parameters.js';
 import { compileRequired, whereClause } from '../../where/compile.js';
 import { resultReader } from '../read/results.js';
@@ -22,9 +21,7 @@ export function changesOf(table: Table, values: unknown): Change[] {
 
 /** What follows SET. It counts the write in the version field, unless one of the changes sets that. */
 export function assignments(table: Table, changes: readonly Change[], parameters: Parameters): string {
-  const set = changes.map(({ field, value }) => {
-    return `${field.sql} = ${value instanceof Fragment ? parameters.expression(value, field) : parameters.bind(value)}`;
-  });
+  const set = changes.map(({ field, value }) => `${field.sql} = ${parameters.encoded(field, value)}`);
   return [
     ...set,
     ...versionBump(

@@ -36,11 +36,7 @@ export function columnarSource(
 
 export function tupleSource(fields: readonly Field[], rows: readonly Cell[][], parameters: Parameters): string {
   const cell = (field: Field, value: Cell): string =>
-    value === undefined
-      ? 'DEFAULT'
-      : value instanceof Fragment
-        ? parameters.expression(value, field)
-        : parameters.bind(value);
+    value === undefined ? 'DEFAULT' : parameters.encoded(field, value);
   return `VALUES ${rows.map((row) => `(${fields.map((field) => cell(field, row[field.index])).join(', ')})`).join(', ')}`;
 }
 

@@ -35,7 +35,7 @@ function write(
   const parameters = new Parameters();
   let name = kind;
   const slots = changes.map(({ field, value }) => {
-    const slot = value instanceof Fragment ? parameters.expression(value, field) : parameters.bind(value);
+    const slot = parameters.encoded(field, value);
     name += value instanceof Fragment ? `\0${field.index}\0${slot}\0` : `,${field.index}`;
     return slot;
   });
