@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { checkArity, checkOptions, type PlainObject } from '../checks.js';
 import { fieldsOf } from '../connection/driver/rows.js';
+import { splitDb } from '../connection/session/arguments.js';
 import { currentContext, inContext } from '../connection/session/context.js';
 import type { Db } from '../connection/session/pool.js';
 import type { RowStream } from '../connection/stream/stream.js';
@@ -9,7 +10,6 @@ import { copyValue } from '../types/copy-value.js';
 import { deeper } from '../where/compile.js';
 import { type Scope, Subquery } from '../where/nodes.js';
 import { comparable } from '../where/operands.js';
-import { splitDb } from './arguments.js';
 import type { FieldKey } from './field-types.js';
 import type { Exact, FindOptions, NoOptions, Result, Returns, Where, WithDb } from './query-types.js';
 import { countRows } from './read/count.js';

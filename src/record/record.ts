@@ -1,10 +1,10 @@
 import { checkArity, checkOptions } from '../checks.js';
 import type { SqlArguments } from '../connection/raw.js';
+import { splitDb } from '../connection/session/arguments.js';
 import { originOf } from '../connection/session/route.js';
 import type { CallOptions, ReadOptions } from '../connection/statement/statement.js';
 import type { Fragment } from '../sql/fragment.js';
 import type { JsonNull } from '../types/json.js';
-import { splitDb } from './arguments.js';
 import type { FieldKey, Input, Instance, PrimaryKey } from './field-types.js';
 import type {
   AggregateOptions,
@@ -30,9 +30,9 @@ import { findBySql } from './read/by-sql.js';
 import { countRows, rowsExist } from './read/count.js';
 import { type AnyFindOptions, findAll, findStream } from './read/find.js';
 import { load } from './read/load.js';
-import { findByKey, findOne } from './read/lookup.js';
+import { byCondition, byKey, findSingle } from './read/lookup.js';
 import { type Page, paginate } from './read/paginate.js';
-import { orThrow } from './read/results.js';
+import { orNull, orThrow } from './read/results.js';
 import { RecordQuery } from './record-query.js';
 import { fromDbRow, restore } from './row/adopt.js';
 import { type Data, DATA_OPTIONS, type DataOptions, type PropertyKeys, toData, toJson } from './row/data.js';
@@ -74,41 +74,35 @@ export class Record extends Stateful {
   }
 
   /** The record with this key, or `null`. A composite key is an object. */
-  static async findByPk<C extends RecordClass, const O extends LookupOptions<C> = NoOptions>(
+  static findByPk<C extends RecordClass, const O extends LookupOptions<C> = NoOptions>(
     this: C,
     ...args: WithDb<[key: PrimaryKey<C>, options?: O & Exact<C, O, LookupOptions<C>>]>
   ): Promise<Result<C, O> | null> {
-    const [db, key, options] = splitDb<FindArguments>(args, 2, 'findByPk');
-    return ((await findByKey(tableOf(this), db, key, options, 'findByPk'))[0] ?? null) as never;
+    return findSingle(this, args, 'findByPk', byKey, orNull);
   }
 
   /** As `findByPk`. @throws RecordNotFoundError */
-  static async findByPkOrThrow<C extends RecordClass, const O extends LookupOptions<C> = NoOptions>(
+  static findByPkOrThrow<C extends RecordClass, const O extends LookupOptions<C> = NoOptions>(
     this: C,
     ...args: WithDb<[key: PrimaryKey<C>, options?: O & Exact<C, O, LookupOptions<C>>]>
   ): Promise<Result<C, O>> {
-    const [db, key, options] = splitDb<FindArguments>(args, 2, 'findByPkOrThrow');
-    const [table, call] = [tableOf(this), 'findByPkOrThrow'];
-    return orThrow(table, call, await findByKey(table, db, key, options, call)) as never;
+    return findSingle(this, args, 'findByPkOrThrow', byKey, orThrow);
   }
 
   /** The matching record, or `null`. @throws MultipleRowsError if several match and `orderBy` does not pick one. */
-  static async findOne<C extends RecordClass, const O extends FindOneOptions<C> = NoOptions>(
+  static findOne<C extends RecordClass, const O extends FindOneOptions<C> = NoOptions>(
     this: C,
     ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
   ): Promise<Result<C, O> | null> {
-    const [db, where, options] = splitDb<FindArguments>(args, 2, 'findOne');
-    return ((await findOne(tableOf(this), db, where, options, 'findOne'))[0] ?? null) as never;
+    return findSingle(this, args, 'findOne', byCondition, orNull);
   }
 
   /** As `findOne`. @throws RecordNotFoundError */
-  static async findOneOrThrow<C extends RecordClass, const O extends FindOneOptions<C> = NoOptions>(
+  static findOneOrThrow<C extends RecordClass, const O extends FindOneOptions<C> = NoOptions>(
     this: C,
     ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
   ): Promise<Result<C, O>> {
-    const [db, where, options] = splitDb<FindArguments>(args, 2, 'findOneOrThrow');
-    const [table, call] = [tableOf(this), 'findOneOrThrow'];
-    return orThrow(table, call, await findOne(table, db, where, options, call)) as never;
+    return findSingle(this, args, 'findOneOrThrow', byCondition, orThrow);
   }
 
   /** The matching records, in key order by default. With `stream: true`, an async iterable over a cursor. */

@@ -11,7 +11,7 @@ import { postgresBin } from './support/programs.js';
 
 const SSL_REQUEST = 80877103;
 
-test('a cancel on a TLS pool goes over TLS', async () => {
+async function startTlsServer() {
   const { folder, options, remove } = serverFolder(() => {});
   onTestFinished(remove);
   const [key, cert] = ['key', 'cert'].map((name) => path.join(folder, name));
@@ -22,7 +22,23 @@ test('a cancel on a TLS pool goes over TLS', async () => {
     settings: { ssl: 'on', ssl_key_file: key, ssl_cert_file: cert },
   });
   onTestFinished(() => server.stop());
+  return { connectionString: server.url, ssl: { ca: fs.readFileSync(cert) } };
+}
 
+test('a pool of SQL.connect reads large results, streams and cancels over TLS', async () => {
+  const pool = SQL.connect(await startTlsServer());
+  expect(await SQL.oneRow('SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()')).toEqual({ ssl: true });
+  const many = "SELECT n, repeat('é', 500) AS text FROM generate_series(1, 3000) n";
+  const expected = Array.from({ length: 3000 }, (_, i) => ({ n: i + 1, text: 'é'.repeat(500) }));
+  expect(await SQL.rows(many)).toEqual(expected);
+  expect(await SQL.streamRows(many).readable().toArray()).toEqual(expected);
+  const error = await rejection(SQL.query('SELECT pg_sleep(600)', [], { signal: AbortSignal.timeout(200) }));
+  expect([error.name, pool.idleCount]).toEqual(['AbortError', 1]);
+  await SQL.end();
+});
+
+test('a cancel on a TLS pool goes over TLS', async () => {
+  const config = await startTlsServer();
   const firstWords = [];
   class Watched extends net.Socket {
     _write(data, encoding, done) {
@@ -30,11 +46,7 @@ test('a cancel on a TLS pool goes over TLS', async () => {
       super._write(data, encoding, done);
     }
   }
-  const pool = new pg.Pool({
-    connectionString: server.url,
-    ssl: { ca: fs.readFileSync(cert) },
-    stream: () => new Watched(),
-  });
+  const pool = new pg.Pool({ ...config, stream: () => new Watched() });
   await pool.query('SELECT');
   const error = await rejection(SQL.query('SELECT pg_sleep(600)', [], { pool, signal: AbortSignal.timeout(200) }));
   expect([error.name, error.outcomeUnknown, pool.idleCount]).toEqual(['AbortError', undefined, 1]);

@@ -53,10 +53,18 @@ export class Flight implements Landing, Listener {
   submit(protocol: Protocol): void {
     this.wasSent = true;
     const { stream } = protocol;
-    // The simple protocol can fetch from a binary cursor, whose rows cannot be packed.
-    if (this.isSimple) return protocol.query(this.steps[0].text);
+    if (this.isSimple) {
+      const { text, request } = this.steps[0];
+      // The simple protocol can fetch from a binary cursor, whose rows cannot be packed.
+      if (!request.read && !request.copy) tapOf(protocol)?.start(this);
+      return protocol.query(text);
+    }
     if (!tapOf(protocol)?.start(this)) protocol.on('bindComplete', (this.onBind = () => this.bound()));
     if (stream.writable) for (const piece of encodeFlight(this.steps, this.timer !== undefined)) stream.write(piece);
+  }
+
+  get wantsColumns(): boolean {
+    return this.isSimple || this.steps[this.at].isBound;
   }
 
   bound(): void {
@@ -77,9 +85,7 @@ export class Flight implements Landing, Listener {
   }
 
   handleRowDescription({ fields }: { fields: ResultColumn[] }): void {
-    const step = this.current();
-    // One that comes before the Bind is that of a guard.
-    if (step.isBound || this.isSimple) step.columns = fields;
+    if (this.wantsColumns) this.current().columns = fields;
   }
 
   handleDataRow({ fields }: { fields: RawRow }): void {

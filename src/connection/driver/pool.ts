@@ -13,6 +13,8 @@ interface PoolInternals {
   _idle: { client: pg.ClientBase }[];
   _pendingQueue: { callback(error: Error): void }[];
   _pulseQueue(): void;
+  _isAboveMin(): boolean;
+  _remove(client: pg.ClientBase): void;
 }
 
 const inside = (pool: pg.Pool): PoolInternals => pool as unknown as PoolInternals;
@@ -40,14 +42,55 @@ export function clientLike(client: pg.ClientBase): pg.Client {
   return pool ? newClientOf(pool) : new pg.Client({ host, port, database, user, password, ssl });
 }
 
+/** The client that the pool would hand out now, unless that takes a wait or other code has a say in it. */
+export function nextIdle(pool: pg.Pool): pg.ClientBase | undefined {
+  const { _idle, _pendingQueue } = inside(pool);
+  const isFree = _idle?.length > 0 && _pendingQueue.length === 0 && !pool.ending && !hasCheckoutHooks(pool);
+  return isFree ? _idle[_idle.length - 1].client : undefined;
+}
+
+const NOBODY = { callback(): void {} };
+
+/** Checks the client of `nextIdle` out as `connect` would, without its timer and its wait for the next tick. */
+export function takeNextIdle(pool: pg.Pool): void {
+  inside(pool)._pendingQueue.push(NOBODY);
+  inside(pool)._pulseQueue();
+}
+
+/** Gives one client back to its pool, with one timer for all its idle spells in place of a new one for each. */
+export class IdleTimer {
+  private timer: NodeJS.Timeout | undefined;
+  private timeout = 0;
+  private spell: object | undefined;
+
+  release(pool: pg.Pool, release: pg.PoolClient['release']): void {
+    const { _idle, _pendingQueue } = inside(pool);
+    const { options } = pool;
+    const timeout = options?.idleTimeoutMillis;
+    const isPlain = _pendingQueue?.length === 0 && pool.listenerCount('release') === 0 && '_isAboveMin' in pool;
+    if (!timeout || !isPlain) return release();
+    const before = _idle.length;
+    options.idleTimeoutMillis = 0;
+    try {
+      release();
+    } finally {
+      options.idleTimeoutMillis = timeout;
+    }
+    this.spell = _idle[before];
+    if (this.timeout === timeout) return void this.timer!.refresh();
+    clearTimeout(this.timer);
+    this.timeout = timeout;
+    this.timer = setTimeout(() => this.expire(pool), timeout).unref();
+  }
+
+  private expire(pool: pg.Pool): void {
+    const idle = inside(pool)._idle.find((spell) => spell === this.spell);
+    if (idle && inside(pool)._isAboveMin()) inside(pool)._remove(idle.client);
+  }
+}
+
 /** Takes a client from a pool whose `connect` may have been replaced by one with only a callback or only a promise. */
 export function connectTo(pool: pg.Pool, done: (error: Error | undefined, client?: pg.PoolClient) => void): void {
-  const { _idle, _pendingQueue } = inside(pool);
-  if (_idle?.length > 0 && _pendingQueue.length === 0 && !pool.ending && !hasCheckoutHooks(pool)) {
-    // As `connect` does for an idle client, without its timer and its wait for the next tick.
-    _pendingQueue.push({ callback: done });
-    return inside(pool)._pulseQueue();
-  }
   let isDone = false;
   const once: typeof done = (error, client) => void (isDone || ((isDone = true), done(error, client)));
   const promise = (pool.connect.length === 0 ? pool.connect() : pool.connect(once)) as

@@ -1,19 +1,33 @@
 import type { Protocol } from './client.js';
 import { pack, type ServerRow } from './rows.js';
+import { DirectSocket } from './socket.js';
 
-const [PARSE_COMPLETE, BIND_COMPLETE, COMMAND_COMPLETE, DATA_ROW, READY_FOR_QUERY] = Array.from('12CDZ', (type) =>
-  type.charCodeAt(0),
-);
+const codesOf = (types: string): number[] => Array.from(types, (type) => type.charCodeAt(0));
+const [PARSE_COMPLETE, BIND_COMPLETE, COMMAND_COMPLETE, DATA_ROW, READY_FOR_QUERY] = codesOf('12CDZ');
+const [PARAMETER_DESCRIPTION, ROW_DESCRIPTION] = codesOf('tT');
 /** A field cut from a packed row keeps the whole row in memory, so only small rows are packed. */
 const MAX_PACKED_BYTES = 2048;
 
 /** Gets the common messages of one flight straight from the socket. */
 export interface Listener {
+  /** False while a description of columns would only be that of a guard. */
+  readonly wantsColumns: boolean;
   bound(): void;
   takeRow(row: ServerRow): void;
   completed(tag: string): void;
   /** The socket has no more for now. */
   pause(): void;
+}
+
+function lengthAt(buffer: Buffer, at: number): number {
+  return buffer[at] * 0x1000000 + ((buffer[at + 1] << 16) | (buffer[at + 2] << 8) | buffer[at + 3]);
+}
+
+function isTaken(type: number, listener: Listener): boolean {
+  if (type === DATA_ROW || type === BIND_COMPLETE || type === COMMAND_COMPLETE || type === READY_FOR_QUERY) return true;
+  return (
+    type === PARSE_COMPLETE || type === PARAMETER_DESCRIPTION || (type === ROW_DESCRIPTION && !listener.wantsColumns)
+  );
 }
 
 /** Stands between a socket and the driver's parser, and takes the small, common messages of a flight out of the stream. */
@@ -24,8 +38,14 @@ export class RowTap {
   /** How much of a large message is still to be forwarded. */
   private passing = 0;
   private atBoundary = false;
+  /** The chunk being sorted will be overwritten. */
+  private isLent = false;
+  private lastTag = '';
 
-  constructor(private readonly forward: (chunk: Buffer) => void) {}
+  constructor(
+    private readonly protocol: Protocol,
+    private readonly parse: (chunk: Buffer) => void,
+  ) {}
 
   /** Lasts until the next ReadyForQuery. If the stream may be inside a message it returns false, and the driver gets all. */
   start(listener: Listener): boolean {
@@ -33,63 +53,86 @@ export class RowTap {
     return this.atBoundary;
   }
 
-  write(chunk: Buffer): void {
-    // Only the rest of the message that was cut off is joined to it, which spares a copy of each chunk.
-    const cut =
-      this.partial && this.partial.length >= 5 ? 1 + this.partial.readUInt32BE(1) - this.partial.length : chunk.length;
-    this.sort(this.partial ? Buffer.concat([this.partial, chunk.subarray(0, cut)]) : chunk);
-    if (cut < chunk.length) this.sort(chunk.subarray(cut));
+  get isListening(): boolean {
+    return this.listener !== undefined;
   }
 
-  private sort(buffer: Buffer): void {
-    const { length } = buffer;
+  write(chunk: Buffer, length: number, isLent: boolean): void {
+    const { partial } = this;
+    this.isLent = isLent;
+    if (!partial) return this.sort(chunk, 0, length);
+    // Only the rest of the message that was cut off is joined to it, which spares a copy of each chunk.
+    const cut = Math.min(length, partial.length >= 5 ? 1 + lengthAt(partial, 1) - partial.length : length);
+    this.sort(Buffer.concat([partial, chunk.subarray(0, cut)]), 0, partial.length + cut);
+    if (cut < length) this.sort(chunk, cut, length);
+  }
+
+  private sort(buffer: Buffer, start: number, length: number): void {
     const { listener } = this;
     this.partial = undefined;
-    let [at, forwarded] = [this.passing, 0];
-    while (listener && at < length) {
-      const end = at + 5 <= length ? at + 1 + buffer.readUInt32BE(at + 1) : Infinity;
-      const isSmall = end === Infinity || end - at <= MAX_PACKED_BYTES;
+    let at = start + this.passing;
+    let forwarded = start;
+    let status = 0;
+    while (listener && !status && at < length) {
+      const end = at + 5 <= length ? at + 1 + lengthAt(buffer, at + 1) : length + 1;
+      const isSmall = end - at <= MAX_PACKED_BYTES;
       if (isSmall && end > length) {
-        this.partial = buffer.subarray(at);
+        this.partial = this.keep(buffer, at, length);
         break;
       }
       const type = buffer[at];
-      if (type === READY_FOR_QUERY) {
-        this.listener = undefined;
-        at = end;
-        break;
-      }
-      if (
-        isSmall &&
-        (type === DATA_ROW || type === BIND_COMPLETE || type === COMMAND_COMPLETE || type === PARSE_COMPLETE)
-      ) {
-        if (forwarded < at) this.forward(buffer.subarray(forwarded, at));
+      if (isSmall && isTaken(type, listener)) {
+        if (forwarded < at) this.parse(this.keep(buffer, forwarded, at));
         if (type === DATA_ROW) listener.takeRow(pack(buffer, at + 7, end));
         else if (type === BIND_COMPLETE) listener.bound();
-        else if (type === COMMAND_COMPLETE) listener.completed(buffer.toString('latin1', at + 5, end - 1));
+        else if (type === COMMAND_COMPLETE) listener.completed(this.tagAt(buffer, at + 5, end - 1));
+        else if (type === READY_FOR_QUERY) status = buffer[at + 5];
         forwarded = end;
       }
       at = end;
     }
     this.passing = Math.max(0, at - length);
-    this.atBoundary = !this.listener && buffer[length - 6] === READY_FOR_QUERY && buffer.readUInt32BE(length - 5) === 5;
+    if (status) this.listener = undefined;
+    const endsReady =
+      length - start >= 6 && buffer[length - 6] === READY_FOR_QUERY && lengthAt(buffer, length - 5) === 5;
+    this.atBoundary = status ? at === length : !listener && endsReady;
+    if (status) this.protocol.emit('readyForQuery', { status: String.fromCharCode(status) });
+    else listener?.pause();
     const last = this.partial ? at : length;
-    if (this.listener) listener!.pause();
-    if (forwarded < last) this.forward(buffer.subarray(forwarded, last));
+    if (forwarded < last) this.parse(this.keep(buffer, forwarded, last));
+  }
+
+  private keep(buffer: Buffer, start: number, end: number): Buffer {
+    return this.isLent ? Buffer.from(buffer.subarray(start, end)) : buffer.subarray(start, end);
+  }
+
+  /** It is mostly the same as the one before, and comparing costs less than decoding. */
+  private tagAt(buffer: Buffer, start: number, end: number): string {
+    const { lastTag } = this;
+    let same = 0;
+    while (same < lastTag.length && lastTag.charCodeAt(same) === buffer[start + same]) same++;
+    return same === lastTag.length && start + same === end
+      ? lastTag
+      : (this.lastTag = buffer.toString('latin1', start, end));
   }
 }
 
-const taps = new WeakMap<Protocol, RowTap>();
+const TAP = Symbol('tap');
 
 /** A socket that has another number of data listeners than one is left alone. */
-export function tapOf(protocol: Protocol): RowTap | undefined {
-  const known = taps.get(protocol);
-  if (known) return known;
+export function tapOf(protocol: Protocol & { [TAP]?: RowTap }): RowTap | undefined {
+  if (protocol[TAP]) return protocol[TAP];
   const { stream } = protocol;
   const listeners = stream.listeners('data') as ((chunk: Buffer) => void)[];
   if (listeners.length !== 1) return undefined;
-  const tap = new RowTap(listeners[0]);
-  stream.on('data', (chunk: Buffer) => tap.write(chunk)).off('data', listeners[0]);
-  taps.set(protocol, tap);
-  return tap;
+  const tap = new RowTap(protocol, listeners[0]);
+  stream.on('data', (chunk: Buffer) => tap.write(chunk, chunk.length, false)).off('data', listeners[0]);
+  if (stream instanceof DirectSocket) {
+    stream.sink = (buffer, length) => {
+      const isNext = tap.isListening && stream.readableLength === 0 && stream.readableFlowing === true;
+      if (isNext) tap.write(buffer, length, true);
+      return isNext;
+    };
+  }
+  return (protocol[TAP] = tap);
 }

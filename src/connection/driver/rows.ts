@@ -37,7 +37,9 @@ export function isNullField(packed: string, start: number): boolean {
 
 export function lastField(row: ServerRow): string | null {
   if (typeof row !== 'string') return row[row.length - 1];
-  const start = row.lastIndexOf('\0') + FIELD_HEADER;
+  let start = row.length;
+  // For a short field this is far cheaper than lastIndexOf.
+  while (start > FIELD_HEADER && row.charCodeAt(start - FIELD_HEADER) !== 0) start--;
   return isNullField(row, start) ? null : row.slice(start);
 }
 

@@ -61,6 +61,18 @@ export interface Preparation {
 export const UNPREPARED: Preparation = { name: '', parse: true, close: [], guards: [] };
 const NO_COLUMNS: readonly ResultColumn[] = [];
 
+/** The number at the end of a command tag. */
+function countIn(tag: string): number | null {
+  let count = null;
+  for (
+    let at = tag.length - 1, scale = 1, digit;
+    (digit = tag.charCodeAt(at) - 48) >= 0 && digit <= 9;
+    at--, scale *= 10
+  )
+    count = (count ?? 0) + digit * scale;
+  return count;
+}
+
 export class Step<T = unknown> implements Result<T> {
   rows: T[] = [];
   columns = NO_COLUMNS;
@@ -101,9 +113,8 @@ export class Step<T = unknown> implements Result<T> {
 
   complete(tag: string): void {
     this.readRows();
-    const count = Number(tag.slice(tag.lastIndexOf(' ') + 1) || NaN);
     this.tag = tag;
-    this.rowCount = Number.isNaN(count) ? null : count;
+    this.rowCount = countIn(tag);
     this.isDone = true;
   }
 

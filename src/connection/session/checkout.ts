@@ -1,6 +1,6 @@
 // Takes connections from pools, and gives them back.
 import type pg from 'pg';
-import { ConnectionError, connectionError, isServerError, PoolExhaustedError, withCallerStack } from '../../errors.js';
+import { connectionError, ConnectionError, isServerError, PoolExhaustedError, withCallerStack } from '../../errors.js';
 import { abandon } from '../driver/cancel.js';
 import { isBroken, isIdle, isReady } from '../driver/client.js';
 import {
@@ -9,7 +9,9 @@ import {
   isAcquireTimeout,
   isMissingPassword,
   leaseOf,
+  nextIdle,
   notePool,
+  takeNextIdle,
   wasUsedBefore,
 } from '../driver/pool.js';
 import { settlesWithin, unlessAborted, whenReady } from '../driver/waits.js';
@@ -50,6 +52,21 @@ async function isFit(pool: pg.Pool, connection: Connection): Promise<boolean> {
   return false;
 }
 
+function noteCheckout(pool: pg.Pool, connection: Connection): Connection {
+  if (connection.checkout?.pool !== pool) notePool(connection.client, pool);
+  connection.checkout = { pool, lease: leaseOf(connection.client), released: false, rolledBack: false };
+  return connection;
+}
+
+/** A connection that is fit for use, if the pool can give one without a wait. */
+export function checkOutNow(pool: pg.Pool): Connection | undefined {
+  const client = nextIdle(pool);
+  const connection = client && Connection.known(client);
+  if (!connection || !isIdle(client) || connection.inTransaction) return undefined;
+  takeNextIdle(pool);
+  return noteCheckout(pool, connection);
+}
+
 export function checkOut(pool: pg.Pool): Promise<Connection> {
   // A new socket keeps the async context that it was opened in, and would give it to every later callback of `pg`.
   if (currentContext().settings) return inContext({ settings: undefined }, () => checkOut(pool));
@@ -63,8 +80,7 @@ export function checkOut(pool: pg.Pool): Promise<Connection> {
         client.release(true);
         return reject(unsupported);
       }
-      if (connection.checkout?.pool !== pool) notePool(client, pool);
-      connection.checkout = { pool, lease: leaseOf(client), released: false, rolledBack: false };
+      noteCheckout(pool, connection);
       if (isIdle(client) && !connection.inTransaction) resolve(connection);
       else resolve(isFit(pool, connection).then((fits) => (fits ? connection : checkOut(pool))));
     });
@@ -72,7 +88,7 @@ export function checkOut(pool: pg.Pool): Promise<Connection> {
 }
 
 export async function acquire(pool: pg.Pool, signal: AbortSignal | undefined): Promise<Connection> {
-  const pending = checkOut(pool);
+  const pending = Promise.resolve(checkOutNow(pool) ?? checkOut(pool));
   try {
     return await (signal ? unlessAborted(pending, signal) : pending);
   } catch (error) {
@@ -89,7 +105,9 @@ export function release(connection: Connection): void {
   connection.settings = undefined;
   try {
     const inDoubt = connection.discard || connection.inTransaction || connection.heldCursors > 0 || isBroken(client);
-    (checkout!.lease as pg.PoolClient['release'])(inDoubt);
+    const giveBack = checkout!.lease as pg.PoolClient['release'];
+    if (inDoubt) giveBack(true);
+    else connection.idleTimer.release(checkout!.pool, giveBack);
   } catch {
     // A block's callback released the client itself.
   }

@@ -2,6 +2,7 @@ import type pg from 'pg';
 import { UsageError } from '../../errors.js';
 import { firstWord } from '../../sql/statements.js';
 import { checkClient, observe, type Observer, startupOptions } from '../driver/client.js';
+import { IdleTimer } from '../driver/pool.js';
 import type { Block } from './block.js';
 import type { LocalSettings } from './settings.js';
 
@@ -50,11 +51,18 @@ export class Connection implements Observer {
   settings: LocalSettings | undefined;
   /** Several calls can have the current turn, and their statements go together. */
   isShared = false;
+  readonly idleTimer = new IdleTimer();
+  /** Belongs to `Flights`. */
+  flights: object | undefined;
   private holders = 0;
   private readonly waiting: { block: Block | undefined; shares: boolean; wake: () => void }[] = [];
 
   static of(client: pg.ClientBase): Connection {
     return connections.get(client) ?? new Connection(client);
+  }
+
+  static known(client: pg.ClientBase): Connection | undefined {
+    return connections.get(client);
   }
 
   private constructor(readonly client: pg.ClientBase) {

@@ -3,6 +3,7 @@ import pg from 'pg';
 import { checkArity, isPlainObject, kindOf } from '../../checks.js';
 import { NoPoolSetError, UsageError } from '../../errors.js';
 import { copyValue } from '../../types/copy-value.js';
+import { socketFactory } from '../driver/socket.js';
 import { claimDb } from './connection.js';
 import { type Context, currentContext } from './context.js';
 
@@ -76,7 +77,9 @@ export function createPool(urlOrConfig: string | pg.PoolConfig = {}): pg.Pool {
     throw new UsageError(`Expected a URL string or a pool config, got ${kindOf(config)}.`);
   const namesServer = (['connectionString', 'host', 'port', 'database', 'user'] as const).some((key) => config[key]);
   const fallback = namesServer ? {} : { connectionString: process.env.DATABASE_URL };
-  return checkPool(new pg.Pool({ connectionTimeoutMillis: ACQUIRE_TIMEOUT_MS, ...config, ...fallback }));
+  return checkPool(
+    new pg.Pool({ connectionTimeoutMillis: ACQUIRE_TIMEOUT_MS, stream: socketFactory, ...config, ...fallback }),
+  );
 }
 
 /**

@@ -33,11 +33,20 @@ export function checkScope({ connection, settings }: ConnectionRoute, block: Blo
  * Runs `work` in a turn on the route's connection, at once if it is free. A pool has no turns to take.
  * @param shares The work is one statement, which can go in a flight with those of other calls.
  */
-export async function inTurn<T>(
+export function inTurn<T>(
   route: Route,
   signal: AbortSignal | undefined,
   shares: boolean,
-  work: (route: Route) => T | Promise<T>,
+  work: (route: Route) => Promise<T>,
+): Promise<T> {
+  return route.connection && !route.held ? takingTurn(route, signal, shares, work) : work(route);
+}
+
+async function takingTurn<T>(
+  route: Route,
+  signal: AbortSignal | undefined,
+  shares: boolean,
+  work: (route: Route) => Promise<T>,
 ): Promise<T> {
   while (route.connection && !route.held) {
     const { connection, block, settings } = route;

@@ -19,6 +19,8 @@ export interface Rider<T = unknown> {
   error?: Error;
 }
 
+const NO_STEPS: readonly never[] = [];
+
 /** One caller's statement, from when it is queued until its flight has landed. */
 export class Call<T = unknown> {
   readonly landed: Promise<void>;
@@ -27,7 +29,7 @@ export class Call<T = unknown> {
   first = 0;
   last = 0;
   /** Its own steps: one, unless its text had to be split. */
-  steps: Step<T>[] = [];
+  steps: readonly Step<T>[] = NO_STEPS;
   check: Step<RawRow> | undefined = undefined;
   digits: Step<RawRow> | undefined = undefined;
   /** The steps that went ahead of it, for `onQuery`. */
@@ -71,16 +73,17 @@ export class Call<T = unknown> {
   makeSteps(hasCompany: boolean, isPrepared: boolean): void {
     const { statement, scope } = this;
     const text = isPrepared ? statement.text : (this.ticket?.text ?? statement.text);
-    const spans = hasCompany && statement.alone && !statement.values ? statementsIn(text) : [];
-    if (spans.length < 2) this.steps = [new Step(statement, text, scope)];
-    else this.steps = spans.map(({ start, end }) => new Step(statement, text.slice(start, end), scope));
-    this.spans = spans.length < 2 ? undefined : spans;
+    const spans = hasCompany && statement.alone && !statement.values ? statementsIn(text) : undefined;
+    this.spans = spans && spans.length > 1 ? spans : undefined;
+    this.steps = this.spans?.map(({ start, end }) => new Step(statement, text.slice(start, end), scope)) ?? [
+      new Step(statement, text, scope),
+    ];
   }
 
   /** Reports the call, and gives its result or throws its error. It runs in the caller's async context. */
   finish(): Result<T> {
     const { connection, statement, started, steps } = this;
-    for (const { step, error } of this.riders ?? []) {
+    for (const { step, error } of this.riders ?? NO_STEPS) {
       if (step.isDone || error) report(step.text, started, step.rowCount, error);
     }
     const step = steps[steps.length - 1];

@@ -8,7 +8,7 @@ import { arrayLiteral } from '../../types/array-text.js';
 import { cancelOnAbort } from '../driver/cancel.js';
 import { fieldsOf } from '../driver/rows.js';
 import type { Result } from '../driver/step.js';
-import { acquire, release } from '../session/checkout.js';
+import { acquire, checkOutNow, release } from '../session/checkout.js';
 import { settings } from '../session/configure.js';
 import type { Connection } from '../session/connection.js';
 import { type Access, chooseReplica, failsOver } from '../session/replicas.js';
@@ -95,7 +95,7 @@ async function onPool<T>(
   work: (connection: Connection) => Promise<T>,
 ): Promise<T> {
   checkSignal(signal);
-  const connection = await acquire(pool, signal);
+  const connection = (!signal && checkOutNow(pool)) || (await acquire(pool, signal));
   connection.settings = route.settings;
   connection.expectsReadOnly = pool !== route.pool;
   try {
@@ -136,7 +136,15 @@ export function withConnection<T>(
   return onReplica(replica, route.pool, (pool) => onPool(pool, route, signal, work));
 }
 
-export function execute<T>(route: Route, statement: Statement<T>): Promise<Result<T>> {
-  if (statement.isLookup && !route.connection && sharesLookups(route, statement)) return lookUp(route, statement);
-  return withConnection(route, statement, (connection) => send(connection, statement));
+const asItIs = <T>(result: T): T => result;
+
+/** @param use Makes something of the result in the caller's async context, and spares the caller a promise. */
+export function execute<T, R = Result<T>>(
+  route: Route,
+  statement: Statement<T>,
+  use = asItIs as (result: Result<T>) => R,
+): Promise<R> {
+  if (statement.isLookup && !route.connection && sharesLookups(route, statement)) return lookUp(route, statement, use);
+  const sent = withConnection(route, statement, (connection) => send(connection, statement));
+  return use === asItIs ? (sent as Promise<R>) : sent.then(use);
 }

@@ -27,9 +27,11 @@ export function isStalePlan(error: object): boolean {
   return stalePlanErrors.has(error);
 }
 
+const SETTLED = Promise.resolve();
+
 /** Runs `work` once the code that is running, and all that it has made ready to run, is done. */
 export function afterThisTick(work: () => void): void {
-  queueMicrotask(() => process.nextTick(work));
+  void SETTLED.then(() => process.nextTick(work));
 }
 
 /** What the flight under way is made of. */
@@ -44,7 +46,12 @@ interface Manifest {
   readonly commit: Rider | undefined;
 }
 
-const byConnection = new WeakMap<Connection, Flights>();
+function isStillWanted(call: Call): boolean {
+  if (call.block?.state !== 'rolledBack') return true;
+  call.error = rolledBack();
+  call.settle();
+  return false;
+}
 
 export class Flights implements FlightOwner {
   readonly prepared: PreparedStatements;
@@ -58,11 +65,11 @@ export class Flights implements FlightOwner {
   private doubtsSession = false;
 
   static of(connection: Connection): Flights {
-    return byConnection.get(connection) ?? new Flights(connection);
+    return (connection.flights as Flights | undefined) ?? new Flights(connection);
   }
 
   private constructor(private readonly connection: Connection) {
-    byConnection.set(connection, this);
+    connection.flights = this;
     this.prepared = new PreparedStatements(connection);
     // Whatever a callback sends on its client comes after what was called before, a BEGIN above all.
     interceptQueries(connection.client, (text) => {
@@ -133,12 +140,8 @@ export class Flights implements FlightOwner {
   private depart(): void {
     if (this.underWay || this.isBoarding || this.waiting.length + this.riders.length === 0) return;
     const { connection } = this;
-    const calls = this.waiting.filter((call) => {
-      if (call.block?.state !== 'rolledBack') return true;
-      call.error = rolledBack();
-      return void call.settle();
-    });
-    this.waiting.length = 0;
+    const calls = connection.top ? this.waiting.filter(isStillWanted) : this.waiting;
+    this.waiting = [];
     if (calls.length + this.riders.length === 0) return;
 
     const status = connection.client.getTransactionStatus() ?? 'I';

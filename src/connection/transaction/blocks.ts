@@ -4,7 +4,7 @@ import { isServerError, TransactionAbortedError, UsageError } from '../../errors
 import { isBroken, isIdle } from '../driver/client.js';
 import { settlesWithin, unlessAborted, whenReady } from '../driver/waits.js';
 import { Block, rolledBack } from '../session/block.js';
-import { acquire, release, STRAGGLER_MS } from '../session/checkout.js';
+import { acquire, checkOutNow, release, STRAGGLER_MS } from '../session/checkout.js';
 import type { Connection } from '../session/connection.js';
 import { currentContext, inBlock } from '../session/context.js';
 import { defaultIn } from '../session/pool.js';
@@ -49,7 +49,8 @@ export async function openBlock(
 ): Promise<Block> {
   checkSignal(options.signal);
   noteWrite();
-  const connection = route.connection ?? (await acquire(route.pool, options.signal));
+  const connection =
+    route.connection ?? ((!options.signal && checkOutNow(route.pool)) || (await acquire(route.pool, options.signal)));
   const parent = route.connection && parentFor(route);
   const wait = takeTurn(connection, parent, route.connection && options.signal);
   if (wait) await wait;

@@ -35,7 +35,16 @@ export function tagOf({ number }: Branch, key: readonly (string | null)[]): stri
   return `${number}:${key.length === 1 ? key[0] : JSON.stringify(key)}`;
 }
 
-function relatedSql({ join, plan, number }: Branch, parent: string, parameters: Parameters): string {
+/**
+ * The same rows, of which the planner expects ten, as it does of any array that it cannot see. It then uses an index
+ * on the related table if there is one, where for more it would read a mid-sized table whole. Without an index it
+ * reads the table once, where for a wrong guess of one row it would do so for each.
+ */
+function asTenRows(query: string, names: readonly string[]): string {
+  return `SELECT ${names.map((name) => `unnest(array_agg(${name}))`).join(', ')} FROM (${query}) AS keys (${names.join(', ')})`;
+}
+
+function relatedSql({ join, plan, number }: Branch, parent: string, isOne: boolean, parameters: Parameters): string {
   const { target, from } = join;
   const scope = target.scope(parameters);
   const names = from.map((_, i) => `pgrecord_key_${i}`);
@@ -43,7 +52,8 @@ function relatedSql({ join, plan, number }: Branch, parent: string, parameters: 
   // By their text, so that parents whose keys are equal but spelt differently each find theirs.
   const text = from.length === 1 ? columns : `to_json(ARRAY[${from.map(({ sql }) => `concat(${sql})`).join(', ')}])`;
   const distinct = `SELECT DISTINCT ON (1) concat('${number}:', ${text}) COLLATE "C", ${columns} FROM ${parent} WHERE ${from.map((field) => isNull(field, true)).join(' AND ')}`;
-  const keys = `(${distinct}) AS pgrecord_keys (pgrecord_tag, ${names.join(', ')})`;
+  const asItIs = isOne || from.some(({ array, type }) => array || type === 'other');
+  const keys = `(${asItIs ? distinct : asTenRows(distinct, ['pgrecord_tag', ...names])}) AS pgrecord_keys (pgrecord_tag, ${names.join(', ')})`;
   const related = [
     join.matches(
       from.map((field, i) => comparable(field, names[i])),
@@ -60,10 +70,12 @@ function relatedSql({ join, plan, number }: Branch, parent: string, parameters: 
 
 /**
  * @param parents A query of the rows that the relations belong to.
+ * @param isOne It is by key.
  * @param shown Its columns, if its rows are to be in the result.
  */
 export function includeSql(
   parents: string,
+  isOne: boolean,
   shown: readonly Field[],
   includes: readonly Include[],
   parameters: Parameters,
@@ -74,20 +86,20 @@ export function includeSql(
   const goesDeep = fitsBeside(shown.length, includes);
   let width = shown.length;
 
-  function add(include: Include, parent: string): Branch {
+  function add(include: Include, parent: string, hasOneParent: boolean): Branch {
     const { selected, includes: inner } = include.plan;
     const below: Branch[] = [];
     const branch = { ...include, number: all.length + 1, start: width, below: goesDeep ? below : undefined };
     const name = `pgrecord_rows_${branch.number}`;
     const storage = inner.length > 0 ? 'MATERIALIZED' : 'NOT MATERIALIZED';
     all.push(branch);
-    queries.push(`${name} AS ${storage} (${relatedSql(branch, parent, parameters)})`);
+    queries.push(`${name} AS ${storage} (${relatedSql(branch, parent, hasOneParent, parameters)})`);
     parts.push({ name, start: width, fields: selected, tag: 'pgrecord_tag' });
     width += selected.length;
-    if (goesDeep) for (const next of inner) below.push(add(next, name));
+    if (goesDeep) for (const next of inner) below.push(add(next, name, hasOneParent && !include.join.many));
     return branch;
   }
-  const top = includes.map((include) => add(include, 'pgrecord_rows_0'));
+  const top = includes.map((include) => add(include, 'pgrecord_rows_0', isOne));
 
   const columnsOf = ({ name, fields }: (typeof parts)[number]): string =>
     fields.map(({ sql }) => `${name}.${sql}`).join(', ');

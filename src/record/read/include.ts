@@ -54,6 +54,14 @@ function attach(
   });
 }
 
+function parseTag(tag: string, branches: readonly Branch[]): { tag: string; index: number; spelt: string } {
+  const index = parseInt(tag) - 1;
+  const branch = branches[index];
+  if (branch.join.from.length === 1) return { tag, index, spelt: tag };
+  // The server writes the same list with other escapes and spaces than JavaScript does.
+  return { tag, index, spelt: tagOf(branch, JSON.parse(tag.slice(tag.indexOf(':') + 1)) as string[]) };
+}
+
 /** Adds the relations to `own`, the statement of the rows. Without a reader, those are left out of the result. */
 export function including<T>(
   plan: FindPlan,
@@ -62,24 +70,31 @@ export function including<T>(
   origin: Origin,
 ): Including<T> {
   const parameters = new Parameters([...own.values!]);
-  const { text, top, all } = includeSql(own.text, own.read ? plan.selected : [], includes, parameters);
+  const { text, top, all } = includeSql(
+    own.text,
+    own.stablePlan === true,
+    own.read ? plan.selected : [],
+    includes,
+    parameters,
+  );
   const readers = all.map((branch) => resultReader(branch.plan, origin));
+  let last: ReturnType<typeof parseTag> | undefined;
   function read(row: ServerRow): T | Tagged {
     const tag = lastField(row);
     if (tag === null) return own.read!(row);
-    const index = parseInt(tag) - 1;
-    const { start, join } = all[index];
-    // The server writes the same list with other escapes and spaces than JavaScript does.
-    const spelt =
-      join.from.length > 1 ? tagOf(all[index], JSON.parse(tag.slice(tag.indexOf(':') + 1)) as string[]) : tag;
-    return new Tagged(spelt, readers[index](afterNulls(row, start)));
+    if (tag !== last?.tag) last = parseTag(tag, all);
+    return new Tagged(last.spelt, readers[last.index](afterNulls(row, all[last.index].start)));
   }
   function sort(rows: (T | Tagged)[]): ReturnType<Including<T>['sort']> {
     const byTag = new Map<string, unknown[]>();
     const kept: T[] = [];
+    let [tag, group] = ['', [] as unknown[]];
     for (const row of rows) {
       if (!(row instanceof Tagged)) kept.push(row);
-      else if (byTag.get(row.tag)?.push(row.result) === undefined) byTag.set(row.tag, [row.result]);
+      else {
+        if (row.tag !== tag) group = byTag.get((tag = row.tag)) ?? byTag.set(tag, []).get(tag)!;
+        group.push(row.result);
+      }
     }
     return { own: kept, attach: (parents) => attach(plan, top, parents as object[], byTag) };
   }

@@ -52,3 +52,7 @@ export function orThrow(table: Table, call: string, rows: unknown[]): unknown {
   if (rows.length === 0) throw new RecordNotFoundError(`${table.name}.${call} matched no row.`);
   return rows[0];
 }
+
+export function orNull(_table: Table, _call: string, rows: unknown[]): unknown {
+  return rows[0] ?? null;
+}

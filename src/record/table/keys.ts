@@ -34,14 +34,22 @@ export function keyTest(table: Table, first: number): string {
 const isScalar = (value: unknown): boolean =>
   typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint';
 
+/** The field, if a condition is a value for one field that is unique or the whole primary key, and nothing else. */
+export function soleKeyIn(table: Table, where: unknown): Field | undefined {
+  if (!isPlainObject(where)) return undefined;
+  const keys = Object.keys(where);
+  if (keys.length !== 1 || !isScalar(where[keys[0]]) || !table.hasField(keys[0])) return undefined;
+  const field = table.field(keys[0]);
+  const isKey = field.options.unique || (table.key.length === 1 && table.key[0] === field);
+  return isKey && Object.getOwnPropertySymbols(where).length === 0 ? field : undefined;
+}
+
 /** Whether a condition is the primary key or one unique field and nothing else, so that its plan cannot depend on values. */
 export function isByKey(table: Table, where: unknown): boolean {
-  if (where instanceof KeyCondition) return true;
-  if (!isPlainObject(where)) return false;
+  if (where instanceof KeyCondition || soleKeyIn(table, where)) return true;
+  if (table.key.length < 2 || !isPlainObject(where)) return false;
   const keys = Object.keys(where);
-  if (keys.length === 0 || !keys.every((key) => isScalar(where[key]) && table.hasField(key))) return false;
-  if (keys.length === 1 && table.field(keys[0]).options.unique) return true;
-  return keys.length === table.key.length && table.key.every(({ key }) => keys.includes(key));
+  return keys.length === table.key.length && table.key.every(({ key }) => keys.includes(key) && isScalar(where[key]));
 }
 
 /** The column of `keyList` that holds each key's position, from 1. */

@@ -1,8 +1,11 @@
 import net from 'node:net';
 import { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
+import copyStreams from 'pg-copy-streams';
 import SQL from 'pgrecord';
 import { expect, test } from 'vitest';
+import { range } from '../../support/async.js';
 import { idField, recordClass } from '../../support/club.js';
 import { useDatabase } from '../../support/database.js';
 
@@ -53,4 +56,22 @@ test('rows of any size arrive whole and in order, however the stream is cut and 
     expect((await pool.query('SELECT a, b FROM lines ORDER BY id')).rows).toEqual(values);
   });
   await fc.assert(arrivesWhole, { seed: 17, numRuns: 100 });
+});
+
+test('on the sockets of SQL.connect, large values, notices and a COPY of other code arrive whole', async () => {
+  const values = range(40, (i) => ({ a: 'é'.repeat(i ** 3), b: String(i) }));
+  await Line.deleteWhere(SQL.everyRow);
+  await Line.insertMany(values);
+  await SQL.connected(async (conn) => {
+    const read = async () => (await Line.find(SQL.sql`noisy(id)`)).map(({ a, b }) => ({ a, b }));
+    expect(await read()).toEqual(values);
+    // pg-copy-streams pauses the socket and reads it by itself.
+    const chunks = [];
+    for await (const chunk of conn.query(copyStreams.to('COPY (SELECT a, b FROM lines ORDER BY id) TO STDOUT'))) {
+      chunks.push(chunk);
+      await sleep(1);
+    }
+    expect(Buffer.concat(chunks).toString()).toBe(values.map(({ a, b }) => `${a}\t${b}\n`).join(''));
+    expect(await read()).toEqual(values);
+  });
 });

@@ -135,3 +135,16 @@ test('a proxy with its own process ids can be declared direct, and listen calls 
   await expect(migrateUp({ dir, pool })).rejects.toThrow('--direct');
   expect(await migrateUp({ dir, pool, direct: true })).toEqual(['1_a']);
 });
+
+test('idle connections are closed after idleTimeoutMillis, down to min, and never while in use', async () => {
+  const pool = db.newPool({ idleTimeoutMillis: 100, min: 1 });
+  await Promise.all(range(3, () => Member.count(pool)));
+  const held = await pool.connect();
+  await SQL.query('SELECT pg_sleep(0.25)', [], { pool });
+  await expect.poll(() => pool.totalCount).toBe(1);
+  expect((await held.query('SELECT 1')).rowCount).toBe(1);
+  held.release();
+  await Member.count(pool);
+  await sleep(250);
+  expect([pool.totalCount, pool.options.idleTimeoutMillis]).toEqual([1, 100]);
+});

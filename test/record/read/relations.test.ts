@@ -167,3 +167,22 @@ test('some and none work in writes and inside include', async () => {
   expect(await Member.deleteWhere({ loans: none() })).toBe(1);
   await expect(Member.find({ loans: some(undefined) })).rejects.toThrow(SQL.WhereParserError);
 });
+
+test('an include uses an index on the foreign key if there is one, and else reads the table once', async () => {
+  await SQL.query(`CREATE TABLE posts AS SELECT n AS id, n AS grade FROM generate_series(1, 2000) n;
+    CREATE TABLE replies AS SELECT n AS id, n / 10 AS post_id FROM generate_series(1, 20000) n; ANALYZE posts, replies`);
+  const Reply = recordClass('replies', { id: idField, postId: { type: 'integer' } });
+  const relations = { replies: SQL.hasMany(() => Reply, 'postId') };
+  const Post = recordClass('posts', { id: idField, grade: { type: 'integer' } }, { relations });
+  const scans = async () => Number((await SQL.oneRow("SELECT pg_stat_get_xact_numscans('replies'::regclass) AS n")).n);
+  const scansFor = (where) =>
+    SQL.transaction(async () => {
+      const before = await scans();
+      const posts = await Post.find(where, { include: { replies: true } });
+      return [posts.flatMap(({ replies }) => replies).length, (await scans()) - before];
+    });
+  // The planner expects one row of this condition.
+  expect(await scansFor(SQL.sql`(id - 1) / 100 = 0 AND (grade - 1) / 100 = 0`)).toEqual([1000, 1]);
+  await SQL.query('CREATE INDEX ON replies (post_id)');
+  expect(await scansFor({ id: SQL.lessEqual(200) })).toEqual([2000, 0]);
+});
