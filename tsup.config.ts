@@ -5,6 +5,7 @@ const libraries = {
   generator: 'src/generator/index.ts',
   migrate: 'src/migrate/index.ts',
   filter: 'src/filter/index.ts',
+  testing: 'src/testing/index.ts',
 };
 
 // One CommonJS build serves `import` and `require` alike, and the entry points share chunks, so a process holds one

@@ -26,7 +26,16 @@ export function kindOf(value: unknown): string {
 }
 
 /** Options that are compared with `true` or `false`, so that any other value would be ignored. */
-const FLAGS = new Set(['replica', 'prepare', 'bind', 'autoDestroyConn', 'camelCase', 'snakeCase']);
+const FLAGS = new Set([
+  'replica',
+  'prepare',
+  'bind',
+  'autoDestroyConn',
+  'camelCase',
+  'snakeCase',
+  'partial',
+  'asLoaded',
+]);
 
 /** Refuses a misspelt option, which would otherwise be ignored. */
 export function checkOptions(options: unknown, allowed: readonly string[], call: string): void {

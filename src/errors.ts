@@ -25,6 +25,31 @@ export class FieldNotFoundError extends PgRecordError {
 /** A value cannot pass between JavaScript and its column unchanged. */
 export class InvalidValueError extends PgRecordError {
   override name = 'InvalidValueError';
+  /** The key of the field; undefined where there is none, as for a value in a fragment. */
+  field: string | undefined;
+
+  constructor(message?: string, options?: ErrorOptions & { field?: string }) {
+    super(message, options);
+    this.field = options?.field;
+  }
+}
+
+export interface ValidationIssue {
+  /** Its key; empty for a request's body as a whole. */
+  readonly field: string;
+  readonly message: string;
+}
+
+/** Validators refused values, and nothing was stored. */
+export class ValidationError extends PgRecordError {
+  override name = 'ValidationError';
+
+  constructor(
+    message: string,
+    readonly issues: readonly ValidationIssue[],
+  ) {
+    super(message);
+  }
 }
 
 /** A condition is malformed, or empty where that is refused. */

@@ -36,11 +36,25 @@ export {
   TransactionEndedError,
   UniqueViolationError,
   UsageError,
+  ValidationError,
+  type ValidationIssue,
   WhereParserError,
 } from './errors.js';
+export type { LinkedTo, NewValues, RelatedTo } from './model/model-types.js';
+export { Model } from './model/model.js';
 export type { Input, Instance, Json, Row } from './record/field-types.js';
-export type { Where } from './record/query-types.js';
-export { type Aggregate, avg, count, countDistinct, max, min, stringAgg, sum } from './record/read/aggregate.js';
+export type { ComputedValues } from './record/computed-types.js';
+export type { Where, With } from './record/query-types.js';
+export {
+  type Aggregate,
+  avg,
+  count,
+  countDistinct,
+  max,
+  min,
+  stringAgg,
+  sum,
+} from './record/read/aggregate-functions.js';
 export { sort } from './record/read/order.js';
 export type { Page } from './record/read/paginate.js';
 export { outputType } from './record/read/select.js';

@@ -6,6 +6,7 @@ import { evict } from './driver/pool.js';
 import { closeSubscriptions } from './listen.js';
 import { findDefaultPool, setDefaultPool, takeMadePools } from './session/pool.js';
 import { replicaPools, setReplicaPools } from './session/replicas.js';
+import { sandboxes } from './session/sandbox.js';
 
 /** The pools that a call of `end` is still waiting for, so that a later call can cut that short. */
 const draining = new Set<pg.Pool>();
@@ -13,6 +14,7 @@ const draining = new Set<pg.Pool>();
 async function drain(pool: pg.Pool, deadline: number): Promise<void> {
   const isInUse = (): boolean => pool.waitingCount > 0 || pool.idleCount < pool.totalCount;
   draining.add(pool);
+  await sandboxes.get(pool)?.rollback();
   // An ending pool never answers the calls that still wait for a connection, so those go first.
   do await sleep(5);
   while (!pool.ending && isInUse() && performance.now() < deadline);

@@ -49,6 +49,8 @@ const QUERY_OPTIONS = ['pool', 'conn', 'signal', 'replica'];
 const PLAIN = new Set(['SELECT', 'INSERT', 'UPDATE', 'DELETE', 'MERGE', 'WITH', 'VALUES', 'TABLE']);
 const TRANSACTION_CONTROL = /^(?:BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|PREPARE TRANSACTION) /;
 
+const OF_SAVEPOINT = /^(?:SAVEPOINT|RELEASE|ROLLBACK (?:\w+ )?TO) /;
+
 /** Returns whether the text is just one query or write, and refuses what cannot run here. */
 function inspect(text: string, route: Route, call: string): boolean {
   const isPlain = PLAIN.has(firstWord(text));
@@ -61,6 +63,8 @@ function inspect(text: string, route: Route, call: string): boolean {
         `${call}: ${opening.split(' ')[0]} would end the settings of SQL.withSettings. Use SQL.transaction.`,
       );
     }
+    if (route.connection?.sandbox && TRANSACTION_CONTROL.test(opening) && !OF_SAVEPOINT.test(opening))
+      throw new UsageError(`${call}: ${opening.split(' ')[0]} cannot run inside beginTest. Use SQL.transaction.`);
     if (opening.startsWith('COPY ') && namesIn(text.slice(start, end)).includes('stdin'))
       throw new UsageError(`${call} has no data for COPY FROM STDIN. Use SQL.copyFrom.`);
   }

@@ -2,17 +2,8 @@
 import { checkOptions, type PlainObject } from '../checks.js';
 import { DefinitionError, FilterError } from '../errors.js';
 import type { AddableKey, FieldKey } from '../record/field-types.js';
-import {
-  type Aggregate,
-  type AnyAggregateOptions,
-  avg,
-  count,
-  countDistinct,
-  max,
-  min,
-  resultColumns,
-  sum,
-} from '../record/read/aggregate.js';
+import { type AnyAggregateOptions, resultColumns } from '../record/read/aggregate.js';
+import { type Aggregate, avg, count, countDistinct, max, min, sum } from '../record/read/aggregate-functions.js';
 import type { RecordClass, Table } from '../record/table/table.js';
 import { Parameters } from '../sql/parameters.js';
 import { conditionsOf } from './conditions.js';
@@ -52,7 +43,7 @@ export function checkAggregateRules(table: Table, allowed: Allowed): void {
   const unordered = [...min, ...max].find((key) => WITHOUT_EXTREMES.includes(table.field(key).type));
   if (unordered) throw new DefinitionError(`PostgreSQL has no min or max for ${table.field(unordered).label}.`);
   for (const name of NAMES)
-    for (const key of allowed[name] ?? []) FUNCTIONS[name](key).compile(table, table.scope(new Parameters()));
+    for (const key of allowed[name] ?? []) FUNCTIONS[name](key).compile(table.scope(new Parameters()));
 }
 
 function aggregateOf(value: unknown, path: string, allowed: Allowed, reading: Reading): Aggregate {
@@ -87,12 +78,7 @@ export function aggregateOptionsOf(
   if (groupBy.length + entries.length === 0) throw new FilterError('', 'groupBy or select');
 
   const select = Object.fromEntries(entries);
-  const columns = resultColumns(
-    table,
-    groupBy.map((key) => table.field(key)),
-    select,
-    table.scope(new Parameters()),
-  );
+  const columns = resultColumns(groupBy, select, table.scope(new Parameters()));
   const result = {
     fields: new Map(Array.from(columns, ([key, column]) => [key, fieldRule(column)])),
     relations: new Map<string, Rules>(),

@@ -1,11 +1,12 @@
 // Turns the conditions of a request into those of the where builder.
 import { isList, isPlainObject } from '../checks.js';
 import { FilterError } from '../errors.js';
+import { Computed, withComputed } from '../record/read/computed.js';
 import { Column } from '../types/column.js';
-import { compileField } from '../where/compile.js';
+import { compileField, compileTests } from '../where/compile.js';
 import { jsonPath } from '../where/containers.js';
 import { and, none, not, or, some } from '../where/logic.js';
-import { Predicate } from '../where/nodes.js';
+import { Comparison, Predicate } from '../where/nodes.js';
 import { convertAs } from './convert.js';
 import { comparisonFor, referenceIn } from './operators.js';
 import { anyOf, pathTo, type Reading } from './reading.js';
@@ -14,13 +15,19 @@ import type { FieldRule, Operator, Rules, Vocabulary } from './rules.js';
 /** The key under which a query string's `age=1` stands when there is also `age[lt]=5`. */
 export const BARE = '';
 
-function computedTest({ column, expression }: FieldRule, comparison: unknown): Predicate {
-  return new Predicate((scope) => {
-    const sql = scope.parameters.expression(expression!);
-    const test = compileField(new Column(column.label, sql, column.options), comparison, scope);
-    // A test against an empty list is a constant, but the server must still find each bound value in the text.
-    return test.includes(sql) ? test : `(${test} AND (${sql} IS NULL OR TRUE))`;
-  });
+const CASTABLE = ['smallint', 'integer', 'bigint', 'numeric', 'text', 'varchar', 'uuid', 'date', 'inet'];
+
+/** Compared as an array of a domain, a value that fails the domain's check would be an error and not a miss. */
+function onBaseType(comparison: unknown): Comparison {
+  return new Comparison(({ label, sql, type, options }, scope) =>
+    compileField(new Column(label, `${sql}::${type}[]`, options), comparison, scope),
+  );
+}
+
+function testOf(key: string, { column }: FieldRule, comparison: unknown): unknown {
+  if (column instanceof Computed)
+    return new Predicate((scope) => compileTests({ [key]: comparison }, withComputed(scope, [column]))[0]);
+  return { [key]: column.array && CASTABLE.includes(column.type) ? onBaseType(comparison) : comparison };
 }
 
 function fieldTests(
@@ -46,7 +53,7 @@ function fieldTests(
     const test = { rule, operator, argument: bare ? (argument ?? true) : argument, path: at };
     const comparison = comparisonFor(test, vocabulary, reading);
     const placed = rule.column.isJson && !rule.column.array ? jsonPath(steps, comparison) : comparison;
-    return rule.expression ? computedTest(rule, placed) : { [key]: placed };
+    return testOf(key, rule, placed);
   });
 }
 

@@ -11,11 +11,11 @@ export const LIMITS = {
 };
 
 /** Refuses an oversized request before anything else looks at it. */
-export function checkSize(request: unknown): void {
-  let left = LIMITS.size;
+export function checkSize(request: unknown, size = LIMITS.size): void {
+  let left = size;
   const spend = (text: unknown): void => {
     left -= (typeof text === 'string' && text.length) || 1;
-    if (left < 0) throw new FilterError('', `at most ${LIMITS.size} characters`);
+    if (left < 0) throw new FilterError('', `at most ${size} characters`);
   };
   function visit(value: unknown, depth: number): void {
     spend(value);

@@ -1,6 +1,7 @@
 // Turns one operator and its argument into a comparison of the where builder.
 import { isList, isPlainObject } from '../checks.js';
 import { FilterError } from '../errors.js';
+import { Computed } from '../record/read/computed.js';
 import { sql } from '../sql/tag.js';
 import {
   equal,
@@ -15,6 +16,7 @@ import {
 } from '../where/comparisons.js';
 import { contains, overlaps } from '../where/containers.js';
 import { or } from '../where/logic.js';
+import { Comparison } from '../where/nodes.js';
 import { comparable } from '../where/operands.js';
 import { ilike, like, startsWith } from '../where/text.js';
 import { convert, convertAs, convertJson, readerFor } from './convert.js';
@@ -53,8 +55,12 @@ function compareFields({ rule, operator, path }: Test, name: unknown, { fields }
     familyOf(other) === familyOf(rule) &&
     other.operators.includes(operator);
   const other = fields.get(name as string);
-  if (other && fits(other))
-    return SIMPLE[operator as keyof typeof SIMPLE](other.expression ?? sql.raw(comparable(other.column)));
+  if (other && fits(other)) {
+    return new Comparison((column, scope) => {
+      const right = other.column instanceof Computed ? other.column.columnIn(scope) : other.column;
+      return SIMPLE[operator as keyof typeof SIMPLE](sql.raw(comparable(right))).compile(column, scope);
+    });
+  }
   throw new FilterError(pathTo(path, '$field'), anyOf([...fields].flatMap(([key, field]) => (fits(field) ? key : []))));
 }
 

@@ -3,8 +3,6 @@ import { isPlainObject, type PlainObject } from '../checks.js';
 import { FilterError } from '../errors.js';
 import type { AnyFindOptions } from '../record/read/find.js';
 import { sort } from '../record/read/order.js';
-import { Fragment } from '../sql/fragment.js';
-import { sql } from '../sql/tag.js';
 import { pathTo, type Reading } from './reading.js';
 import type { Rules } from './rules.js';
 
@@ -26,7 +24,7 @@ export function orderOf(
   const terms = reading.names(value, 'sort').flatMap((name) => {
     const by = keys.get(name.replace(/^[+-]/, ''));
     if (!by) return reading.unknown(pathTo('sort', name), keys.keys());
-    return [[by instanceof Fragment ? sql`(${by})` : by, name.startsWith('-') ? sort.desc : sort.asc]];
+    return [[by, name.startsWith('-') ? sort.desc : sort.asc]];
   });
   return [...terms, ...tieBreakers.filter((key) => !terms.some(([by]) => by === key)).map((key) => [key])];
 }

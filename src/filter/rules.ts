@@ -1,19 +1,20 @@
 // What an application allows, checked once when its filter is made.
 import { checkCount, checkOptions, isList } from '../checks.js';
 import { DefinitionError } from '../errors.js';
+import type { ComputedValue } from '../record/computed-types.js';
 import type { FieldKey } from '../record/field-types.js';
 import type { RelationKey, TargetOf } from '../record/query-types.js';
+import { Computed, defineComputed } from '../record/read/computed.js';
+import { selectable } from '../record/read/find.js';
 import type { RecordClass, Table } from '../record/table/table.js';
-import { Fragment } from '../sql/fragment.js';
-import { Column, type ColumnOptions } from '../types/column.js';
-import { type as columnTypes } from '../types/column-types.js';
+import { Parameters } from '../sql/parameters.js';
+import type { Column } from '../types/column.js';
 import { readerFor } from './convert.js';
 
 const EQUALITY = ['$eq', '$ne', '$in', '$nin', '$null'] as const;
 const ORDER = ['$gt', '$gte', '$lt', '$lte'] as const;
 const TEXT = ['$like', '$ilike', '$startsWith'] as const;
 const ELEMENTS = ['$contains', '$overlaps'] as const;
-const CASTABLE = ['smallint', 'integer', 'bigint', 'numeric', 'text', 'varchar', 'uuid', 'date', 'inet'];
 const DEFAULT_MAX_LIMIT = 100;
 
 export type Operator = (typeof EQUALITY | typeof ORDER | typeof TEXT | typeof ELEMENTS)[number];
@@ -31,26 +32,24 @@ interface FieldRuleOptions {
 
 type RelationRules<C extends RecordClass> = RuleOptions<C> | (RuleOptions<C, string> & { computed: object });
 
-export interface RuleOptions<C extends RecordClass, Computed extends string = never> {
+export interface RuleOptions<C extends RecordClass, Extra extends string = never> {
   /** What conditions may test. */
   fields?:
-    | readonly NoInfer<FieldKey<C> | Computed>[]
-    | { readonly [K in NoInfer<FieldKey<C> | Computed>]?: boolean | readonly Operator[] | FieldRuleOptions };
-  sort?: readonly NoInfer<FieldKey<C> | Computed>[];
+    | readonly NoInfer<FieldKey<C> | Extra>[]
+    | { readonly [K in NoInfer<FieldKey<C> | Extra>]?: boolean | readonly Operator[] | FieldRuleOptions };
+  sort?: readonly NoInfer<FieldKey<C> | Extra>[];
   /** What a request may select. With this, rows are plain objects of these fields at most. */
   select?: readonly FieldKey<C>[];
   /** Relations for `$some` and `$none`, each with its own rules. With `include: true` it can be included too. */
   relations?: { readonly [K in RelationKey<C>]?: RelationRules<TargetOf<C, K>> & { include?: boolean } };
-  /** SQL expressions that `fields` and `sort` can name. */
-  computed?: { readonly [K in Computed]: Pick<ColumnOptions, 'type' | 'array' | 'values'> & { sql: Fragment } };
+  /** Computed values that `fields` and `sort` can name. */
+  computed?: { readonly [K in Extra]: ComputedValue<C> };
   /** The most rows a request gets, and what it gets without a limit; 100 by default. For a relation, per parent. */
   maxLimit?: number;
 }
 
 export interface FieldRule extends FieldRuleOptions {
   readonly column: Column;
-  /** The SQL to test, where that is not just the column. */
-  readonly expression?: Fragment;
   readonly operators: readonly Operator[];
   readonly match: Operator;
 }
@@ -63,7 +62,7 @@ export interface Vocabulary {
 
 export interface Rules extends Vocabulary {
   readonly table: Table;
-  readonly sort: ReadonlyMap<string, string | Fragment>;
+  readonly sort: ReadonlyMap<string, string | Computed>;
   readonly select: readonly string[] | undefined;
   readonly maxLimit: number;
   readonly includable: boolean;
@@ -79,7 +78,7 @@ function operatorsFor(column: Column): readonly Operator[] {
   return family === 'boolean' ? EQUALITY : [...EQUALITY, ...ORDER, ...(family === 'text' ? TEXT : [])];
 }
 
-export function fieldRule(column: Column, options: FieldRuleOptions = {}, expression?: Fragment): FieldRule {
+export function fieldRule(column: Column, options: FieldRuleOptions = {}): FieldRule {
   checkOptions(options, ['operators', 'match', 'ignoreCase', 'paths'], `The filter of ${column.label}`);
   const possible = operatorsFor(column);
   const { operators = possible, match } = options;
@@ -91,9 +90,7 @@ export function fieldRule(column: Column, options: FieldRuleOptions = {}, expres
     throw new DefinitionError(`A filter cannot apply ${unsuitable} to ${column.label}, only ${possible.join(', ')}.`);
   }
   const allowed = match && !operators.includes(match) ? [...operators, match] : operators;
-  // Compared as an array of a domain, a value that fails the domain's check would be an error and not a miss.
-  if (column.array && CASTABLE.includes(column.type)) expression ??= new Fragment([`${column.sql}::${column.type}[]`]);
-  return { ...options, column, expression, operators: allowed, match: match ?? (column.array ? '$overlaps' : '$eq') };
+  return { ...options, column, operators: allowed, match: match ?? (column.array ? '$overlaps' : '$eq') };
 }
 
 export function checkSortable(column: Column): void {
@@ -104,32 +101,22 @@ export function checkSortable(column: Column): void {
 
 export function compileRules(table: Table, options: RuleOptions<RecordClass, string> & { include?: boolean }): Rules {
   const { fields = [], sort = [], select, relations = {}, computed = {} } = options;
-  const lookUp = (key: string): [Column, Fragment?] => {
-    if (!Object.hasOwn(computed, key)) return [table.field(key)];
-    const { sql, ...type } = computed[key];
-    if (!(sql instanceof Fragment) || !Object.hasOwn(columnTypes, type.type) || table.hasField(key)) {
-      throw new DefinitionError(`The computed field ${key} needs a new name, a type and a fragment as its sql.`);
-    }
-    return [new Column(`${table.name}.${key}`, '', type), sql];
-  };
+  const values = defineComputed(table, Object.entries(computed));
+  const hiding = values.find(({ key }) => table.hasField(key));
+  if (hiding) throw new DefinitionError(`${hiding.label} is a field already. The computed value needs a new name.`);
+  // A mistake in one shows now, and not in the first request that uses it.
+  for (const value of values) value.columnIn(table.scope(new Parameters()));
   const listed = isList(fields) ? fields.map((key) => [key, true] as const) : Object.entries(fields);
   // A rule such as `isAdmin && true` that came out false or undefined allows nothing.
   const isListed = ([, rule]: readonly [string, unknown]): boolean => rule !== undefined && rule !== false;
   const fieldRules = listed.filter(isListed).map(([key, rule]): [string, FieldRule] => {
-    const [column, expression] = lookUp(key);
-    return [
-      key,
-      fieldRule(
-        column,
-        rule === true ? {} : isList(rule) ? { operators: rule } : (rule as FieldRuleOptions),
-        expression,
-      ),
-    ];
+    const own = rule === true ? {} : isList(rule) ? { operators: rule } : (rule as FieldRuleOptions);
+    return [key, fieldRule(selectable(table, values, key), own)];
   });
-  const sortKeys = sort.map((key): [string, string | Fragment] => {
-    const [column, expression] = lookUp(key);
+  const sortKeys = sort.map((key): [string, string | Computed] => {
+    const column = selectable(table, values, key);
     checkSortable(column);
-    return [key, expression ?? key];
+    return [key, column instanceof Computed ? column : key];
   });
   const related = Object.entries(relations)
     .filter(isListed)

@@ -10,7 +10,7 @@ export type Json<T> = ('json' | 'jsonb') & { readonly [documentType]?: [T] };
 
 type SmallNumber = 'smallint' | 'integer' | 'smallserial' | 'serial' | 'real' | 'double';
 type BigNumber = 'bigint' | 'bigserial' | 'numeric';
-type Serial = 'smallserial' | 'serial' | 'bigserial';
+export type Serial = 'smallserial' | 'serial' | 'bigserial';
 type Timestamp = 'timestamp' | 'timestamptz';
 type TypeOf<F> = F extends { type: infer Type } ? Type : never;
 type Document<Type> = typeof documentType extends keyof Type
@@ -81,12 +81,15 @@ export type NullOf<C extends RecordClass, K extends keyof C['fields']> = C['fiel
 
 export type FieldValue<C extends RecordClass, K extends keyof C['fields']> = ValueOf<C['fields'][K]> | NullOf<C, K>;
 
+/** Keys that exist in the types only: one marks a model's class, and one tells its instances what they can be set to. */
+export declare const IS_MODEL: unique symbol, INPUT: unique symbol;
+
 /** The properties of a record: `interface Member extends SQL.Row<typeof Member> {}`. */
 export type Row<C extends RecordClass> = {
   -readonly [K in keyof C['fields'] as C['fields'][K] extends { generated: true } ? never : K]: FieldValue<C, K>;
 } & {
   readonly [K in keyof C['fields'] as C['fields'][K] extends { generated: true } ? K : never]: FieldValue<C, K>;
-};
+} & (C extends { [IS_MODEL]: true } ? { readonly [INPUT]?: Input<C> } : unknown);
 
 /** A record of the class, with its properties whether or not the class has the `interface` line. */
 export type Instance<C extends RecordClass> = C extends new (...args: never) => infer T

@@ -5,6 +5,14 @@ import type { RowStream } from '../connection/stream/stream.js';
 import type { Fragment } from '../sql/fragment.js';
 import type { Comparison, Junction, Predicate, RelationTest, Subquery } from '../where/nodes.js';
 import type {
+  ComputedIn,
+  ComputedValue,
+  ComputedValues,
+  Declaring,
+  PrivateAmong,
+  WithComputed,
+} from './computed-types.js';
+import type {
   AddableKey,
   DeepPartial,
   FieldKey,
@@ -19,18 +27,31 @@ import type {
   ValueOf,
   WritableKey,
 } from './field-types.js';
-import type { Aggregate } from './read/aggregate.js';
+import type { Aggregate } from './read/aggregate-functions.js';
 import type { OrderBy } from './read/order.js';
 import type { Lock, OutputType } from './read/select.js';
 import type { PropertyKeys } from './row/data.js';
 import type { RecordClass, Relation } from './table/table.js';
 
-/** The arguments of a call, with or without a pool or client before them. Type errors speak of the later form. */
+/** The arguments of a call, with or without a pool or client before them. */
 export type WithDb<Args extends unknown[]> = readonly [db: Db, ...args: Args] | readonly [...args: Args];
 
+/**
+ * As `WithDb`, but `First` is inferred and picks one of the two forms, so that the compiler points at a wrong key or
+ * value and not at the whole list. The first branch is never taken: it makes the arguments `const`, as `First` is.
+ */
+export type Arguments<First, Args extends unknown[], AfterDb extends unknown[] = Args> = [First, 0] extends [never, 1]
+  ? First & [never, never, never, never, never]
+  : (unknown extends First ? never : [First] extends [never] ? never : unknown) extends never
+    ? readonly [db: Db, ...args: AfterDb] | readonly [...args: Args]
+    : [First] extends [Db]
+      ? readonly [db: First, ...args: AfterDb]
+      : readonly [...args: Args];
+
 type OneOrMany<T> = T | readonly T[];
-export type Returns<C extends RecordClass> = OneOrMany<FieldKey<C>> | ReadonlySet<FieldKey<C>>;
-type Relations<C> = C extends { relations: infer R } ? R : object;
+export type Returns<C extends RecordClass, More = never> =
+  OneOrMany<FieldKey<C> | More> | ReadonlySet<FieldKey<C> | More>;
+export type Relations<C> = C extends { relations: infer R } ? R : object;
 export type RelationKey<C> = keyof Relations<C> & string;
 export type TargetOf<C, K extends keyof Relations<C>> =
   Relations<C>[K] extends Relation<infer T extends RecordClass> ? T : never;
@@ -71,7 +92,19 @@ type Tests<C extends RecordClass> = {
 /** A condition on the rows of a class. */
 export type Where<C extends RecordClass> = Combined<Tests<C>>;
 
-export type Include<C extends RecordClass> = { [K in RelationKey<C>]?: boolean | IncludeOptions<TargetOf<C, K>> };
+/** A condition in a call whose options `O` declare the computed values `Keys`. */
+export type WhereWith<C extends RecordClass, O, Keys> = [Keys] extends [never]
+  ? Where<C>
+  : Where<Declaring<C, ComputedIn<O>, NoInfer<Keys>>>;
+
+/** The first part is an index, not a conditional, so that a `Where<C>` fits whatever `O` turns out to be. */
+export type WhereOfQuery<C extends RecordClass, O> =
+  | { plain: Where<C> }[O extends { computed: object } ? never : 'plain']
+  | (O extends { computed: infer Given extends object } ? Where<WithComputed<C, Given>> : never);
+
+export type Include<C extends RecordClass> = {
+  [K in RelationKey<C>]?: boolean | IncludeOptions<TargetOf<C, K>> | ComputingInclude<TargetOf<C, K>>;
+};
 
 interface IncludeOptions<C extends RecordClass> {
   where?: Where<C>;
@@ -80,27 +113,43 @@ interface IncludeOptions<C extends RecordClass> {
   limit?: number;
   returns?: Returns<C>;
   include?: Include<C>;
+  computed?: undefined;
 }
 
-interface ResultOptions<C extends RecordClass> extends ReadOptions {
+/** Its keys are not known until it has been inferred, and `ExactInclude` checks them then. */
+interface ComputingInclude<C extends RecordClass> {
+  where?: Combined<{ readonly [key: string]: unknown }>;
+  orderBy?: OrderBy<string>;
+  limit?: number;
+  returns?: Returns<C, string>;
+  include?: Include<C>;
+  computed: ComputedValues<C>;
+}
+
+export interface CountOptions<C extends RecordClass, Keys extends string = never> extends ReadOptions {
+  /** Values to work out for each row. Their keys serve as those of fields do. */
+  computed?: { readonly [K in Keys]: ComputedValue<C> };
+}
+
+interface ResultOptions<C extends RecordClass, Keys extends string> extends CountOptions<C, Keys> {
   /** One key gives values; a list gives objects. */
-  returns?: Returns<C>;
+  returns?: Returns<C, Keys>;
   output?: OutputType;
   include?: Include<C>;
 }
 
-export interface LookupOptions<C extends RecordClass> extends ResultOptions<C> {
+export interface LookupOptions<C extends RecordClass, Keys extends string = never> extends ResultOptions<C, Keys> {
   /** Locks the rows until the transaction ends. */
   lock?: Lock;
 }
 
-export interface FindOneOptions<C extends RecordClass> extends LookupOptions<C> {
+export interface FindOneOptions<C extends RecordClass, Keys extends string = never> extends LookupOptions<C, Keys> {
   /** The primary key by default; `[]` for no order. */
-  orderBy?: OrderBy<FieldKey<C>>;
+  orderBy?: OrderBy<FieldKey<C> | Keys>;
   offset?: number;
 }
 
-export interface FindOptions<C extends RecordClass> extends FindOneOptions<C> {
+export interface FindOptions<C extends RecordClass, Keys extends string = never> extends FindOneOptions<C, Keys> {
   limit?: number;
   /** Reads through a cursor. */
   stream?: boolean;
@@ -108,8 +157,8 @@ export interface FindOptions<C extends RecordClass> extends FindOneOptions<C> {
   batchSize?: number;
 }
 
-export interface PageOptions<C extends RecordClass> extends ResultOptions<C> {
-  orderBy?: OrderBy<FieldKey<C>>;
+export interface PageOptions<C extends RecordClass, Keys extends string = never> extends ResultOptions<C, Keys> {
+  orderBy?: OrderBy<FieldKey<C> | Keys>;
   limit: number;
   /** The `next` of the page before. */
   after?: string | null;
@@ -139,24 +188,48 @@ export interface InsertOptions<C extends RecordClass> extends WriteOptions<C> {
   onConflict?: 'ignore' | { target?: OneOrMany<FieldKey<C>> | Fragment; update: readonly WritableKey<C>[] | Input<C> };
 }
 
+/** No value has this type. It puts the wrong key into the compiler's message. */
+interface NoSuchKey<Key> {
+  readonly noSuchKey: Key;
+}
+
 /** An inferred type argument is not checked for stray keys, so this checks the options, and those of each include. */
 export type Exact<C extends RecordClass, Given, Allowed> = {
   [K in keyof Given]: K extends 'include'
     ? ExactInclude<C, Given[K]>
-    : K extends 'where'
-      ? ExactKeys<Given[K], Tests<C>>
-      : K extends keyof Allowed
-        ? unknown
-        : never;
+    : K extends 'computed' & keyof Allowed
+      ? ExactComputed<C, Given[K]>
+      : K extends 'where' & keyof Allowed
+        ? ExactKeys<Given[K], keyof Tests<C>>
+        : K extends keyof Allowed
+          ? unknown
+          : NoSuchKey<K>;
 };
 type ExactKeys<Given, Allowed> = Given extends readonly unknown[] | { readonly [Symbol.toStringTag]: string }
   ? unknown
-  : { [K in keyof Given]: K extends keyof Allowed ? unknown : never };
-type ExactInclude<C extends RecordClass, Given> = {
-  [K in keyof Given]: K extends RelationKey<C>
-    ? Exact<TargetOf<C, K>, Given[K], IncludeOptions<TargetOf<C, K>>>
-    : never;
+  : { [K in keyof Given]: K extends Allowed ? unknown : NoSuchKey<K> };
+export type ExactInclude<C extends RecordClass, Given> = {
+  [K in keyof Given]: K extends RelationKey<C> ? ExactRelation<TargetOf<C, K>, Given[K]> : NoSuchKey<K>;
 };
+type ExactRelation<T extends RecordClass, Given> = Given extends { computed: infer Values extends object }
+  ? Exact<WithComputed<T, Values>, Omit<Given, 'computed'>, IncludeOptions<T>> &
+      Omit<IncludeOptions<WithComputed<T, Values>>, 'computed' | 'include'> & { computed: ExactComputed<T, Values> }
+  : Exact<T, Given, IncludeOptions<T>>;
+type ExactComputed<C extends RecordClass, Given> = {
+  [K in keyof Given]: K extends FieldKey<C> | RelationKey<C> | keyof Instance<C>
+    ? { readonly keyIsTaken: K }
+    : Given[K] extends { over: infer Over extends RelationKey<C> }
+      ? Exact<TargetOf<C, Over>, Given[K], { over: 0; value: 0; where: 0 }>
+      : Given[K] extends { test: infer Test }
+        ? { test: ExactKeys<Test, keyof Tests<C>> } & ExactKeys<Given[K], 'test'>
+        : unknown;
+};
+
+/** The options of a find. `Keys` has an inference of its own, so that it is known before `O` is. */
+export type Checked<C extends RecordClass, O, Allowed, Keys extends string> = O &
+  Exact<C, O, Allowed> &
+  KeysOfComputed<Keys>;
+export type KeysOfComputed<Keys extends string> = { computed?: { readonly [K in Keys]: unknown } };
 
 export type NoOptions = object;
 export type Flat<T> = T extends unknown ? { [K in keyof T]: T[K] } : never;
@@ -164,7 +237,7 @@ type KeysIn<Keys> = Keys extends readonly (infer Key)[] | ReadonlySet<infer Key>
 type Picked<C extends RecordClass, Keys> = { [K in Keys & FieldKey<C>]: FieldValue<C, K> };
 type Returned<C extends RecordClass, O> = O extends { returns: infer Keys }
   ? KeysIn<Keys>
-  : Exclude<FieldKey<C>, PrivateKey<C>>;
+  : Exclude<FieldKey<C> | keyof ComputedIn<O>, PrivateKey<C> | PrivateAmong<C, ComputedIn<O>>>;
 
 type OutputOf<O, Default> = O extends { output: infer Output }
   ? Output
@@ -175,7 +248,7 @@ type OutputOf<O, Default> = O extends { output: infer Output }
     : Default;
 
 /** A `belongsTo` over NOT NULL fields has its row, unless a condition can filter that out. */
-type MissingOf<C extends RecordClass, Key, O> = 'where' extends keyof O
+export type MissingOf<C extends RecordClass, Key, O> = 'where' extends keyof O
   ? null
   : [Key] extends [FieldKey<C>]
     ? NullOf<C, Key>
@@ -200,17 +273,39 @@ type Included<C extends RecordClass, O, Output> = O extends { include: infer I }
     : RelatedRows<C, I, Output>
   : unknown;
 
-type Shaped<C extends RecordClass, O, Output> = Output extends 'value'
-  ? FieldValue<C, Returned<C, O> & FieldKey<C>>
+/** What `include` adds to a record. */
+export type RelatedOfRecord<C extends RecordClass, I> = RelatedRows<C, I, 'record'>;
+
+type ComputedOf<C extends RecordClass, O> = O extends { computed: infer Values extends object }
+  ? Readonly<
+      Picked<WithComputed<C, Values>, keyof Values & (O extends { returns: infer Keys } ? KeysIn<Keys> : unknown)>
+    >
+  : unknown;
+
+type Shaped<
+  C extends RecordClass,
+  O,
+  Output,
+  Seen extends RecordClass = WithComputed<C, ComputedIn<O>>,
+> = Output extends 'value'
+  ? FieldValue<Seen, Returned<C, O> & FieldKey<Seen>>
   : Output extends 'object'
     ? Flat<
-        (O extends { partial: true } ? Partial<Picked<C, Returned<C, O>>> : Picked<C, Returned<C, O>>) &
+        (O extends { partial: true } ? Partial<Picked<Seen, Returned<C, O>>> : Picked<Seen, Returned<C, O>>) &
           Included<C, O, 'object'>
       >
-    : Instance<C> & Included<C, O, 'record'>;
+    : Instance<C> & ComputedOf<C, O> & Included<C, O, 'record'>;
 
 /** What a find with the options `O` gives for each row. A filter adds `partial`, as its request picks among the fields. */
 export type Result<C extends RecordClass, O, Default = 'record'> = Shaped<C, O, OutputOf<O, Default>>;
+
+/** A record with these relations: `SQL.With<typeof Article, { author: true }>`. */
+export type With<C extends RecordClass, I extends Include<C> & ExactInclude<C, I>> = Instance<C> &
+  RelatedOfRecord<C, I>;
+
+export type AlsoIncluding<O, I> = Omit<O, 'include'> & {
+  include: O extends { include: infer Earlier } ? Omit<Earlier, keyof I> & I : I;
+};
 
 export type Found<C extends RecordClass, O> = O extends { stream: true }
   ? RowStream<Result<C, O>>

@@ -10,12 +10,25 @@ import { copyValue } from '../types/copy-value.js';
 import { deeper } from '../where/compile.js';
 import { type Scope, Subquery } from '../where/nodes.js';
 import { comparable } from '../where/operands.js';
+import type { ComputedKey } from './computed-types.js';
 import type { FieldKey } from './field-types.js';
-import type { Exact, FindOptions, NoOptions, Result, Returns, Where, WithDb } from './query-types.js';
+import type {
+  AlsoIncluding,
+  Exact,
+  ExactInclude,
+  FindOptions,
+  Include,
+  NoOptions,
+  Result,
+  Returns,
+  WhereOfQuery,
+  WithDb,
+} from './query-types.js';
+import { Computed } from './read/computed.js';
 import { countRows } from './read/count.js';
 import { type AnyFindOptions, FIND_OPTIONS, findAll, findStream, planFind, renderFind } from './read/find.js';
 import type { OrderBy } from './read/order.js';
-import { type OutputType, selectSql } from './read/select.js';
+import { type OutputType, scopeOf, type Selectable, selectSql } from './read/select.js';
 import { type Data, DATA_OPTIONS, type DataOptions, toData } from './row/data.js';
 import { type RecordClass, type Table, tableOf } from './table/table.js';
 
@@ -69,7 +82,11 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     }
   }
 
-  constructor(...args: WithDb<[recordClass: C, options?: O & FindOptions<C> & Exact<C, O, FindOptions<C>>]>) {
+  constructor(
+    ...args: WithDb<
+      [recordClass: C, options?: O & FindOptions<C, NoInfer<ComputedKey<O>>> & Exact<C, O, FindOptions<C>>]
+    >
+  ) {
     super();
     const [db, recordClass, options = {}] = splitDb<[unknown, AnyFindOptions?]>(args, 2, 'new RecordQuery');
     this.#table = tableOf(recordClass);
@@ -79,14 +96,17 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   }
 
   /** Adds a condition, ANDed with the earlier ones. */
-  where(where: Where<C>): this {
+  where(where: WhereOfQuery<C, O>): this {
     checkArity(arguments, 1, 'query.where');
     this.#conditions.push(where);
     return this.#refine({});
   }
 
   /** Replaces the order. Several arguments are a list: `orderBy('a', ['b', SQL.sort.desc])`. */
-  orderBy(...order: [OrderBy<FieldKey<C>>] | Extract<OrderBy<FieldKey<C>>, readonly unknown[]>): this {
+  orderBy(
+    ...order:
+      [OrderBy<FieldKey<C> | ComputedKey<O>>] | Extract<OrderBy<FieldKey<C> | ComputedKey<O>>, readonly unknown[]>
+  ): this {
     return this.#refine({ orderBy: order.length === 1 ? order[0] : order });
   }
 
@@ -102,7 +122,9 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   }
 
   /** One key gives values; a list gives objects. */
-  returns<const Keys extends Returns<C>>(returns: Keys): RecordQuery<C, Omit<O, 'returns'> & { returns: Keys }> {
+  returns<const Keys extends Returns<C, ComputedKey<O>>>(
+    returns: Keys,
+  ): RecordQuery<C, Omit<O, 'returns'> & { returns: Keys }> {
     if (arguments.length > 1) throw new UsageError('returns takes one key, or one array of keys.');
     return this.#refine({ returns }) as never;
   }
@@ -110,6 +132,13 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   output<const Output extends OutputType>(output: Output): RecordQuery<C, Omit<O, 'output'> & { output: Output }> {
     checkArity(arguments, 1, 'query.output');
     return this.#refine({ output }) as never;
+  }
+
+  /** Adds relations to those that are included. */
+  include<const I extends Include<C>>(include: I & ExactInclude<C, I>): RecordQuery<C, AlsoIncluding<O, I>> {
+    checkArity(arguments, 1, 'query.include');
+    planFind(this.#table, {}, { include: include ?? null });
+    return this.#refine({ include: { ...(this.#options.include as object), ...include } }) as never;
   }
 
   /** Reads the rows. A query made with `stream: true` reads them as it is iterated instead. */
@@ -126,8 +155,8 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   /** How many rows meet the conditions, whatever the limit and offset. */
   async count(): Promise<number> {
     checkArity(arguments, 0, 'query.count');
-    const { replica, prepare, signal } = this.#options;
-    return await countRows(this.#table, this.#db, this.#conditions, { replica, prepare, signal });
+    const { computed, replica, prepare, signal } = this.#options;
+    return await countRows(this.#table, this.#db, this.#conditions, { computed, replica, prepare, signal });
   }
 
   /** The statement for the rows, with its values in text form. */
@@ -153,17 +182,18 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   }
 
   /** The rows, with records as plain objects. */
-  data(options: DataOptions<FieldKey<C>> = {}): Data<Result<C, O>>[] {
+  data(options: DataOptions<FieldKey<C> | ComputedKey<O>> = {}): Data<Result<C, O>>[] {
     checkArity(arguments, 1, 'query.data');
     checkOptions(options, DATA_OPTIONS, 'data');
-    const { output, returned } = planFind(this.#table, {}, this.#options);
+    const { output, returned, computed } = planFind(this.#table, {}, this.#options);
     const missing =
       options.includePrivate &&
       output === 'object' &&
       this.#options.returns === undefined &&
-      this.#table.fields.find(({ isPrivate }) => isPrivate);
+      [...this.#table.fields, ...computed].find(({ isPrivate }) => isPrivate);
     if (missing) throw new UsageError(`data cannot include ${missing.label}, which was not read. Name it in returns.`);
-    if (output !== 'value') return this.rows.map((row) => toData(this.#table, row as PlainObject, options) as never);
+    if (output !== 'value')
+      return this.rows.map((row) => toData(this.#table, row as PlainObject, options, computed) as never);
     if (Object.values(options).some((value) => value !== undefined))
       throw new UsageError('data takes no options where the rows are bare values.');
     return this.rows.map((value) => returned[0].copy(value) as never);
@@ -203,11 +233,13 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     if (oneColumn && (options.returns === undefined || returned.length > 1)) {
       throw new WhereParserError(`A sub-query of ${table.name} needs returns with one field.`);
     }
-    const scope = table.scope(outer.parameters, deeper(outer));
+    const scope = scopeOf(plan, outer.parameters, deeper(outer));
     // Order matters only for which rows are kept.
     const order = plan.limit === undefined && plan.offset === undefined ? [] : plan.order;
     // Qualified, since a column that the table lacks would otherwise be looked up in the enclosing query.
-    const column = oneColumn ? comparable(returned[0], `${scope.tables.at(-1)}.${returned[0].sql}`) : '1';
+    const sqlOf = (one: Selectable): string =>
+      one instanceof Computed ? scope.source.field(one.key).sql : `${scope.tables.at(-1)}.${one.sql}`;
+    const column = oneColumn ? comparable(returned[0], sqlOf(returned[0])) : '1';
     return selectSql({ ...plan, order }, scope, column);
   }
 

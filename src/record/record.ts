@@ -1,19 +1,25 @@
 import { checkArity, checkOptions } from '../checks.js';
 import type { SqlArguments } from '../connection/raw.js';
 import { splitDb } from '../connection/session/arguments.js';
+import type { Db } from '../connection/session/pool.js';
 import { originOf } from '../connection/session/route.js';
 import type { CallOptions, ReadOptions } from '../connection/statement/statement.js';
 import type { Fragment } from '../sql/fragment.js';
 import type { JsonNull } from '../types/json.js';
+import type { ComputedValues, Declaring, WithComputed } from './computed-types.js';
 import type { FieldKey, Input, Instance, PrimaryKey } from './field-types.js';
 import type {
   AggregateOptions,
   AggregateRow,
+  Arguments,
+  Checked,
+  CountOptions,
   Exact,
   FindOneOptions,
   FindOptions,
   Found,
   InsertOptions,
+  KeysOfComputed,
   LookupOptions,
   NoOptions,
   PageOptions,
@@ -21,6 +27,7 @@ import type {
   Selection,
   Where,
   WhereOfRecord,
+  WhereWith,
   WithDb,
   WriteOptions,
   Written,
@@ -49,7 +56,7 @@ type FindArguments = [where?: unknown, options?: AnyFindOptions];
 type Rows<C extends RecordClass> = Input<C> | Instance<C>;
 
 /** The arguments of a record's constructor. A class that declares its constructor with them gets its values checked. */
-export type NewArguments<C extends RecordClass> = WithDb<[values?: Input<C>]>;
+export type NewArguments<C extends RecordClass> = readonly [dbOrValues?: Db | Input<C>, values?: Input<C>];
 
 function partsOf(record: Stateful): [Table, Values] {
   return [tableOf(record.constructor), record as Values];
@@ -62,7 +69,7 @@ function partsOf(record: Stateful): [Table, Values] {
  */
 export class Record extends Stateful {
   /** An unsaved record. @throws FieldNotFoundError for a key that is not a field. */
-  constructor(...args: WithDb<[values?: object]>) {
+  constructor(...args: readonly [dbOrValues?: object, values?: object]) {
     super();
     const table = tableOf(new.target);
     table.onConstruct?.(this);
@@ -74,41 +81,66 @@ export class Record extends Stateful {
   }
 
   /** The record with this key, or `null`. A composite key is an object. */
-  static findByPk<C extends RecordClass, const O extends LookupOptions<C> = NoOptions>(
+  static findByPk<
+    C extends RecordClass,
+    const O extends LookupOptions<C, Keys> = NoOptions,
+    Keys extends string = never,
+    const First = unknown,
+  >(
     this: C,
-    ...args: WithDb<[key: PrimaryKey<C>, options?: O & Exact<C, O, LookupOptions<C>>]>
+    ...args: Arguments<First, [key: PrimaryKey<C>, options?: Checked<C, O, LookupOptions<C>, Keys>]>
   ): Promise<Result<C, O> | null> {
     return findSingle(this, args, 'findByPk', byKey, orNull);
   }
 
   /** As `findByPk`. @throws RecordNotFoundError */
-  static findByPkOrThrow<C extends RecordClass, const O extends LookupOptions<C> = NoOptions>(
+  static findByPkOrThrow<
+    C extends RecordClass,
+    const O extends LookupOptions<C, Keys> = NoOptions,
+    Keys extends string = never,
+    const First = unknown,
+  >(
     this: C,
-    ...args: WithDb<[key: PrimaryKey<C>, options?: O & Exact<C, O, LookupOptions<C>>]>
+    ...args: Arguments<First, [key: PrimaryKey<C>, options?: Checked<C, O, LookupOptions<C>, Keys>]>
   ): Promise<Result<C, O>> {
     return findSingle(this, args, 'findByPkOrThrow', byKey, orThrow);
   }
 
   /** The matching record, or `null`. @throws MultipleRowsError if several match and `orderBy` does not pick one. */
-  static findOne<C extends RecordClass, const O extends FindOneOptions<C> = NoOptions>(
+  static findOne<
+    C extends RecordClass,
+    const O extends FindOneOptions<C, Keys> = NoOptions,
+    Keys extends string = never,
+    const First = unknown,
+  >(
     this: C,
-    ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
+    ...args: Arguments<First, [where: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOneOptions<C>, Keys>]>
   ): Promise<Result<C, O> | null> {
     return findSingle(this, args, 'findOne', byCondition, orNull);
   }
 
   /** As `findOne`. @throws RecordNotFoundError */
-  static findOneOrThrow<C extends RecordClass, const O extends FindOneOptions<C> = NoOptions>(
+  static findOneOrThrow<
+    C extends RecordClass,
+    const O extends FindOneOptions<C, Keys> = NoOptions,
+    Keys extends string = never,
+    const First = unknown,
+  >(
     this: C,
-    ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, FindOneOptions<C>>]>
+    ...args: Arguments<First, [where: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOneOptions<C>, Keys>]>
   ): Promise<Result<C, O>> {
     return findSingle(this, args, 'findOneOrThrow', byCondition, orThrow);
   }
 
   /** The matching records, in key order by default. With `stream: true`, an async iterable over a cursor. */
-  static find<C extends RecordClass, const O extends FindOptions<C> = NoOptions>(
+  static find<
+    C extends RecordClass,
+    const O extends FindOptions<C, Keys> = NoOptions,
+    Keys extends string = never,
+    const First = unknown,
+  >(
     this: C,
-    ...args: WithDb<[where?: Where<C>, options?: O & Exact<C, O, FindOptions<C>>]>
+    ...args: Arguments<First, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOptions<C>, Keys>]>
   ): Found<C, O> {
     const [db, where = {}, options = {}] = splitDb<FindArguments>(args, 2, 'find');
     return (
@@ -117,12 +149,17 @@ export class Record extends Stateful {
   }
 
   /** A find that has not run, to refine or to use as a sub-query. */
-  static query<C extends RecordClass, const O extends FindOptions<C> = NoOptions>(
+  static query<
+    C extends RecordClass,
+    const O extends FindOptions<C, Keys> = NoOptions,
+    Keys extends string = never,
+    const First = unknown,
+  >(
     this: C,
-    ...args: WithDb<[where?: Where<C>, options?: O & Exact<C, O, FindOptions<C>>]>
+    ...args: Arguments<First, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOptions<C>, Keys>]>
   ): RecordQuery<C, O> {
     const [db, where = {}, options] = splitDb<[Where<C>?, undefined?]>(args, 2, 'query');
-    return (db ? new RecordQuery<C, O>(db, this, options) : new RecordQuery<C, O>(this, options)).where(where);
+    return (db ? new RecordQuery<C>(db, this, options) : new RecordQuery<C>(this, options)).where(where) as never;
   }
 
   /** Records from hand-written SQL, by column name. Other columns are dropped, and missing fields stay unset. */
@@ -134,16 +171,26 @@ export class Record extends Stateful {
     return (await findBySql(tableOf(this), db, sql)) as Instance<C>[];
   }
 
-  static async count<C extends RecordClass>(
+  static async count<
+    C extends RecordClass,
+    const O extends CountOptions<C, Keys> = ReadOptions,
+    Keys extends string = never,
+    const First = unknown,
+  >(
     this: C,
-    ...args: WithDb<[where?: Where<C>, options?: ReadOptions]>
+    ...args: Arguments<First, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, CountOptions<C>, Keys>]>
   ): Promise<number> {
     return await countRows(tableOf(this), ...splitDb<FindArguments>(args, 2, 'count'));
   }
 
-  static async exists<C extends RecordClass>(
+  static async exists<
+    C extends RecordClass,
+    const O extends CountOptions<C, Keys> = ReadOptions,
+    Keys extends string = never,
+    const First = unknown,
+  >(
     this: C,
-    ...args: WithDb<[where?: Where<C>, options?: ReadOptions]>
+    ...args: Arguments<First, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, CountOptions<C>, Keys>]>
   ): Promise<boolean> {
     return await rowsExist(tableOf(this), ...splitDb<FindArguments>(args, 2, 'exists'));
   }
@@ -151,43 +198,59 @@ export class Record extends Stateful {
   /** One row per group, or one in all without `groupBy`. */
   static async aggregate<
     C extends RecordClass,
-    const Group extends FieldKey<C> = never,
-    const Select extends Selection<C> = { [K in never]: never },
+    const Group extends FieldKey<C> | Keys = never,
+    const Select extends Selection<Declaring<C, Given, Keys>> = { [K in never]: never },
+    const Given extends ComputedValues<C> = { [K in never]: never },
+    Keys extends string = never,
+    const First = unknown,
   >(
     this: C,
-    ...args: WithDb<[where: Where<C>, options: AggregateOptions<C, Group, Select>]>
-  ): Promise<AggregateRow<C, Group, Select>[]> {
+    ...args: Arguments<
+      First,
+      [
+        where: WhereWith<C, { computed: Given }, Keys>,
+        options: AggregateOptions<NoInfer<Declaring<C, Given, Keys>>, Group, Select> & {
+          computed?: Given;
+        } & KeysOfComputed<Keys>,
+      ]
+    >
+  ): Promise<AggregateRow<WithComputed<C, Given>, Group, Select>[]> {
     return (await aggregate(tableOf(this), ...splitDb<[unknown, AnyAggregateOptions]>(args, 2, 'aggregate'))) as never;
   }
 
   /** A page of rows that starts after a cursor, so that a late page costs what the first does. */
-  static async paginate<C extends RecordClass, const O extends PageOptions<C>>(
+  static async paginate<
+    C extends RecordClass,
+    const O extends PageOptions<C, Keys>,
+    Keys extends string = never,
+    const First = unknown,
+  >(
     this: C,
-    ...args: WithDb<[where: Where<C>, options: O & Exact<C, O, PageOptions<C>>]>
+    ...args: Arguments<First, [where: WhereWith<C, O, Keys>, options: Checked<C, O, PageOptions<C>, Keys>]>
   ): Promise<Page<Result<C, O>>> {
     return (await paginate(tableOf(this), ...splitDb<[unknown, AnyFindOptions]>(args, 2, 'paginate'))) as never;
   }
 
   /** Inserts any number of rows, all or none, and returns their records in the same order. */
-  static async insertMany<C extends RecordClass, const O extends InsertOptions<C> = NoOptions>(
+  static async insertMany<C extends RecordClass, const O extends InsertOptions<C> = NoOptions, const First = unknown>(
     this: C,
-    ...args: WithDb<[rows: readonly Rows<C>[], options?: O & Exact<C, O, InsertOptions<C>>]>
+    ...args: Arguments<First, [rows: readonly Rows<C>[], options?: O & Exact<C, O, InsertOptions<C>>]>
   ): Promise<Written<C, O, Instance<C>[]>> {
     return (await insertMany(tableOf(this), ...splitDb<[unknown, AnyInsertOptions?]>(args, 2, 'insertMany'))) as never;
   }
 
   /** Inserts rows by COPY, all or none, in constant memory. Returns how many. */
-  static async copyFrom<C extends RecordClass>(
+  static async copyFrom<C extends RecordClass, const First = unknown>(
     this: C,
-    ...args: WithDb<[rows: Iterable<Rows<C>> | AsyncIterable<Rows<C>>, options?: { signal?: AbortSignal }]>
+    ...args: Arguments<First, [rows: Iterable<Rows<C>> | AsyncIterable<Rows<C>>, options?: { signal?: AbortSignal }]>
   ): Promise<number> {
     return await copyRows(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args, 2, 'copyFrom'));
   }
 
   /** Returns how many rows it updated, or with `returns` their values. An empty condition is refused; `SQL.everyRow` means all. */
-  static async updateWhere<C extends RecordClass, const O extends WriteOptions<C> = NoOptions>(
+  static async updateWhere<C extends RecordClass, const O extends WriteOptions<C> = NoOptions, const First = unknown>(
     this: C,
-    ...args: WithDb<[where: Where<C>, values: Input<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
+    ...args: Arguments<First, [where: Where<C>, values: Input<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
   ): Promise<Written<C, O, number>> {
     return (await updateWhere(
       tableOf(this),
@@ -196,17 +259,17 @@ export class Record extends Stateful {
   }
 
   /** Returns how many rows it deleted, or with `returns` their values. An empty condition is refused; `SQL.everyRow` means all. */
-  static async deleteWhere<C extends RecordClass, const O extends WriteOptions<C> = NoOptions>(
+  static async deleteWhere<C extends RecordClass, const O extends WriteOptions<C> = NoOptions, const First = unknown>(
     this: C,
-    ...args: WithDb<[where: Where<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
+    ...args: Arguments<First, [where: Where<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
   ): Promise<Written<C, O, number>> {
     return (await deleteWhere(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args, 2, 'deleteWhere'))) as never;
   }
 
   /** Returns whether there was such a row. */
-  static async deleteByPk<C extends RecordClass>(
+  static async deleteByPk<C extends RecordClass, const First = unknown>(
     this: C,
-    ...args: WithDb<[key: PrimaryKey<C>, options?: CallOptions]>
+    ...args: Arguments<First, [key: PrimaryKey<C>, options?: CallOptions]>
   ): Promise<boolean> {
     return await deleteByPk(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args, 2, 'deleteByPk'));
   }

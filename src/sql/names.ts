@@ -3,9 +3,9 @@ import { UsageError } from '../errors.js';
 import { escapeInSlices } from '../types/text.js';
 
 export function quoteName(name: unknown): string {
-  if (typeof name !== 'string' || name === '' || name.includes('\0') || !name.isWellFormed()) {
-    throw new UsageError(`An identifier must be a non-empty string of valid text, got ${kindOf(name)} that is not.`);
-  }
+  if (typeof name !== 'string') throw new UsageError(`An identifier must be a string, got ${kindOf(name)}.`);
+  if (name === '' || name.includes('\0') || !name.isWellFormed())
+    throw new UsageError('An identifier cannot be empty, or hold a NUL character or a lone surrogate.');
   return `"${name.replaceAll('"', '""')}"`;
 }
 

@@ -19,10 +19,10 @@ export function refuse(expected: string, value: unknown): never {
 }
 
 /** Puts the field's name in front of a codec's complaint. */
-export function blame(label: string, error: unknown): Error {
+export function blame(label: string, error: unknown, field?: string): Error {
   if (error instanceof SessionSettingError) return new SessionSettingError(`${label}: ${error.message}`);
-  if (error instanceof InvalidValueError) return new InvalidValueError(`${label}: ${error.message}.`);
-  return new InvalidValueError(`${label}: the value could not be converted; see the cause.`, { cause: error });
+  if (error instanceof InvalidValueError) return new InvalidValueError(`${label}: ${error.message}.`, { field });
+  return new InvalidValueError(`${label}: the value could not be converted; see the cause.`, { cause: error, field });
 }
 
 export function isSame(codec: Codec, value: unknown, loaded: unknown): boolean {

@@ -32,6 +32,8 @@ function elementCodec({ type, as, codec }: ColumnOptions): Codec {
 
 /** A typed SQL expression: how its values convert, and what errors call it. */
 export class Column {
+  /** Its key in a record, if it has one. */
+  declare readonly key?: string;
   readonly type: ColumnType;
   readonly array: boolean;
   readonly codec: Codec;
@@ -57,20 +59,21 @@ export class Column {
     try {
       return this.codec.decode(stored);
     } catch (error) {
-      throw blame(this.label, error);
+      throw blame(this.label, error, this.key);
     }
   }
 
   /** @param stored The text that this value is about to replace. */
   encode(value: unknown, stored?: Parameter): string | null {
     if (value === null) return null;
-    if (value === undefined) throw new InvalidValueError(`${this.label}: the value is undefined; use null for NULL.`);
+    if (value === undefined)
+      throw new InvalidValueError(`${this.label}: the value is undefined; use null for NULL.`, { field: this.key });
     try {
       const text = this.codec.encode(value);
       if (stored && typeof stored === 'string') this.codec.checkEdit?.(value, stored);
       return text;
     } catch (error) {
-      throw blame(this.label, error);
+      throw blame(this.label, error, this.key);
     }
   }
 

@@ -1,5 +1,5 @@
 import { isList, isPlainObject, kindOf } from '../checks.js';
-import { WhereParserError } from '../errors.js';
+import { InvalidValueError, WhereParserError } from '../errors.js';
 import { Fragment } from '../sql/fragment.js';
 import type { Column } from '../types/column.js';
 import { Comparison, Junction, Predicate, RelationTest, type Scope, Subquery } from './nodes.js';
@@ -36,9 +36,24 @@ export function compileField(column: Column, condition: unknown, scope: Scope): 
   return isOneOf ? oneOf(column, condition, scope) : equals(column, condition, scope);
 }
 
+function compileColumn(key: string, condition: unknown, scope: Scope): string {
+  const { values } = scope.parameters;
+  const bound = values.length;
+  const column = scope.source.field(key);
+  const binds = values.length > bound;
+  try {
+    const test = compileField(column, condition, scope);
+    // A test against an empty list is a constant, but the server must still find each bound value in the text.
+    return !binds || test.includes(column.sql) ? test : `(${test} AND (${column.sql} IS NULL OR TRUE))`;
+  } catch (error) {
+    if (error instanceof InvalidValueError) error.field ??= key;
+    throw error;
+  }
+}
+
 function compileKey(key: string, condition: unknown, scope: Scope): string {
   const relation = scope.source.relation?.(key);
-  if (!relation) return compileField(scope.source.field(key), condition, scope);
+  if (!relation) return compileColumn(key, condition, scope);
   if (condition instanceof Junction) {
     const inner = deeper(scope);
     const tests = condition.items.map((item) => compileKey(key, item, inner));
@@ -47,7 +62,7 @@ function compileKey(key: string, condition: unknown, scope: Scope): string {
   if (!(condition instanceof RelationTest)) {
     throw new WhereParserError(`${scope.source.name}.${key} is a relation. Test it with SQL.some or SQL.none.`);
   }
-  return `${condition.wanted ? '' : 'NOT '}${relation.exists(condition.where, deeper(scope))}`;
+  return `${condition.wanted ? '' : 'NOT '}EXISTS ${relation.select(condition.where, deeper(scope))}`;
 }
 
 /** The tests that a condition ANDs together; none if it is empty. */

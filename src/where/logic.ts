@@ -11,6 +11,9 @@ type Item<Expected, Given> = [Expected] extends [never] ? Given : NoInfer<Expect
 type Items<Expected, Given extends readonly unknown[]> = [Expected] extends [never] ? Given : NoInfer<Expected>[];
 type Unchecked<Expected, Given> = NoInfer<[Expected] extends [never] ? Given : never>;
 
+// The first signature of `and`, `or` and `not` matches no call. The compiler checks a generic function that can return
+// a function after the arguments beside it, and by then it knows the computed values that the options declare.
+
 /** The one operand of a call, which `{ bind: false }` may follow. */
 function soleArgument(args: unknown[], call: string): unknown {
   const [first, second, ...rest] = args;
@@ -19,26 +22,31 @@ function soleArgument(args: unknown[], call: string): unknown {
   return isOptions ? argument(first, second) : first;
 }
 
+export function and<T>(this: never): () => T;
 /** All of the conditions, or under a field, all of the comparisons. */
 export function and<Expected = never, const Given extends readonly unknown[] = []>(
   ...items: Items<Expected, Given>
-): Junction<Expected, Unchecked<Expected, Given[number]>> {
+): Junction<Expected, Unchecked<Expected, Given[number]>>;
+export function and(...items: unknown[]): unknown {
   return new Junction('AND', items);
 }
 
+export function or<T>(this: never): () => T;
 /** Any of the conditions, or under a field, any of the values and comparisons. With none, it matches nothing. */
 export function or<Expected = never, const Given extends readonly unknown[] = []>(
   ...items: Items<Expected, Given>
-): Junction<Expected, Unchecked<Expected, Given[number]>> {
+): Junction<Expected, Unchecked<Expected, Given[number]>>;
+export function or(...items: unknown[]): unknown {
   return new Junction('OR', items);
 }
 
+export function not<T>(this: never): () => T;
 /** SQL's NOT: a row for which the condition is NULL matches neither it nor its negation. */
 export function not(sql: string, options: { bind: false }): Junction<never>;
 export function not<Expected = never, const Given = never>(
   where: Item<Expected, Given>,
 ): Junction<Expected, Unchecked<Expected, Given>>;
-export function not(...args: unknown[]): Junction<never> {
+export function not(...args: unknown[]): unknown {
   return new Junction('NOT', [soleArgument(args, 'SQL.not')]);
 }
 

@@ -1,18 +1,19 @@
 // The parts of a condition. They are class instances, so that parsed JSON can never pass for one.
 import type { Parameters } from '../sql/parameters.js';
-import type { Column } from '../types/column.js';
+import { Column } from '../types/column.js';
 
 /** What the keys of a condition refer to. */
 export interface Source {
   readonly name: string;
   /** @throws FieldNotFoundError */
   field(key: string): Column;
+  hasField(key: string): boolean;
   relation?(key: string): Related | undefined;
 }
 
 export interface Related {
-  /** An EXISTS test for a row related to the scope's row that meets `where`. */
-  exists(where: unknown, scope: Scope): string;
+  /** A sub-query, in parentheses, of the rows that are related to the scope's row and meet `where`. */
+  select(where: unknown, scope: Scope, columns?: (inner: Scope) => string): string;
 }
 
 export interface Scope {
@@ -22,6 +23,12 @@ export interface Scope {
   readonly tables: readonly string[];
   /** How many conditions are around this one. */
   readonly depth: number;
+}
+
+/** A column whose SQL depends on the statement that it is in. Its own `sql` is its name in a result. */
+export abstract class Expression extends Column {
+  /** Binds its values, so the column has to be used. */
+  abstract columnIn(scope: Scope): Column;
 }
 
 export abstract class Node {

@@ -1,14 +1,9 @@
 import type pg from 'pg';
 import SQL, { and, like, not, or, some, sql } from 'pgrecord';
 import { createFilter } from 'pgrecord/filter';
+import { is } from './is.js';
 import { Book, Branch, Loan, Member, type Prefs } from './models.js';
 
-type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
-/** `is<T>()(value)` compiles only if the value's type is exactly `T`. */
-declare function is<Expected>(): <Actual>(
-  value: Actual,
-  ...mismatch: Same<Actual, Expected> extends true ? [] : [never]
-) => void;
 declare const pool: pg.Pool;
 declare const text: string;
 

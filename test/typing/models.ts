@@ -1,4 +1,5 @@
 import SQL from 'pgrecord';
+import { z } from 'zod';
 
 export interface Prefs {
   theme: { dark: boolean; accent: string };
@@ -65,3 +66,71 @@ export class Branch extends SQL.Record {
   static relations = { members: SQL.hasMany(() => Member, 'branchId') };
 }
 export interface Branch extends SQL.Row<typeof Branch> {}
+
+export class User extends SQL.Model {
+  static table = 'users';
+  static fields = {
+    id: { type: SQL.type.integer, primaryKey: true, generated: true },
+    name: { type: SQL.type.text, nullable: false },
+    bio: { type: SQL.type.text },
+    passwordHash: { type: SQL.type.text },
+    isAdmin: { type: SQL.type.boolean, nullable: false, hasDefault: true },
+  } as const;
+  static privateFields = ['passwordHash'] as const;
+  static relations = { articles: SQL.hasMany(() => Article, 'authorId') };
+  static validators = { name: async (name: string) => !(await User.exists({ name })) || 'is taken' };
+}
+export interface User extends SQL.Row<typeof User> {}
+
+export class Article extends SQL.Model {
+  static table = 'articles';
+  static fields = {
+    id: { type: SQL.type.serial, primaryKey: true },
+    slug: { type: SQL.type.text, nullable: false },
+    title: { type: SQL.type.text, nullable: false },
+    body: { type: SQL.type.text, nullable: false },
+    price: { type: SQL.type.numeric },
+    authorId: { type: SQL.type.integer, nullable: false },
+    updatedAt: { type: SQL.type.timestamptz, nullable: false, defaultValue: SQL.valueNow },
+  } as const;
+  static relations = {
+    author: SQL.belongsTo(() => User, 'authorId'),
+    favorites: SQL.hasMany(() => Favorite, 'articleId'),
+    tags: SQL.manyToMany(() => Tag, { through: () => Tagging, from: 'articleId', to: 'tagId' }),
+  };
+  static onInsert = { slug: ({ title }: { title?: string }) => (title ?? '').toLowerCase() };
+  static onUpdate = { updatedAt: SQL.valueNow };
+  static validators = { title: z.string().min(1), body: (body: string) => body.length < 1e5 || 'is too long' };
+
+  retitle(title: string) {
+    return this.set({ title }).set('body', '').save();
+  }
+}
+export interface Article extends SQL.Row<typeof Article> {}
+
+// Without the interface line.
+export class Tag extends SQL.Model {
+  static table = 'tags';
+  static fields = {
+    id: { type: SQL.type.serial, primaryKey: true },
+    name: { type: SQL.type.text, nullable: false },
+  } as const;
+  static onInsert = { name: (): string | undefined => undefined };
+}
+
+export class Tagging extends SQL.Model {
+  static table = 'taggings';
+  static fields = {
+    articleId: { type: SQL.type.integer, primaryKey: true },
+    tagId: { type: SQL.type.integer, primaryKey: true },
+  } as const;
+}
+
+export class Favorite extends SQL.Model {
+  static table = 'favorites';
+  static fields = {
+    articleId: { type: SQL.type.integer, primaryKey: true },
+    userId: { type: SQL.type.integer, primaryKey: true },
+  } as const;
+}
+export interface Favorite extends SQL.Row<typeof Favorite> {}

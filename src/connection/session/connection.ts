@@ -4,6 +4,7 @@ import { firstWord } from '../../sql/statements.js';
 import { checkClient, observe, type Observer, startupOptions } from '../driver/client.js';
 import { IdleTimer } from '../driver/pool.js';
 import type { Block } from './block.js';
+import type { Sandbox } from './sandbox.js';
 import type { LocalSettings } from './settings.js';
 
 const connections = new WeakMap<pg.ClientBase, Connection>();
@@ -52,6 +53,8 @@ export class Connection implements Observer {
   /** Several calls can have the current turn, and their statements go together. */
   isShared = false;
   readonly idleTimer = new IdleTimer();
+  /** Present if it is, or was, the connection of a test. */
+  sandbox: Sandbox | undefined;
   /** Belongs to `Flights`. */
   flights: object | undefined;
   private holders = 0;
@@ -76,7 +79,12 @@ export class Connection implements Observer {
 
   get inTransaction(): boolean {
     // The status is still null when a pool hands out a new client.
-    return (this.client.getTransactionStatus() ?? 'I') !== 'I';
+    return (this.client.getTransactionStatus() ?? 'I') !== 'I' && this.sandbox?.isBusy !== false;
+  }
+
+  /** No block is open on it, and no call has its turn. */
+  get isFree(): boolean {
+    return this.holders === 0 && this.top === undefined;
   }
 
   /**

@@ -3,6 +3,7 @@ import type pg from 'pg';
 import { checkArity } from '../../checks.js';
 import type { Block } from './block.js';
 import type { Connection } from './connection.js';
+import { sandboxes } from './sandbox.js';
 import type { LocalSettings } from './settings.js';
 
 /** The blocks around a call, innermost first. */
@@ -13,6 +14,8 @@ export interface Enclosing {
 
 export interface Context {
   readonly blocks?: Enclosing;
+  /** The blocks that `SQL.detached` has left. */
+  readonly left?: Enclosing;
   /** Stands in for the default pool, so that a migration reaches its own database whatever it imports. */
   readonly pool?: pg.Pool;
   /** Present inside `SQL.withSettings`. */
@@ -44,5 +47,6 @@ export function inBlock<T>(block: Block, work: () => T): T {
 /** Runs `work` outside all open blocks: its calls take their own connections and survive a rollback. */
 export function detached<T>(work: () => T): T {
   checkArity(arguments, 1, 'SQL.detached');
-  return currentContext().blocks ? inContext({ blocks: undefined }, work) : work();
+  const { blocks } = currentContext();
+  return blocks ? inContext({ blocks: undefined, left: sandboxes.size > 0 ? blocks : undefined }, work) : work();
 }

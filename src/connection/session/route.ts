@@ -6,6 +6,7 @@ import { type Block, rolledBack } from './block.js';
 import { Connection } from './connection.js';
 import { type Context, currentContext } from './context.js';
 import { checkPool, type Db, defaultIn, findDefaultPool, guardPool, isDb, isPool, noPoolSet } from './pool.js';
+import { type Sandbox, sandboxes } from './sandbox.js';
 import type { LocalSettings } from './settings.js';
 
 /** Where a record came from, and so where its later calls go. */
@@ -104,6 +105,14 @@ function isBlockOf(pool: pg.Pool, block: Block): boolean {
   );
 }
 
+/** With one connection, detached work cannot wait for the block that it left, since that may be waiting for it. */
+function toSandbox(sandbox: Sandbox, route: PoolRoute, context: Context): Route {
+  const { connection } = sandbox;
+  let around = context.left;
+  while (around && (around.block.connection !== connection || around.block.state !== 'open')) around = around.outer;
+  return connectionRoute(connection, around?.block, route.origin, context, () => toSandbox(sandbox, route, context));
+}
+
 function toPool(pool: pg.Pool | undefined, context: Context): Route {
   for (let around = context.blocks; around; around = around.outer) {
     if (pool && !isBlockOf(pool, around.block)) continue;
@@ -116,6 +125,8 @@ function toPool(pool: pg.Pool | undefined, context: Context): Route {
   }
   if (!pool) throw noPoolSet();
   const route = poolRoute(pool);
+  const sandbox = sandboxes.size > 0 && sandboxes.get(pool);
+  if (sandbox) return toSandbox(sandbox, route, context);
   return context.settings ? { origin: route.origin, pool, settings: context.settings } : route;
 }
 

@@ -15,6 +15,7 @@ import type { Statement } from './statement.js';
 export interface Rider<T = unknown> {
   readonly step: Step<T>;
   readonly ticket?: Ticket;
+  readonly quiet?: boolean;
   /** What it failed with. */
   error?: Error;
 }
@@ -83,8 +84,8 @@ export class Call<T = unknown> {
   /** Reports the call, and gives its result or throws its error. It runs in the caller's async context. */
   finish(): Result<T> {
     const { connection, statement, started, steps } = this;
-    for (const { step, error } of this.riders ?? NO_STEPS) {
-      if (step.isDone || error) report(step.text, started, step.rowCount, error);
+    for (const { step, error, quiet } of this.riders ?? NO_STEPS) {
+      if ((step.isDone || error) && !quiet) report(step.text, started, step.rowCount, error);
     }
     const step = steps[steps.length - 1];
     if (this.spans && isServerError(this.error) && this.error.position) {

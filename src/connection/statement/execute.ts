@@ -71,6 +71,9 @@ async function findGuards(connection: Connection, { text, signal }: Statement<un
 export async function send<T>(connection: Connection, statement: Statement<T>): Promise<Result<T>> {
   const { text, values, signal } = statement;
   checkStatement(connection, statement);
+  const { sandbox } = connection;
+  if (sandbox && !sandbox.isBusy) return await sandbox.runAlone(statement, () => send(connection, statement));
+  sandbox?.checkOpen();
   const flights = Flights.of(connection);
   if (statement.handWritten) connection.noteText(text);
   // A COPY needs the simple protocol. So does a text whose backslashes may not mean what splitting it would assume.

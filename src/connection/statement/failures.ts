@@ -3,8 +3,8 @@ import {
   abortError,
   AbortError,
   CheckViolationError,
-  type ConnectionError,
   connectionError,
+  type ConnectionError,
   ForeignKeyViolationError,
   isServerError,
   mayHaveBeenStored,
@@ -15,32 +15,8 @@ import {
 } from '../../errors.js';
 import { isBroken } from '../driver/client.js';
 import type { Connection } from '../session/connection.js';
+import { blameClass, type DeclaredTable, hidePrivateValues } from './declared.js';
 import type { Statement } from './statement.js';
-
-/** The table that a statement writes, for naming the fields in a constraint violation. */
-export interface WrittenTable {
-  readonly tableName: string;
-  readonly keysByColumn: ReadonlyMap<string, string>;
-}
-
-/** The private columns of all classes, by table name, which is all that the server's errors tell. */
-const privateColumns = new Map<string, Set<string>>();
-
-export function declarePrivate(tableName: string, column: string): void {
-  privateColumns.set(tableName, (privateColumns.get(tableName) ?? new Set<string>()).add(column));
-}
-
-/** Takes rows and values out of the server's report, where they may be those of private fields. */
-function hidePrivateValues(error: pg.DatabaseError, table: WrittenTable | undefined): void {
-  const copied = /^COPY ([^,]+),/m.exec(error.where ?? '')?.[1];
-  const hidden = [table?.tableName, error.table, copied].flatMap((name) => [...(privateColumns.get(name!) ?? [])]);
-  if (hidden.length === 0) return;
-  const key = /^[^(]*\((.*?)\)=\(/s.exec(error.detail ?? '')?.[1];
-  if (key === undefined) error.detail &&= error.detail.replace(/\(.*\)/s, '(hidden)');
-  else if (hidden.some((column) => key.includes(column)))
-    error.detail = error.detail!.replace(/\)=\(.*\)/s, ')=(hidden)');
-  error.where &&= error.where.replace(/((?:^|\n)(?:COPY|JSON)[^:\n]*: |\$\d+ = ).*/s, '$1(hidden)');
-}
 
 const violations = new Map([
   ['23505', { name: 'UniqueViolationError', prototype: UniqueViolationError.prototype }],
@@ -51,7 +27,7 @@ const violations = new Map([
 ]);
 
 /** The columns that the server's report names: directly, in "Key (a, b)=(...)", or else in the constraint's name. */
-function reportedColumns(error: pg.DatabaseError, table: WrittenTable): string[] {
+function reportedColumns(error: pg.DatabaseError, table: DeclaredTable): string[] {
   if (error.column) return [error.column];
   const key = error.code === '23514' ? undefined : /^[^(]*\((.*?)\)=\(/s.exec(error.detail ?? '')?.[1];
   if (key) {
@@ -64,7 +40,7 @@ function reportedColumns(error: pg.DatabaseError, table: WrittenTable): string[]
 }
 
 /** Gives a server error its most specific class. It stays the same object, with all that the server said. */
-export function classify(error: pg.DatabaseError, table: WrittenTable | undefined): pg.DatabaseError {
+export function classify(error: pg.DatabaseError, table: DeclaredTable | undefined): pg.DatabaseError {
   const violation = violations.get(error.code ?? '');
   if (violation && !('fields' in error)) {
     // An error from a trigger's write to another table has a context, and is not about this record's fields.
@@ -97,8 +73,10 @@ export function explain(connection: Connection, cause: Error, statement: Stateme
   const isLost = isBroken(connection.client);
   let error = cause;
   if (signal?.aborted && (isServerError(cause) ? cause.code === '57014' : isLost)) error = abortError(signal);
-  else if (isServerError(cause)) error = Object.assign(classify(cause, table), { sql: text });
-  else if (isLost && !(cause instanceof PgRecordError)) error = connectionLost(connection, cause);
+  else if (isServerError(cause)) {
+    error = Object.assign(classify(cause, table), { sql: text });
+    if (!statement.handWritten) blameClass(cause, text, table);
+  } else if (isLost && !(cause instanceof PgRecordError)) error = connectionLost(connection, cause);
   // A procedure, or a text of several statements, may have committed a part before it was cancelled.
   return writes && mayStand && (isLost || (alone && !statement.copy && error instanceof AbortError))
     ? mayHaveBeenStored(error)

@@ -74,6 +74,7 @@ export class Flights implements FlightOwner {
     // Whatever a callback sends on its client comes after what was called before, a BEGIN above all.
     interceptQueries(connection.client, (text) => {
       connection.noteText(text);
+      connection.sandbox?.beforeQuery();
       this.depart();
     });
   }
@@ -82,12 +83,16 @@ export class Flights implements FlightOwner {
     return this.riders.length > 0;
   }
 
-  /** Keeps a statement for the next flight. */
-  defer<T>(request: Request<T>, settings?: LocalSettings): Rider<T> {
+  /** Keeps a statement for the next flight. @param quiet `onQuery` and tracing do not see it. */
+  defer<T>(request: Request<T>, settings?: LocalSettings, quiet = false): Rider<T> {
     // Tracing may send a query of its own here, which must not take the riders along.
     const wasBoarding = this.isBoarding;
     this.isBoarding = true;
-    const rider = { step: new Step(request), ticket: announce(this.connection.client, request.text, false) };
+    const rider = {
+      step: new Step(request),
+      ticket: quiet ? undefined : announce(this.connection.client, request.text, false),
+      quiet,
+    };
     this.isBoarding = wasBoarding;
     this.riders.push(rider);
     this.doubtsSession ||= bearsOnValues(settings);
@@ -207,8 +212,8 @@ export class Flights implements FlightOwner {
     if (error && at < riders.length) riders[at].error = error;
     for (const { ticket, step } of riders) ticket?.callback?.(step.isDone ? undefined : error, step);
     if (calls.length === 0)
-      for (const { step, error } of riders)
-        if (step.isDone || error) report(step.text, startClock(), step.rowCount, error);
+      for (const { step, error, quiet } of riders)
+        if ((step.isDone || error) && !quiet) report(step.text, startClock(), step.rowCount, error);
     if (commit?.step.isDone) calls[0].riders = [...riders, commit];
     this.learn(manifest);
     const ended = error ? this.sortOut(manifest, landing, error) : calls;

@@ -1,6 +1,6 @@
 import type { Request } from '../driver/step.js';
 import type { Access } from '../session/replicas.js';
-import type { WrittenTable } from './failures.js';
+import type { DeclaredTable } from './declared.js';
 import type { Output } from './session-check.js';
 
 export interface CallOptions {
@@ -23,7 +23,7 @@ export interface Statement<T = never> extends Request<T>, CallOptions, Access {
   readonly locks?: boolean;
   /** Present if its result may hold dates or floats. */
   readonly output?: Output;
-  readonly table?: WrittenTable;
+  readonly table?: DeclaredTable;
   /**
    * A prepared statement keeps the types of its parameters when a column's type changes, and the server notices only
    * if its result changes too. These are queries whose results hold the other columns that it binds values for.

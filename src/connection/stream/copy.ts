@@ -36,7 +36,7 @@ function copyText(sql: string | Fragment, ending: 'FROM STDIN' | 'TO STDOUT'): s
 async function occupying<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
   const copying: { connection: Connection | undefined } = { connection };
   try {
-    return await (connection.top ? inContext({ copying }, work) : work());
+    return await (connection.top || connection.sandbox ? inContext({ copying }, work) : work());
   } finally {
     copying.connection = undefined;
   }
@@ -56,7 +56,8 @@ function runCopy(
   return withConnection(route, { writes: true, alone: true, signal }, async (connection) => {
     if (connection.direct === undefined) await probe(connection, signal);
     const run = (): Promise<number> => occupying(connection, () => work(connection));
-    if (connection.inTransaction || (!connection.settings && (connection.direct || !sends))) return await run();
+    if (connection.inTransaction || connection.sandbox || (!connection.settings && (connection.direct || !sends)))
+      return await run();
     beginOwn(connection, connection.settings);
     let count: number | undefined;
     try {

@@ -106,6 +106,7 @@ async function losesCursors(
   route: Route,
   signal: AbortSignal | undefined,
 ): Promise<boolean> {
+  if (connection.sandbox) return false;
   if (connection.direct === undefined)
     await withConnection(route, { signal, alone: true }, (turn) => probe(turn, signal));
   return !connection.direct && !connection.inTransaction;
@@ -119,7 +120,8 @@ async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boo
   if (route.connection) {
     const { pool } = route.origin;
     // Asked at each step, so that reading from inside a savepoint does not wait for that savepoint.
-    const current = (): Route => ({ ...resolve(route.connection.client), settings: route.settings });
+    const db = route.connection.sandbox && !route.block ? pool : route.connection.client;
+    const current = (): Route => ({ ...resolve(db), settings: route.settings });
     if (!(await losesCursors(route, current(), signal)) || !pool) {
       if (plan.before) await withConnection(current(), { signal, alone: true }, plan.before);
       return yield* readAll(await declaredSource(current, plan.statement, size), plan, size, current);

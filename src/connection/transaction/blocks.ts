@@ -34,7 +34,7 @@ export function leaving(error: unknown): unknown {
 
 /** Two blocks opened side by side on the caller's own client are not nested: the second waits for the first. */
 function parentFor({ connection, block }: ConnectionRoute): Block | undefined {
-  if (!block || block.root.owned) return block;
+  if (!block || block.root.owned || connection.sandbox) return block;
   for (let around = currentContext().blocks; around; around = around.outer) {
     if (around.block.connection === connection && around.block.live()) return block;
   }
@@ -91,7 +91,7 @@ export async function closeBlock(block: Block, options: BlockOptions): Promise<v
     if (!isIdle(connection.client)) await awaitStragglers(connection);
     connection.checkout!.rolledBack = block.state === 'rolledBack';
     release(connection);
-  } else if (options.autoDestroyConn) {
+  } else if (options.autoDestroyConn && !connection.sandbox) {
     const client = connection.client as pg.Client & Partial<pg.PoolClient>;
     if (client.release) client.release(true);
     else await client.end();

@@ -117,7 +117,7 @@ async function attempt<T>(
     return result;
   } catch (error) {
     await control.rollback();
-    const { refusal } = control;
+    const { refusal } = control.boundaries;
     throw leaving(refusal && !(error instanceof AbortError) ? withCallerStack(refusal) : error);
   }
 }
@@ -133,7 +133,7 @@ export async function transact<T>(route: Route, callback: BlockCallback<T>, opti
     try {
       result = await (signal ? withGrace(block.connection.client, signal, run) : run());
     } catch (error) {
-      const again = count < retries && !control.savepoint && isRetryable(error);
+      const again = count < retries && control.boundaries.isOutermost && isRetryable(error);
       if (!again || block.owned) await closeBlock(block, options);
       if (!again) throw error;
       await backOff(count);

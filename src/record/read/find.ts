@@ -6,16 +6,27 @@ import { resolve, type Route } from '../../connection/session/route.js';
 import { execute, send, withConnection } from '../../connection/statement/execute.js';
 import { READ_OPTIONS, type ReadOptions, type Statement } from '../../connection/statement/statement.js';
 import { type RowStream, stream } from '../../connection/stream/stream.js';
-import { FieldNotFoundError, UsageError } from '../../errors.js';
+import { UsageError } from '../../errors.js';
 import { Parameters } from '../../sql/parameters.js';
-import type { Field } from '../table/field.js';
 import { isByKey } from '../table/keys.js';
 import { type Table, tableOf } from '../table/table.js';
+import { type Computed, planComputed } from './computed.js';
 import { including, loadIncludes } from './include.js';
 import { fitsBeside } from './include-sql.js';
-import { orderOf } from './order.js';
+import { parseOrder } from './order.js';
 import { atMostOne, resultReader } from './results.js';
-import { checkRange, type FindPlan, type Lock, lockClause, type OutputType, outputType, selectSql } from './select.js';
+import {
+  checkRange,
+  type FindPlan,
+  type Lock,
+  lockClause,
+  outputOfPlan,
+  outputType,
+  type OutputType,
+  scopeOf,
+  type Selectable,
+  selectSql,
+} from './select.js';
 
 export interface AnyFindOptions extends ReadOptions {
   orderBy?: unknown;
@@ -25,15 +36,20 @@ export interface AnyFindOptions extends ReadOptions {
   returns?: unknown;
   output?: unknown;
   include?: unknown;
+  computed?: unknown;
   stream?: boolean;
   batchSize?: number;
 }
 
-export const LOOKUP_OPTIONS = ['returns', 'output', 'include', 'lock', ...READ_OPTIONS];
+export const LOOKUP_OPTIONS = ['returns', 'output', 'include', 'computed', 'lock', ...READ_OPTIONS];
 export const FIND_OPTIONS = ['orderBy', 'limit', 'offset', 'stream', 'batchSize', ...LOOKUP_OPTIONS];
 const FIND_ONE_OPTIONS = ['orderBy', 'offset', ...LOOKUP_OPTIONS];
-const INCLUDE_OPTIONS = ['where', 'orderBy', 'limit', 'include', 'returns'];
+const INCLUDE_OPTIONS = ['where', 'orderBy', 'limit', 'include', 'returns', 'computed'];
 const MAX_INCLUDE_DEPTH = 32;
+
+export function selectable(table: Table, computed: readonly Computed[], key: unknown): Selectable {
+  return computed.find((value) => value.key === key) ?? table.field(key);
+}
 
 function planOutput({ returns, output }: AnyFindOptions): OutputType {
   output ??= returns === undefined ? 'record' : isList(returns) || returns instanceof Set ? 'object' : 'value';
@@ -41,9 +57,17 @@ function planOutput({ returns, output }: AnyFindOptions): OutputType {
   throw new UsageError('output must be one of SQL.outputType.');
 }
 
-function planReturned(table: Table, returns: unknown, output: OutputType): readonly Field[] {
-  const all = output === 'record' ? table.fields : table.fields.filter((field) => !field.isPrivate);
-  const returned = returns === undefined ? all : Array.from(toList(returns), (key) => table.field(key));
+function planReturned(
+  table: Table,
+  computed: readonly Computed[],
+  returns: unknown,
+  output: OutputType,
+): readonly Selectable[] {
+  if (returns === undefined) {
+    const all: readonly Selectable[] = computed.length > 0 ? [...table.fields, ...computed] : table.fields;
+    return output === 'record' ? all : all.filter(({ isPrivate }) => !isPrivate);
+  }
+  const returned = Array.from(toList(returns), (key) => selectable(table, computed, key));
   if (returned.length === 0) throw new UsageError('returns needs at least one field key.');
   return returned;
 }
@@ -53,11 +77,7 @@ function planIncludes(table: Table, include: unknown, output: OutputType, depth:
     throw new UsageError(`include takes an object of relation keys, got ${kindOf(include)}.`);
   if (depth > MAX_INCLUDE_DEPTH) throw new UsageError(`include can nest ${MAX_INCLUDE_DEPTH} levels deep.`);
   return Object.entries(include).flatMap(([key, wanted]) => {
-    const join = table.relation(key);
-    if (!join) {
-      const known = table.relationKeys.join(', ') || 'none';
-      throw new FieldNotFoundError(`${table.name} has no relation ${JSON.stringify(key)}. Its relations: ${known}.`);
-    }
+    const join = table.requireRelation(key);
     if (wanted === false || wanted === undefined) return [];
     const options = (wanted === true ? {} : wanted) as AnyFindOptions & { where?: unknown };
     checkOptions(options, INCLUDE_OPTIONS, `include of ${join.label}`);
@@ -72,7 +92,8 @@ function planIncludes(table: Table, include: unknown, output: OutputType, depth:
 export function planFind(table: Table, where: unknown, options: AnyFindOptions, depth = 0): FindPlan {
   const { returns, include, orderBy, signal, prepare } = options;
   const output = planOutput(options);
-  const returned = planReturned(table, returns, output);
+  const computed = planComputed(table, options.computed);
+  const returned = planReturned(table, computed, returns, output);
   const includes = include === undefined ? [] : planIncludes(table, include, output, depth);
   if (output === 'value' && (returns === undefined || returned.length > 1 || includes.length > 0)) {
     throw new UsageError('To get bare values, name one field in returns and include nothing.');
@@ -82,26 +103,27 @@ export function planFind(table: Table, where: unknown, options: AnyFindOptions, 
     const forSaving = output === 'record' ? [...table.key, table.version ?? []].flat() : [];
     selected = [...new Set([...returned, ...forSaving, ...includes.flatMap(({ join }) => join.from)])];
   }
-  const order = orderBy === undefined ? undefined : orderOf(table, orderBy);
+  const hasField = (key: string): boolean => table.hasField(key) || computed.some((value) => value.key === key);
+  const order = orderBy === undefined ? undefined : parseOrder(orderBy, { hasField });
   const { limit, offset } = checkRange(options);
   if (options.batchSize !== undefined) checkCount(options.batchSize ?? 1, 'batchSize', 1);
   const lock = lockClause(options.lock);
   const run = { signal, prepare, replica: lock ? false : options.replica };
-  return { table, where, order, limit, offset, lock, output, returned, selected, includes, run };
+  return { table, where, order, limit, offset, lock, output, computed, returned, selected, includes, run };
 }
 
 export function renderFind<T>(plan: FindPlan, read: RowReader<T>): Statement<T> {
   const { table } = plan;
   const parameters = new Parameters();
-  const text = selectSql(plan, table.scope(parameters));
-  const stablePlan = isByKey(table, plan.where) && !parameters.inFragment;
+  const text = selectSql(plan, scopeOf(plan, parameters));
+  const stablePlan = isByKey(table, plan.where) && !parameters.inFragment && plan.computed.length === 0;
   const guards = stablePlan && plan.selected === table.fields ? [] : parameters.knownGuards();
   const isLookup = stablePlan && !plan.lock && !plan.order?.length;
   return {
     text,
     values: parameters.values,
     read,
-    output: table.output,
+    output: outputOfPlan(plan),
     table,
     stablePlan,
     isLookup,

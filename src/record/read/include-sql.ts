@@ -4,14 +4,14 @@
 import type { Parameters } from '../../sql/parameters.js';
 import { compileTests, whereClause } from '../../where/compile.js';
 import { comparable, isNull } from '../../where/operands.js';
-import type { Field } from '../table/field.js';
-import { orderClause, orderOf } from './order.js';
-import { type FindPlan, selectList, selectSql } from './select.js';
+import { keyOrder, orderClause } from './order.js';
+import { type FindPlan, scopeOf, type Selectable, selectList, selectSql } from './select.js';
 
-export type Include = FindPlan['includes'][number];
+export type PlannedInclude = FindPlan['includes'][number];
 
 /** One relation in the statement. */
-export interface Branch extends Include {
+export interface Branch extends PlannedInclude {
+  readonly include: PlannedInclude;
   readonly number: number;
   /** How many columns come before its own. */
   readonly start: number;
@@ -22,11 +22,11 @@ export interface Branch extends Include {
 /** A result can have 1,664. */
 const MAX_COLUMNS = 1650;
 
-function widthOf(includes: readonly Include[]): number {
+function widthOf(includes: readonly PlannedInclude[]): number {
   return includes.reduce((sum, { plan }) => sum + plan.selected.length + widthOf(plan.includes), 0);
 }
 
-export function fitsBeside(columns: number, includes: readonly Include[]): boolean {
+export function fitsBeside(columns: number, includes: readonly PlannedInclude[]): boolean {
   return columns + widthOf(includes) <= MAX_COLUMNS;
 }
 
@@ -46,7 +46,7 @@ function asTenRows(query: string, names: readonly string[]): string {
 
 function relatedSql({ join, plan, number }: Branch, parent: string, isOne: boolean, parameters: Parameters): string {
   const { target, from } = join;
-  const scope = target.scope(parameters);
+  const scope = scopeOf(plan, parameters);
   const names = from.map((_, i) => `pgrecord_key_${i}`);
   const columns = from.map(({ sql }) => sql).join(', ');
   // By their text, so that parents whose keys are equal but spelt differently each find theirs.
@@ -61,11 +61,11 @@ function relatedSql({ join, plan, number }: Branch, parent: string, isOne: boole
     ),
   ];
   if (plan.limit !== undefined) {
-    return `SELECT related.*, pgrecord_tag FROM ${keys}, LATERAL (${selectSql(plan, scope, selectList(plan), related)}) AS related`;
+    return `SELECT related.*, pgrecord_tag FROM ${keys}, LATERAL (${selectSql(plan, scope, selectList(plan, scope), related)}) AS related`;
   }
   const where = whereClause([...related, ...compileTests(plan.where, scope)]);
-  const order = join.many ? orderClause(plan.order ?? orderOf(target, undefined), scope) : '';
-  return `SELECT ${selectList(plan)}, pgrecord_tag FROM ${keys}, ${target.sql}${where}${order}`;
+  const order = join.many ? orderClause(plan.order ?? keyOrder(target), scope) : '';
+  return `SELECT ${selectList(plan, scope)}, pgrecord_tag FROM ${keys}, ${target.sql}${where}${order}`;
 }
 
 /**
@@ -76,8 +76,8 @@ function relatedSql({ join, plan, number }: Branch, parent: string, isOne: boole
 export function includeSql(
   parents: string,
   isOne: boolean,
-  shown: readonly Field[],
-  includes: readonly Include[],
+  shown: readonly Selectable[],
+  includes: readonly PlannedInclude[],
   parameters: Parameters,
 ): { text: string; top: Branch[]; all: Branch[] } {
   const all: Branch[] = [];
@@ -86,10 +86,10 @@ export function includeSql(
   const goesDeep = fitsBeside(shown.length, includes);
   let width = shown.length;
 
-  function add(include: Include, parent: string, hasOneParent: boolean): Branch {
+  function add(include: PlannedInclude, parent: string, hasOneParent: boolean): Branch {
     const { selected, includes: inner } = include.plan;
     const below: Branch[] = [];
-    const branch = { ...include, number: all.length + 1, start: width, below: goesDeep ? below : undefined };
+    const branch = { ...include, include, number: all.length + 1, start: width, below: goesDeep ? below : undefined };
     const name = `pgrecord_rows_${branch.number}`;
     const storage = inner.length > 0 ? 'MATERIALIZED' : 'NOT MATERIALIZED';
     all.push(branch);

@@ -6,9 +6,9 @@ import type { Statement } from '../../connection/statement/statement.js';
 import { MultipleRowsError } from '../../errors.js';
 import { Parameters } from '../../sql/parameters.js';
 import { keyList } from '../table/keys.js';
-import { type Branch, fitsBeside, type Include, includeSql, tagOf } from './include-sql.js';
+import { type Branch, fitsBeside, includeSql, type PlannedInclude, tagOf } from './include-sql.js';
 import { resultReader, storedText } from './results.js';
-import type { FindPlan } from './select.js';
+import { type FindPlan, outputOfPlan } from './select.js';
 
 export type Runner = <T>(statement: Statement<T>) => Promise<{ rows: T[] }>;
 
@@ -47,6 +47,7 @@ function attach(
       }
       (parent as PlainObject)[key] = !join.many ? (group[0] ?? null) : used.has(group) ? group.slice() : group;
       used.add(group);
+      if (plan.output === 'record') plan.table.behaviour?.included(parent, branch.include);
     }
     if (branch.plan.includes.length === 0) return [];
     const children = [...used].flat() as object[];
@@ -65,7 +66,7 @@ function parseTag(tag: string, branches: readonly Branch[]): { tag: string; inde
 /** Adds the relations to `own`, the statement of the rows. Without a reader, those are left out of the result. */
 export function including<T>(
   plan: FindPlan,
-  includes: readonly Include[],
+  includes: readonly PlannedInclude[],
   own: Statement<T>,
   origin: Origin,
 ): Including<T> {
@@ -98,7 +99,7 @@ export function including<T>(
     }
     return { own: kept, attach: (parents) => attach(plan, top, parents as object[], byTag) };
   }
-  const outputs = [plan, ...all.map((branch) => branch.plan)].map(({ table }) => table.output);
+  const outputs = [plan, ...all.map((branch) => branch.plan)].map(outputOfPlan);
   const output = { dates: outputs.some(({ dates }) => dates), floats: outputs.some(({ floats }) => floats) };
   const { values } = parameters;
   const guards = own.guards &&

@@ -3,6 +3,7 @@ import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
 import { execute } from '../../connection/statement/execute.js';
 import { READ_OPTIONS, type ReadOptions, type Statement } from '../../connection/statement/statement.js';
 import { equal } from '../../where/comparisons.js';
+import { dropComputed } from '../row/build.js';
 import { exclusively, identify } from '../row/record-call.js';
 import { isUndoable, refresh } from '../row/refresh.js';
 import { snapshotOf, type Values } from '../row/state.js';
@@ -31,7 +32,11 @@ export function load(table: Table, record: Values, where: unknown, options: Read
     if (!row) return false;
     // Decoded first, so that a row that cannot be read changes nothing.
     for (const field of table.fields) field.decode(row[field.index]);
-    refresh(table, record, row, route, isUndoable(record, route.block), () => true);
+    const before = snapshotOf(record);
+    const undoable = isUndoable(record, route.block);
+    refresh(table, record, row, route, undoable, () => true);
+    table.behaviour?.loaded(record, undoable ? route.block?.undoLog : undefined);
+    if (table.key.some(({ index }) => before?.[index] !== row[index])) dropComputed(record);
     return true;
   });
 }

@@ -1,7 +1,7 @@
 import { isList, kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 import { Fragment } from '../../sql/fragment.js';
-import type { Scope } from '../../where/nodes.js';
+import { Expression, type Scope, type Source } from '../../where/nodes.js';
 import { sortable } from '../../where/operands.js';
 import type { Table } from '../table/table.js';
 
@@ -16,7 +16,7 @@ type OrderTerm<Key> =
 export type OrderBy<Key> = OrderTerm<Key> | readonly OrderTerm<Key>[];
 
 export interface Term {
-  readonly by: string | Fragment;
+  readonly by: string | Fragment | Expression;
   readonly descending: boolean;
   readonly nullsFirst: boolean;
 }
@@ -26,7 +26,7 @@ const NULLS: readonly unknown[] = [sort.nullsFirst, sort.nullsLast];
 
 function parseTerm(term: unknown): Term {
   const [by, ...modifiers] = isList(term) ? term : [term];
-  if (typeof by !== 'string' && !(by instanceof Fragment)) {
+  if (typeof by !== 'string' && !(by instanceof Fragment) && !(by instanceof Expression)) {
     throw new UsageError(`orderBy takes field keys and fragments, got ${kindOf(by)}.`);
   }
   const direction = DIRECTIONS.includes(modifiers[0]) ? modifiers.shift() : undefined;
@@ -37,11 +37,11 @@ function parseTerm(term: unknown): Term {
   return { by, descending, nullsFirst: nulls ? nulls === sort.nullsFirst : descending };
 }
 
-/** `isKey` settles whether `['a', 'desc']` is one term, or two because there is a field called `desc`. */
-export function parseOrder(orderBy: unknown, isKey: (key: string) => boolean): Term[] {
+/** `source` settles whether `['a', 'desc']` is one term, or two because there is a field called `desc`. */
+export function parseOrder(orderBy: unknown, source: Pick<Source, 'hasField'>): Term[] {
   if (!isList(orderBy)) return [parseTerm(orderBy)];
   const second = orderBy[1];
-  const isOneTerm = NULLS.includes(second) || (DIRECTIONS.includes(second) && !isKey(second as string));
+  const isOneTerm = NULLS.includes(second) || (DIRECTIONS.includes(second) && !source.hasField(second as string));
   return isOneTerm ? [parseTerm(orderBy)] : Array.from(orderBy, parseTerm);
 }
 
@@ -54,15 +54,17 @@ export function orderClause(terms: readonly Term[], scope: Scope, sqlOf = sortab
   if (terms.length === 0) return '';
   const parts = terms.map(({ by, descending, nullsFirst }) => {
     // Not in parentheses, since a fragment may carry its own direction.
-    const sql = typeof by === 'string' ? sqlOf(scope.source.field(by)) : scope.parameters.clause(by);
+    const sql =
+      by instanceof Fragment
+        ? scope.parameters.clause(by)
+        : sqlOf(typeof by === 'string' ? scope.source.field(by) : by.columnIn(scope));
     const nulls = nullsFirst === descending ? '' : ` ${nullsFirst ? sort.nullsFirst : sort.nullsLast}`;
     return `${sql}${descending ? ' DESC' : ''}${nulls}`;
   });
   return ` ORDER BY ${parts.join(', ')}`;
 }
 
-/** The terms of `orderBy`, which is the primary key unless given. */
-export function orderOf(table: Table, orderBy: unknown): Term[] {
-  if (orderBy === undefined) return table.key.map(({ key }) => ascending(key));
-  return parseOrder(orderBy, (key) => table.hasField(key));
+/** The order of a find that names none. */
+export function keyOrder(table: Table): Term[] {
+  return table.key.map(({ key }) => ascending(key));
 }

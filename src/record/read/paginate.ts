@@ -6,15 +6,15 @@ import { READ_OPTIONS } from '../../connection/statement/statement.js';
 import { UsageError } from '../../errors.js';
 import { Parameters } from '../../sql/parameters.js';
 import { compileTests, whereClause } from '../../where/compile.js';
-import type { Scope } from '../../where/nodes.js';
+import type { Scope, Source } from '../../where/nodes.js';
 import { bindFor, comparable, isNull } from '../../where/operands.js';
-import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
-import { type AnyFindOptions, planFind, runFind } from './find.js';
+import { Computed } from './computed.js';
+import { type AnyFindOptions, planFind, runFind, selectable } from './find.js';
 import { ascending, orderClause, type Term } from './order.js';
 import { decodeCursor, encodeCursor, invalidCursor } from './page-cursor.js';
 import { resultReader } from './results.js';
-import { selectList } from './select.js';
+import { type FindPlan, outputOfPlan, scopeOf, type Selectable, selectList } from './select.js';
 
 export interface Page<T> {
   rows: T[];
@@ -23,23 +23,26 @@ export interface Page<T> {
 }
 
 interface Key extends Term {
-  readonly field: Field;
+  readonly field: Selectable;
   readonly nullable: boolean;
 }
 
 /** The requested order, made total by the primary key. That follows the last direction, so one index can serve both. */
-function totalOrder(table: Table, terms: readonly Term[], call: string): Key[] {
+function totalOrder({ table, computed, order: terms = [] }: FindPlan, call: string): Key[] {
   const descending = terms.at(-1)?.descending ?? false;
   const tieBreakers = table
     .requireKey('paginate')
     .map(({ key }) => ({ ...ascending(key), descending, nullsFirst: descending }));
   const distinct = [...terms, ...tieBreakers].filter(({ by }, i, all) => all.findIndex((term) => term.by === by) === i);
   return distinct.map((term) => {
-    if (typeof term.by !== 'string') throw new UsageError(`${call} orders by fields only, not by fragments.`);
-    const field = table.field(term.by);
+    if (typeof term.by !== 'string')
+      throw new UsageError(`${call} orders by keys only. Give the fragment one, as a computed value.`);
+    const field = selectable(table, computed, term.by);
     if (field.isPrivate)
       throw new UsageError(`${call} cannot order by ${field.label}: the cursor would show a private value.`);
-    return { ...term, field, nullable: field.options.nullable !== false && !table.key.includes(field) };
+    const nullable =
+      field instanceof Computed ? field.nullable : field.options.nullable !== false && !table.key.includes(field);
+    return { ...term, field, nullable };
   });
 }
 
@@ -48,11 +51,13 @@ function totalOrder(table: Table, terms: readonly Term[], call: string): Key[] {
  * of them would be read from the start of the index.
  */
 function rangesAfter(keys: readonly Key[], last: RawRow, scope: Scope): string[][] {
-  const bound = keys.map(({ field }, i) => (last[i] === null ? undefined : bindFor(field, last[i], scope)));
+  const columns = keys.map(({ field }) => scope.source.field(field.key));
+  const bound = columns.map((column, i) => (last[i] === null ? undefined : bindFor(column, last[i], scope)));
   const ranges: string[][] = [];
   const equalSoFar: string[] = [];
   for (let i = 0; i < keys.length; i++) {
-    const { field, descending, nullsFirst, nullable } = keys[i];
+    const { descending, nullsFirst, nullable } = keys[i];
+    const field = columns[i];
     if (bound[i] === undefined) {
       if (nullsFirst) ranges.push([...equalSoFar, isNull(field, true)]);
       equalSoFar.push(isNull(field));
@@ -62,7 +67,7 @@ function rangesAfter(keys: readonly Key[], last: RawRow, scope: Scope): string[]
     const rest = keys.slice(i);
     const asRow = rest.slice(1).every((key) => key.descending === descending && !key.nullable);
     const [left, right] = asRow
-      ? [rest.map((key) => comparable(key.field)), bound.slice(i)]
+      ? [columns.slice(i).map((column) => comparable(column)), bound.slice(i)]
       : [[comparable(field)], [bound[i]]];
     ranges.push([...equalSoFar, `(${left.join(', ')}) ${descending ? '<' : '>'} (${right.join(', ')})`]);
     if (asRow) break;
@@ -89,26 +94,37 @@ export async function paginate(
   options: AnyFindOptions & { after?: unknown },
 ): Promise<Page<unknown>> {
   const call = `${table.name}.paginate`;
-  checkOptions(options, ['orderBy', 'limit', 'after', 'returns', 'output', 'include', ...READ_OPTIONS], call);
+  checkOptions(
+    options,
+    ['orderBy', 'limit', 'after', 'returns', 'output', 'include', 'computed', ...READ_OPTIONS],
+    call,
+  );
   const limit = checkCount(options.limit, 'limit', 1);
   const checked = planFind(table, where, options);
-  const keys = totalOrder(table, checked.order ?? [], call);
-  const ordering = keys.map(({ field, descending, nullsFirst }) => [field.columnName, descending, nullsFirst]);
+  const keys = totalOrder(checked, call);
+  const ordering = keys.map(({ field, descending, nullsFirst }) => [
+    field instanceof Computed ? field.key : field.columnName,
+    descending,
+    nullsFirst,
+  ]);
   const missing = keys.map(({ field }) => field).filter((field) => !checked.selected.includes(field));
   const plan = missing.length > 0 ? { ...checked, selected: [...checked.selected, ...missing] } : checked;
 
   const parameters = new Parameters();
-  const scope = table.scope(parameters);
+  const scope = scopeOf(plan, parameters);
   const tests = compileTests(where, scope);
   const isFirst = options.after === undefined || options.after === null;
   const ranges = isFirst
     ? [[]]
     : rangesAfter(keys, checkCursorValues(keys, decodeCursor(call, ordering, options.after), call), scope);
-  const tail = `${orderClause(keys, scope)} LIMIT ${limit + 1}`;
+  const tail = (source: Source): string => `${orderClause(keys, { ...scope, source })} LIMIT ${limit + 1}`;
   const selects = ranges.map(
-    (range) => `SELECT ${selectList(plan)} FROM ${table.sql}${whereClause([...tests, ...range])}${tail}`,
+    (range) =>
+      `SELECT ${selectList(plan, scope)} FROM ${table.sql}${whereClause([...tests, ...range])}${tail(scope.source)}`,
   );
-  const text = selects.length === 1 ? selects[0] : `SELECT * FROM ((${selects.join(') UNION ALL (')})) AS page${tail}`;
+  const results = { name: call, hasField: () => true, field: (key: string) => selectable(table, plan.computed, key) };
+  const text =
+    selects.length === 1 ? selects[0] : `SELECT * FROM ((${selects.join(') UNION ALL (')})) AS page${tail(results)}`;
 
   const route = resolve(db);
   const build = resultReader(plan, route.origin);
@@ -124,7 +140,8 @@ export async function paginate(
     values: parameters.values,
     guards: parameters.knownGuards(),
     read: fieldsOf,
-    output: table.output,
+    output: outputOfPlan(plan),
+    table,
     ...plan.run,
   };
   return { rows: await runFind(route, plan, statement, cut), next };

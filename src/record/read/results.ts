@@ -3,10 +3,11 @@ import type { PlainObject } from '../../checks.js';
 import { fieldsOf, type RawRow, type RowReader } from '../../connection/driver/rows.js';
 import type { Origin } from '../../connection/session/route.js';
 import { MultipleRowsError, RecordNotFoundError } from '../../errors.js';
-import { buildRecord, recordReader, toSnapshot } from '../row/build.js';
+import { buildRecord, recordReader, setComputed, toSnapshot } from '../row/build.js';
 import { snapshotOf, Stateful } from '../row/state.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
+import { Computed } from './computed.js';
 import type { FindPlan } from './select.js';
 
 /** For plain objects that get relations: the row, in which the keys are found even if the object lacks them. */
@@ -28,7 +29,20 @@ export function resultReader(plan: FindPlan, origin: Origin): RowReader<unknown>
   if (output === 'value') return (row) => selected[0].decode(fieldsOf(row)[0]);
   if (output === 'object') return objectReader(plan);
   if (selected === table.fields) return recordReader(table, origin);
-  return (row) => buildRecord(table, toSnapshot(table, selected, fieldsOf(row)), origin);
+  const fields = selected.map((one) => (one instanceof Computed ? undefined : one));
+  const computed = plan.returned.filter((one) => one instanceof Computed);
+  const positions = computed.map((one) => selected.indexOf(one));
+  return (row) => {
+    const raw = fieldsOf(row);
+    const record = buildRecord(table, toSnapshot(table, fields, raw), origin);
+    if (computed.length > 0)
+      setComputed(
+        record,
+        computed,
+        positions.map((at) => raw[at]),
+      );
+    return record;
+  };
 }
 
 /** The stored text of a selected field, for a result of `resultReader`. */

@@ -1,12 +1,15 @@
 // The plan of a find, and its SQL.
 import { checkCount, checkOptions } from '../../checks.js';
+import { type Output, outputOf } from '../../connection/statement/session-check.js';
 import type { ReadOptions } from '../../connection/statement/statement.js';
 import { UsageError } from '../../errors.js';
+import type { Parameters } from '../../sql/parameters.js';
 import { compileRequired, compileTests, whereClause } from '../../where/compile.js';
 import type { Scope } from '../../where/nodes.js';
 import type { Field } from '../table/field.js';
 import type { Join, Table } from '../table/table.js';
-import { orderClause, orderOf, type Term } from './order.js';
+import { Computed, withComputed } from './computed.js';
+import { keyOrder, orderClause, type Term } from './order.js';
 
 /** What a find gives for each row. */
 export const outputType = Object.freeze({ record: 'record', object: 'object', value: 'value' });
@@ -14,6 +17,8 @@ export type OutputType = keyof typeof outputType;
 
 type LockMode = 'update' | 'no key update' | 'share' | 'key share';
 export type Lock = LockMode | { mode: LockMode; skipLocked?: boolean; noWait?: boolean };
+
+export type Selectable = Field | Computed;
 
 /** A find whose options have been checked. Nothing after `planFind` looks at the options themselves. */
 export interface FindPlan extends Range {
@@ -26,10 +31,12 @@ export interface FindPlan extends Range {
   /** ` FOR UPDATE` or the like, or nothing. */
   readonly lock: string;
   readonly output: OutputType;
-  /** The fields that were asked for. */
-  readonly returned: readonly Field[];
+  /** All that are declared, whether or not they are selected. */
+  readonly computed: readonly Computed[];
+  /** The fields and computed values that were asked for. */
+  readonly returned: readonly Selectable[];
   /** Those, then the ones that saving and relations need. */
-  readonly selected: readonly Field[];
+  readonly selected: readonly Selectable[];
   readonly includes: readonly { readonly key: string; readonly join: Join; readonly plan: FindPlan }[];
   readonly run: ReadOptions;
 }
@@ -62,15 +69,32 @@ export function limitClause({ limit, offset }: Range): string {
   return `${limit === undefined ? '' : ` LIMIT ${limit}`}${offset === undefined ? '' : ` OFFSET ${offset}`}`;
 }
 
-export function selectList({ table, selected }: FindPlan): string {
-  return selected === table.fields ? table.columns : selected.map(({ sql }) => sql).join(', ');
+export function scopeOf({ table, computed }: FindPlan, parameters: Parameters, outer?: Scope): Scope {
+  return withComputed(table.scope(parameters, outer), computed);
+}
+
+export function selectList({ table, selected }: FindPlan, { source }: Scope): string {
+  if (selected === table.fields) return table.columns;
+  return selected
+    .map((one) => (one instanceof Computed ? `${source.field(one.key).sql} AS ${one.sql}` : one.sql))
+    .join(', ');
+}
+
+/** What the session's settings bear on, among the selected values. */
+export function outputOfPlan({ table, selected, computed }: FindPlan): Output {
+  return computed.length === 0 ? table.output : outputOf(selected.map(({ type }) => type));
 }
 
 /** @param more Tests to come before those of the plan's condition. */
-export function selectSql(plan: FindPlan, scope: Scope, columns = selectList(plan), more: string[] = []): string {
+export function selectSql(
+  plan: FindPlan,
+  scope: Scope,
+  columns = selectList(plan, scope),
+  more: string[] = [],
+): string {
   const { table, where, requiredBy } = plan;
   const tests = requiredBy ? compileRequired(where, scope, requiredBy) : compileTests(where, scope);
-  const order = orderClause(plan.order ?? orderOf(table, undefined), scope);
+  const order = orderClause(plan.order ?? keyOrder(table), scope);
   const from = `${table.from(scope)}${whereClause([...more, ...tests])}`;
   return `SELECT ${columns} FROM ${from}${order}${limitClause(plan)}${plan.lock}`;
 }

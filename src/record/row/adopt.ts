@@ -36,7 +36,9 @@ function fromDriver(field: Field, value: unknown): unknown {
     Number(value.toPrecision(15)) !== value &&
     !Number.isNaN(value)
   ) {
-    throw new InvalidValueError(`${field.label}: pg has rounded this value. Select it as text, or use findBySql.`);
+    throw new InvalidValueError(`${field.label}: pg has rounded this value. Select it as text, or use findBySql.`, {
+      field: field.key,
+    });
   }
   if (field.type === 'date' && typeof value === 'number') return value > 0 ? 'infinity' : '-infinity';
   if (isDate(value))
@@ -79,6 +81,7 @@ export function checkAdoptedEdit({ field, value }: Change, snapshot: Snapshot): 
   if (known.size > 0 && suspects(value).some((number) => known.has(number))) {
     throw new InvalidValueError(
       `${field.label}: the document holds a number that may have been rounded. Load the record first.`,
+      { field: field.key },
     );
   }
 }
@@ -119,4 +122,5 @@ export function restore(table: Table, record: Values, values: unknown): void {
   }
   setState(record, snapshot, originOfRecord(record));
   extrasOf(record).adopted = snapshot;
+  table.behaviour?.loaded(record, undefined);
 }

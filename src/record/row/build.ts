@@ -10,7 +10,7 @@ import {
 import type { Origin } from '../../connection/session/route.js';
 import type { Field } from '../table/field.js';
 import { perTable, type Table } from '../table/table.js';
-import { assign, setState, type Snapshot, type Values } from './state.js';
+import { assign, type ComputedColumn, computedOf, extrasOf, setState, type Snapshot, type Values } from './state.js';
 
 type Builder<Row> = (row: Row, origin: Origin) => Values;
 
@@ -100,4 +100,20 @@ export function toSnapshot(table: Table, fields: readonly (Field | undefined)[],
   const snapshot = table.fields.map((): string | null | undefined => undefined);
   fields.forEach((field, i) => field && (snapshot[field.index] = raw[i]));
   return snapshot;
+}
+
+/** Gives a record its computed values. A private one is not enumerable, which keeps it out of logs and spreads. */
+export function setComputed(record: Values, columns: readonly ComputedColumn[], texts: RawRow): void {
+  extrasOf(record).computed = columns;
+  columns.forEach((column, i) => {
+    const value = column.decode(texts[i]);
+    if (column.isPrivate) Object.defineProperty(record, column.key, { value, writable: true, configurable: true });
+    else record[column.key] = value;
+  });
+}
+
+/** For a record that now stands for another row. */
+export function dropComputed(record: Values): void {
+  for (const { key } of computedOf(record)) delete record[key];
+  extrasOf(record).computed = undefined;
 }

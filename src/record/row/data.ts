@@ -5,10 +5,12 @@ import { Fragment } from '../../sql/fragment.js';
 import { copyValue } from '../../types/copy-value.js';
 import type { Field } from '../table/field.js';
 import { type Table, tableOf } from '../table/table.js';
-import { Stateful, type Values } from './state.js';
+import { type ComputedColumn, computedOf, snapshotOf, Stateful, type Values } from './state.js';
 import { isDirty } from './values.js';
 
 export interface DataOptions<Key = string> {
+  /** The values as they were last loaded or saved, whatever has been changed since, and no relations. */
+  asLoaded?: boolean;
   /** Only these fields, and no relations. */
   fields?: readonly Key[];
   /** Gives an unset field its `defaultValue`, unless that is SQL. */
@@ -31,9 +33,18 @@ export type Data<T> = T extends Stateful ? { -readonly [K in PropertyKeys<T>]: N
 
 type NestedData<T> = T extends Stateful[] ? Data<T[number]>[] : Data<T>;
 
-export const DATA_OPTIONS = ['fields', 'includeDefaults', 'includePrivate', 'onlyDirty', 'onlySet'];
+export const DATA_OPTIONS = ['asLoaded', 'fields', 'includeDefaults', 'includePrivate', 'onlyDirty', 'onlySet'];
 
-function shownValue(row: PlainObject, field: Field, { includeDefaults }: DataOptions): unknown {
+/** A relation that a model has dropped is not enumerable, and throws when it is read. */
+export function relatedOf(table: Table, row: PlainObject, key: string): unknown {
+  return !table.behaviour || Object.prototype.propertyIsEnumerable.call(row, key) ? row[key] : undefined;
+}
+
+function shownValue(row: PlainObject, field: Field, { asLoaded, includeDefaults }: DataOptions): unknown {
+  if (asLoaded && row instanceof Stateful) {
+    const stored = snapshotOf(row)?.[field.index];
+    return stored === undefined ? undefined : field.decode(stored);
+  }
   if (row[field.key] !== undefined || !includeDefaults) return row[field.key];
   const fallback = field.defaultValue();
   return fallback instanceof Fragment ? undefined : fallback;
@@ -42,13 +53,22 @@ function shownValue(row: PlainObject, field: Field, { includeDefaults }: DataOpt
 /**
  * The data of a record, or of a plain row of `table`. A plain row has just the fields that `returns` named, which
  * may be private ones, and none of them is dirty.
+ * @param computed Those that a plain row may have.
  */
-export function toData(table: Table, row: PlainObject, options: DataOptions): PlainObject {
+export function toData(
+  table: Table,
+  row: PlainObject,
+  options: DataOptions,
+  computed: readonly ComputedColumn[] = [],
+): PlainObject {
   const { fields, ...nested } = options;
-  const { includePrivate, onlyDirty, onlySet } = options;
+  const { asLoaded, includePrivate, onlyDirty, onlySet } = options;
   if (fields !== undefined && !isList(fields)) throw new UsageError('data: fields must be an array of keys.');
   const isRecord = row instanceof Stateful;
-  const keys = fields ?? (isRecord ? undefined : Object.keys(row).filter((key) => table.hasField(key)));
+  const extra = isRecord ? computedOf(row) : computed.filter(({ key }) => key in row);
+  const keys =
+    fields?.filter((key) => !extra.some((column) => column.key === key)) ??
+    (isRecord ? undefined : Object.keys(row).filter((key) => table.hasField(key)));
   const data: PlainObject = {};
   for (const field of keys?.map((key) => table.field(key)) ?? table.fields) {
     if (field.isPrivate && !(includePrivate ?? !isRecord)) continue;
@@ -56,23 +76,37 @@ export function toData(table: Table, row: PlainObject, options: DataOptions): Pl
     const shown = shownValue(row, field, options);
     if (shown !== undefined || !onlySet) data[field.key] = field.copy(shown);
   }
-  for (const key of fields || onlyDirty ? [] : table.relationKeys) {
+  for (const column of onlyDirty ? [] : extra) {
+    const { key, isPrivate } = column;
+    if ((!fields || fields.includes(key)) && (!isPrivate || (includePrivate ?? !isRecord)))
+      data[key] = column.copy(row[key]);
+  }
+  for (const key of fields || onlyDirty || asLoaded ? [] : table.relationKeys) {
     const dataOf = (one: unknown): unknown => {
       if (one instanceof Stateful) return toData(tableOf(one.constructor), one as Values, nested);
       return copyValue(one);
     };
-    const related = row[key];
+    const related = relatedOf(table, row, key);
     if (related !== undefined) data[key] = isList(related) ? related.map(dataOf) : dataOf(related);
   }
   return data;
 }
 
-/** Included records stay as they are, so that a subclass's own `toJSON` applies to them. */
+/**
+ * Included records stay as they are, so that a subclass's own `toJSON` applies to them. A field that holds SQL has no
+ * value yet, and is left out.
+ */
 export function toJson(table: Table, record: Values): PlainObject {
   const json: PlainObject = {};
-  for (const field of table.fields) {
-    if (!field.isPrivate && record[field.key] !== undefined) json[field.key] = field.copy(record[field.key], true);
+  function add(column: ComputedColumn): void {
+    const value = column.isPrivate ? undefined : record[column.key];
+    if (value !== undefined && !(value instanceof Fragment)) json[column.key] = column.copy(value, true);
   }
-  for (const key of table.relationKeys) if (record[key] !== undefined) json[key] = copyValue(record[key], true);
+  table.fields.forEach(add);
+  computedOf(record).forEach(add);
+  for (const key of table.relationKeys) {
+    const related = relatedOf(table, record, key);
+    if (related !== undefined) json[key] = copyValue(related, true);
+  }
   return json;
 }

@@ -15,7 +15,7 @@ import { extrasOf, originOfRecord, snapshotOf, type Values } from './state.js';
 export async function exclusively<T>(
   record: Values,
   signal: AbortSignal | undefined,
-  work: (route: Route) => Promise<T>,
+  work: (route: Route) => T | Promise<T>,
 ): Promise<T> {
   const extras = extrasOf(record);
   const own = resolve(undefined, originOfRecord(record));

@@ -39,7 +39,7 @@ export function isUndoable(record: Values, block: Block | undefined): boolean {
 export function refresh(
   table: Table,
   record: Values,
-  row: readonly Parameter[],
+  row: Snapshot,
   route: Route,
   undoable: boolean,
   takes: (field: Field) => boolean,
@@ -48,7 +48,7 @@ export function refresh(
   const undoLog = undoable ? route.block?.undoLog : undefined;
   if (undoLog) {
     const undo = new RecordUndo(snapshotOf(record));
-    for (const field of replaced) undo.took(field, record[field.key], row[field.index]);
+    for (const field of replaced) undo.took(field, record[field.key], row[field.index]!);
     undoLog.add(record, undo);
   }
   setState(record, row, originOfRecord(record) ?? route.origin);
@@ -56,7 +56,7 @@ export function refresh(
   let failure: unknown;
   for (const field of replaced) {
     try {
-      record[field.key] = field.decode(row[field.index]);
+      record[field.key] = field.decode(row[field.index]!);
     } catch (error) {
       failure ??= error;
     }

@@ -1,11 +1,14 @@
 import { fieldsOf, type ServerRow } from '../../connection/driver/rows.js';
 import type { Connection } from '../../connection/session/connection.js';
 import type { Origin } from '../../connection/session/route.js';
+import type { Column } from '../../types/column.js';
 import type { Parameter } from '../../types/untyped.js';
 import { PRIVATE_VALUES } from '../table/members.js';
 
 /** The row as last read or written, in text form or as bytes, by field index. A field that was not read is undefined. */
 export type Snapshot = readonly (Parameter | undefined)[];
+
+export type ComputedColumn = Column & { readonly key: string; readonly isPrivate: boolean };
 
 /** State that most records never need. */
 interface Extras {
@@ -21,6 +24,8 @@ interface Extras {
   adopted?: Snapshot;
   /** The snapshot at the time of `delete`. */
   deleted?: Snapshot;
+  /** The computed values that it was found with. */
+  computed?: readonly ComputedColumn[];
 }
 
 /** A record seen as a bag of field values. */
@@ -30,6 +35,7 @@ export let snapshotOf: (record: Stateful) => Snapshot | undefined;
 export let originOfRecord: (record: Stateful) => Origin | undefined;
 export let setState: (record: Stateful, snapshot: Snapshot | ServerRow | undefined, origin: Origin | undefined) => void;
 export let extrasOf: (record: Stateful) => Extras;
+export let computedOf: (record: Stateful) => readonly ComputedColumn[];
 
 /** Holds a record's bookkeeping in private fields, so that its own properties are its columns and nothing else. */
 export class Stateful {
@@ -48,6 +54,7 @@ export class Stateful {
       record.#snapshot === undefined ? undefined : (record.#snapshot = fieldsOf(record.#snapshot as ServerRow));
     originOfRecord = (record) => record.#origin;
     extrasOf = (record) => (record.#extras ??= {});
+    computedOf = (record) => record.#extras?.computed ?? [];
     setState = (record, snapshot, origin) => {
       record.#snapshot = snapshot;
       record.#origin = origin;

@@ -46,9 +46,8 @@ function toCell(field: Field, value: unknown, stored?: Parameter): Cell {
 /**
  * What an insert writes for `row`, by field index: its value, else the `defaultValue`. A field that a record has not
  * changed goes in as it was stored, with the digits and JSON nulls that its value cannot show.
- * @param generated The generated fields that a record gives too.
  */
-export function cellsToInsert(table: Table, row: unknown, generated: readonly Field[] = []): Cell[] {
+function cellsOf(table: Table, row: unknown, generated: readonly Field[], added?: PlainObject): Cell[] {
   const cells = new Array<Cell>(table.fields.length).fill(undefined);
   if (row instanceof Stateful) {
     for (const own of tableOf(row.constructor).fields) {
@@ -67,9 +66,28 @@ export function cellsToInsert(table: Table, row: unknown, generated: readonly Fi
     }
   }
   for (const field of table.fields) {
-    if (cells[field.index] === undefined) cells[field.index] = toCell(field, field.defaultValue());
+    const value = added?.[field.key];
+    if (value !== undefined) cells[field.index] = toCell(field, value);
+    else if (cells[field.index] === undefined) cells[field.index] = toCell(field, field.defaultValue());
   }
   return cells;
+}
+
+/**
+ * The cells of one row of a bulk insert. It gives a promise only if a validator of a model does.
+ * @param generated The generated fields that a record gives too.
+ */
+export function cellsToInsert(
+  table: Table,
+  kind: 'insert' | 'copy',
+  row: unknown,
+  generated: readonly Field[] = [],
+): Cell[] | Promise<Cell[]> {
+  const { behaviour } = table;
+  if (!behaviour) return cellsOf(table, row, generated);
+  const keys = row instanceof Stateful ? tableOf(row.constructor).behaviour?.inspect(row).values : undefined;
+  const given = { ...toValues(table, row), ...keys };
+  return behaviour.write(kind, given, (added) => cellsOf(table, row, generated, keys ? { ...keys, ...added } : added));
 }
 
 export function toChange(field: Field, value: unknown, stored?: Parameter): Change {

@@ -40,6 +40,11 @@ function findProblem(options: FieldOptions): string | undefined {
   return undefined;
 }
 
+export function checkFieldOptions(label: string, options: FieldOptions): void {
+  const problem = findProblem(options);
+  if (problem) throw new DefinitionError(`${label}: ${problem}.`);
+}
+
 /** One declared field of a record class. */
 export class Field extends Column {
   declare readonly options: FieldOptions;
@@ -47,14 +52,13 @@ export class Field extends Column {
 
   constructor(
     className: string,
-    readonly key: string,
+    override readonly key: string,
     /** Its place among the class's fields, and so in a full row. */
     readonly index: number,
     options: FieldOptions,
     readonly isPrivate: boolean,
   ) {
-    const problem = findProblem(options);
-    if (problem) throw new DefinitionError(`${className}.${key}: ${problem}.`);
+    checkFieldOptions(`${className}.${key}`, options);
     const columnName = options.name ?? snakeCase(key);
     super(`${className}.${key}`, quoteName(columnName), options);
     this.columnName = columnName;

@@ -18,7 +18,8 @@ export function encodeKey(table: Table, key: unknown, call: string): string[] {
 }
 
 export function encodeKeyPart(field: Field, value: unknown): string {
-  if (value === null || value === undefined) throw new InvalidValueError(`${field.label}: the key has no value.`);
+  if (value === null || value === undefined)
+    throw new InvalidValueError(`${field.label}: the key has no value.`, { field: field.key });
   return field.encode(value)!;
 }
 

@@ -45,13 +45,13 @@ export function hideField(prototype: object, { key }: Field): void {
 /**
  * Refuses a class field with a column's key, which would overwrite what the constructor was given. `construct` makes
  * a trial instance and hands it to its argument before the subclass's initializers run. A class field then replaces
- * the accessor put there, where an assignment only calls it.
+ * the accessor put there, where an assignment only calls it. Returns the class's own properties.
  */
 export function checkClassFields(
   className: string,
   fields: readonly Field[],
   construct: (prepare: (instance: object) => void) => object,
-): void {
+): string[] {
   let instance: object;
   try {
     instance = construct((fresh) => {
@@ -74,4 +74,5 @@ export function checkClassFields(
         'Remove it, write `declare` before it, or use defaultValue.',
     );
   }
+  return Object.getOwnPropertyNames(instance).filter((name) => !fields.some(({ key }) => key === name));
 }

@@ -7,7 +7,11 @@ import { type Join, type RecordClass, Relation, type Table, tableOf } from './ta
 
 /** A field key, or several for a composite key. */
 type Keys<Key = string> = Key | readonly Key[];
-type KeysOf<C extends RecordClass> = Keys<keyof C['fields'] & string>;
+type KeyOf<C extends RecordClass> = keyof C['fields'] & string;
+type KeysOf<C extends RecordClass> = Keys<KeyOf<C>>;
+
+/** Facts for the types. They are optional keys, so that a subclass can put one relation in place of another. */
+type Marks<Mark extends string> = { readonly [M in Mark]?: never };
 
 function targetOf(label: string, thunk: unknown): Table {
   const isThunk = typeof thunk === 'function' && !('fields' in thunk);
@@ -48,51 +52,52 @@ function allEqual(
   return tests.join(' AND ');
 }
 
-function join(parts: Omit<Join, 'exists'>): Join {
+function join(parts: Omit<Join, 'select'>): Join {
   const { target, from } = parts;
   return {
     ...parts,
-    exists(where, outer) {
+    select(where, outer, columns) {
       const scope = target.scope(outer.parameters, outer);
       const tests = [
         parts.matches(qualified(outer.tables.at(-1)!, from), scope.tables.at(-1)!),
         ...compileTests(where, scope),
       ];
-      return `EXISTS (SELECT FROM ${target.from(scope)}${whereClause(tests)})`;
+      return `(SELECT ${columns ? `${columns(scope)} ` : ''}FROM ${target.from(scope)}${whereClause(tests)})`;
     },
   };
 }
 
-function direct(label: string, target: Table, many: boolean, from: Field[], to: Field[]): Join {
-  return join({ label, target, many, from, matches: (values, alias) => allEqual(alias, to, from, values) });
+function direct(label: string, kind: Join['kind'], target: Table, from: Field[], to: Field[]): Join {
+  const matches: Join['matches'] = (values, alias) => allEqual(alias, to, from, values);
+  return join({ label, kind, target, many: kind === 'hasMany', from, to, matches });
 }
 
-function has(many: boolean, thunk: unknown, foreignKey: Keys, references?: Keys): Relation['resolve'] {
+function has(kind: Join['kind'], thunk: unknown, foreignKey: Keys, references?: Keys): Relation['resolve'] {
   return (owner, label) => {
     const target = targetOf(label, thunk);
     const [to, from] = pair(label, target, foreignKey, owner, references);
-    return direct(label, target, many, from, to);
+    return direct(label, kind, target, from, to);
   };
 }
 
 /** The rows of `target` whose `foreignKey` refers to this class's primary key, or to its `references`. */
-export function hasMany<T extends RecordClass>(
+export function hasMany<T extends RecordClass, const Key extends KeyOf<T> = never>(
   target: () => T,
-  foreignKey: KeysOf<T>,
+  foreignKey: Keys<Key> | NoInfer<KeysOf<T>>,
   references?: Keys,
-): Relation<T, 'many'> {
+): Relation<T, 'many'> & Marks<`fills ${Key}`> {
   checkArity(arguments, 3, 'SQL.hasMany');
-  return new Relation(has(true, target, foreignKey, references));
+  return new Relation(has('hasMany', target, foreignKey, references));
 }
 
 /** As `hasMany`, for at most one row. */
-export function hasOne<T extends RecordClass>(
+export function hasOne<T extends RecordClass, const Key extends KeyOf<T> = never>(
   target: () => T,
-  foreignKey: KeysOf<T>,
+  foreignKey: Keys<Key> | NoInfer<KeysOf<T>>,
   references?: Keys,
-): Relation<T, 'one'> {
+): Relation<T, 'one'> & Marks<`fills ${Key}`> {
   checkArity(arguments, 3, 'SQL.hasOne');
-  return new Relation(has(false, target, foreignKey, references));
+  return new Relation(has('hasOne', target, foreignKey, references));
 }
 
 /** The row of `target` that this class's `foreignKey` refers to, by its primary key or by `references`. */
@@ -105,7 +110,7 @@ export function belongsTo<T extends RecordClass, const Key extends string>(
   return new Relation((owner, label) => {
     const table = targetOf(label, target);
     const [from, to] = pair(label, owner, foreignKey, table, references);
-    return direct(label, table, false, from, to);
+    return direct(label, 'belongsTo', table, from, to);
   });
 }
 
@@ -113,7 +118,7 @@ export function belongsTo<T extends RecordClass, const Key extends string>(
 export function manyToMany<T extends RecordClass, Through extends RecordClass>(
   target: () => T,
   link: { through: () => Through; from: KeysOf<Through>; to: KeysOf<Through> },
-): Relation<T, 'many'> {
+): Relation<T, 'many'> & Marks<'linked'> {
   checkArity(arguments, 2, 'SQL.manyToMany');
   checkOptions(link, ['through', 'from', 'to'], 'SQL.manyToMany');
   return new Relation((owner, label) => {
@@ -129,6 +134,15 @@ export function manyToMany<T extends RecordClass, Through extends RecordClass>(
       );
       return `EXISTS (SELECT FROM ${through.sql} AS pgrecord_link WHERE ${tests})`;
     };
-    return join({ label, target: table, many: true, from, matches });
+    return join({
+      label,
+      kind: 'manyToMany',
+      target: table,
+      many: true,
+      from,
+      to,
+      link: { through, toOwner, toTarget },
+      matches,
+    });
   });
 }

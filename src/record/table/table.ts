@@ -1,10 +1,11 @@
-import { isList, isPlainObject, type PlainObject } from '../../checks.js';
-import { declarePrivate, type WrittenTable } from '../../connection/statement/failures.js';
+import { isList, isPlainObject, kindOf, type PlainObject } from '../../checks.js';
+import { type DeclaredTable, declareTable } from '../../connection/statement/declared.js';
 import { type Output, outputOf } from '../../connection/statement/session-check.js';
 import { DefinitionError, FieldNotFoundError, ReadOnlyError, UsageError } from '../../errors.js';
 import { quoteName } from '../../sql/names.js';
 import type { Parameters } from '../../sql/parameters.js';
 import type { Related, Scope, Source } from '../../where/nodes.js';
+import { type Behaviour, BEHAVIOUR } from './behaviour.js';
 import { Field, type FieldOptions } from './field.js';
 import { keyTest } from './keys.js';
 import { checkClassFields, checkKeyIsFree, hideField, PRIVATE_VALUES } from './members.js';
@@ -18,10 +19,15 @@ export interface RecordClass {
 /** A relation whose classes and keys have been looked up. */
 export interface Join extends Related {
   readonly label: string;
+  readonly kind: 'belongsTo' | 'hasOne' | 'hasMany' | 'manyToMany';
   readonly target: Table;
   readonly many: boolean;
   /** The owner's fields that identify its related rows. */
   readonly from: readonly Field[];
+  /** The target's fields that those equal, or that the link refers to. */
+  readonly to: readonly Field[];
+  /** The class in between, and its fields that refer to `from` and to `to`. */
+  readonly link?: { readonly through: Table; readonly toOwner: readonly Field[]; readonly toTarget: readonly Field[] };
   /** Tests that the target's row, known as `table`, is related to an owner with these values of `from`. */
   matches(values: readonly string[], alias: string): string;
 }
@@ -42,6 +48,7 @@ interface Statics {
   versionField?: unknown;
   readOnly?: unknown;
   relations?: { [key: string]: unknown };
+  [BEHAVIOUR]?(table: Table): Behaviour;
 }
 
 /** What a subclass cannot do by accident is make its parent's private fields public. */
@@ -51,7 +58,7 @@ function privateKeysOf(recordClass: object | null): unknown[] {
 }
 
 /** What one record class declares, checked and worked out once. */
-export class Table implements Source, WrittenTable {
+export class Table implements Source, DeclaredTable {
   readonly name: string;
   readonly tableName: string;
   /** The quoted table, with its schema. */
@@ -66,6 +73,10 @@ export class Table implements Source, WrittenTable {
   readonly lookupSql: string;
   readonly output: Output;
   readonly relationKeys: readonly string[];
+  /** Present for a model. */
+  readonly behaviour: Behaviour | undefined;
+  /** The properties that the class gives a record itself, as class fields or in its constructor. */
+  ownKeys: readonly string[] = [];
   /** Set while a trial instance is made. */
   onConstruct: ((instance: object) => void) | undefined;
   private readonly ownName: string;
@@ -107,17 +118,19 @@ export class Table implements Source, WrittenTable {
       checkKeyIsFree(this.name, prototype, field.key, field.columnName);
       if (this.keysByColumn.has(field.columnName)) this.refuse(`has two fields for the column ${field.sql}`);
       this.keysByColumn.set(field.columnName, field.key);
-      if (field.isPrivate) {
-        hideField(prototype, field);
-        declarePrivate(table, field.columnName);
-      }
+      if (field.isPrivate) hideField(prototype, field);
     }
+    declareTable(
+      this,
+      this.fields.flatMap((field) => (field.isPrivate ? field.columnName : [])),
+    );
     for (const key of this.relationKeys) {
       checkKeyIsFree(this.name, prototype, key);
       if (this.fieldsByKey.has(key)) this.refuse(`has both a field and a relation called ${key}`);
       if (!(relations[key] instanceof Relation))
         this.refuse(`has a relation ${key} that is not from SQL.hasMany or the like`);
     }
+    this.behaviour = statics[BEHAVIOUR]?.(this);
   }
 
   hasField(key: string): boolean {
@@ -127,9 +140,12 @@ export class Table implements Source, WrittenTable {
   field(key: unknown): Field {
     const field = this.fieldsByKey.get(key as string);
     if (field) return field;
-    const shown = typeof key === 'string' ? JSON.stringify(key.slice(0, 100)) : `named by a ${typeof key}`;
+    const problem =
+      typeof key === 'string'
+        ? ` has no field ${JSON.stringify(key.slice(0, 100))}`
+        : `: expected a field key, got ${kindOf(key)}`;
     const known = this.fields.flatMap((field) => (field.isPrivate ? [] : field.key));
-    throw new FieldNotFoundError(`${this.name} has no field ${shown}. Its fields are ${known.join(', ')}.`);
+    throw new FieldNotFoundError(`${this.name}${problem}. Its fields are ${known.join(', ')}.`);
   }
 
   /** Looked up on first use, when classes that refer to each other all exist. */
@@ -139,6 +155,16 @@ export class Table implements Source, WrittenTable {
       this.joins.set(key, (this.statics.relations![key] as Relation).resolve(this, `${this.name}.${key}`));
     }
     return this.joins.get(key);
+  }
+
+  requireRelation(key: unknown): Join {
+    const join = this.relation(key as string);
+    if (join) return join;
+    const problem =
+      typeof key === 'string'
+        ? ` has no relation ${JSON.stringify(key)}`
+        : `: expected a relation key, got ${kindOf(key)}`;
+    throw new FieldNotFoundError(`${this.name}${problem}. Its relations: ${this.relationKeys.join(', ') || 'none'}.`);
   }
 
   /** The scope for conditions on this table. Inside a statement on a table of the same name, it gets an alias. */
@@ -183,7 +209,11 @@ function define(recordClass: unknown): Table {
   const table = new Table(recordClass as new () => PlainObject);
   tables.set(recordClass, table);
   try {
-    checkClassFields(table.name, table.fields, (prepare) => ((table.onConstruct = prepare), new table.recordClass()));
+    table.ownKeys = checkClassFields(
+      table.name,
+      table.fields,
+      (prepare) => ((table.onConstruct = prepare), new table.recordClass()),
+    );
   } catch (error) {
     tables.delete(recordClass);
     throw error;

@@ -1,34 +1,51 @@
 // `updateWhere` and `deleteWhere`.
-import { checkOptions } from '../../checks.js';
+import { checkOptions, type PlainObject } from '../../checks.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
+import { Fragment } from '../../sql/fragment.js';
 import { Parameters } from '../../sql/parameters.js';
 import { compileRequired, whereClause } from '../../where/compile.js';
 import { resultReader } from '../read/results.js';
 import { type Change, toChange, toValues } from '../row/values.js';
+import { Field } from '../table/field.js';
 import { isByKey } from '../table/keys.js';
 import type { Table } from '../table/table.js';
 import { type AnyWriteOptions, planReturning, returningClause, WRITE_OPTIONS } from './returning.js';
 import { versionBump } from './write-sql.js';
 
-export function changesOf(table: Table, values: unknown): Change[] {
-  const changes = Object.entries(toValues(table, values)).map(([key, value]) => toChange(table.field(key), value));
-  if (changes.length === 0) throw new UsageError(`${table.name}: an update needs at least one value.`);
-  return changes;
+/**
+ * The changes of an update by values. It gives a promise only if a validator of a model does.
+ * @param excluded The fields that an upsert takes from the new row.
+ */
+export function changesOf(
+  table: Table,
+  kind: 'update' | 'upsert',
+  values: unknown,
+  excluded: readonly Field[] = [],
+): Change[] | Promise<Change[]> {
+  const given = toValues(table, values);
+  if (Object.keys(given).length + excluded.length === 0)
+    throw new UsageError(`${table.name}: an update needs at least one value.`);
+  const encode = (added: PlainObject): Change[] =>
+    [given, added].flatMap((some) => Object.entries(some).map(([key, value]) => toChange(table.field(key), value)));
+  if (!table.behaviour) return encode({});
+  const bySql = Object.fromEntries(excluded.map(({ key, sql }) => [key, new Fragment([`excluded.${sql}`])]));
+  return table.behaviour.write(kind, { ...given, ...bySql }, encode);
 }
 
-/** What follows SET. It counts the write in the version field, unless one of the changes sets that. */
-export function assignments(table: Table, changes: readonly Change[], parameters: Parameters): string {
-  const set = changes.map(({ field, value }) => `${field.sql} = ${parameters.encoded(field, value)}`);
-  return [
-    ...set,
-    ...versionBump(
-      table,
-      changes.map(({ field }) => field),
-    ),
-  ].join(', ');
+/**
+ * What follows SET; a bare field gets the value of an upsert's new row. It counts the write in the version field,
+ * unless one of the changes sets that.
+ */
+export function assignments(table: Table, changes: readonly (Field | Change)[], parameters: Parameters): string {
+  const fields = changes.map((change) => (change instanceof Field ? change : change.field));
+  const set = changes.map((change, i) => {
+    const value = change instanceof Field ? `excluded.${change.sql}` : parameters.encoded(change.field, change.value);
+    return `${fields[i].sql} = ${value}`;
+  });
+  return [...set, ...versionBump(table, fields)].join(', ');
 }
 
 async function writeWhere(
@@ -36,16 +53,18 @@ async function writeWhere(
   db: Db | undefined,
   where: unknown,
   options: AnyWriteOptions,
-  call: string,
-  head: (parameters: Parameters) => string,
+  update?: { values: unknown },
 ): Promise<number | unknown[]> {
+  const call = update ? 'updateWhere' : 'deleteWhere';
   table.requireWritable();
   checkOptions(options, WRITE_OPTIONS, `${table.name}.${call}`);
   const { returns, signal, prepare } = options;
   const plan = returns === undefined ? undefined : planReturning(table, returns);
+  let changes = update && changesOf(table, 'update', update.values);
+  if (changes instanceof Promise) changes = await changes;
   const parameters = new Parameters();
   const text =
-    head(parameters) +
+    (changes ? `UPDATE ${table.sql} SET ${assignments(table, changes, parameters)}` : `DELETE FROM ${table.sql}`) +
     whereClause(compileRequired(where, table.scope(parameters), call)) +
     returningClause(plan?.selected ?? []);
   const route = resolve(db);
@@ -71,9 +90,7 @@ export function updateWhere(
   values: unknown,
   options: AnyWriteOptions = {},
 ): Promise<number | unknown[]> {
-  const head = (parameters: Parameters): string =>
-    `UPDATE ${table.sql} SET ${assignments(table, changesOf(table, values), parameters)}`;
-  return writeWhere(table, db, where, options, 'updateWhere', head);
+  return writeWhere(table, db, where, options, { values });
 }
 
 export function deleteWhere(
@@ -82,5 +99,5 @@ export function deleteWhere(
   where: unknown,
   options: AnyWriteOptions = {},
 ): Promise<number | unknown[]> {
-  return writeWhere(table, db, where, options, 'deleteWhere', () => `DELETE FROM ${table.sql}`);
+  return writeWhere(table, db, where, options);
 }

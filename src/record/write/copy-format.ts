@@ -1,5 +1,5 @@
 // Writes rows in the text format of COPY.
-import { checkSignal } from '../../checks.js';
+import { checkSignal, isList } from '../../checks.js';
 import { hasNullElement, wrongSetting } from '../../connection/statement/session-check.js';
 import { pacer } from '../../connection/stream/copy-in.js';
 import { InvalidValueError } from '../../errors.js';
@@ -28,7 +28,7 @@ function encodeCell(field: Field, cell: Cell, now: string): string {
   if (typeof cell === 'string') return SPECIAL.test(cell) ? escapeInSlices(cell, escape) : cell;
   if (cell === valueNow) return now;
   if (cell instanceof Fragment)
-    throw new InvalidValueError(`${field.label}: COPY cannot evaluate SQL. Use insertMany.`);
+    throw new InvalidValueError(`${field.label}: COPY cannot evaluate SQL. Use insertMany.`, { field: field.key });
   return cell ? `\\\\x${cell.toString('hex')}` : '\\N';
 }
 
@@ -43,8 +43,7 @@ class Encoder {
   ) {}
 
   /** Returns the chunk before this row, if that is complete. */
-  add(row: unknown): Chunk | undefined {
-    const values = cellsToInsert(this.table, row);
+  add(values: readonly Cell[]): Chunk | undefined {
     if (!this.arrayNulls && values.some((cell) => typeof cell === 'string' && hasNullElement(cell)))
       throw wrongSetting('array_nulls', 'off');
     let { fields } = this.open;
@@ -84,12 +83,14 @@ export async function* encodeChunks(
   // Two loops, because `for await` would cost a synchronous source several promises per row.
   if (Symbol.asyncIterator in rows) {
     for await (const row of rows) {
-      if ((chunk = encoder.add(row))) yield chunk;
+      const cells = cellsToInsert(table, 'copy', row);
+      if ((chunk = encoder.add(isList(cells) ? cells : await cells))) yield chunk;
       if ((wait = pace())) await wait.then(() => checkSignal(signal));
     }
   } else {
     for (const row of rows) {
-      if ((chunk = encoder.add(row))) yield chunk;
+      const cells = cellsToInsert(table, 'copy', row);
+      if ((chunk = encoder.add(isList(cells) ? cells : await cells))) yield chunk;
       if ((wait = pace())) await wait.then(() => checkSignal(signal));
     }
   }

@@ -6,8 +6,9 @@ import type { UndoLog } from '../../connection/session/undo-log.js';
 import { execute } from '../../connection/statement/execute.js';
 import type { CallOptions, Statement } from '../../connection/statement/statement.js';
 import { transact } from '../../connection/transaction/transaction.js';
-import { StaleRecordError, UsageError } from '../../errors.js';
+import { StaleRecordError, UsageError, ValidationError } from '../../errors.js';
 import { MAX_PARAMETERS, Parameters } from '../../sql/parameters.js';
+import type { Column } from '../../types/column.js';
 import { resultReader } from '../read/results.js';
 import { RecordUndo } from '../row/refresh.js';
 import { snapshotOf, type Values } from '../row/state.js';
@@ -37,7 +38,7 @@ interface InsertPlan {
   readonly fields: readonly Field[];
   readonly conflict: Conflict;
   /** What to read back: the caller's fields, then the target of an upsert. */
-  readonly selected: readonly Field[];
+  readonly selected: readonly Column[];
   readonly run: CallOptions;
 }
 
@@ -106,6 +107,15 @@ function logInserts({ table, fields }: InsertPlan, records: readonly Values[], u
   }
 }
 
+function refusalOfRows(refused: readonly [position: number, error: ValidationError][]): ValidationError {
+  const [[position, { message }]] = refused;
+  const more = refused.length > 1 ? `, the first of ${refused.length} that were refused` : '';
+  return new ValidationError(
+    `${message} That is the row at index ${position}${more}.`,
+    refused.flatMap(([, { issues }]) => issues),
+  );
+}
+
 export async function insertMany(
   table: Table,
   db: Db | undefined,
@@ -117,10 +127,24 @@ export async function insertMany(
   if (!isList(input))
     throw new UsageError(`${table.name}.insertMany: expected an array of rows, got ${kindOf(input)}.`);
   const { signal, prepare } = options;
-  const conflict = planConflict(table, options.onConflict);
   const returning = planReturning(table, options.returns);
+  const planned = planConflict(table, options.onConflict);
+  const conflict = planned instanceof Promise ? await planned : planned;
   const generated = conflict.target.filter((field) => field.options.generated);
-  const rows = Array.from(input, (row) => (checkWasRead(conflict, row), cellsToInsert(table, row, generated)));
+  const rows: Cell[][] = [];
+  const refused: [position: number, error: ValidationError][] = [];
+  for (const row of table.behaviour ? [...input] : input) {
+    checkWasRead(conflict, row);
+    try {
+      // One at a time, since each validator that gives a promise may need a connection.
+      const cells = cellsToInsert(table, 'insert', row, generated);
+      rows.push(isList(cells) ? cells : await cells);
+    } catch (error) {
+      if (!(error instanceof ValidationError)) throw error;
+      refused.push([rows.length + refused.length, error]);
+    }
+  }
+  if (refused.length > 0) throw refusalOfRows(refused);
   if (rows.length === 0) return returning ? [] : 0;
   const given = table.fields.filter(({ index }) => rows.some((row) => row[index] !== undefined));
   const selected = [...(returning?.selected ?? []), ...(conflict.updates.length > 0 ? conflict.target : [])];

@@ -5,18 +5,28 @@ import type { Parameters } from '../../sql/parameters.js';
 import { LARGE } from '../../types/column.js';
 import type { Parameter } from '../../types/untyped.js';
 import type { Snapshot } from '../row/state.js';
+import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 
 export function isLarge(stored: Parameter | undefined): stored is string | Buffer {
   return (stored?.length ?? 0) >= LARGE;
 }
 
-/** Every column, with NULL for a large one that is as expected; then for each large one, whether it is really NULL. */
-export function sparingColumns(table: Table, expected: Snapshot, parameters: Parameters): string {
+/**
+ * Every column, with NULL for one that is `unread` and for a large one that is as expected; then for each large one,
+ * whether it is really NULL.
+ */
+export function sparingColumns(
+  table: Table,
+  expected: Snapshot,
+  unread: readonly Field[],
+  parameters: Parameters,
+): string {
   const nulls: string[] = [];
-  const columns = table.fields.map(({ sql, index }) => {
+  const columns = table.fields.map((field) => {
+    const { sql, index } = field;
     const value = expected[index];
-    if (!isLarge(value)) return sql;
+    if (!isLarge(value)) return unread.includes(field) ? 'NULL' : sql;
     nulls.push(`num_nulls(${sql})`);
     // Unlike a cast, concat gives the text that the server would send.
     const bytes = typeof value === 'string' ? `convert_to(concat(${sql}), 'UTF8')` : sql;

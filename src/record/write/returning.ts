@@ -1,9 +1,9 @@
 // The `returns` option of the bulk writes.
 import { toList } from '../../checks.js';
 import { CALL_OPTIONS, type CallOptions } from '../../connection/statement/statement.js';
+import type { Column } from '../../types/column.js';
 import { planFind } from '../read/find.js';
 import type { FindPlan } from '../read/select.js';
-import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 
 export interface AnyWriteOptions extends CallOptions {
@@ -18,6 +18,6 @@ export function planReturning(table: Table, returns: unknown): FindPlan | undefi
 }
 
 /** ` RETURNING ...`, or nothing. */
-export function returningClause(fields: readonly Field[]): string {
+export function returningClause(fields: readonly Column[]): string {
   return fields.length > 0 ? ` RETURNING ${fields.map(({ sql }) => sql).join(', ')}` : '';
 }

@@ -2,75 +2,21 @@
 import { isDeepStrictEqual } from 'node:util';
 import { checkOptions } from '../../checks.js';
 import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
+import { unlessAborted } from '../../connection/driver/waits.js';
 import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { CALL_OPTIONS, type CallOptions, type Statement } from '../../connection/statement/statement.js';
 import { mayHaveBeenStored } from '../../errors.js';
-import { Fragment } from '../../sql/fragment.js';
 import type { Parameter } from '../../types/untyped.js';
-import { checkAdoptedEdit } from '../row/adopt.js';
-import { claim, exclusively, identify, type RowIdentity } from '../row/record-call.js';
+import { claim, exclusively } from '../row/record-call.js';
 import { refresh } from '../row/refresh.js';
-import { extrasOf, type Snapshot, snapshotOf, type Values } from '../row/state.js';
-import { type Change, isDirty, toChange } from '../row/values.js';
+import { snapshotOf, type Values } from '../row/state.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 import { withSpared } from './large-values.js';
 import { checkOneRow, findUnreached, isRedundant, skipped, stale } from './outcomes.js';
+import { planSave, type SavePlan } from './save-plan.js';
 import { insertSql, updateSql } from './write-sql.js';
-
-interface SavePlan {
-  readonly changes: readonly Change[];
-  /** Present for an update. */
-  readonly update?: { readonly identity: RowIdentity; readonly dirty: readonly Field[] };
-  /** The row as it should be afterwards, as far as that is known. */
-  readonly expected: Snapshot;
-  /** The record's values when the save began, to tell which were assigned while it ran. */
-  readonly before: readonly unknown[];
-}
-
-function changesToUpdate(table: Table, record: Values, dirty: Field[], snapshot: Snapshot): Change[] {
-  const fields = table.version ? dirty.filter((field) => field !== table.version) : dirty;
-  const changes = fields.map((field) => toChange(field, record[field.key], snapshot[field.index]));
-  if (extrasOf(record).adopted === snapshot) for (const change of changes) checkAdoptedEdit(change, snapshot);
-  return changes;
-}
-
-function changesToInsert(table: Table, record: Values): Change[] {
-  const { deleted } = extrasOf(record);
-  const changes = [];
-  for (const field of table.fields) {
-    const own = record[field.key];
-    const value = own === undefined ? field.defaultValue() : own;
-    const stored = deleted?.[field.index];
-    // A deleted row goes back as it was, with the digits and JSON nulls that its values cannot show.
-    const isAsDeleted = stored !== undefined && field.holds(value, stored);
-    if (value === undefined || (isAsDeleted && field.options.generated)) continue;
-    changes.push(isAsDeleted ? { field, value: stored } : toChange(field, value, stored));
-  }
-  return changes;
-}
-
-function applied(snapshot: Snapshot, changes: readonly Change[]): Snapshot {
-  const row = snapshot.slice();
-  for (const { field, value } of changes) row[field.index] = value instanceof Fragment ? undefined : value;
-  return row;
-}
-
-/** Undefined if there is nothing to write. */
-function planSave(table: Table, record: Values): SavePlan | undefined {
-  const snapshot = snapshotOf(record);
-  const before = table.fields.map(({ key }) => record[key]);
-  if (!snapshot) {
-    const changes = changesToInsert(table, record);
-    return { changes, expected: applied([], changes), before };
-  }
-  const dirty = table.fields.filter((field) => isDirty(record, field));
-  if (dirty.length === 0) return undefined;
-  const changes = changesToUpdate(table, record, dirty, snapshot);
-  const update = { identity: identify(table, record, 'save'), dirty };
-  return { changes, update, expected: applied(snapshot, changes), before };
-}
 
 function renderSave(
   table: Table,
@@ -78,7 +24,7 @@ function renderSave(
   { signal, prepare }: CallOptions,
 ): Statement<RawRow> {
   const { text, values, stablePlan, guards } = update
-    ? updateSql(table, changes, update.identity, expected)
+    ? updateSql(table, changes, update.identity, expected, update.unread)
     : insertSql(table, changes, expected);
   return {
     text,
@@ -122,34 +68,52 @@ async function explainNoRow(
 function takeBack(
   table: Table,
   record: Values,
-  { update, expected, before }: SavePlan,
-  row: readonly Parameter[],
+  { snapshot, update, expected, before, added }: SavePlan,
+  returned: readonly Parameter[],
   route: Route,
 ): void {
+  const row: (Parameter | undefined)[] = returned as Parameter[];
+  for (const { index } of update?.unread ?? []) row[index] = undefined;
   refresh(table, record, row, route, true, (field) => {
     const { index, key } = field;
-    const isUntouched = update !== undefined && expected[index] === row[index] && !update.dirty.includes(field);
+    const stored = row[index];
+    const isUntouched = update !== undefined && expected[index] === stored && !update.dirty.includes(field);
     const wasReassigned = !Object.is(record[key], before[index]);
-    return !isUntouched && !wasReassigned && isOutdated(field, before[index], expected[index], row[index]);
+    if (isUntouched || wasReassigned) return false;
+    return isOutdated(field, before[index], added && key in added ? snapshot?.[index] : expected[index], stored!);
   });
 }
 
-export function save(table: Table, record: Values, options: CallOptions = {}): Promise<boolean> {
+async function store(table: Table, record: Values, plan: SavePlan, route: Route, options: CallOptions): Promise<true> {
+  claim(table, record, route);
+  const { rows } = await execute(route, renderSave(table, plan, options));
+  checkOneRow(table, rows.length);
+  const row =
+    rows.length > 0 ? withSpared(table, plan.expected, rows[0]) : await explainNoRow(table, route, plan, options);
+  try {
+    takeBack(table, record, plan, row, route);
+  } catch (error) {
+    throw mayHaveBeenStored(error);
+  } finally {
+    plan.assignments?.settle(route.block?.undoLog);
+  }
+  return true;
+}
+
+/** Validators that give a promise may use the record or its connection, so they are awaited with neither held. */
+export async function save(table: Table, record: Values, options: CallOptions = {}): Promise<boolean> {
   checkOptions(options, CALL_OPTIONS, 'save');
   table.requireWritable();
-  return exclusively(record, options.signal, async (route) => {
-    const plan = planSave(table, record);
-    if (!plan) return false;
-    claim(table, record, route);
-    const { rows } = await execute(route, renderSave(table, plan, options));
-    checkOneRow(table, rows.length);
-    const row =
-      rows.length > 0 ? withSpared(table, plan.expected, rows[0]) : await explainNoRow(table, route, plan, options);
-    try {
-      takeBack(table, record, plan, row, route);
-    } catch (error) {
-      throw mayHaveBeenStored(error);
-    }
-    return true;
-  });
+  const { signal } = options;
+  let judged: SavePlan | undefined;
+  for (;;) {
+    const outcome = await exclusively<boolean | { judging: Promise<SavePlan> }>(record, signal, (route) => {
+      const isCurrent = judged !== undefined && judged.snapshot === snapshotOf(record);
+      const plan = isCurrent ? judged : planSave(table, record, route.block?.undoLog);
+      if (plan instanceof Promise) return { judging: plan };
+      return plan ? store(table, record, plan, route, options) : false;
+    });
+    if (typeof outcome === 'boolean') return outcome;
+    judged = await (signal ? unlessAborted(outcome.judging, signal) : outcome.judging);
+  }
 }

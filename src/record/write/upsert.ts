@@ -7,6 +7,7 @@ import { UsageError } from '../../errors.js';
 import { Fragment } from '../../sql/fragment.js';
 import { Parameters } from '../../sql/parameters.js';
 import { namesIn } from '../../sql/statements.js';
+import type { Column } from '../../types/column.js';
 import { byteaCodec } from '../../types/text.js';
 import type { Parameter } from '../../types/untyped.js';
 import { comparable } from '../../where/operands.js';
@@ -17,7 +18,6 @@ import { KEY_POSITION, keyList } from '../table/keys.js';
 import type { Table } from '../table/table.js';
 import { assignments, changesOf } from './by-condition.js';
 import { holdsChange, holdsSql } from './outcomes.js';
-import { versionBump } from './write-sql.js';
 
 export type OnConflict = 'ignore' | { target?: unknown; update: unknown };
 
@@ -37,7 +37,8 @@ function fieldsNamedIn(table: Table, { text }: Fragment): readonly Field[] {
   return named.length > 0 ? named : table.key;
 }
 
-export function planConflict(table: Table, onConflict: OnConflict | undefined): Conflict {
+/** It gives a promise only if a validator of a model does. */
+export function planConflict(table: Table, onConflict: OnConflict | undefined): Conflict | Promise<Conflict> {
   if (onConflict === undefined) return { clause: '', values: [], target: [], updates: [] };
   if (onConflict === 'ignore') return { clause: ' ON CONFLICT DO NOTHING', values: [], target: table.key, updates: [] };
   checkOptions(onConflict, ['target', 'update'], 'onConflict');
@@ -49,16 +50,15 @@ export function planConflict(table: Table, onConflict: OnConflict | undefined): 
   else target = given instanceof Fragment ? fieldsNamedIn(table, given) : toList(given).map((key) => table.field(key));
   const arbiter = given instanceof Fragment ? parameters.clause(given) : `(${target.map(({ sql }) => sql).join(', ')})`;
 
-  let updates, set;
-  if (isList(update)) {
-    updates = update.map((key) => checkWritable(table.field(key)));
-    set = [...updates.map(({ sql }) => `${sql} = excluded.${sql}`), ...versionBump(table, updates)].join(', ');
-  } else {
-    updates = changesOf(table, update);
-    set = assignments(table, updates, parameters);
+  const excluded = isList(update) ? update.map((key) => checkWritable(table.field(key))) : [];
+  function finish(changes: readonly Change[]): Conflict {
+    const updates = [...excluded, ...changes];
+    const action = updates.length > 0 ? `UPDATE SET ${assignments(table, updates, parameters)}` : 'NOTHING';
+    return { clause: ` ON CONFLICT ${arbiter} DO ${action}`, values: parameters.values, target, updates };
   }
-  const clause = ` ON CONFLICT ${arbiter} DO ${updates.length > 0 ? `UPDATE SET ${set}` : 'NOTHING'}`;
-  return { clause, values: parameters.values, target, updates };
+  if (isList(update) && update.length === 0) return finish([]);
+  const changes = changesOf(table, 'upsert', isList(update) ? {} : update, excluded);
+  return changes instanceof Promise ? changes.then(finish) : finish(changes);
 }
 
 /** A partly loaded record would overwrite a stored value, which it never saw, with a default. */
@@ -100,7 +100,7 @@ export async function withUnchanged(
   table: Table,
   route: Route,
   conflict: Conflict,
-  { fields, rows, selected }: { fields: readonly Field[]; rows: readonly Cell[][]; selected: readonly Field[] },
+  { fields, rows, selected }: { fields: readonly Field[]; rows: readonly Cell[][]; selected: readonly Column[] },
   returned: readonly ServerRow[],
 ): Promise<ServerRow[] | undefined> {
   const { target, updates } = conflict;
@@ -109,7 +109,7 @@ export async function withUnchanged(
   const known = [...new Set([...fields, ...target, ...updates.filter((update) => update instanceof Field)])];
   const texts = rows.map((row) => known.map(({ index }) => textOfCell(row[index])));
   const { from } = keyList(table, known, texts, parameters);
-  const stored = ({ sql }: Field): string => `${table.sql}.${sql}`;
+  const stored = ({ sql }: Column): string => `${table.sql}.${sql}`;
   const wanted = ({ sql }: Field): string => `excluded.${sql}`;
   const matches = target.map((field) => `${comparable(field, stored(field))} = ${comparable(field, wanted(field))}`);
   const tests = updates.map((update) =>

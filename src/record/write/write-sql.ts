@@ -23,6 +23,7 @@ const textsOf = perTable(() => new Map<string, string>());
 /**
  * Text depends only on the fields and the SQL that stands for their values, so it is built once for each such set.
  * @param expected The row as it should be afterwards, if it is to be read back.
+ * @param unread The fields to read back as NULL.
  */
 function write(
   table: Table,
@@ -31,6 +32,7 @@ function write(
   identity: RowIdentity | undefined,
   expected: Snapshot | undefined,
   build: (slots: string[], first: number) => string,
+  unread: readonly Field[] = [],
 ): Write {
   const parameters = new Parameters();
   let name = kind;
@@ -44,14 +46,18 @@ function write(
   if (identity) values.push(...identity.key);
   if (identity?.version !== undefined) values.push(identity.version);
   if (expected?.some(isLarge)) {
-    const text = `${build(slots, first)} RETURNING ${sparingColumns(table, expected, parameters)}`;
+    const text = `${build(slots, first)} RETURNING ${sparingColumns(table, expected, unread, parameters)}`;
     return { text, values, stablePlan: false, guards: undefined };
   }
+  for (const { index } of unread) name += `-${index}`;
   const texts = textsOf(table);
   let text = texts.get(name);
   if (text === undefined) {
     if (texts.size >= MAX_CACHED) texts.clear();
-    texts.set(name, (text = `${build(slots, first)}${expected ? ` RETURNING ${table.columns}` : ''}`));
+    texts.set(
+      name,
+      (text = `${build(slots, first)}${expected ? ` RETURNING ${sparingColumns(table, expected, unread, parameters)}` : ''}`),
+    );
   }
   if (!expected) parameters.guards.push(table.lookupSql);
   return { text, values, stablePlan: !parameters.inFragment, guards: parameters.knownGuards() };
@@ -76,12 +82,26 @@ export function insertSql(table: Table, changes: readonly Change[], expected: Sn
   });
 }
 
-export function updateSql(table: Table, changes: readonly Change[], identity: RowIdentity, expected: Snapshot): Write {
+export function updateSql(
+  table: Table,
+  changes: readonly Change[],
+  identity: RowIdentity,
+  expected: Snapshot,
+  unread: readonly Field[],
+): Write {
   const kind = identity.version === undefined ? 'update' : 'versioned update';
-  return write(table, kind, changes, identity, expected, (slots, first) => {
-    const assignments = [...changes.map(({ field }, i) => `${field.sql} = ${slots[i]}`), ...versionBump(table)];
-    return `UPDATE ${table.sql} SET ${assignments.join(', ')} WHERE ${rowTest(table, identity, first)}`;
-  });
+  return write(
+    table,
+    kind,
+    changes,
+    identity,
+    expected,
+    (slots, first) => {
+      const assignments = [...changes.map(({ field }, i) => `${field.sql} = ${slots[i]}`), ...versionBump(table)];
+      return `UPDATE ${table.sql} SET ${assignments.join(', ')} WHERE ${rowTest(table, identity, first)}`;
+    },
+    unread,
+  );
 }
 
 export function deleteSql(table: Table, identity: RowIdentity): Write {

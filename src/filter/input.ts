@@ -1,0 +1,164 @@
+// `createInput`: from a request's body to the values of a write.
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { checkArity, checkCount, checkOptions, isList, isPlainObject, type PlainObject } from '../checks.js';
+import { DefinitionError, FilterError, InvalidValueError, UsageError, type ValidationIssue } from '../errors.js';
+import type { OnInsert, RequiredKey } from '../model/model-types.js';
+import { entriesOf } from '../model/statics.js';
+import { andThen, findIssues, refusal, validatorsOf } from '../model/validators.js';
+import type { FieldValue, WritableKey } from '../record/field-types.js';
+import type { Flat } from '../record/query-types.js';
+import { checkWritable } from '../record/row/values.js';
+import type { Field } from '../record/table/field.js';
+import { type RecordClass, type Table, tableOf } from '../record/table/table.js';
+import { convert, readerFor } from './convert.js';
+import { checkSize, LIMITS } from './limits.js';
+import { pathTo } from './reading.js';
+
+export interface InputOptions<Key, IsPartial> {
+  /** The fields that a body may set. */
+  fields: readonly Key[];
+  /** Requires none of them, as for a PATCH. */
+  partial?: IsPartial;
+  /** What a key that is not listed does; `'error'` by default. */
+  unknown?: 'error' | 'ignore';
+  /** The most characters in a body's keys and values; 65,536 by default. */
+  maxSize?: number;
+}
+
+/** A Standard Schema for request bodies. */
+export interface InputSchema<Output, Parsed = Output> extends StandardSchemaV1<unknown, Output> {
+  /** It gives a promise if a validator does. @throws ValidationError */
+  parse(body: unknown): Parsed;
+}
+
+type Needed<C extends RecordClass, Key, IsPartial> = true extends IsPartial
+  ? never
+  : Exclude<Key & RequiredKey<C>, keyof OnInsert<C>>;
+
+type Body<C extends RecordClass, Key extends WritableKey<C>, IsPartial, Must = Needed<C, Key, IsPartial>> = Flat<
+  { [K in Key & Must]: NonNullable<FieldValue<C, K>> } & { [K in Exclude<Key, Must>]?: FieldValue<C, K> }
+>;
+
+type Waiting = { async: true } | ((value: never) => PromiseLike<unknown>);
+type Parsed<C, Key, Output> = C extends { validators: infer Rules }
+  ? [Extract<Rules[Key & keyof Rules], Waiting>] extends [never]
+    ? Output
+    : Output | Promise<Output>
+  : Output;
+
+type Outcome = { value: PlainObject; issues: ValidationIssue[] };
+
+/** Takes text of any length, since the body's own limit bounds that. */
+function readOne(field: Field, value: unknown): unknown {
+  const reader = readerFor(field);
+  if (reader?.family !== 'text') return reader ? convert(field, value, '') : value;
+  if (typeof value !== 'string') throw new FilterError('', 'text');
+  return value;
+}
+
+/** The value as a loaded record would hold it. @throws FilterError, InvalidValueError */
+function readValue(table: Table, field: Field, value: unknown): unknown {
+  if (value === null && isNotNull(table, field)) throw new FilterError('', 'a value other than null');
+  if (value === null) return null;
+  if (!field.array) return field.decode(field.encode(readOne(field, value)));
+  if (!isList(value) || value.length > LIMITS.list)
+    throw new FilterError('', `a list of at most ${LIMITS.list} values`);
+  return field.decode(field.encode(Array.from(value, (element) => readOne(field, element))));
+}
+
+function isNotNull(table: Table, field: Field): boolean {
+  return field.options.nullable === false || table.key.includes(field) || field.type.endsWith('serial');
+}
+
+function messageOf(error: unknown, label = ''): string {
+  if (error instanceof FilterError) return `expected ${error.expected}`;
+  if (error instanceof InvalidValueError)
+    return error.cause ? 'is not valid' : error.message.slice(label.length + 2, -1);
+  throw error;
+}
+
+/** Checks request bodies by the class's fields and `validators`. Only the listed fields pass. */
+export function createInput<
+  C extends RecordClass,
+  const Key extends WritableKey<C>,
+  const IsPartial extends boolean = false,
+>(
+  recordClass: C,
+  options: InputOptions<Key, IsPartial>,
+): InputSchema<Body<C, Key, IsPartial>, Parsed<C, Key, Body<C, Key, IsPartial>>>;
+export function createInput(recordClass: RecordClass, options: InputOptions<string, boolean>): InputSchema<unknown> {
+  checkArity(arguments, 2, 'createInput');
+  checkOptions(options, ['fields', 'partial', 'unknown', 'maxSize'], 'createInput');
+  const { partial = false, unknown = 'error' } = options;
+  if (!isList(options.fields)) throw new UsageError('createInput: fields must be an array of keys.');
+  if (unknown !== 'error' && unknown !== 'ignore') throw new UsageError("unknown must be 'error' or 'ignore'.");
+  const maxSize = checkCount(options.maxSize ?? LIMITS.size, 'maxSize', 1);
+  const table = tableOf(recordClass);
+  const keys = [...new Set(options.fields)];
+  const fields = keys.map((key) => checkWritable(table.field(key)));
+  const validators = table.behaviour ? validatorsOf(table) : [];
+  const filled = table.behaviour ? entriesOf(table, 'onInsert').map(([field]) => field) : [];
+  for (const field of fields) {
+    if (
+      readerFor(field) ||
+      (field.isJson && !field.options.codec) ||
+      validators.some((validator) => validator.field === field)
+    )
+      continue;
+    throw new DefinitionError(
+      `createInput cannot check values of the type of ${field.label}. Give it a validator, on a model.`,
+    );
+  }
+  const isRequired = (field: Field): boolean =>
+    !partial &&
+    isNotNull(table, field) &&
+    !field.options.hasDefault &&
+    field.options.defaultValue === undefined &&
+    !field.type.endsWith('serial') &&
+    !filled.includes(field);
+
+  function read(body: unknown): Outcome {
+    const [value, issues]: [PlainObject, ValidationIssue[]] = [{}, []];
+    try {
+      if (!isPlainObject(body)) throw new FilterError('', 'an object');
+      checkSize(body, maxSize);
+    } catch (error) {
+      return { value, issues: [{ field: '', message: messageOf(error) }] };
+    }
+    for (const field of fields) {
+      const given = Object.hasOwn(body, field.key) ? body[field.key] : undefined;
+      try {
+        if (given !== undefined) value[field.key] = readValue(table, field, given);
+        else if (isRequired(field)) issues.push({ field: field.key, message: 'is required' });
+      } catch (error) {
+        issues.push({ field: field.key, message: messageOf(error, field.label) });
+      }
+    }
+    const strays = unknown === 'error' ? Object.keys(body).filter((key) => !keys.includes(key)) : [];
+    for (const key of strays.slice(0, LIMITS.conditions))
+      issues.push({ field: pathTo('', key), message: 'is not allowed' });
+    return { value, issues };
+  }
+
+  function check<T>(body: unknown, conclude: (outcome: Outcome) => T): T | Promise<T> {
+    const { value, issues } = read(body);
+    return andThen(findIssues(validators, value), (more) => conclude({ value, issues: [...issues, ...more] }));
+  }
+
+  function toResult({ value, issues }: Outcome): StandardSchemaV1.Result<PlainObject> {
+    return issues.length === 0
+      ? { value }
+      : { issues: issues.map(({ field, message }) => ({ message, path: field ? [field] : [] })) };
+  }
+
+  return {
+    '~standard': { version: 1, vendor: 'pgrecord', validate: (body) => check(body, toResult) },
+    parse(body) {
+      checkArity(arguments, 1, 'parse');
+      return check(body, ({ value, issues }) => {
+        if (issues.length > 0) throw refusal(table, issues);
+        return value;
+      });
+    },
+  };
+}

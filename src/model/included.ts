@@ -1,0 +1,148 @@
+// Keeps the included relations of a model true: it remembers what each was, and drops it when the row moves on.
+import { isList } from '../checks.js';
+import type { Undo, UndoLog } from '../connection/session/undo-log.js';
+import { UsageError } from '../errors.js';
+import type { PlannedInclude } from '../record/read/include-sql.js';
+import { relatedOf } from '../record/row/data.js';
+import { type Snapshot, snapshotOf, type Values } from '../record/row/state.js';
+import { type Join, type Table, tableOf } from '../record/table/table.js';
+
+/** One relation as it was included, or as it was assigned and then saved. */
+export interface Included {
+  readonly value: unknown;
+  /** A copy, if the value is a list. */
+  readonly items: readonly unknown[] | undefined;
+  /** The stored values of the record's fields that it was found by. */
+  readonly foundBy: Snapshot;
+  /** How it was loaded; undefined if it was assigned. */
+  readonly include: PlannedInclude | undefined;
+}
+
+const states = new WeakMap<Values, Map<string, Included>>();
+
+export function includedIn(record: Values): ReadonlyMap<string, Included> | undefined {
+  return states.get(record);
+}
+
+function stateOf(record: Values): Map<string, Included> {
+  let state = states.get(record);
+  if (!state) states.set(record, (state = new Map<string, Included>()));
+  return state;
+}
+
+function storedKey(record: Values, { from }: Join): Snapshot {
+  return from.map(({ index }) => snapshotOf(record)?.[index]);
+}
+
+function remember(record: Values, key: string, join: Join, include?: PlannedInclude): void {
+  const value = record[key];
+  stateOf(record).set(key, {
+    value,
+    items: isList(value) ? value.slice() : undefined,
+    foundBy: storedKey(record, join),
+    include,
+  });
+}
+
+export function noteIncluded(record: Values, include: PlannedInclude): void {
+  remember(record, include.key, include.join, include);
+}
+
+function show(record: Values, key: string, value: unknown): void {
+  Object.defineProperty(record, key, { value, enumerable: true, writable: true, configurable: true });
+}
+
+function drop(table: Table, record: Values, key: string): void {
+  stateOf(record).delete(key);
+  function get(): never {
+    throw new UsageError(
+      `${table.name}.${key} was dropped, because its key has changed since it was included. ` +
+        `Load it again with ${table.name}.include(record, { ${key}: true }).`,
+    );
+  }
+  Object.defineProperty(record, key, {
+    get,
+    set: (value) => show(record, key, value),
+    enumerable: false,
+    configurable: true,
+  });
+}
+
+/** Puts relations back as they were, except where the application has assigned one. */
+class IncludedUndo implements Undo<object> {
+  constructor(
+    private readonly record: Values,
+    private readonly before: Map<string, Included | undefined>,
+  ) {}
+
+  absorb(later: IncludedUndo): void {
+    for (const [key, included] of later.before) if (!this.before.has(key)) this.before.set(key, included);
+  }
+
+  run(): void {
+    const { record } = this;
+    const state = stateOf(record);
+    for (const [key, before] of this.before) {
+      const [now, shown] = [state.get(key), relatedOf(tableOf(record.constructor), record, key)];
+      if (before) state.set(key, before);
+      else state.delete(key);
+      if (shown !== undefined && !(now?.include && shown === now.value)) continue;
+      if (before) show(record, key, before.value);
+      else delete record[key];
+    }
+  }
+}
+
+/** To be called before a relation is changed by work that a rollback can take back. */
+export function logIncluded(record: Values, key: string, undoLog: UndoLog | undefined): void {
+  const state = undoLog && stateOf(record);
+  if (state) undoLog.add(state, new IncludedUndo(record, new Map([[key, state.get(key)]])));
+}
+
+/** Whether the application has put something else in the relation. The order of a list is not stored, so it is free. */
+export function isEdited(table: Table, record: Values, key: string): boolean {
+  const shown = relatedOf(table, record, key);
+  if (shown === undefined) return false;
+  const { value, items } = states.get(record)?.get(key) ?? {};
+  if (!items || !isList(shown)) return shown !== value;
+  if (shown.length !== items.length) return true;
+  if (shown.every((item, i) => item === items[i])) return false;
+  const [now, then] = [new Set(shown), new Set(items)];
+  return now.size !== then.size || shown.some((item) => !then.has(item));
+}
+
+/** A parent that was assigned has been saved. `isStored` is false if the row refers to another all the same. */
+export function acceptParent(
+  table: Table,
+  record: Values,
+  key: string,
+  isStored: boolean,
+  undoLog: UndoLog | undefined,
+): void {
+  logIncluded(record, key, undoLog);
+  if (isStored) remember(record, key, table.relation(key)!);
+  else drop(table, record, key);
+}
+
+export function dropUntrue(table: Table, record: Values, undoLog: UndoLog | undefined): void {
+  for (const [key, { value, foundBy }] of states.get(record) ?? []) {
+    const now = storedKey(record, table.relation(key)!);
+    if (foundBy.every((text, i) => text === now[i])) continue;
+    logIncluded(record, key, undoLog);
+    // One that was assigned while the save ran is still to be saved.
+    if (relatedOf(table, record, key) === value) drop(table, record, key);
+    else stateOf(record).delete(key);
+  }
+}
+
+/** A load discards what was assigned to a relation, as it does for a field. */
+export function discardEdits(table: Table, record: Values, undoLog: UndoLog | undefined): void {
+  for (const key of table.relationKeys) {
+    if (!isEdited(table, record, key)) continue;
+    const included = states.get(record)?.get(key);
+    if (!included) delete record[key];
+    else if (!included.items) record[key] = included.value;
+    else stateOf(record).set(key, { ...included, value: (record[key] = included.items.slice()) });
+  }
+  dropUntrue(table, record, undoLog);
+}

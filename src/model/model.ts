@@ -1,0 +1,85 @@
+import { checkArity } from '../checks.js';
+import { splitDb } from '../connection/session/arguments.js';
+import type { Db } from '../connection/session/pool.js';
+import type { CallOptions, ReadOptions } from '../connection/statement/statement.js';
+import { type INPUT, type Instance, IS_MODEL } from '../record/field-types.js';
+import type { Arguments, Include, RelationKey } from '../record/query-types.js';
+import { Record } from '../record/record.js';
+import type { Stateful, Values } from '../record/row/state.js';
+import { checkWritable, toValues } from '../record/row/values.js';
+import { BEHAVIOUR } from '../record/table/behaviour.js';
+import { type RecordClass, tableOf } from '../record/table/table.js';
+import type { Fragment } from '../sql/fragment.js';
+import type { JsonNull } from '../types/json.js';
+import { hasAssignedParent } from './assignments.js';
+import { behaviourOf } from './behaviour.js';
+import { includeFor } from './include.js';
+import type { CreateArguments, IncludeArguments, InHand, NewValues, RelatedBy, WithIncluded } from './model-types.js';
+import { createRecord, RelatedRows } from './related.js';
+
+/**
+ * A record that carries an application's behaviour. Beside what a record declares, a subclass may declare `onInsert`,
+ * `onUpdate` and `validators`, which hold for every write. Its `save` refuses what it would not store.
+ */
+export class Model extends Record {
+  /** For the types only. */
+  declare static readonly [IS_MODEL]: true;
+
+  /** @internal */
+  static [BEHAVIOUR] = behaviourOf;
+
+  /** Constructs a record, calls its `save` and returns it. */
+  static async create<C extends RecordClass, const First = unknown>(
+    this: C,
+    ...args: Arguments<First, CreateArguments<NewValues<C>>>
+  ): Promise<Instance<C>> {
+    const [db, values = {}, options] = splitDb<[unknown?, CallOptions?]>(args, 2, 'create');
+    return (await createRecord(tableOf(this), db, values, options)) as Instance<C>;
+  }
+
+  /** Loads relations for records in hand, in one statement, and returns what it was given. */
+  static async include<
+    C extends RecordClass,
+    Given extends InHand<C>,
+    const I extends Include<C>,
+    GivenAfterDb extends InHand<C>,
+    const IAfterDb extends Include<C>,
+    const First = unknown,
+  >(
+    this: C,
+    ...args: Arguments<First, IncludeArguments<C, Given, I>, IncludeArguments<C, GivenAfterDb, IAfterDb>>
+  ): Promise<[First] extends [Db] ? WithIncluded<C, GivenAfterDb, IAfterDb> : WithIncluded<C, Given, I>> {
+    const [db, records, include, options] = splitDb<[unknown, unknown, ReadOptions?]>(args, 3, 'include');
+    await includeFor(tableOf(this), db, records, include, options);
+    return records as never;
+  }
+
+  /** Reads and writes one relation of the record. */
+  static related<C extends RecordClass, const K extends RelationKey<C>, const First = unknown>(
+    this: C,
+    ...args: Arguments<First, [record: Instance<C>, relation: K]>
+  ): RelatedBy<C, K> {
+    const [db, record, key] = splitDb<[unknown, unknown]>(args, 2, 'related');
+    return new RelatedRows(tableOf(this), db, record, key) as never;
+  }
+
+  /** Assigns several fields, and passes over `undefined`. A key that cannot be written throws before anything changes. */
+  override set(values: this[typeof INPUT & keyof this] & object): this;
+  override set<K extends keyof this & string>(key: K, value: this[K] | Fragment | JsonNull): this;
+  override set(first: unknown, value?: unknown): this {
+    checkArity(arguments, typeof first === 'string' ? 2 : 1, 'set');
+    if (typeof first === 'string') return super.set(first as keyof this & string, value as Fragment);
+    const table = tableOf(this.constructor);
+    const entries = Object.entries(toValues(table, first)).filter(([key, given]) => {
+      const field = table.field(key);
+      return given !== undefined && checkWritable(field);
+    });
+    return Object.assign(this, Object.fromEntries(entries));
+  }
+
+  /** Whether a field differs from what was loaded, or another parent has been assigned. */
+  override isDirty(): boolean {
+    checkArity(arguments, 0, 'isDirty');
+    return super.isDirty() || hasAssignedParent(tableOf(this.constructor), this as Stateful as Values);
+  }
+}

@@ -1,0 +1,100 @@
+// The TypeScript types of computed values. Each is turned into a field, so that all that takes a field's key takes its.
+import type { Fragment } from '../sql/fragment.js';
+import type { FieldKey, MeanOf, NullOf, PrivateKey, Serial, SumOf } from './field-types.js';
+import type { MissingOf, NoOptions, RelationKey, Relations, Selection, TargetOf, Where } from './query-types.js';
+import type { Aggregate } from './read/aggregate-functions.js';
+import type { FieldOptions } from './table/field.js';
+import type { RecordClass, Relation } from './table/table.js';
+
+type OverRelation<C extends RecordClass, K extends RelationKey<C> = RelationKey<C>> = K extends unknown
+  ? {
+      readonly over: K;
+      readonly value:
+        | Selection<TargetOf<C, K>>[string]
+        | (Relations<C>[K] extends Relation<unknown, 'one'> ? FieldKey<TargetOf<C, K>> : never);
+      readonly where?: [TargetOf<C, K>] extends [never] ? unknown : Where<TargetOf<C, K>>;
+    }
+  : never;
+
+type BySql = Pick<FieldOptions, 'type' | 'array' | 'as' | 'values' | 'codec' | 'nullable'> & { readonly sql: Fragment };
+
+export type ComputedValue<C extends RecordClass> = OverRelation<C> | { readonly test: Where<C> } | BySql;
+
+/** The `computed` option. */
+export type ComputedValues<C extends RecordClass> = { readonly [key: string]: ComputedValue<C> };
+
+type Nullable<F> = Omit<F, 'nullable' | 'primaryKey' | 'type'> & {
+  type: F extends { type: infer Type } ? Unserial<Type> : never;
+};
+type Unserial<Type> = Type extends 'bigserial' ? 'bigint' : Type extends Serial ? 'integer' : Type;
+
+type Total<F, Value> = [Value] extends [number]
+  ? { type: 'double' }
+  : F extends { type: 'interval' | 'money' }
+    ? Nullable<F>
+    : [Value] extends [bigint]
+      ? { type: 'numeric'; as: 'bigint' }
+      : { type: 'numeric' };
+
+type FieldOfAggregate<Kind, F> = Kind extends 'count'
+  ? { type: 'integer'; nullable: false }
+  : Kind extends 'text'
+    ? { type: 'text' }
+    : Kind extends 'extreme'
+      ? Nullable<F>
+      : Total<F, Kind extends 'sum' ? SumOf<F> : MeanOf<F>>;
+
+type FieldOver<C extends RecordClass, R, Given, Value> =
+  R extends Relation<infer T extends RecordClass, 'one' | 'many', infer Key>
+    ? Value extends Aggregate<infer Kind, infer Of>
+      ? FieldOfAggregate<Kind, T['fields'][Of & string]>
+      : [MissingOf<C, Key, Given> | NullOf<T, Value & string>] extends [never]
+        ? Nullable<T['fields'][Value & string]> & { nullable: false }
+        : Nullable<T['fields'][Value & string]>
+    : never;
+
+type FieldOf<C extends RecordClass, Given> = Given extends { over: infer K extends RelationKey<C>; value: infer Value }
+  ? FieldOver<C, Relations<C>[K], Given, Value>
+  : Given extends { test: unknown }
+    ? { type: 'boolean'; nullable: false }
+    : Given;
+
+type Shown<Value> = Value extends Aggregate<infer Kind, infer Key> ? (Kind extends 'count' ? never : Key) : Value;
+
+/** The keys of those that show a private field. */
+export type PrivateAmong<C extends RecordClass, Given> = {
+  [K in keyof Given]: Given[K] extends { over: infer R extends RelationKey<C>; value: infer Value }
+    ? [Shown<Value> & PrivateKey<TargetOf<C, R>>] extends [never]
+      ? never
+      : K
+    : never;
+}[keyof Given];
+
+type ComputedFields<C extends RecordClass, Given> = {
+  readonly [K in keyof Given]: FieldOf<C, Given[K]> & { readonly generated: true } extends infer F extends FieldOptions
+    ? F
+    : never;
+};
+
+/** The class as a statement with these computed values sees it. */
+export type WithComputed<C extends RecordClass, Given> = [keyof Given] extends [never]
+  ? C
+  : {
+      new (...args: never): object;
+      readonly fields: C['fields'] & ComputedFields<C, Given>;
+      readonly relations: Relations<C>;
+      readonly primaryKeyFields: C extends { primaryKeyFields: infer Keys } ? Keys : undefined;
+    };
+
+export type ComputedIn<O> = O extends { computed: infer Given } ? Given : NoOptions;
+
+/** Stands for a value whose type has not been inferred yet. Like parsed JSON, it suits every use. */
+type Pending = { type: 'integer'; sql: Fragment; codec: { parse: JSON['parse']; serialize(value: unknown): string } };
+
+/** As `WithComputed`, where the keys may be known before their values are. */
+export type Declaring<C extends RecordClass, Given, Keys> = WithComputed<
+  C,
+  { [K in Keys & string]: K extends keyof Given ? Given[K] : Pending }
+>;
+
+export type ComputedKey<O> = keyof ComputedIn<O> & string;

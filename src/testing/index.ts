@@ -1,0 +1,1 @@
+export { beginTest, type Test, type TestOptions } from './begin-test.js';
