@@ -2,7 +2,9 @@ import SQL, { sql } from 'pgrecord';
 import * as filters from 'pgrecord/filter';
 import * as generator from 'pgrecord/generator';
 import * as migrate from 'pgrecord/migrate';
+import * as testing from 'pgrecord/testing';
 import { expect, test } from 'vitest';
+import { Article } from './support/blog.js';
 import { Loan, Member, threeMembers, useClub } from './support/club.js';
 
 useClub(threeMembers);
@@ -25,6 +27,7 @@ test('every function refuses an argument past its last', async () => {
     'offset',
     'returns',
     'output',
+    'include',
     'run',
     'count',
     'getSql',
@@ -38,9 +41,11 @@ test('every function refuses an argument past its last', async () => {
     ...functionsOf('sql', sql),
     ...functionsOf('Member', Member, SQL.Record),
     ...functionsOf('record', new Member(), SQL.Record.prototype),
+    ...functionsOf('Article', Article, SQL.Model),
+    ...functionsOf('model', new Article(), SQL.Model.prototype),
     ...ownMethods.map((name) => [`query.${name}`, query[name].bind(query)]),
     ...functionsOf('filter', filters.createFilter(Member, {})),
-    ...[filters, generator, migrate].flatMap((entry) => functionsOf('tool', entry)),
+    ...[filters, generator, migrate, testing].flatMap((entry) => functionsOf('tool', entry)),
     ...[Member, SQL.RecordQuery, SQL.Value].map((Class) => [Class.name, (...args) => new Class(...args)]),
   ].filter(([name]) => ![...takeAnyNumber, ...serveAsCallbacks].includes(name));
   expect(functions.length).toBeGreaterThan(120);

@@ -17,6 +17,8 @@ const GLOBALS = `import type * as models from './models/index.js';
 declare global {
   const Member: typeof models.Member, Loan: typeof models.Loan, Book: typeof models.Book, Branch: typeof models.Branch;
   type Member = models.Member;
+  const Article: typeof models.Article, User: typeof models.User, Tag: typeof models.Tag;
+  const article: models.Article, user: models.User, body: unknown;
   const member: Member, pool: import('pg').Pool;
 }`;
 

@@ -32,6 +32,7 @@ export const contenders = [
     build: generatePrismaClient,
   },
   { name: 'pgrecord', label: 'pgrecord', imports: [import.meta.resolve('../../dist/index.cjs')], copy: true },
+  { name: 'pgrecord-model', label: 'pgrecord, Model', copy: true },
   { name: 'pgrecord-no-hooks', label: 'pgrecord, before any block', only: ['find-by-pk'] },
   { name: 'pgrecord-prepared', label: 'pgrecord, prepare: true', only: ['filtered'] },
   { name: 'pgrecord-unbatched', label: 'pgrecord, no batchLookups', only: ['concurrent'] },

@@ -3,32 +3,39 @@ import { poolConfig } from './shared/pool.js';
 
 export { SQL };
 
-class Post extends SQL.Record {
-  static table = 'posts';
-  static fields = {
-    id: { type: SQL.type.serial, primaryKey: true },
-    user_id: { type: SQL.type.integer, nullable: false },
-    title: { type: SQL.type.text, nullable: false },
-    published_at: { type: SQL.type.timestamptz, nullable: false },
-  };
+function userClass(Base) {
+  class Post extends Base {
+    static table = 'posts';
+    static fields = {
+      id: { type: SQL.type.serial, primaryKey: true },
+      user_id: { type: SQL.type.integer, nullable: false },
+      title: { type: SQL.type.text, nullable: false },
+      published_at: { type: SQL.type.timestamptz, nullable: false },
+    };
+  }
+
+  class User extends Base {
+    static table = 'users';
+    static fields = {
+      id: { type: SQL.type.serial, primaryKey: true },
+      email: { type: SQL.type.text, nullable: false, unique: true },
+      name: { type: SQL.type.text, nullable: false },
+      bio: { type: SQL.type.text },
+      score: { type: SQL.type.integer, nullable: false },
+      active: { type: SQL.type.boolean, nullable: false },
+      created_at: { type: SQL.type.timestamptz, nullable: false },
+      updated_at: { type: SQL.type.timestamptz, nullable: false },
+    };
+    static relations = { posts: SQL.hasMany(() => Post, 'user_id') };
+  }
+
+  return User;
 }
 
-export class User extends SQL.Record {
-  static table = 'users';
-  static fields = {
-    id: { type: SQL.type.serial, primaryKey: true },
-    email: { type: SQL.type.text, nullable: false, unique: true },
-    name: { type: SQL.type.text, nullable: false },
-    bio: { type: SQL.type.text },
-    score: { type: SQL.type.integer, nullable: false },
-    active: { type: SQL.type.boolean, nullable: false },
-    created_at: { type: SQL.type.timestamptz, nullable: false },
-    updated_at: { type: SQL.type.timestamptz, nullable: false },
-  };
-  static relations = { posts: SQL.hasMany(() => Post, 'user_id') };
-}
+export const User = userClass(SQL.Record);
 
-export function open(url) {
+export function open(url, Base = SQL.Record) {
+  const User = userClass(Base);
   SQL.connect(poolConfig(url));
   const findRange = (lastId, options) => User.find({ id: SQL.lessEqual(lastId) }, options);
 

@@ -23,6 +23,8 @@ import type {
   WhereWith,
 } from '../record/query-types.js';
 import type { RecordQuery } from '../record/record-query.js';
+import type { PropertyKeys } from '../record/row/data.js';
+import type { Stateful } from '../record/row/state.js';
 import type { RecordClass } from '../record/table/table.js';
 import type { Fragment } from '../sql/fragment.js';
 
@@ -102,3 +104,19 @@ type FilledBy<Mark> = Mark extends `fills ${infer Key}` ? Key : never;
 export type RelatedBy<C, K extends RelationKey<C>> = 'linked' extends keyof Relations<C>[K]
   ? LinkedTo<TargetOf<C, K>>
   : RelatedTo<TargetOf<C, K>, FilledBy<keyof Relations<C>[K]>>;
+
+type IsWritable<T, K extends keyof T> =
+  (<X>() => X extends { [P in K]: T[K] } ? 1 : 2) extends <X>() => X extends { -readonly [P in K]: T[K] } ? 1 : 2
+    ? true
+    : false;
+type IsSettable<T, K extends keyof T> = [T[K]] extends [Stateful | Stateful[] | null] ? false : IsWritable<T, K>;
+
+/**
+ * The properties of a model that are neither methods, relations nor read-only. Inside a method, where `this` is not
+ * known yet, the compiler takes the second part for any key; elsewhere that part is empty.
+ */
+export type SettableKey<T> = keyof T &
+  (
+    | { [K in PropertyKeys<T>]: IsSettable<T, K> extends true ? K : never }[PropertyKeys<T>]
+    | { any: keyof T }[[T] extends [unknown] ? never : 'any']
+  );

@@ -2,7 +2,7 @@ import { checkArity } from '../checks.js';
 import { splitDb } from '../connection/session/arguments.js';
 import type { Db } from '../connection/session/pool.js';
 import type { CallOptions, ReadOptions } from '../connection/statement/statement.js';
-import { type INPUT, type Instance, IS_MODEL } from '../record/field-types.js';
+import type { Instance } from '../record/field-types.js';
 import type { Arguments, Include, RelationKey } from '../record/query-types.js';
 import { Record } from '../record/record.js';
 import type { Stateful, Values } from '../record/row/state.js';
@@ -14,7 +14,15 @@ import type { JsonNull } from '../types/json.js';
 import { hasAssignedParent } from './assignments.js';
 import { behaviourOf } from './behaviour.js';
 import { includeFor } from './include.js';
-import type { CreateArguments, IncludeArguments, InHand, NewValues, RelatedBy, WithIncluded } from './model-types.js';
+import type {
+  CreateArguments,
+  IncludeArguments,
+  InHand,
+  NewValues,
+  RelatedBy,
+  SettableKey,
+  WithIncluded,
+} from './model-types.js';
 import { createRecord, RelatedRows } from './related.js';
 
 /**
@@ -22,9 +30,6 @@ import { createRecord, RelatedRows } from './related.js';
  * `onUpdate` and `validators`, which hold for every write. Its `save` refuses what it would not store.
  */
 export class Model extends Record {
-  /** For the types only. */
-  declare static readonly [IS_MODEL]: true;
-
   /** @internal */
   static [BEHAVIOUR] = behaviourOf;
 
@@ -64,7 +69,7 @@ export class Model extends Record {
   }
 
   /** Assigns several fields, and passes over `undefined`. A key that cannot be written throws before anything changes. */
-  override set(values: this[typeof INPUT & keyof this] & object): this;
+  override set<K extends SettableKey<this>>(values: { [P in K]?: this[P] | Fragment | JsonNull }): this;
   override set<K extends keyof this & string>(key: K, value: this[K] | Fragment | JsonNull): this;
   override set(first: unknown, value?: unknown): this {
     checkArity(arguments, typeof first === 'string' ? 2 : 1, 'set');

@@ -68,7 +68,7 @@ export class RelatedRows {
       });
       return join.matches(values, tables.at(-1)!);
     });
-    const [db, Class] = [this.#home(), join.target.recordClass as unknown as RecordClass];
+    const [db, Class] = [this.#home(), join.target.recordClass];
     const query = db ? new RecordQuery(db, Class, options) : new RecordQuery(Class, options);
     return query.where(isRelated).where(where as Where<RecordClass>);
   }

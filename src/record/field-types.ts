@@ -81,15 +81,12 @@ export type NullOf<C extends RecordClass, K extends keyof C['fields']> = C['fiel
 
 export type FieldValue<C extends RecordClass, K extends keyof C['fields']> = ValueOf<C['fields'][K]> | NullOf<C, K>;
 
-/** Keys that exist in the types only: one marks a model's class, and one tells its instances what they can be set to. */
-export declare const IS_MODEL: unique symbol, INPUT: unique symbol;
-
 /** The properties of a record: `interface Member extends SQL.Row<typeof Member> {}`. */
 export type Row<C extends RecordClass> = {
   -readonly [K in keyof C['fields'] as C['fields'][K] extends { generated: true } ? never : K]: FieldValue<C, K>;
 } & {
   readonly [K in keyof C['fields'] as C['fields'][K] extends { generated: true } ? K : never]: FieldValue<C, K>;
-} & (C extends { [IS_MODEL]: true } ? { readonly [INPUT]?: Input<C> } : unknown);
+};
 
 /** A record of the class, with its properties whether or not the class has the `interface` line. */
 export type Instance<C extends RecordClass> = C extends new (...args: never) => infer T

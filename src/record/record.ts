@@ -159,7 +159,7 @@ export class Record extends Stateful {
     ...args: Arguments<First, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOptions<C>, Keys>]>
   ): RecordQuery<C, O> {
     const [db, where = {}, options] = splitDb<[Where<C>?, undefined?]>(args, 2, 'query');
-    return (db ? new RecordQuery<C>(db, this, options) : new RecordQuery<C>(this, options)).where(where) as never;
+    return (db ? new RecordQuery<C>(db, this, options) : new RecordQuery<C>(this, options)).where(where);
   }
 
   /** Records from hand-written SQL, by column name. Other columns are dropped, and missing fields stay unset. */

@@ -1,6 +1,6 @@
 // A project that emits declarations has to be able to name the types of what it exports.
 import SQL from 'pgrecord';
-import { createFilter } from 'pgrecord/filter';
+import { createFilter, createInput } from 'pgrecord/filter';
 import { Note } from './models/index.js';
 
 export class Draft extends SQL.Record {
@@ -22,3 +22,20 @@ export const stream = () => Note.find({}, { stream: true, returns: ['id'] });
 export const page = () => Note.paginate({}, { limit: 1 });
 export const plain = (note: Note) => note.data();
 export const totals = () => Note.aggregate({}, { groupBy: 'body', select: { total } });
+
+export class Page extends SQL.Model {
+  static table = 'pages';
+  static fields = { id: { type: SQL.type.serial, primaryKey: true }, noteId: { type: SQL.type.integer } } as const;
+  static relations = {
+    drafts: SQL.hasMany(() => Draft, 'noteId'),
+    notes: SQL.manyToMany(() => Note, { through: () => Draft, from: 'noteId', to: 'noteId' }),
+  };
+  static onUpdate = { noteId: SQL.sql`1` };
+}
+
+const computed = { drafted: { over: 'drafts', value: SQL.count() } } as const;
+export const input = createInput(Page, { fields: ['noteId'] });
+export const create = () => Page.create();
+export const counted = () => Page.find({}, { computed });
+export const counting = Page.query({}, { computed, returns: ['drafted'] }).include({ notes: true });
+export const related = async () => Page.related(await Page.include(await create(), { drafts: true }), 'notes');

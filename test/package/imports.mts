@@ -3,7 +3,7 @@ import SQL, { like, Record } from 'pgrecord';
 import { Note } from './models/index.js';
 import { countNotes, loadedWithCore, required } from './requires.cjs';
 
-for (const name of ['createFilter', 'generate', 'migrateUp']) assert.ok(!loadedWithCore.includes(name));
+for (const name of ['createFilter', 'generate', 'migrateUp', 'beginTest']) assert.ok(!loadedWithCore.includes(name));
 const { createFilter, FilterError } = await import('pgrecord/filter');
 const { diagram } = await import('pgrecord/generator');
 const { SqlFileError } = await import('pgrecord/migrate');
@@ -25,6 +25,10 @@ const work = SQL.transaction(async () => {
 });
 await assert.rejects(work, RangeError);
 assert.match(await diagram(), /"notes"/);
+
+const test = await (await import('pgrecord/testing')).beginTest();
+await new Note().save();
+assert.deepEqual([await countNotes(), await test.rollback(), await countNotes()], [1, undefined, 0]);
 
 // Only SQL.end() closes a subscription, so the process would hang if it did not.
 await SQL.listen('channel', () => {});

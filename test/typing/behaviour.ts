@@ -13,7 +13,7 @@ declare function use(value: unknown): void;
 const article = await Article.create({ title: 'a', body: 'b', authorId: 1 });
 is<Article>()(article);
 is<User>()(await User.create(pool, { name: sql`'a'`, bio: null }, { signal: AbortSignal.timeout(1) }));
-is<boolean>()(await article.set({ title: undefined, price: 1, updatedAt: SQL.valueNow }).save());
+is<boolean>()(await article.set({ title: undefined, price: '1', updatedAt: SQL.valueNow }).save());
 is<string>()(article.data({ asLoaded: true }).title);
 const tag = await Tag.create({ name: 'a' });
 tag.set({ name: 'b' });
@@ -66,6 +66,8 @@ article.set({ title: 'a', titel: 'a' });
 article.set({ title: 1 });
 // @ts-expect-error a generated field
 user.set({ id: 1 });
+// @ts-expect-error a relation
+rich.set({ author: user });
 // @ts-expect-error a method
 user.set({ save: 1 });
 // @ts-expect-error a wrong key without the interface line

@@ -84,8 +84,8 @@ export class Table implements Source, DeclaredTable {
   private readonly fieldsByKey: Map<string, Field>;
   private readonly joins = new Map<string, Join>();
 
-  constructor(readonly recordClass: new () => PlainObject) {
-    const statics = (this.statics = recordClass as Statics & RecordClass & typeof recordClass);
+  constructor(readonly recordClass: (new () => PlainObject) & Pick<RecordClass, 'fields'>) {
+    const statics = (this.statics = recordClass as Statics & typeof recordClass);
     const { table, schema, fields, relations = {} } = statics;
     // A minifier leaves a class a letter or two for a name, which would tell the reader of a message nothing.
     this.name = recordClass.name.length > 2 || typeof table !== 'string' ? recordClass.name || String(table) : table;
@@ -206,7 +206,7 @@ function define(recordClass: unknown): Table {
   if (typeof recordClass !== 'function' || !(PRIVATE_VALUES in (recordClass.prototype ?? {}))) {
     throw new UsageError('Expected a class that extends SQL.Record.');
   }
-  const table = new Table(recordClass as new () => PlainObject);
+  const table = new Table(recordClass as Table['recordClass']);
   tables.set(recordClass, table);
   try {
     table.ownKeys = checkClassFields(

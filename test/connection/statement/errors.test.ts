@@ -3,7 +3,7 @@ import pg from 'pg';
 import SQL, { sql } from 'pgrecord';
 import { expect, onTestFinished, test } from 'vitest';
 import { collect, rejection } from '../../support/async.js';
-import { Book, Loan, Member, threeMembers, useClub } from '../../support/club.js';
+import { Book, idField, Loan, Member, recordClass, threeMembers, useClub } from '../../support/club.js';
 
 const db = useClub(
   `${threeMembers} INSERT INTO books (title) VALUES ('x'); INSERT INTO loans VALUES (1, 1);`,
@@ -114,4 +114,42 @@ test('the server’s report shows no private value', async () => {
   ];
   for (const write of writes) expect(inspect(await rejection(write()))).not.toContain('hunter2');
   expect((await rejection(new Member({ email: 'ann' }).save())).detail).toContain('(ann)');
+});
+
+test('a missing column or table names its class, and what to do', async () => {
+  const fields = { id: idField, gone: { type: 'text' } };
+  const Ahead = Object.assign(class Ahead extends SQL.Record {}, { table: 'branches', fields });
+  const Absent = Object.assign(class Absent extends SQL.Record {}, { table: 'absent', schema: 'public', fields });
+  const relations = { ahead: SQL.belongsTo(() => Ahead, 'branchId'), absent: SQL.belongsTo(() => Absent, 'branchId') };
+  const Owner = recordClass('members', { id: idField, branchId: { type: 'integer' } }, { relations });
+  for (const Class of [Ahead, Absent]) {
+    const calls = [
+      () => Class.findByPk(1),
+      () => Class.count({ gone: 'x' }),
+      () => new Class({ gone: 'x' }).save(),
+      () => Class.updateWhere({ id: 1 }, { gone: 'x' }),
+      () => Class.copyFrom([{ gone: 'x' }]),
+      () => Class.query().readable().toArray(),
+      () => Owner.find({}, { include: { [Class.name.toLowerCase()]: true } }),
+    ];
+    for (const call of calls)
+      await expect(call()).rejects.toThrow(
+        `does not exist, but ${Class.name} declares it. Run the migrations, or generate`,
+      );
+  }
+  await expect(Owner.find(SQL.sql`typo`)).rejects.toThrow(/does not exist$/);
+});
+
+test('a wrong value names its field, and a wrong key or name says what it was', async () => {
+  const calls = [
+    () => new Member({ age: 'x' }).save(),
+    () => Member.find({ age: SQL.in(['x']) }),
+    () => Member.find({ age: SQL.like(1) }),
+    () => Member.insertMany([{ age: 0.5 }]),
+    () => Member.updateWhere({ id: 1 }, { age: undefined }),
+  ];
+  for (const call of calls) await expect(call()).rejects.toMatchObject({ name: 'InvalidValueError', field: 'age' });
+  await expect(Member.findByPk('x')).rejects.toMatchObject({ field: 'id' });
+  await expect(Member.find({}, { returns: [{}] })).rejects.toThrow('Member: expected a field key, got an object.');
+  expect(() => SQL.sql.id(1)).toThrow('An identifier must be a string, got a number.');
 });

@@ -1,0 +1,5 @@
+import * as pgrecord from './pgrecord.js';
+
+export function open(url) {
+  return pgrecord.open(url, pgrecord.SQL.Model);
+}
