@@ -4,7 +4,7 @@ import type { Undo, UndoLog } from '../connection/session/undo-log.js';
 import { UsageError } from '../errors.js';
 import type { PlannedInclude } from '../record/read/include-sql.js';
 import { relatedOf } from '../record/row/data.js';
-import { type Snapshot, snapshotOf, type Values } from '../record/row/state.js';
+import { extrasOf, type Snapshot, snapshotOf, type Values } from '../record/row/state.js';
 import { type Join, type Table, tableOf } from '../record/table/table.js';
 
 /** One relation as it was included, or as it was assigned and then saved. */
@@ -18,16 +18,12 @@ export interface Included {
   readonly include: PlannedInclude | undefined;
 }
 
-const states = new WeakMap<Values, Map<string, Included>>();
-
 export function includedIn(record: Values): ReadonlyMap<string, Included> | undefined {
-  return states.get(record);
+  return extrasOf(record).included as Map<string, Included> | undefined;
 }
 
 function stateOf(record: Values): Map<string, Included> {
-  let state = states.get(record);
-  if (!state) states.set(record, (state = new Map<string, Included>()));
-  return state;
+  return (extrasOf(record).included ??= new Map()) as Map<string, Included>;
 }
 
 function storedKey(record: Values, { from }: Join): Snapshot {
@@ -103,7 +99,7 @@ export function logIncluded(record: Values, key: string, undoLog: UndoLog | unde
 export function isEdited(table: Table, record: Values, key: string): boolean {
   const shown = relatedOf(table, record, key);
   if (shown === undefined) return false;
-  const { value, items } = states.get(record)?.get(key) ?? {};
+  const { value, items } = includedIn(record)?.get(key) ?? {};
   if (!items || !isList(shown)) return shown !== value;
   if (shown.length !== items.length) return true;
   if (shown.every((item, i) => item === items[i])) return false;
@@ -125,7 +121,7 @@ export function acceptParent(
 }
 
 export function dropUntrue(table: Table, record: Values, undoLog: UndoLog | undefined): void {
-  for (const [key, { value, foundBy }] of states.get(record) ?? []) {
+  for (const [key, { value, foundBy }] of includedIn(record) ?? []) {
     const now = storedKey(record, table.relation(key)!);
     if (foundBy.every((text, i) => text === now[i])) continue;
     logIncluded(record, key, undoLog);
@@ -139,7 +135,7 @@ export function dropUntrue(table: Table, record: Values, undoLog: UndoLog | unde
 export function discardEdits(table: Table, record: Values, undoLog: UndoLog | undefined): void {
   for (const key of table.relationKeys) {
     if (!isEdited(table, record, key)) continue;
-    const included = states.get(record)?.get(key);
+    const included = includedIn(record)?.get(key);
     if (!included) delete record[key];
     else if (!included.items) record[key] = included.value;
     else stateOf(record).set(key, { ...included, value: (record[key] = included.items.slice()) });

@@ -26,6 +26,8 @@ interface Extras {
   deleted?: Snapshot;
   /** The computed values that it was found with. */
   computed?: readonly ComputedColumn[];
+  /** What a model knows of its included relations. */
+  included?: Map<string, object>;
 }
 
 /** A record seen as a bag of field values. */
