@@ -35,6 +35,7 @@ const FLAGS = new Set([
   'snakeCase',
   'partial',
   'asLoaded',
+  'ownClasses',
 ]);
 
 /** Refuses a misspelt option, which would otherwise be ignored. */

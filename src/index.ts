@@ -42,7 +42,7 @@ export {
 } from './errors.js';
 export type { LinkedTo, NewValues, RelatedTo } from './model/model-types.js';
 export { Model } from './model/model.js';
-export type { FieldValue, Input, Instance, Json, Row } from './record/field-types.js';
+export type { FieldValue, Input, Instance, Json, PrivateFields, Row } from './record/field-types.js';
 export type { ComputedValues } from './record/computed-types.js';
 export type { Flat, Where, With } from './record/query-types.js';
 export {

@@ -23,12 +23,15 @@ declare global {
 }`;
 
 test('every TypeScript example compiles', async () => {
-  const examples = pages.flatMap((page) =>
-    Array.from(read(page).matchAll(/^```ts\n([^]*?)^```/gm), ([, code], i) => [
-      `${path.basename(page, '.md')}-${i + 1}.ts`,
-      code.includes("from 'pgrecord'") ? code : `${code}import SQL from 'pgrecord';`,
-    ]),
-  );
+  // The guide is run whole, by test:tools.
+  const examples = pages
+    .filter((page) => page !== 'docs/guide.md')
+    .flatMap((page) =>
+      Array.from(read(page).matchAll(/^```ts\n([^]*?)^```/gm), ([, code], i) => [
+        `${path.basename(page, '.md')}-${i + 1}.ts`,
+        code.includes("from 'pgrecord'") ? code : `${code}import SQL from 'pgrecord';`,
+      ]),
+    );
   const files = {
     ...Object.fromEntries(examples),
     'globals.ts': GLOBALS,

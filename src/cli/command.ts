@@ -1,8 +1,10 @@
+import fs from 'node:fs';
 import { parseArgs, type ParseArgsConfig, parseEnv } from 'node:util';
 import type pg from 'pg';
 import { withToolPool } from '../connection/session/tool-pool.js';
 import { UsageError } from '../errors.js';
 import { readText } from '../migrate/read-text.js';
+import { type Project, readProject } from './project-file.js';
 import { note, print } from './terminal.js';
 
 type Flags = NonNullable<ParseArgsConfig['options']>;
@@ -21,7 +23,14 @@ interface Definition<F extends Flags> {
   flags: F;
   /** The least and the most arguments. */
   arguments: [number, number];
-  run(flags: Values<F>, args: string[], connection: { pool: pg.Pool; signal: AbortSignal }): Promise<number | void>;
+  run(
+    flags: Values<F>,
+    args: string[],
+    connection: { pool: pg.Pool; signal: AbortSignal },
+    project: Project,
+  ): Promise<number | void>;
+  /** In place of reading the project file. */
+  project?(this: void): Promise<Project>;
 }
 
 const COMMON = {
@@ -50,13 +59,17 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
     }
     const [least, most] = definition.arguments;
     if (positionals.length < least || positionals.length > most) throw new UsageError(help.split('\n', 1)[0]);
-    if (common['env-file'] !== undefined) {
-      const variables = parseEnv(await readText(common['env-file']));
+    const found = await (definition.project ?? readProject)();
+    // A deployed project has its variables from elsewhere.
+    const envFile = common['env-file'] ?? (found.envFile && fs.existsSync(found.envFile) ? found.envFile : undefined);
+    const project = { ...found, envFile };
+    if (envFile !== undefined) {
+      const variables = parseEnv(await readText(envFile));
       for (const [name, value] of Object.entries(variables)) process.env[name] ??= value as string;
     }
     return await withToolPool({ url: common.url }, async (pool) => {
       pool.on('connect', (client) => client.on('notice', ({ severity, message }) => note(`${severity}: ${message}`)));
-      return (await definition.run(values as Values<F>, positionals, { pool, signal })) ?? 0;
+      return (await definition.run(values as Values<F>, positionals, { pool, signal }, project)) ?? 0;
     });
   }
   return { summary, run };

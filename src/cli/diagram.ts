@@ -1,4 +1,4 @@
-import { diagram } from '../generator/index.js';
+import { diagram } from '../generator/diagram.js';
 import { command } from './command.js';
 import { SELECTION_FLAGS, SELECTION_HELP, selectionOf } from './selection-flags.js';
 import { print } from './terminal.js';
@@ -8,7 +8,7 @@ export const diagramCommand = command({
   help: `Usage: pgrecord diagram [options]\n${SELECTION_HELP}`,
   flags: SELECTION_FLAGS,
   arguments: [0, 0],
-  async run(flags, _, connection) {
-    await print(await diagram({ ...connection, ...selectionOf(flags) }));
+  async run(flags, _, connection, project) {
+    await print(await diagram({ ...connection, ...selectionOf(flags, project) }));
   },
 });

@@ -4,6 +4,7 @@ import { AbortError, UsageError } from '../index.js';
 import type { Command } from './command.js';
 import { diagramCommand } from './diagram.js';
 import { generateCommand } from './generate.js';
+import { initCommand } from './init.js';
 import { migrateCommand } from './migrate.js';
 import { queryCommand } from './query.js';
 import { runCommand } from './run.js';
@@ -11,6 +12,7 @@ import { seedCommand } from './seed.js';
 import { note, outputError, print } from './terminal.js';
 
 const commands = new Map<string, Command>([
+  ['init', initCommand],
   ['generate', generateCommand],
   ['diagram', diagramCommand],
   ['migrate', migrateCommand],
@@ -23,7 +25,7 @@ const HELP = `Usage: pgrecord COMMAND [options]
 
 ${Array.from(commands, ([name, { summary }]) => `  ${name.padEnd(10)}${summary}`).join('\n')}
 
-Each command has --help.
+Each command has --help. pgrecord --version prints the version.
 `;
 
 const INTERRUPTED = 130;
@@ -40,7 +42,7 @@ function causeOf(error: unknown): string {
   return message.replace(/(:\/\/[^:/\s]*):\S*@/g, '$1:***@').replace(/\s*\n\s*/g, ' ');
 }
 
-async function run([name, ...args]: string[]): Promise<number> {
+async function run([name, ...args]: string[], version: string): Promise<number> {
   const interrupt = new AbortController();
   // Once each: a second Ctrl-C ends the process without waiting.
   process.once('SIGINT', () => interrupt.abort()).once('SIGTERM', () => interrupt.abort());
@@ -49,6 +51,7 @@ async function run([name, ...args]: string[]): Promise<number> {
       await print(HELP);
       return name === undefined ? 1 : 0;
     }
+    if (name === '--version' || name === '-v') return await print(`${version}\n`).then(() => 0);
     const command = commands.get(name);
     if (!command) throw new UsageError(`There is no command "${name}". See pgrecord --help.`);
     const code = await command.run(args, interrupt.signal);
@@ -61,12 +64,12 @@ async function run([name, ...args]: string[]): Promise<number> {
 }
 
 /** Runs a command line and ends the process, which a pool or timer that a migration left behind would keep alive. */
-export async function main(args: string[]): Promise<void> {
+export async function main(args: string[], version: string): Promise<void> {
   process.on('unhandledRejection', (error) => {
     note(`pgrecord: A call that nothing awaited failed: ${causeOf(error)}`);
     process.exit(1);
   });
-  const code = await run(args);
+  const code = await run(args, version);
   const flush = (stream: NodeJS.WriteStream): Promise<unknown> => new Promise((done) => stream.write('', done));
   await Promise.all([flush(process.stderr), code !== INTERRUPTED && flush(process.stdout)]);
   if (code !== 0) process.exit(code);

@@ -1,7 +1,10 @@
+import path from 'node:path';
 import { UsageError } from '../errors.js';
-import { createMigration, migrateDown, type MigrateOptions, migrateUp, migrationStatus } from '../migrate/index.js';
+import { migrateDown, type MigrateOptions, migrateUp, migrationStatus } from '../migrate/migrate.js';
+import { createMigration } from '../migrate/migration-files.js';
 import { command } from './command.js';
 import { table } from './formats.js';
+import { overridden } from './project-file.js';
 import { inert, note, print, withProgress } from './terminal.js';
 
 async function move(direction: 'up' | 'down', options: MigrateOptions): Promise<void> {
@@ -41,7 +44,14 @@ export const migrateCommand = command({
     'history-schema': { type: 'string' },
   },
   arguments: [1, 2],
-  async run({ dir, direct, 'dry-run': dryRun, 'history-schema': historySchema }, [action, name], connection) {
+  async run(flags, [action, name], connection, project) {
+    const given = { dir: flags.dir, direct: flags.direct, historySchema: flags['history-schema'] };
+    const {
+      dir = path.join(project.folder ?? '.', 'migrations'),
+      direct,
+      historySchema,
+    } = overridden(project.migrate, given);
+    const dryRun = flags['dry-run'];
     const options = { ...connection, dir, historySchema };
     if (action === 'create' && name !== undefined && !dryRun) {
       await print(`${await createMigration(name, { dir })}\n`);

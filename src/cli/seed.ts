@@ -1,4 +1,5 @@
-import { seed } from '../migrate/index.js';
+import path from 'node:path';
+import { seed } from '../migrate/seed.js';
 import { command } from './command.js';
 import { inert, print, withProgress } from './terminal.js';
 
@@ -9,8 +10,11 @@ export const seedCommand = command({
   --dir DIR           The folder of seed files (default: seeds)`,
   flags: { dir: { type: 'string' } },
   arguments: [0, 0],
-  async run({ dir }, _, connection) {
-    const names = await withProgress(() => 'Seeding', seed({ ...connection, dir }));
+  async run({ dir }, _, connection, project) {
+    const names = await withProgress(
+      () => 'Seeding',
+      seed({ ...connection, dir: dir ?? project.seed?.dir ?? path.join(project.folder ?? '.', 'seeds') }),
+    );
     await print(names.map((name) => `Ran ${inert(name)}\n`).join('') || 'There are no seed files.\n');
   },
 });

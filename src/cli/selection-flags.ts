@@ -1,4 +1,5 @@
 import type { SelectionOptions } from '../generator/selection.js';
+import type { Project } from './project-file.js';
 
 export const SELECTION_FLAGS = {
   schema: { type: 'string', multiple: true },
@@ -13,11 +14,17 @@ export const SELECTION_HELP = `
   --table T           Read only table or view T, or SCHEMA.T; repeatable
   --exclude T         Leave T out; repeatable`;
 
-export function selectionOf(flags: {
-  schema?: string[];
-  'all-schemas'?: boolean;
-  table?: string[];
-  exclude?: string[];
-}): SelectionOptions {
-  return { schemas: flags.schema, allSchemas: flags['all-schemas'], tables: flags.table, exclude: flags.exclude };
+/** A flag that chooses schemas or tables replaces all that the project file says of those. */
+export function selectionOf(
+  flags: { schema?: string[]; 'all-schemas'?: boolean; table?: string[]; exclude?: string[] },
+  { generate: file = {} }: Project,
+): SelectionOptions {
+  const { schema, 'all-schemas': all } = flags;
+  const { schemas, allSchemas } = schema || all ? { schemas: schema, allSchemas: all } : file;
+  return {
+    schemas,
+    allSchemas,
+    tables: flags.table ?? file.tables,
+    exclude: flags.exclude ?? (flags.table ? undefined : file.exclude),
+  };
 }

@@ -5,7 +5,7 @@ import { MultipleRowsError, RecordNotFoundError, UsageError } from '../errors.js
 import { Fragment, rawText } from '../sql/fragment.js';
 import { camelCase } from '../sql/names.js';
 import { Parameters } from '../sql/parameters.js';
-import { firstWord, namesIn, statementsIn } from '../sql/statements.js';
+import { firstWord, namesIn, statementsIn, TRANSACTION_CONTROL } from '../sql/statements.js';
 import type { Column } from '../types/column.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
 import { toPgResult } from './driver/client.js';
@@ -47,9 +47,6 @@ const UNKNOWN_OUTPUT: Output = { dates: false, floats: 'maybe' };
 const QUERY_OPTIONS = ['pool', 'conn', 'signal', 'replica'];
 
 const PLAIN = new Set(['SELECT', 'INSERT', 'UPDATE', 'DELETE', 'MERGE', 'WITH', 'VALUES', 'TABLE']);
-const TRANSACTION_CONTROL = /^(?:BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|PREPARE TRANSACTION) /;
-
-const OF_SAVEPOINT = /^(?:SAVEPOINT|RELEASE|ROLLBACK (?:\w+ )?TO) /;
 
 /** Returns whether the text is just one query or write, and refuses what cannot run here. */
 function inspect(text: string, route: Route, call: string): boolean {
@@ -63,8 +60,6 @@ function inspect(text: string, route: Route, call: string): boolean {
         `${call}: ${opening.split(' ')[0]} would end the settings of SQL.withSettings. Use SQL.transaction.`,
       );
     }
-    if (route.connection?.sandbox && TRANSACTION_CONTROL.test(opening) && !OF_SAVEPOINT.test(opening))
-      throw new UsageError(`${call}: ${opening.split(' ')[0]} cannot run inside beginTest. Use SQL.transaction.`);
     if (opening.startsWith('COPY ') && namesIn(text.slice(start, end)).includes('stdin'))
       throw new UsageError(`${call} has no data for COPY FROM STDIN. Use SQL.copyFrom.`);
   }

@@ -1,7 +1,7 @@
 import { checkArity, checkOptions } from '../checks.js';
 import type { CatalogColumn, ForeignKey, Table } from './catalog.js';
 import { isOneToOne } from './relations.js';
-import { qualifiedName, readSelection, SELECTION_OPTIONS, type SelectionOptions } from './selection.js';
+import { qualifiedName, readDatabase, select, SELECTION_OPTIONS, type SelectionOptions } from './selection.js';
 
 /** Mermaid has no escapes inside quotes, so characters that it would act on become entity codes. */
 function quoted(text: string): string {
@@ -39,7 +39,7 @@ function relationship(key: ForeignKey): string {
 export async function diagram(options: SelectionOptions = {}): Promise<string> {
   checkArity(arguments, 1, 'diagram');
   checkOptions(options, SELECTION_OPTIONS, 'diagram');
-  const { tables, foreignKeys } = await readSelection(options);
+  const { tables, foreignKeys } = select(await readDatabase(options), options);
   const lines = tables.flatMap((table) => {
     const keys = foreignKeys.filter(({ from }) => from === table);
     const attributes = table.columns.map((column) => attribute(table, column, keys));

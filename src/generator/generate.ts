@@ -1,22 +1,40 @@
+import path from 'node:path';
 import { checkArity, checkOptions } from '../checks.js';
 import { UsageError } from '../errors.js';
-import type { CatalogColumn, Table } from './catalog.js';
+import type { Catalog } from './catalog.js';
+import { type ChoiceOptions, type Choices, readChoices } from './choices.js';
+import { nameClasses } from './classes.js';
+import { parseDocumentType } from './document-types.js';
 import { fieldOptions, type NumberOptions } from './fields.js';
-import { fileNamer, nameClasses, nameFields } from './naming.js';
-import { type FileChange, synchronize } from './output.js';
-import { type NamedTable, planRelations } from './relations.js';
-import { type Language, renderClass, renderIndex } from './render.js';
-import { qualifiedName, readSelection, SELECTION_OPTIONS, type SelectionOptions } from './selection.js';
+import { nameMembers } from './members.js';
+import { extendsGenerated, orphanNotes, privacyNotes } from './notes.js';
+import { type FileChange, GENERATED, inTheWay, isGenerated, readFolder, synchronize } from './output.js';
+import { columnId, type Previous, readPrevious } from './previous.js';
+import { findRelations } from './relations.js';
+import {
+  type ClassPlan,
+  type FieldPlan,
+  type ImportExtension,
+  type Language,
+  renderClass,
+  renderIndex,
+  renderStub,
+} from './render.js';
+import { readDatabase, select, SELECTION_OPTIONS, type SelectionOptions } from './selection.js';
 
-export interface GenerateOptions extends SelectionOptions, NumberOptions {
+export interface GenerateOptions extends SelectionOptions, NumberOptions, ChoiceOptions {
   /** The folder for the classes. */
   out: string;
   /** `'ts'` by default; `'js'` writes ES modules. */
   lang?: Language;
-  /** Columns to make private fields, each as `column`, `table.column` or `schema.table.column`. */
-  private?: readonly string[];
+  /** How the files import each other; `'js'` by default. */
+  importExtension?: ImportExtension;
+  /** Writes models into `generated/`, and once for each a subclass that is the user's. A folder that has them keeps them. */
+  ownClasses?: boolean;
   /** Writes nothing, and only reports the changes. */
   check?: boolean;
+  /** Hears of what may need the user's attention. */
+  onNote?: (note: string) => void;
 }
 
 export interface GenerateResult {
@@ -25,62 +43,104 @@ export interface GenerateResult {
   changes: FileChange[];
 }
 
-const CHOICES = { lang: ['ts', 'js'], bigint: ['string', 'number', 'bigint'], numeric: ['string', 'number'] };
+export const GENERATE_CHOICES = {
+  lang: ['ts', 'js'],
+  importExtension: ['js', 'ts', 'none'],
+  bigint: ['string', 'number', 'bigint'],
+  numeric: ['string', 'number'],
+};
+const OTHER_OPTIONS = ['out', 'private', 'public', 'names', 'types', 'ownClasses', 'check', 'onNote'];
 
 function validate(options: GenerateOptions): void {
-  checkOptions(options, ['out', 'private', 'check', ...Object.keys(CHOICES), ...SELECTION_OPTIONS], 'generate');
+  checkOptions(options, [...OTHER_OPTIONS, ...Object.keys(GENERATE_CHOICES), ...SELECTION_OPTIONS], 'generate');
   if (typeof options.out !== 'string' || options.out === '')
     throw new UsageError('generate needs out, the folder to write to.');
-  for (const [name, choices] of Object.entries(CHOICES)) {
-    const choice = options[name as keyof typeof CHOICES];
+  for (const [name, choices] of Object.entries(GENERATE_CHOICES)) {
+    const choice = options[name as keyof typeof GENERATE_CHOICES];
     if (choice !== undefined && !choices.includes(choice))
       throw new UsageError(`${name} must be one of: ${choices.join(', ')}.`);
   }
+  if (
+    options.lang === 'js' &&
+    ((options.importExtension ?? 'js') === 'ts' || Object.keys(options.types ?? {}).length > 0)
+  )
+    throw new UsageError("types, and an importExtension of 'ts', are for TypeScript, and lang is 'js'.");
 }
 
-function privateColumns(tables: readonly Table[], names: readonly string[]): Set<CatalogColumn> {
-  const matching = names.flatMap((name) => {
-    const found = tables.flatMap((table) =>
-      table.columns.filter((column) =>
-        ['', `${table.name}.`, `${qualifiedName(table)}.`].some((prefix) => prefix + column.name === name),
-      ),
-    );
-    if (found.length === 0) throw new UsageError(`There is no column "${name}" to make private.`);
-    return found;
+function planClasses(
+  catalog: Catalog,
+  previous: Previous,
+  choices: Choices,
+  ownClasses: boolean,
+  options: GenerateOptions,
+): ClassPlan[] {
+  const named = nameClasses(catalog.tables, previous, choices);
+  const naming = {
+    ownClasses,
+    choices,
+    relations: findRelations(catalog),
+    classes: new Map(named.map((one) => [one.table, one])),
+  };
+  const elsewhere = new Set(catalog.tables.flatMap(({ schema, name }) => (schema === 'public' ? [] : name)));
+  const folders = [path.join(options.out, ownClasses ? GENERATED : ''), options.out, '.'];
+  return named.map((one) => {
+    const { table } = one;
+    const members = nameMembers(one, naming);
+    const fields = table.columns.map((column): FieldPlan => {
+      const key = members.keys.get(column.name)!;
+      const declared = fieldOptions(table, column, key, catalog.types, options);
+      const type = choices.types.get(column);
+      if (type !== undefined && !declared.type.startsWith('json'))
+        throw new UsageError(`types: ${table.name}.${column.name} is not a JSON column.`);
+      const isPrivate = choices.privateColumns.has(columnId(table.schema, table.name, column.name));
+      return {
+        key,
+        options: declared,
+        comment: column.comment,
+        isPrivate,
+        document: type === undefined ? undefined : parseDocumentType(type, folders),
+      };
+    });
+    // Only beside a namesake, since a program with a schema for each tenant relies on the search path.
+    return { ...one, ...members, fields, namesSchema: table.schema !== 'public' || elsewhere.has(table.name) };
   });
-  return new Set(matching);
 }
 
-/** Writes a record class for each table and view, and an index that exports them all. */
+/** Writes a class for each table and view, and an index that exports them all. Names that the folder has keep their meaning. */
 export async function generate(options: GenerateOptions): Promise<GenerateResult> {
   checkArity(arguments, 1, 'generate');
   validate(options);
-  const { lang = 'ts' } = options;
-  const { tables, foreignKeys, types } = await readSelection(options);
-  const hidden = privateColumns(tables, options.private ?? []);
-  const classNames = nameClasses(tables);
-  const fileOf = fileNamer();
-  const classes = tables.map((table): NamedTable => {
-    const className = classNames.get(table)!;
-    return { table, className, file: fileOf(className), ...nameFields(table), relations: [] };
-  });
-  planRelations(new Map(classes.map((named) => [named.table, named])), foreignKeys);
+  const { out, lang = 'ts', importExtension = 'js', check = false, onNote } = options;
+  const database = await readDatabase(options);
+  const existing = await readFolder(out);
+  const previous = readPrevious(out, existing);
+  const ownClasses = options.ownClasses === true || previous.ownClasses;
+  const choices = readChoices(options, database, previous);
+  const classes = planClasses(select(database, options), previous, choices, ownClasses, options);
 
-  const sources = new Map<string, string[]>();
-  for (const named of classes) {
-    const { table } = named;
-    const keyOf = (column: CatalogColumn): string => named.keys.get(column.name)!;
-    const fields = table.columns.map((column) => ({
-      key: keyOf(column),
-      options: fieldOptions(table, column, keyOf(column), types, options),
-      comment: column.comment,
-    }));
-    const privateKeys = table.columns.filter((column) => hidden.has(column)).map(keyOf);
-    sources.set(`${named.file}.${lang}`, renderClass({ ...named, fields, privateKeys }, lang));
+  const style = { lang, importExtension, ownClasses };
+  const plans = new Map(classes.map((plan) => [plan.table, plan]));
+  const [sources, stubs] = [new Map<string, string[]>(), new Map<string, string[]>()];
+  const absent = new Set(choices.privateColumns);
+  for (const plan of classes) {
+    const file = `${plan.file}.${lang}`;
+    sources.set((ownClasses ? GENERATED : '') + file, renderClass(plan, plans, style));
+    for (const { name } of plan.table.columns) absent.delete(columnId(plan.table.schema, plan.table.name, name));
+    if (!ownClasses) continue;
+    stubs.set(file, renderStub(plan, style));
+    const lines = existing.get(file);
+    if (lines && !existing.has(GENERATED + file) && !isGenerated(file, lines) && !extendsGenerated(file, lines))
+      throw inTheWay(out, file);
   }
-  sources.set(`index.${lang}`, renderIndex(classes));
-  return {
-    classes: classes.map(({ className }) => className),
-    changes: await synchronize(options.out, sources, options.check === true),
-  };
+  sources.set(`index.${lang}`, renderIndex(classes, [...absent], style));
+  const changes = await synchronize(out, existing, sources, stubs, check);
+
+  const notes = [
+    ...classes.flatMap((plan) => privacyNotes(plan, choices, ownClasses)),
+    ...orphanNotes(out, existing, sources),
+  ];
+  if (ownClasses && !previous.ownClasses && previous.classes.size > 0 && !check)
+    notes.push(`The classes in ${out} keep their names and files. They are now yours to edit, and extend SQL.Model.`);
+  for (const note of notes) onNote?.(note);
+  return { classes: classes.map(({ className }) => className), changes };
 }

@@ -1,8 +1,7 @@
 // Turns database names into identifiers. Programs depend on the results, so the rules do not change.
 import pluralize from 'pluralize';
-import { isReservedKey } from '../record/table/members.js';
+import { UsageError } from '../errors.js';
 import { snakeCase } from '../sql/names.js';
-import type { Table } from './catalog.js';
 
 export function wordsOf(name: string): string[] {
   return snakeCase(name).match(/[\p{ID_Start}\p{Nd}\p{Mn}\p{Mc}]+/gu) ?? [];
@@ -31,73 +30,78 @@ export function plural(words: readonly string[]): string[] {
   return inflect(words, (word) => pluralize.plural(word));
 }
 
+/** Whether a word or phrase comes twice in a row, as in `artistArtist`. */
+export function stutters(words: readonly string[]): boolean {
+  return /(?:^| )(\S+(?: \S+)*) \1(?: |$)/.test(words.map((word) => singular([word])[0]).join(' '));
+}
+
+export function pascal(words: readonly string[]): string {
+  return capitalize(camel(words, 'table'));
+}
+
 /** Hands out each name once. */
 export class Names {
   private readonly taken = new Set<string>();
 
   /** @param fold Names that it maps to the same text count as one. */
   constructor(
-    private readonly isReserved: (name: string) => boolean,
+    readonly isReserved: (name: string) => boolean,
     private readonly fold = (name: string): string => name,
   ) {}
 
+  isFree(name: string): boolean {
+    return !this.taken.has(this.fold(name)) && !this.isReserved(name);
+  }
+
+  /** Keeps a name from being handed out. */
+  hold(name: string): void {
+    this.taken.add(this.fold(name));
+  }
+
   /** The first free candidate, else the last one with a number. */
   claim(...candidates: string[]): string {
-    const isFree = (name: string): boolean => !this.taken.has(this.fold(name)) && !this.isReserved(name);
-    let name = candidates.find(isFree);
-    for (let n = 2; name === undefined; n++) name = [`${candidates.at(-1)}${n}`].find(isFree);
-    this.taken.add(this.fold(name));
+    let name = candidates.find((candidate) => this.isFree(candidate));
+    for (let n = 2; name === undefined; n++)
+      name = [`${candidates.at(-1)}${n}`].find((numbered) => this.isFree(numbered));
+    this.hold(name);
     return name;
+  }
+
+  /**
+   * Takes the names that are settled: those that the user chose, then those that things had before.
+   * @param retired All the names from before, so that one whose thing is gone goes to no other.
+   */
+  settle<T extends Nameable>(things: readonly T[], retired: readonly string[]): Map<T, string> {
+    const settled = new Map<T, string>();
+    const owners = new Map<string, T>();
+    for (const thing of things) {
+      const name = thing.chosen ?? thing.before;
+      if (name === undefined) continue;
+      if (thing.chosen !== undefined && (!/^\p{ID_Start}\p{ID_Continue}*$/u.test(name) || this.isReserved(name)))
+        throw new UsageError(`names: ${JSON.stringify(name)} cannot be the name of ${thing.label}.`);
+      const other = owners.get(this.fold(name));
+      if (other)
+        throw new UsageError(
+          `names: ${name} would be both ${other.label} and ${thing.label}. Give each a name of its own.`,
+        );
+      owners.set(this.fold(name), thing);
+      settled.set(thing, name);
+    }
+    for (const name of [...settled.values(), ...retired]) this.hold(name);
+    return settled;
   }
 }
 
+export interface Nameable {
+  /** What it is, for a message. */
+  readonly label: string;
+  /** Its name in `names`. */
+  readonly chosen: string | undefined;
+  /** Its name in the folder. */
+  readonly before: string | undefined;
+}
+
 /** Stable: those that pass the test come first. */
-function preferring<T>(items: readonly T[], test: (item: T) => boolean): T[] {
+export function preferring<T>(items: readonly T[], test: (item: T) => boolean): T[] {
   return [...items.filter(test), ...items.filter((item) => !test(item))];
-}
-
-/** Singular PascalCase. Namesakes outside `public` get their schema in front, and `users` beside `user` stays plural. */
-export function nameClasses(tables: readonly Table[]): Map<Table, string> {
-  const pascal = (words: string[]): string => capitalize(camel(words, 'table'));
-  const plain = (table: Table): string => pascal(singular(wordsOf(table.name)));
-  const schemasByName = new Map<string, Set<string>>();
-  for (const table of tables)
-    schemasByName.set(plain(table), (schemasByName.get(plain(table)) ?? new Set<string>()).add(table.schema));
-
-  const names = new Names(
-    (name) => name === 'SQL' || name === 'Object',
-    (name) => name.toLowerCase(),
-  );
-  const isQualified = (table: Table): boolean => table.schema !== 'public' && schemasByName.get(plain(table))!.size > 1;
-  const lowerCaseFirst = preferring(tables, ({ name }) => name === name.toLowerCase());
-  const singularFirst = preferring(lowerCaseFirst, (table) => plain(table) === pascal(wordsOf(table.name)));
-  const entries = preferring(singularFirst, (table) => !isQualified(table)).map((table): [Table, string] => {
-    const words = [...(isQualified(table) ? wordsOf(table.schema) : []), ...wordsOf(table.name)];
-    return [table, names.claim(pascal(singular(words)), pascal(words))];
-  });
-  return new Map(entries);
-}
-
-/** Kebab-case, and distinct even on a file system that ignores case. */
-export function fileNamer(): (className: string) => string {
-  const names = new Names((name) => /^(?:index|con|prn|aux|nul|com\d|lpt\d)$/.test(name));
-  return (className) => {
-    const name = wordsOf(className).join('-');
-    return names.claim(name, `${name}-record`);
-  };
-}
-
-/** The field key of each column, and the names that are left for relations. */
-export function nameFields(table: Table): { keys: Map<string, string>; members: Names } {
-  const members = new Names(isReservedKey);
-  const keyOf = (column: string): string => camel(wordsOf(column));
-  const columns = preferring(
-    table.columns,
-    ({ name }) => snakeCase(keyOf(name)) === name && !isReservedKey(keyOf(name)),
-  );
-  const entries = columns.map(({ name }): [string, string] => [
-    name,
-    members.claim(isReservedKey(keyOf(name)) ? `${keyOf(name)}Value` : keyOf(name)),
-  ]);
-  return { keys: new Map(entries), members };
 }

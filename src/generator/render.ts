@@ -1,12 +1,36 @@
 // Writes the source of record classes.
 import type { FieldOptions } from '../record/table/field.js';
-import type { NamedTable, RelationPlan } from './relations.js';
+import type { Table } from './catalog.js';
+import type { NamedClass } from './classes.js';
+import type { Members } from './members.js';
+import { Names } from './naming.js';
+import { GENERATED } from './output.js';
+import { STILL_PRIVATE } from './previous.js';
+import { columnsOf, toPrimary } from './relations.js';
 
 export type Language = 'ts' | 'js';
 
-export interface ClassPlan extends NamedTable {
-  readonly fields: readonly { key: string; options: FieldOptions; comment: string | null }[];
-  readonly privateKeys: readonly string[];
+export type ImportExtension = 'js' | 'ts' | 'none';
+
+export interface Style {
+  readonly lang: Language;
+  readonly importExtension: ImportExtension;
+  readonly ownClasses: boolean;
+}
+
+export interface FieldPlan {
+  readonly key: string;
+  readonly options: FieldOptions;
+  readonly comment: string | null;
+  readonly isPrivate: boolean;
+  /** Of a JSON field: its type, and the module of the name that this starts with. */
+  readonly document: { readonly type: string; readonly from: string | undefined } | undefined;
+}
+
+export interface ClassPlan extends NamedClass, Members {
+  readonly fields: readonly FieldPlan[];
+  /** It says which schema its table is in, and does not follow the search path. */
+  readonly namesSchema: boolean;
 }
 
 const WIDTH = 120;
@@ -48,58 +72,103 @@ function braces(start: string, entries: string[], end: string): string[] {
   return line.length <= WIDTH ? [line] : [`    ${start}{`, ...entries.map((entry) => `      ${entry},`), `    }${end}`];
 }
 
-function renderField({ key, options: { type, ...rest }, comment }: ClassPlan['fields'][number]): string[] {
+/** The imports of one file, each under a name that is free there. */
+class Imports {
+  private readonly names: Names;
+  private readonly taken = new Map<string, { local: string; line: string }>();
+
+  constructor(own: string) {
+    this.names = new Names((name) => name === own || name === 'SQL');
+  }
+
+  use(name: string, from: string, keyword = 'import'): string {
+    const key = `${from}\0${name}`;
+    if (!this.taken.has(key)) {
+      const local = this.names.claim(name);
+      this.taken.set(key, {
+        local,
+        line: `${keyword} { ${local === name ? name : `${name} as ${local}`} } from ${quote(from)};`,
+      });
+    }
+    return this.taken.get(key)!.local;
+  }
+
+  lines(): string[] {
+    const fileOf = (key: string): string => key.replace(/(?:\.[jt]s)?\0/, '\0');
+    return [...this.taken].sort(([a], [b]) => (fileOf(a) < fileOf(b) ? -1 : 1)).map(([, { line }]) => line);
+  }
+}
+
+function specifier(folder: string, file: string, { importExtension }: Style): string {
+  return `${folder}${file}${importExtension === 'none' ? '' : `.${importExtension}`}`;
+}
+
+function renderField({ key, options: { type, ...rest }, comment, document }: FieldPlan, imports: Imports): string[] {
   const entries = Object.entries(rest).flatMap(([name, value]) =>
     value === undefined ? [] : `${name}: ${literal(value)}`,
   );
-  return [...docComment(comment, '    '), ...braces(`${key}: `, [`type: SQL.type.${type}`, ...entries], ',')];
+  const { from, type: written } = document ?? {};
+  const shape =
+    from === undefined
+      ? written
+      : written!.replace(/^[\p{ID_Continue}$]+/u, (name) => imports.use(name, from, 'import type'));
+  const cast = shape === undefined ? '' : ` as SQL.Json<${shape}>`;
+  return [...docComment(comment, '    '), ...braces(`${key}: `, [`type: SQL.type.${type}${cast}`, ...entries], ',')];
 }
 
-function renderRelation(relation: RelationPlan): string[] {
-  const start = `${relation.key}: SQL.${relation.kind}(() => ${relation.target.className}, `;
-  if (relation.kind === 'manyToMany') {
-    const { through, from, to } = relation;
-    return braces(start, [`through: () => ${through.className}`, `from: ${keyList(from)}`, `to: ${keyList(to)}`], '),');
-  }
-  const { foreignKey, references } = relation;
-  return [`    ${start}${keyList(foreignKey)}${references ? `, ${keyList(references)}` : ''}),`];
-}
-
-function importLine(keyword: 'import' | 'export', { className, file }: NamedTable): string {
-  return `${keyword} { ${className} } from './${file}.js';`;
-}
-
-function byFile(a: NamedTable, b: NamedTable): number {
-  return a.file < b.file ? -1 : 1;
-}
-
-export function renderClass(plan: ClassPlan, language: Language): string[] {
-  const { table, className, relations, privateKeys } = plan;
-  const typed = language === 'ts';
-  const asConst = typed ? ' as const' : '';
-  const others = new Set(
-    relations.flatMap((relation) => [relation.target, 'through' in relation ? relation.through : []].flat()),
+function renderRelation(
+  { name, relation }: Members['relations'][number],
+  plans: ReadonlyMap<Table, ClassPlan>,
+  classOf: (table: Table) => string,
+): string[] {
+  const { key } = relation;
+  const keysOf = (table: Table, columns: string[]): string =>
+    keyList(columns.map((column) => plans.get(table)!.keys.get(column)!));
+  const start = `${name}: SQL.${relation.kind}(() => ${classOf(relation.target)}, `;
+  const foreignKey = keysOf(key.from, columnsOf(key));
+  if (relation.kind !== 'manyToMany')
+    return [`    ${start}${foreignKey}${toPrimary(key) ? '' : `, ${keysOf(key.to, key.references)}`}),`];
+  return braces(
+    start,
+    [`through: () => ${classOf(key.from)}`, `from: ${keysOf(key.from, columnsOf(relation.near))}`, `to: ${foreignKey}`],
+    '),',
   );
-  const imports = [...others].filter((other) => other.table !== table).sort(byFile);
+}
+
+export function renderClass(plan: ClassPlan, plans: ReadonlyMap<Table, ClassPlan>, style: Style): string[] {
+  const { table } = plan;
+  const { ownClasses } = style;
+  const typed = style.lang === 'ts';
+  const asConst = typed ? ' as const' : '';
+  const className = ownClasses ? `${plan.className}Record` : plan.className;
+  const imports = new Imports(className);
+  function classOf(other: Table): string {
+    const { className: name, file } = plans.get(other)!;
+    return other === table && !ownClasses ? name : imports.use(name, specifier(ownClasses ? '../' : './', file, style));
+  }
+  const relations = plan.relations.flatMap((relation) => renderRelation(relation, plans, classOf));
+  const fields = plan.fields.flatMap((field) => renderField(field, imports));
+  const hidden = plan.fields.flatMap(({ key, isPrivate }) => (isPrivate ? key : []));
+  const known = typed && ownClasses ? ` as SQL.PrivateFields<${hidden.map(quote).join(' | ')}>` : '';
   const when = (condition: unknown, ...lines: string[]): string[] => (condition ? lines : []);
   return [
     "import SQL from 'pgrecord';",
-    ...imports.map((other) => importLine('import', other)),
+    ...imports.lines(),
     '',
     ...docComment(table.comment, ''),
-    `export class ${className} extends SQL.Record {`,
-    ...when(table.schema !== 'public', `  static schema = ${quote(table.schema)};`),
+    `export class ${className} extends SQL.${ownClasses ? 'Model' : 'Record'} {`,
+    ...when(plan.namesSchema, `  static schema = ${quote(table.schema)};`),
     `  static table = ${quote(table.name)};`,
     ...when(table.isView, '  static readOnly = true;'),
     '  static fields = {',
-    ...plan.fields.flatMap(renderField),
+    ...fields,
     `  }${asConst};`,
     ...when(
       table.key.length > 1,
       `  static primaryKeyFields = ${literal(table.key.map((name) => plan.keys.get(name)))}${asConst};`,
     ),
-    ...when(privateKeys.length, `  static privateFields = ${literal(privateKeys)};`),
-    ...when(relations.length, '  static relations = {', ...relations.flatMap(renderRelation), '  };'),
+    ...when(hidden.length, `  static privateFields = ${literal(hidden)}${known};`),
+    ...when(relations.length, '  static relations = {', ...relations, '  };'),
     ...when(
       typed && !table.isView,
       '',
@@ -112,6 +181,20 @@ export function renderClass(plan: ClassPlan, language: Language): string[] {
   ];
 }
 
-export function renderIndex(classes: readonly NamedTable[]): string[] {
-  return classes.toSorted(byFile).map((named) => importLine('export', named));
+/** The user's class, as it starts out. */
+export function renderStub({ className, file }: NamedClass, style: Style): string[] {
+  return [
+    `import { ${className}Record } from '${specifier(`./${GENERATED}`, file, style)}';`,
+    '',
+    `export class ${className} extends ${className}Record {}`,
+  ];
+}
+
+/** @param absent The private columns that no class has now. */
+export function renderIndex(classes: readonly NamedClass[], absent: readonly string[], style: Style): string[] {
+  const sorted = classes.toSorted((a, b) => (a.file < b.file ? -1 : 1));
+  return [
+    ...sorted.map(({ className, file }) => `export { ${className} } from '${specifier('./', file, style)}';`),
+    ...absent.toSorted().map((id) => STILL_PRIVATE + id),
+  ];
 }

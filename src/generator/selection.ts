@@ -18,9 +18,12 @@ export function qualifiedName({ schema, name }: Table): string {
   return `${schema}.${name}`;
 }
 
+export function readDatabase(options: ToolOptions): Promise<Catalog> {
+  return withToolPool(options, (pool) => readCatalog(pool, options.signal));
+}
+
 /** The part of the database that the options choose. A name that matches nothing is an error. */
-export async function readSelection(options: SelectionOptions): Promise<Catalog> {
-  const catalog = await withToolPool(options, (pool) => readCatalog(pool, options.signal));
+export function select(catalog: Catalog, options: SelectionOptions): Catalog {
   const schemas = options.allSchemas ? catalog.schemas : (options.schemas ?? ['public']);
   const unknown = options.schemas?.find((schema) => !catalog.schemas.includes(schema));
   if (unknown !== undefined) throw new UsageError(`There is no schema "${unknown}".`);

@@ -16,6 +16,8 @@ export interface Included {
   readonly foundBy: Snapshot;
   /** How it was loaded; undefined if it was assigned. */
   readonly include: PlannedInclude | undefined;
+  /** The application assigned it, and like any edit that outlasts a rollback. */
+  readonly isEdit: boolean;
 }
 
 export function includedIn(record: Values): ReadonlyMap<string, Included> | undefined {
@@ -37,6 +39,7 @@ function remember(record: Values, key: string, join: Join, include?: PlannedIncl
     items: isList(value) ? value.slice() : undefined,
     foundBy: storedKey(record, join),
     include,
+    isEdit: !include,
   });
 }
 
@@ -82,7 +85,7 @@ class IncludedUndo implements Undo<object> {
       const [now, shown] = [state.get(key), relatedOf(tableOf(record.constructor), record, key)];
       if (before) state.set(key, before);
       else state.delete(key);
-      if (shown !== undefined && !(now?.include && shown === now.value)) continue;
+      if (shown !== undefined && (!now || now.isEdit || shown !== now.value)) continue;
       if (before) show(record, key, before.value);
       else delete record[key];
     }
@@ -118,6 +121,12 @@ export function acceptParent(
   logIncluded(record, key, undoLog);
   if (isStored) remember(record, key, table.relation(key)!);
   else drop(table, record, key);
+}
+
+/** For a parent that pgrecord assigned itself. */
+export function disown(record: Values, key: string): void {
+  const included = stateOf(record).get(key);
+  if (included) stateOf(record).set(key, { ...included, isEdit: false });
 }
 
 export function dropUntrue(table: Table, record: Values, undoLog: UndoLog | undefined): void {

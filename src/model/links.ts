@@ -4,10 +4,9 @@ import { fieldsOf } from '../connection/driver/rows.js';
 import type { Db } from '../connection/session/pool.js';
 import { resolve } from '../connection/session/route.js';
 import { execute } from '../connection/statement/execute.js';
-import { transact } from '../connection/transaction/transaction.js';
-import { isServerError, StaleRecordError } from '../errors.js';
+import { StaleRecordError, UniqueViolationError, UsageError } from '../errors.js';
 import { rowsExist } from '../record/read/count.js';
-import { KEY_POSITION, keyList, keyTest } from '../record/table/keys.js';
+import { KEY_POSITION, keyList } from '../record/table/keys.js';
 import type { Join, Table } from '../record/table/table.js';
 import { deleteWhere } from '../record/write/by-condition.js';
 import { insertMany } from '../record/write/insert-many.js';
@@ -17,15 +16,23 @@ import { bindFor, comparable } from '../where/operands.js';
 
 type Key = readonly string[];
 
-/** No privilege to lock the rows; a relation, such as a view with groups, whose rows cannot be locked. */
-const CANNOT_LOCK = ['42501', '42809', '0A000'];
+const LOCKS_PER_TABLE = 1024;
+
+/**
+ * Makes the other writes of this owner's rows in `written` wait until the transaction ends. A lock on the owner's row
+ * would need the privilege to update it, and meet triggers that do. Owners share a fixed number of locks, so that a
+ * large import cannot fill the server's table of them.
+ */
+export async function lockOwner(written: Table, owner: Key, conn: Db): Promise<void> {
+  const text = `SELECT pg_advisory_xact_lock($1::regclass::oid::int, hashtext($2) & ${LOCKS_PER_TABLE - 1})`;
+  await execute(resolve(conn), { text, values: [written.sql, JSON.stringify(owner)], table: written });
+}
 
 /** The links of one owner. */
 export class Links {
   private readonly link: NonNullable<Join['link']>;
 
   constructor(
-    private readonly table: Table,
     private readonly join: Join,
     private readonly owner: Key,
     private readonly conn: Db,
@@ -33,32 +40,17 @@ export class Links {
     this.link = join.link!;
   }
 
-  /**
-   * Makes the other calls for this owner wait. A row lock takes no room in the server's lock table, however many one
-   * transaction holds, so an advisory lock is only for those who may not update the owner.
-   */
-  async lock(): Promise<void> {
-    const { table, owner, conn } = this;
-    const lockRow = {
-      text: `SELECT FROM ${table.sql} WHERE ${keyTest(table, 1)} FOR NO KEY UPDATE`,
-      values: owner,
-      table,
-    };
-    try {
-      if ((await transact(resolve(conn), () => execute(resolve(conn), lockRow), {})).rowCount) return;
-    } catch (error) {
-      if (!isServerError(error) || !CANNOT_LOCK.includes(error.code!)) throw error;
-    }
-    const text = 'SELECT pg_advisory_xact_lock(hashtextextended($1, 0))';
-    await execute(resolve(conn), { text, values: [JSON.stringify(['pgrecord', table.sql, owner])] });
-  }
-
   async add(keys: readonly Key[]): Promise<void> {
-    const { through } = this.link;
-    const rows = await this.missing(keys);
-    if ((await insertMany(through, this.conn, rows, { onConflict: 'ignore', returns: [] })) === rows.length) return;
-    // Either the other side has just made the same link, or something stands in the way, which this will name.
-    await insertMany(through, this.conn, await this.missing(keys), { returns: [] });
+    for (let rows = await this.missing(keys); ;) {
+      try {
+        return void (await insertMany(this.link.through, this.conn, rows, { returns: [] }));
+      } catch (error) {
+        // A write from the other side of the relation may just have made one of these links.
+        const left = error instanceof UniqueViolationError ? await this.missing(keys) : rows;
+        if (left.length >= rows.length) throw error;
+        rows = left;
+      }
+    }
   }
 
   /** @param others Removes all but these. */
@@ -80,6 +72,13 @@ export class Links {
   private async missing(keys: readonly Key[]): Promise<PlainObject[]> {
     if (keys.length === 0) return [];
     const { through, toOwner, toTarget } = this.link;
+    toTarget.forEach((field, i) => {
+      const own = this.owner[toOwner.indexOf(field)];
+      if (own !== undefined && keys.some((key) => !field.holds(field.decode(key[i]), own)))
+        throw new UsageError(
+          `${this.join.label}: both keys of a link are stored in ${field.label}, and they differ in it.`,
+        );
+    });
     const scope = through.scope(new Parameters());
     const { from, columns, matches } = this.listOf(keys, scope);
     const linked = `SELECT FROM ${through.sql} WHERE ${this.ofOwner(scope)} AND ${matches}`;

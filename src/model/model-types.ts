@@ -21,6 +21,7 @@ import type {
   Relations,
   TargetOf,
   WhereWith,
+  WhileGeneric,
 } from '../record/query-types.js';
 import type { RecordQuery } from '../record/record-query.js';
 import type { PropertyKeys } from '../record/row/data.js';
@@ -55,9 +56,7 @@ export type NewValues<C extends RecordClass, Given = never> = Flat<
   >
 >;
 
-export type CreateArguments<Values> = object extends Values
-  ? [values?: Values, options?: CallOptions]
-  : [values: Values, options?: CallOptions];
+export type CreateArguments<Values> = [values: Values, options?: CallOptions];
 
 export type InHand<C extends RecordClass> = Instance<C> | readonly Instance<C>[] | null;
 export type IncludeArguments<C extends RecordClass, Given, I> = [
@@ -111,12 +110,6 @@ type IsWritable<T, K extends keyof T> =
     : false;
 type IsSettable<T, K extends keyof T> = [T[K]] extends [Stateful | Stateful[] | null] ? false : IsWritable<T, K>;
 
-/**
- * The properties of a model that are neither methods, relations nor read-only. Inside a method, where `this` is not
- * known yet, the compiler takes the second part for any key; elsewhere that part is empty.
- */
+/** The properties of a model that are neither methods, relations nor read-only. Inside a method, any key. */
 export type SettableKey<T> = keyof T &
-  (
-    | { [K in PropertyKeys<T>]: IsSettable<T, K> extends true ? K : never }[PropertyKeys<T>]
-    | { any: keyof T }[[T] extends [unknown] ? never : 'any']
-  );
+  ({ [K in PropertyKeys<T>]: IsSettable<T, K> extends true ? K : never }[PropertyKeys<T>] | WhileGeneric<T, keyof T>);

@@ -1,9 +1,8 @@
 import { checkArity } from '../checks.js';
 import { splitDb } from '../connection/session/arguments.js';
-import type { Db } from '../connection/session/pool.js';
 import type { CallOptions, ReadOptions } from '../connection/statement/statement.js';
 import type { Instance } from '../record/field-types.js';
-import type { Arguments, Include, RelationKey } from '../record/query-types.js';
+import type { Arguments, FormOf, Include, RelationKey } from '../record/query-types.js';
 import { Record } from '../record/record.js';
 import type { Stateful, Values } from '../record/row/state.js';
 import { checkWritable, toValues } from '../record/row/values.js';
@@ -34,9 +33,9 @@ export class Model extends Record {
   static [BEHAVIOUR] = behaviourOf;
 
   /** Constructs a record, calls its `save` and returns it. */
-  static async create<C extends RecordClass, const First = unknown>(
+  static async create<C extends RecordClass, const Count = unknown, Connect = undefined>(
     this: C,
-    ...args: Arguments<First, CreateArguments<NewValues<C>>>
+    ...args: Arguments<Count, Connect, CreateArguments<NewValues<C>>>
   ): Promise<Instance<C>> {
     const [db, values = {}, options] = splitDb<[unknown?, CallOptions?]>(args, 2, 'create');
     return (await createRecord(tableOf(this), db, values, options)) as Instance<C>;
@@ -49,20 +48,23 @@ export class Model extends Record {
     const I extends Include<C>,
     GivenAfterDb extends InHand<C>,
     const IAfterDb extends Include<C>,
-    const First = unknown,
+    const Count = unknown,
+    Connect = undefined,
   >(
     this: C,
-    ...args: Arguments<First, IncludeArguments<C, Given, I>, IncludeArguments<C, GivenAfterDb, IAfterDb>>
-  ): Promise<[First] extends [Db] ? WithIncluded<C, GivenAfterDb, IAfterDb> : WithIncluded<C, Given, I>> {
+    ...args: Arguments<Count, Connect, IncludeArguments<C, Given, I>, IncludeArguments<C, GivenAfterDb, IAfterDb>>
+  ): Promise<
+    FormOf<Count, Connect> extends 'db' ? WithIncluded<C, GivenAfterDb, IAfterDb> : WithIncluded<C, Given, I>
+  > {
     const [db, records, include, options] = splitDb<[unknown, unknown, ReadOptions?]>(args, 3, 'include');
     await includeFor(tableOf(this), db, records, include, options);
     return records as never;
   }
 
   /** Reads and writes one relation of the record. */
-  static related<C extends RecordClass, const K extends RelationKey<C>, const First = unknown>(
+  static related<C extends RecordClass, const K extends RelationKey<C>, const Count = unknown, Connect = undefined>(
     this: C,
-    ...args: Arguments<First, [record: Instance<C>, relation: K]>
+    ...args: Arguments<Count, Connect, [record: Instance<C>, relation: K]>
   ): RelatedBy<C, K> {
     const [db, record, key] = splitDb<[unknown, unknown]>(args, 2, 'related');
     return new RelatedRows(tableOf(this), db, record, key) as never;

@@ -17,8 +17,8 @@ import { Predicate } from '../where/nodes.js';
 import { comparable } from '../where/operands.js';
 import { foreignKeyTo, referenceTo } from './assignments.js';
 import { dbOf, reloadFrom } from './include.js';
-import { includedIn } from './included.js';
-import { Links } from './links.js';
+import { disown, includedIn } from './included.js';
+import { Links, lockOwner } from './links.js';
 
 export async function createRecord(
   { recordClass }: Table,
@@ -96,7 +96,9 @@ export class RelatedRows {
     if (!includedIn(record)?.size) return await createRecord(target, db, given, options);
     return await transact(
       resolve(db),
-      async () => {
+      async (conn) => {
+        // So that the last of several to reload has seen the others.
+        await lockOwner(target, owner, conn);
         const created = await createRecord(target, db, given, options);
         await reloadFrom(target, record, resolve(db), run);
         return created;
@@ -133,6 +135,7 @@ export class RelatedRows {
       else delete record[key];
       throw error;
     }
+    disown(record, key);
     return parent;
   }
 
@@ -153,8 +156,8 @@ export class RelatedRows {
     return transact(
       resolve(db),
       async (conn) => {
-        const links = new Links(this.#table, join, owner, conn);
-        await links.lock();
+        const links = new Links(join, owner, conn);
+        await lockOwner(join.link!.through, owner, conn);
         const result = await work(links);
         await reloadFrom(join.link!.through, this.#record, resolve(db), {});
         return result;

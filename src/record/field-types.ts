@@ -62,11 +62,12 @@ export type InputOf<F> = F extends { array: true } ? Nested<ElementInput<F>> : E
 export type FieldKey<C extends RecordClass> = keyof C['fields'] & string;
 
 /** The keys in a static list, if it was declared `as const`. */
-type Listed<C, List extends string> = C extends { [K in List]: readonly (infer Key)[] }
-  ? string extends Key
-    ? never
-    : Key
-  : never;
+type Listed<C, List extends string> = C extends { [K in List]: readonly (infer Key)[] } ? Literal<Key> : never;
+type Literal<Key> = Key extends unknown ? (string extends Key ? never : Key) : never;
+
+/** A `privateFields` whose keys the types know, and to which a subclass can still add. */
+export type PrivateFields<Key extends string> = readonly (Key | (string & {}))[];
+
 type KeysWhere<C extends RecordClass, Test> = {
   [K in FieldKey<C>]: C['fields'][K] extends Test ? K : never;
 }[FieldKey<C>];

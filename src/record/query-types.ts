@@ -34,19 +34,41 @@ import type { PropertyKeys } from './row/data.js';
 import type { RecordClass, Relation } from './table/table.js';
 
 /** The arguments of a call, with or without a pool or client before them. */
-export type WithDb<Args extends unknown[]> = readonly [db: Db, ...args: Args] | readonly [...args: Args];
+export type WithDb<Args extends unknown[], AfterDb extends unknown[] = Args> =
+  readonly [db: Db, ...args: AfterDb] | readonly [...args: Args];
+
+/** What is inferred of a call: how many arguments it has, and the `connect` of the first, if that has one. */
+type Call<Count, Connect> = { readonly length: Count; readonly 0?: { readonly connect: Connect } };
 
 /**
- * As `WithDb`, but `First` is inferred and picks one of the two forms, so that the compiler points at a wrong key or
- * value and not at the whole list. The first branch is never taken: it makes the arguments `const`, as `First` is.
+ * As `WithDb`, but only the form that the call has, so that the compiler points at a wrong key or value and not at
+ * the whole list. The first branch is never taken. It is there to be inferred, and keeps the arguments `const`.
  */
-export type Arguments<First, Args extends unknown[], AfterDb extends unknown[] = Args> = [First, 0] extends [never, 1]
-  ? First & [never, never, never, never, never]
-  : (unknown extends First ? never : [First] extends [never] ? never : unknown) extends never
-    ? readonly [db: Db, ...args: AfterDb] | readonly [...args: Args]
-    : [First] extends [Db]
-      ? readonly [db: First, ...args: AfterDb]
-      : readonly [...args: Args];
+export type Arguments<Count, Connect, Args extends unknown[], AfterDb extends unknown[] = Args> = [Count, 0] extends [
+  never,
+  1,
+]
+  ? NoInfer<Count> & Call<Count, Connect> & readonly never[]
+  : FormOf<Count, Connect> extends 'db'
+    ? readonly [db: Db, ...args: AfterDb]
+    : FormOf<Count, Connect> extends 'plain'
+      ? readonly [...args: Args]
+      : WithDb<Args, AfterDb>;
+
+export type FormOf<Count, Connect> = [Count] extends [never]
+  ? 'either'
+  : [Count] extends [0] | [1] | [2] | [3] | [4]
+    ? unknown extends Connect
+      ? 'either'
+      : [Connect] extends [never]
+        ? 'plain'
+        : [Connect] extends [(...args: never) => unknown]
+          ? 'db'
+          : 'plain'
+    : 'either';
+
+/** Nothing once `T` is known. Until then, as in a generic function, the compiler takes it for `Fallback`. */
+export type WhileGeneric<T, Fallback> = { fallback: Fallback }[[T] extends [unknown] ? never : 'fallback'];
 
 type OneOrMany<T> = T | readonly T[];
 export type Returns<C extends RecordClass, More = never> =
@@ -97,10 +119,7 @@ export type WhereWith<C extends RecordClass, O, Keys> = [Keys] extends [never]
   ? Where<C>
   : Where<Declaring<C, ComputedIn<O>, NoInfer<Keys>>>;
 
-/** The first part is an index, not a conditional, so that a `Where<C>` fits whatever `O` turns out to be. */
-export type WhereOfQuery<C extends RecordClass, O> =
-  | { plain: Where<C> }[O extends { computed: object } ? never : 'plain']
-  | (O extends { computed: infer Given extends object } ? Where<WithComputed<C, Given>> : never);
+export type WhereOfQuery<C extends RecordClass, O> = Where<WithComputed<C, ComputedIn<O>>> | WhileGeneric<O, Where<C>>;
 
 export type Include<C extends RecordClass> = {
   [K in RelationKey<C>]?: boolean | IncludeOptions<TargetOf<C, K>> | ComputingInclude<TargetOf<C, K>>;
@@ -176,11 +195,13 @@ export interface WriteOptions<C extends RecordClass> extends CallOptions {
 export type Written<C extends RecordClass, O, Default> =
   | { plain: Default }[O extends { returns: NonNullable<unknown> } ? never : 'plain']
   | (O extends { returns?: infer Keys }
-      ? Keys extends readonly never[]
-        ? number
-        : Keys extends NonNullable<unknown>
-          ? Result<C, { returns: Keys }>[]
-          : never
+      ? string extends Keys
+        ? never
+        : Keys extends readonly never[]
+          ? number
+          : Keys extends NonNullable<unknown>
+            ? Result<C, { returns: Keys }>[]
+            : never
       : never);
 
 export interface InsertOptions<C extends RecordClass> extends WriteOptions<C> {
@@ -203,7 +224,9 @@ export type Exact<C extends RecordClass, Given, Allowed> = {
         ? ExactKeys<Given[K], keyof Tests<C>>
         : K extends keyof Allowed
           ? unknown
-          : NoSuchKey<K>;
+          : undefined extends Given[K]
+            ? unknown
+            : NoSuchKey<K>;
 };
 type ExactKeys<Given, Allowed> = Given extends readonly unknown[] | { readonly [Symbol.toStringTag]: string }
   ? unknown

@@ -85,10 +85,11 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends LookupOptions<C, Keys> = NoOptions,
     Keys extends string = never,
-    const First = unknown,
+    const Count = unknown,
+    Connect = undefined,
   >(
     this: C,
-    ...args: Arguments<First, [key: PrimaryKey<C>, options?: Checked<C, O, LookupOptions<C>, Keys>]>
+    ...args: Arguments<Count, Connect, [key: PrimaryKey<C>, options?: Checked<C, O, LookupOptions<C>, Keys>]>
   ): Promise<Result<C, O> | null> {
     return findSingle(this, args, 'findByPk', byKey, orNull);
   }
@@ -98,10 +99,11 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends LookupOptions<C, Keys> = NoOptions,
     Keys extends string = never,
-    const First = unknown,
+    const Count = unknown,
+    Connect = undefined,
   >(
     this: C,
-    ...args: Arguments<First, [key: PrimaryKey<C>, options?: Checked<C, O, LookupOptions<C>, Keys>]>
+    ...args: Arguments<Count, Connect, [key: PrimaryKey<C>, options?: Checked<C, O, LookupOptions<C>, Keys>]>
   ): Promise<Result<C, O>> {
     return findSingle(this, args, 'findByPkOrThrow', byKey, orThrow);
   }
@@ -111,10 +113,11 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends FindOneOptions<C, Keys> = NoOptions,
     Keys extends string = never,
-    const First = unknown,
+    const Count = unknown,
+    Connect = undefined,
   >(
     this: C,
-    ...args: Arguments<First, [where: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOneOptions<C>, Keys>]>
+    ...args: Arguments<Count, Connect, [where: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOneOptions<C>, Keys>]>
   ): Promise<Result<C, O> | null> {
     return findSingle(this, args, 'findOne', byCondition, orNull);
   }
@@ -124,10 +127,11 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends FindOneOptions<C, Keys> = NoOptions,
     Keys extends string = never,
-    const First = unknown,
+    const Count = unknown,
+    Connect = undefined,
   >(
     this: C,
-    ...args: Arguments<First, [where: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOneOptions<C>, Keys>]>
+    ...args: Arguments<Count, Connect, [where: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOneOptions<C>, Keys>]>
   ): Promise<Result<C, O>> {
     return findSingle(this, args, 'findOneOrThrow', byCondition, orThrow);
   }
@@ -137,10 +141,11 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends FindOptions<C, Keys> = NoOptions,
     Keys extends string = never,
-    const First = unknown,
+    const Count = unknown,
+    Connect = undefined,
   >(
     this: C,
-    ...args: Arguments<First, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOptions<C>, Keys>]>
+    ...args: Arguments<Count, Connect, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOptions<C>, Keys>]>
   ): Found<C, O> {
     const [db, where = {}, options = {}] = splitDb<FindArguments>(args, 2, 'find');
     return (
@@ -153,10 +158,11 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends FindOptions<C, Keys> = NoOptions,
     Keys extends string = never,
-    const First = unknown,
+    const Count = unknown,
+    Connect = undefined,
   >(
     this: C,
-    ...args: Arguments<First, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOptions<C>, Keys>]>
+    ...args: Arguments<Count, Connect, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOptions<C>, Keys>]>
   ): RecordQuery<C, O> {
     const [db, where = {}, options] = splitDb<[Where<C>?, undefined?]>(args, 2, 'query');
     return (db ? new RecordQuery<C>(db, this, options) : new RecordQuery<C>(this, options)).where(where);
@@ -175,10 +181,11 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends CountOptions<C, Keys> = ReadOptions,
     Keys extends string = never,
-    const First = unknown,
+    const Count = unknown,
+    Connect = undefined,
   >(
     this: C,
-    ...args: Arguments<First, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, CountOptions<C>, Keys>]>
+    ...args: Arguments<Count, Connect, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, CountOptions<C>, Keys>]>
   ): Promise<number> {
     return await countRows(tableOf(this), ...splitDb<FindArguments>(args, 2, 'count'));
   }
@@ -187,10 +194,11 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends CountOptions<C, Keys> = ReadOptions,
     Keys extends string = never,
-    const First = unknown,
+    const Count = unknown,
+    Connect = undefined,
   >(
     this: C,
-    ...args: Arguments<First, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, CountOptions<C>, Keys>]>
+    ...args: Arguments<Count, Connect, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, CountOptions<C>, Keys>]>
   ): Promise<boolean> {
     return await rowsExist(tableOf(this), ...splitDb<FindArguments>(args, 2, 'exists'));
   }
@@ -202,11 +210,13 @@ export class Record extends Stateful {
     const Select extends Selection<Declaring<C, Given, Keys>> = { [K in never]: never },
     const Given extends ComputedValues<C> = { [K in never]: never },
     Keys extends string = never,
-    const First = unknown,
+    const Count = unknown,
+    Connect = undefined,
   >(
     this: C,
     ...args: Arguments<
-      First,
+      Count,
+      Connect,
       [
         where: WhereWith<C, { computed: Given }, Keys>,
         options: AggregateOptions<NoInfer<Declaring<C, Given, Keys>>, Group, Select> & {
@@ -223,34 +233,49 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends PageOptions<C, Keys>,
     Keys extends string = never,
-    const First = unknown,
+    const Count = unknown,
+    Connect = undefined,
   >(
     this: C,
-    ...args: Arguments<First, [where: WhereWith<C, O, Keys>, options: Checked<C, O, PageOptions<C>, Keys>]>
+    ...args: Arguments<Count, Connect, [where: WhereWith<C, O, Keys>, options: Checked<C, O, PageOptions<C>, Keys>]>
   ): Promise<Page<Result<C, O>>> {
     return (await paginate(tableOf(this), ...splitDb<[unknown, AnyFindOptions]>(args, 2, 'paginate'))) as never;
   }
 
   /** Inserts any number of rows, all or none, and returns their records in the same order. */
-  static async insertMany<C extends RecordClass, const O extends InsertOptions<C> = NoOptions, const First = unknown>(
+  static async insertMany<
+    C extends RecordClass,
+    const O extends InsertOptions<C> = NoOptions,
+    const Count = unknown,
+    Connect = undefined,
+  >(
     this: C,
-    ...args: Arguments<First, [rows: readonly Rows<C>[], options?: O & Exact<C, O, InsertOptions<C>>]>
+    ...args: Arguments<Count, Connect, [rows: readonly Rows<C>[], options?: O & Exact<C, O, InsertOptions<C>>]>
   ): Promise<Written<C, O, Instance<C>[]>> {
     return (await insertMany(tableOf(this), ...splitDb<[unknown, AnyInsertOptions?]>(args, 2, 'insertMany'))) as never;
   }
 
   /** Inserts rows by COPY, all or none, in constant memory. Returns how many. */
-  static async copyFrom<C extends RecordClass, const First = unknown>(
+  static async copyFrom<C extends RecordClass, const Count = unknown, Connect = undefined>(
     this: C,
-    ...args: Arguments<First, [rows: Iterable<Rows<C>> | AsyncIterable<Rows<C>>, options?: { signal?: AbortSignal }]>
+    ...args: Arguments<
+      Count,
+      Connect,
+      [rows: Iterable<Rows<C>> | AsyncIterable<Rows<C>>, options?: { signal?: AbortSignal }]
+    >
   ): Promise<number> {
     return await copyRows(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args, 2, 'copyFrom'));
   }
 
   /** Returns how many rows it updated, or with `returns` their values. An empty condition is refused; `SQL.everyRow` means all. */
-  static async updateWhere<C extends RecordClass, const O extends WriteOptions<C> = NoOptions, const First = unknown>(
+  static async updateWhere<
+    C extends RecordClass,
+    const O extends WriteOptions<C> = NoOptions,
+    const Count = unknown,
+    Connect = undefined,
+  >(
     this: C,
-    ...args: Arguments<First, [where: Where<C>, values: Input<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
+    ...args: Arguments<Count, Connect, [where: Where<C>, values: Input<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
   ): Promise<Written<C, O, number>> {
     return (await updateWhere(
       tableOf(this),
@@ -259,17 +284,22 @@ export class Record extends Stateful {
   }
 
   /** Returns how many rows it deleted, or with `returns` their values. An empty condition is refused; `SQL.everyRow` means all. */
-  static async deleteWhere<C extends RecordClass, const O extends WriteOptions<C> = NoOptions, const First = unknown>(
+  static async deleteWhere<
+    C extends RecordClass,
+    const O extends WriteOptions<C> = NoOptions,
+    const Count = unknown,
+    Connect = undefined,
+  >(
     this: C,
-    ...args: Arguments<First, [where: Where<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
+    ...args: Arguments<Count, Connect, [where: Where<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
   ): Promise<Written<C, O, number>> {
     return (await deleteWhere(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args, 2, 'deleteWhere'))) as never;
   }
 
   /** Returns whether there was such a row. */
-  static async deleteByPk<C extends RecordClass, const First = unknown>(
+  static async deleteByPk<C extends RecordClass, const Count = unknown, Connect = undefined>(
     this: C,
-    ...args: Arguments<First, [key: PrimaryKey<C>, options?: CallOptions]>
+    ...args: Arguments<Count, Connect, [key: PrimaryKey<C>, options?: CallOptions]>
   ): Promise<boolean> {
     return await deleteByPk(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args, 2, 'deleteByPk'));
   }

@@ -53,3 +53,6 @@ export function namesIn(sql: string): string[] {
   }
   return [...names];
 }
+
+/** Matches the `opening` of a statement that begins or ends a transaction or savepoint. */
+export const TRANSACTION_CONTROL = /^(?:BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|PREPARE TRANSACTION) /;

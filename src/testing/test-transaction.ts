@@ -3,14 +3,18 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import type pg from 'pg';
 import { abandon } from '../connection/driver/cancel.js';
 import { isIdle } from '../connection/driver/client.js';
+import { wrapQueries } from '../connection/driver/queue.js';
 import { release, STRAGGLER_MS } from '../connection/session/checkout.js';
 import type { Connection } from '../connection/session/connection.js';
+import { resolve } from '../connection/session/route.js';
 import { type Sandbox, sandboxes } from '../connection/session/sandbox.js';
+import { inTurn } from '../connection/session/turn.js';
 import { send } from '../connection/statement/execute.js';
 import { Flights, isStalePlan } from '../connection/statement/flights.js';
 import type { Statement } from '../connection/statement/statement.js';
 import { Boundaries } from '../connection/transaction/boundaries.js';
-import { isServerError, TransactionEndedError } from '../errors.js';
+import { isServerError, TransactionEndedError, UsageError } from '../errors.js';
+import { statementsIn, TRANSACTION_CONTROL } from '../sql/statements.js';
 
 /** A held cursor is run at COMMIT, so one that fails keeps anyone from committing the test's writes. */
 const BEGIN = `BEGIN; DECLARE pgrecord_test CURSOR WITH HOLD FOR
@@ -24,10 +28,14 @@ const RESTORE_MODES = `DO $$ DECLARE names text; BEGIN
   IF names IS NOT NULL THEN EXECUTE 'SET CONSTRAINTS ' || names || ' IMMEDIATE'; END IF;
 END $$`;
 
+const OF_SAVEPOINT = /^(?:SAVEPOINT|RELEASE|ROLLBACK (?:\w+ )?TO) /;
+
 export class TestTransaction implements Sandbox {
   isBusy = false;
   private ending: Promise<void> | undefined;
   private isOver = false;
+  /** Goes past the checks. */
+  private query: ((text: string) => Promise<unknown>) | undefined;
 
   constructor(
     private readonly pool: pg.Pool,
@@ -40,14 +48,19 @@ export class TestTransaction implements Sandbox {
     connection.discard = true;
     await send(connection, { text: BEGIN, alone: true, quiet: true });
     connection.sandbox = this;
-    connection.onFailure = () => this.atRest('ROLLBACK TO SAVEPOINT pgrecord_query');
+    this.query = wrapQueries(connection.client, (text, run) => this.runQuery(text, run));
   }
 
-  checkOpen(): void {
+  check(text = ''): void {
     if (this.isOver || this.connection.client.getTransactionStatus() === 'I')
       throw new TransactionEndedError(
         'This work belongs to a test whose transaction has ended, so it was not run. Await it in the test.',
       );
+    const control = statementsIn(text).find(
+      ({ opening }) => TRANSACTION_CONTROL.test(opening) && !OF_SAVEPOINT.test(opening),
+    );
+    if (control)
+      throw new UsageError(`${control.opening.split(' ')[0]} cannot run inside beginTest. Use SQL.transaction.`);
   }
 
   async runAlone<T>(statement: object, run: () => Promise<T>, mayRepeat = true): Promise<T> {
@@ -75,17 +88,16 @@ export class TestTransaction implements Sandbox {
     Flights.of(this.connection).defer({ text: RESTORE_MODES }, undefined, true);
   }
 
-  beforeQuery(): void {
-    this.atRest('SAVEPOINT pgrecord_query');
-  }
-
   rollback(): Promise<void> {
     return (this.ending ??= this.end());
   }
 
-  /** Keeps a `conn.query` that fails outside a transaction from spoiling what follows. */
-  private atRest(text: string): void {
-    if (!this.isBusy && !this.isOver) Flights.of(this.connection).defer({ text }, undefined, true);
+  /** A `conn.query` of the application. */
+  private async runQuery(text: string, run: () => Promise<unknown>): Promise<unknown> {
+    const { connection } = this;
+    this.check(text);
+    if (connection.top?.undoLog) return await run();
+    return await inTurn(resolve(connection.client), undefined, false, () => this.runAlone({}, run));
   }
 
   /** Work that is under way gets a moment to finish, since its next step would run on the pool itself. */
@@ -103,7 +115,7 @@ export class TestTransaction implements Sandbox {
     if (sandboxes.get(pool) === this) sandboxes.delete(pool);
     if (connection.top) connection.abandon(connection.top.root);
     // Closing the connection rolls back too, but the next test could meet its locks.
-    if (isQuiet) await client.query('ROLLBACK').catch(() => {});
+    if (isQuiet) await this.query?.('ROLLBACK').catch(() => {});
     else abandon(client);
     release(connection);
   }

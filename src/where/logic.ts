@@ -7,7 +7,11 @@ import { Junction, Predicate, RelationTest, type Scope, Subquery } from './nodes
 
 // Written where a condition is expected, these take that type as `Expected` and check their arguments against it,
 // stray keys included. Written anywhere else they remember what they were `Given`, to be checked on use.
-type Item<Expected, Given> = [Expected] extends [never] ? Given : NoInfer<Expected>;
+type Item<Expected, Given> = [Expected] extends [never]
+  ? [Given] extends [never]
+    ? unknown
+    : Given
+  : NoInfer<Expected>;
 type Items<Expected, Given extends readonly unknown[]> = [Expected] extends [never] ? Given : NoInfer<Expected>[];
 type Unchecked<Expected, Given> = NoInfer<[Expected] extends [never] ? Given : never>;
 
@@ -24,7 +28,7 @@ function soleArgument(args: unknown[], call: string): unknown {
 
 export function and<T>(this: never): () => T;
 /** All of the conditions, or under a field, all of the comparisons. */
-export function and<Expected = never, const Given extends readonly unknown[] = []>(
+export function and<Expected = never, const Given extends readonly unknown[] = unknown[]>(
   ...items: Items<Expected, Given>
 ): Junction<Expected, Unchecked<Expected, Given[number]>>;
 export function and(...items: unknown[]): unknown {
@@ -33,7 +37,7 @@ export function and(...items: unknown[]): unknown {
 
 export function or<T>(this: never): () => T;
 /** Any of the conditions, or under a field, any of the values and comparisons. With none, it matches nothing. */
-export function or<Expected = never, const Given extends readonly unknown[] = []>(
+export function or<Expected = never, const Given extends readonly unknown[] = unknown[]>(
   ...items: Items<Expected, Given>
 ): Junction<Expected, Unchecked<Expected, Given[number]>>;
 export function or(...items: unknown[]): unknown {

@@ -20,8 +20,9 @@ const db = useBlog(`
   CREATE TABLE teams (org int, code text, PRIMARY KEY (org, code));
   CREATE TABLE staff (id serial PRIMARY KEY, org int NOT NULL, team text, FOREIGN KEY (org, team) REFERENCES teams);
   CREATE TABLE guests (staff_id bigint REFERENCES staff, org int, team text);
-  CREATE TABLE prizes (article_id int, tag_id int UNIQUE);
-  INSERT INTO teams VALUES (1, 'a'), (1, 'b');`);
+  CREATE TABLE prizes (article_id int, tag_id int UNIQUE DEFERRABLE);
+  CREATE TABLE rivals (org int, team text, rival text);
+  INSERT INTO teams VALUES (1, 'a'), (1, 'b'), (2, 'c');`);
 const names = (rows) => rows.map(({ name }) => name);
 const authorOfFirst = async () => (await db.column('SELECT author_id FROM articles WHERE id = 1'))[0];
 const tagsOfFirst = () => db.column('SELECT tag_id FROM taggings WHERE article_id = 1 ORDER BY 1');
@@ -313,6 +314,36 @@ describe('related', () => {
     await Post.related(one, 'prizes').add(1);
     await expect(Post.related(two, 'prizes').add(2, 1)).rejects.toThrow(SQL.UniqueViolationError);
     expect(await Prize.count()).toBe(1);
+  });
+
+  test('a link whose two keys share a column cannot cross it', async () => {
+    const [org, text] = [{ type: 'integer' }, { type: 'text' }];
+    const Rival = recordClass('rivals', { org, team: text, rival: text });
+    const rivals = SQL.manyToMany(() => Team, { through: () => Rival, from: ['org', 'team'], to: ['org', 'rival'] });
+    const Team = modelClass('teams', { org, code: text }, { primaryKeyFields: ['org', 'code'], relations: { rivals } });
+    const [a, b, c] = await Team.find();
+    await Team.related(a, 'rivals').add(b);
+    await expect(Team.related(a, 'rivals').set(c)).rejects.toThrow('they differ in it');
+    expect(json(await Rival.find())).toEqual([{ org: 1, team: 'a', rival: 'b' }]);
+  });
+
+  test('a link that the other side makes meanwhile counts as made', async () => {
+    const article = await first();
+    let adding;
+    await SQL.transaction(async () => {
+      await SQL.query('INSERT INTO taggings VALUES (1, 3)');
+      adding = SQL.detached(() => Article.related(article, 'tags').add(3));
+      await expect.poll(() => db.observe('SELECT FROM pg_locks WHERE NOT granted')).not.toEqual([]);
+    });
+    await adding;
+    expect(await tagsOfFirst()).toEqual([1, 2, 3]);
+  });
+
+  test('concurrent creates all show in the list, and a parent that is rolled back goes', async () => {
+    const article = await first({ comments: true, author: true });
+    await Promise.all(range(8, () => Article.related(article, 'comments').create({})));
+    await rolledBack(() => Article.related(article, 'author').create({ name: 'di' }));
+    expect([article.comments.length, article.author.name, await article.save()]).toEqual([10, 'ann', false]);
   });
 
   async function race() {

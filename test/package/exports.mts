@@ -35,7 +35,7 @@ export class Page extends SQL.Model {
 
 const computed = { drafted: { over: 'drafts', value: SQL.count() } } as const;
 export const input = createInput(Page, { fields: ['noteId'] });
-export const create = () => Page.create();
+export const create = () => Page.create({});
 export const counted = () => Page.find({}, { computed });
 export const counting = Page.query({}, { computed, returns: ['drafted'] }).include({ notes: true });
 export const related = async () => Page.related(await Page.include(await create(), { drafts: true }), 'notes');

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
+import pg from 'pg';
 import SQL from 'pgrecord';
 import { beginTest } from 'pgrecord/testing';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
@@ -55,7 +56,9 @@ describe.each([
         await rejection(conn.query('SELECT 1/0'));
         await conn.query("INSERT INTO tags (name) VALUES ('d')");
         await rejection(add('red'));
-        await rejection(conn.query('SELECT 1/0'));
+        await Promise.all([rejection(conn.query('SELECT 1/0')), conn.query('SELECT $1', [1]), Tag.count()]);
+        await rejection(conn.query('INSERT INTO late VALUES (99)'));
+        expect(await new Promise((done) => conn.query('SELECT 1/0', done))).toMatchObject({ code: '22012' });
       },
       { autoDestroyConn: true },
     );
@@ -179,9 +182,15 @@ test('nothing can commit the test', async () => {
   const open = await beginTest();
   await add('a');
   await expect(SQL.query('SELECT; COMMIT')).rejects.toThrow('COMMIT cannot run inside beginTest');
-  await expect(SQL.connected((conn) => conn.query('COMMIT'))).rejects.toThrow(
-    'cannot end the transaction of beginTest',
+  for (const block of [SQL.connected, SQL.transaction])
+    await expect(block((conn) => conn.query("ROLLBACK; INSERT INTO tags VALUES (9, 'x')"))).rejects.toThrow(
+      'ROLLBACK cannot run',
+    );
+  const [error] = await SQL.connected(
+    (conn) => new Promise((done) => conn.query(new pg.Query('COMMIT', (...args) => done(args)))),
   );
+  expect(error.message).toContain('cannot end the transaction of beginTest');
+  await sleep(20);
   await expect(add('b')).rejects.toThrow(SQL.TransactionEndedError);
   await open.rollback();
   expect(await stored()).toEqual([]);

@@ -90,6 +90,9 @@ await Member.query()
   .where(or({ id: SQL.greaterThan(1) }, not({ role: 'admin' })))
   .run();
 await Member.find(or(...[1, 2].map((id) => ({ id }))));
+const nested = or({ id: or(1, 2) }, and({ age: 1 }, not({ id: or(3, not(4)) })), { loans: some(or({ fee: 1 })) });
+const inner = [not({ id: or(1, 2) }), { loans: some({ bookId: or(1, 2) }) }, and()];
+await Member.find([nested, ...inner]);
 const adult = { age: SQL.greaterEqual(18), role: SQL.in(['admin']), id: or(1, 2), loans: some({ fee: 1 }) };
 await Member.deleteWhere(adult);
 

@@ -52,6 +52,9 @@ await Member.find(SQL.and(SQL.not({ id: 2, mail: 'a' })));
 await Member.find({ id: SQL.or(1, 'two') });
 // @ts-expect-error a condition that was built elsewhere
 await Member.find(wrongCondition);
+const wrongInside = SQL.or({ id: 1 }, SQL.not({ age: SQL.or(1, 'old') }));
+// @ts-expect-error a nested condition that was built elsewhere
+await Member.find(wrongInside);
 // @ts-expect-error field keys under a field
 await Member.find({ id: SQL.or({ age: 1 }) });
 // @ts-expect-error a sub-query of another type

@@ -68,3 +68,25 @@ export function announce(
     inside.hasExecuted ||= hasExecuted;
   }
 }
+
+/**
+ * Has `around` run each query that other code makes on the client, unless that is a Submittable. Returns the way past
+ * it. This is for a client that will not be used again, as it cannot be undone.
+ */
+export function wrapQueries(
+  client: pg.ClientBase,
+  around: (text: string, run: () => Promise<unknown>) => Promise<unknown>,
+): (text: string) => Promise<unknown> {
+  type Config = string | { text?: string; submit?: unknown } | undefined;
+  type Callback = (error: unknown, result?: unknown) => void;
+  const plain = client.query.bind(client) as (config: Config, ...rest: unknown[]) => Promise<unknown>;
+  function query(config: Config, ...rest: unknown[]): unknown {
+    if (typeof config !== 'string' && (!config || config.submit)) return plain(config, ...rest);
+    const callback = rest.find((argument) => typeof argument === 'function') as Callback | undefined;
+    const text = typeof config === 'string' ? config : (config.text ?? '');
+    const result = around(text, () => plain(config, rest[0] === callback ? undefined : rest[0]));
+    return callback ? void result.then((value) => callback(null, value), callback) : result;
+  }
+  Object.assign(client, { query });
+  return plain;
+}

@@ -12,10 +12,8 @@ export interface Sandbox {
   commit(statement?: object): Promise<void>;
   /** After a commit, when the transaction's settings have ended. */
   restore(): void;
-  /** Throws if the test's transaction has ended. */
-  checkOpen(): void;
-  /** Other code is about to send a query on the client. */
-  beforeQuery(): void;
+  /** Throws if the test's transaction has ended, or if this hand-written SQL would end it. */
+  check(text?: string): void;
   rollback(): Promise<void>;
 }
 

@@ -73,7 +73,7 @@ export async function send<T>(connection: Connection, statement: Statement<T>): 
   checkStatement(connection, statement);
   const { sandbox } = connection;
   if (sandbox && !sandbox.isBusy) return await sandbox.runAlone(statement, () => send(connection, statement));
-  sandbox?.checkOpen();
+  sandbox?.check(statement.handWritten ? text : undefined);
   const flights = Flights.of(connection);
   if (statement.handWritten) connection.noteText(text);
   // A COPY needs the simple protocol. So does a text whose backslashes may not mean what splitting it would assume.

@@ -74,7 +74,6 @@ export class Flights implements FlightOwner {
     // Whatever a callback sends on its client comes after what was called before, a BEGIN above all.
     interceptQueries(connection.client, (text) => {
       connection.noteText(text);
-      connection.sandbox?.beforeQuery();
       this.depart();
     });
   }

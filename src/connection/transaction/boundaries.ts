@@ -46,7 +46,7 @@ export class Boundaries {
 
   begin(local: LocalSettings | undefined, isolation?: string, readOnly?: boolean): void {
     const { connection, savepoint, sandbox, opening } = this;
-    sandbox?.checkOpen();
+    sandbox?.check();
     const level = isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : '';
     opening.push(
       this.defer({ text: savepoint ? `SAVEPOINT ${savepoint}` : `BEGIN${level}${readOnly ? ' READ ONLY' : ''}` }),

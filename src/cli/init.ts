@@ -1,0 +1,101 @@
+import fs from 'node:fs';
+import { UsageError } from '../errors.js';
+import type { Catalog, Table } from '../generator/catalog.js';
+import { looksSecret } from '../generator/choices.js';
+import { readFolder } from '../generator/output.js';
+import { columnId, type Previous, type PreviousClass, readPrevious } from '../generator/previous.js';
+import type { Language } from '../generator/render.js';
+import { qualifiedName, readDatabase, select } from '../generator/selection.js';
+import { HISTORY_TABLE } from '../sql/names.js';
+import { command } from './command.js';
+import { parseProject, PROJECT_FILE } from './project-file.js';
+import { SELECTION_FLAGS, SELECTION_HELP, selectionOf } from './selection-flags.js';
+import { findEnvFile, findMigrations, findOut, findStyle } from './survey.js';
+import { inert, print } from './terminal.js';
+
+/** Those of an earlier run, else `public`, unless only others have tables. */
+function chooseSchemas({ tables }: Catalog, earlier: readonly PreviousClass[]): string[] | undefined {
+  const inUse = earlier.length > 0 ? earlier : tables.filter(({ name }) => name !== HISTORY_TABLE);
+  const schemas = [...new Set(inUse.map(({ schema }) => schema))];
+  const isPublic =
+    schemas.every((schema) => schema === 'public') || (earlier.length === 0 && schemas.includes('public'));
+  return isPublic ? undefined : schemas;
+}
+
+/** The columns that are private in the folder, and those that look as if they should be. */
+function proposePrivate(tables: readonly Table[], previous: Previous): string[] {
+  return tables.flatMap((table) =>
+    table.columns
+      .filter(
+        (column) => previous.privateColumns.has(columnId(table.schema, table.name, column.name)) || looksSecret(column),
+      )
+      .map(({ name }) => `${table.schema === 'public' ? table.name : qualifiedName(table)}.${name}`),
+  );
+}
+
+export const initCommand = command({
+  summary: `Write ${PROJECT_FILE} for this project and its database`,
+  help: `Usage: pgrecord init [options]
+
+  Each of these replaces what it would find out:
+  --out DIR           The folder for the classes
+  --lang ts|js        TypeScript or ES modules
+  --import-extension E
+                      js, ts or none: how the generated files import each other${SELECTION_HELP}`,
+  flags: {
+    ...SELECTION_FLAGS,
+    out: { type: 'string' },
+    lang: { type: 'string' },
+    'import-extension': { type: 'string' },
+  },
+  arguments: [0, 0],
+  project() {
+    if (fs.existsSync(PROJECT_FILE))
+      throw new UsageError(`${PROJECT_FILE} is there already. Edit it, or remove it first.`);
+    return Promise.resolve({ envFile: findEnvFile() });
+  },
+  async run(flags, _, connection, { envFile }) {
+    const catalog = await readDatabase(connection);
+    const out = flags.out ?? findOut();
+    const files = await readFolder(out);
+    const previous = readPrevious(out, files);
+    const earlier = [...previous.classes.values()];
+    const selection = selectionOf(flags, { generate: { schemas: chooseSchemas(catalog, earlier) } });
+    const isEmpty = catalog.tables.every(({ name }) => name === HISTORY_TABLE);
+    const tables = isEmpty ? [] : select(catalog, selection).tables;
+    const formOf = (type: string): string | undefined =>
+      earlier.flatMap(({ fields }) => fields).find((field) => field.as && field.type.startsWith(type))?.as;
+    const style = findStyle(
+      (flags.lang ?? (earlier.length > 0 ? (files.has('index.js') ? 'js' : 'ts') : undefined)) as Language,
+    );
+    const hidden = proposePrivate(tables, previous);
+    const importExtension = flags['import-extension'] ?? style.importExtension;
+    const generate = {
+      out,
+      lang: style.lang,
+      importExtension,
+      ...selection,
+      bigint: formOf('big'),
+      numeric: formOf('numeric'),
+      private: hidden,
+    };
+    const text = JSON.stringify({ envFile, generate, migrate: { dir: findMigrations() } }, null, 2);
+    parseProject(text, PROJECT_FILE);
+    fs.writeFileSync(PROJECT_FILE, `${text}\n`, { flag: 'wx' });
+
+    const others = new Set(
+      catalog.tables.flatMap(({ schema }) => (tables.some((table) => table.schema === schema) ? [] : schema)),
+    );
+    const lines = [
+      `Wrote ${PROJECT_FILE}:`,
+      ...text.split('\n'),
+      hidden.length > 0 && 'Check the list of private columns, which goes by their names.',
+      !isEmpty && others.size > 0 && `To read other schemas too, list them in "schemas": ${[...others].join(', ')}.`,
+      earlier.length > 0 &&
+        !previous.ownClasses &&
+        `The next generate turns the classes in ${out} into models of your own, with the same names.`,
+      isEmpty ? 'Next: npx pgrecord migrate create NAME' : 'Next: npx pgrecord generate',
+    ];
+    await print(lines.map((line) => (line ? `${inert(line)}\n` : '')).join(''));
+  },
+});

@@ -1,0 +1,109 @@
+// Names the fields and relations of a class. They share one set of names, and each keeps the one that it had.
+import { isReservedKey } from '../record/table/members.js';
+import { snakeCase } from '../sql/names.js';
+import type { Table } from './catalog.js';
+import type { NamedClass } from './classes.js';
+import { camel, type Nameable, Names, preferring, wordsOf } from './naming.js';
+import { candidatesFor, type Naming, withoutContested } from './relation-names.js';
+import { type FoundRelation, toPrimary } from './relations.js';
+import type { ClassSource } from './source.js';
+
+export interface Members {
+  /** Field keys by column name. */
+  readonly keys: ReadonlyMap<string, string>;
+  readonly relations: readonly { readonly name: string; readonly relation: FoundRelation }[];
+}
+
+/** The columns that make a relation what it is, as `ClassSource` has their keys. */
+function columnListsOf(relation: FoundRelation): string[][] {
+  const { key } = relation;
+  if (relation.kind === 'manyToMany') return [relation.near.columns, key.columns];
+  return toPrimary(key) ? [key.columns] : [key.columns, key.references];
+}
+
+/** @param exactly It also has to refer to the same columns, which tells two keys on one column apart. */
+function wasRelation(
+  old: ClassSource['relations'][number],
+  relation: FoundRelation,
+  { classes }: Naming,
+  exactly: boolean,
+): boolean {
+  const { kind, key, target } = relation;
+  // A class whose file was removed is known by its name alone.
+  const nameOf = (table: Table): string => (classes.get(table)!.before ?? classes.get(table)!).className;
+  const isLink = kind === 'manyToMany';
+  if (
+    old.kind.slice(0, 3) !== kind.slice(0, 3) ||
+    old.target !== nameOf(target) ||
+    (isLink && old.through !== nameOf(key.from))
+  )
+    return false;
+  const lists = columnListsOf(relation).slice(0, isLink || exactly ? 2 : 1);
+  if (exactly && lists.length !== old.keys.length) return false;
+  return lists.every((columns, i) => {
+    const { before } = classes.get(i === 0 || isLink ? key.from : key.to)!;
+    const keys = columns.map((name) =>
+      before ? before.fields.find(({ column }) => column === name)?.key : keyOf(name),
+    );
+    return keys.length === old.keys[i].length && old.keys[i].every((one) => keys.includes(one));
+  });
+}
+
+function earlierNames({ table, before }: NamedClass, naming: Naming): Map<FoundRelation, string> {
+  const names = new Map<FoundRelation, string>();
+  const unmatched = new Set(before?.relations);
+  for (const exactly of [true, false]) {
+    for (const old of unmatched) {
+      const same = naming.relations
+        .get(table)!
+        .find((relation) => !names.has(relation) && wasRelation(old, relation, naming, exactly));
+      if (same) names.set(same, (unmatched.delete(old), old.key));
+    }
+  }
+  return names;
+}
+
+function keyOf(column: string): string {
+  return camel(wordsOf(column));
+}
+
+export function nameMembers(named: NamedClass, naming: Naming): Members {
+  const { table, before } = named;
+  const { choices, ownClasses } = naming;
+  const earlier = earlierNames(named, naming);
+  const fields = table.columns.map((column) => ({
+    column,
+    label: `the field of ${table.name}.${column.name}`,
+    chosen: choices.fields.get(column),
+    before: before?.fields.find((field) => field.column === column.name)?.key,
+  }));
+  const relations = naming.relations.get(table)!.map((relation) => {
+    const { kind, key } = relation;
+    const chosen = choices.relations.get(key)?.[kind === 'hasOne' || kind === 'hasMany' ? 'has' : kind];
+    return {
+      relation,
+      label: `the ${kind} of ${key.from.name}.${key.columns.join(',')}`,
+      chosen,
+      before: earlier.get(relation),
+    };
+  });
+  const names = new Names(isReservedKey);
+  const retired = [...(before?.fields ?? []), ...(before?.relations ?? [])].map(({ key }) => key);
+  const given = names.settle<Nameable>([...fields, ...relations], retired);
+  const held = new Set([...given.values(), ...retired]);
+
+  const isPlain = (name: string): boolean => snakeCase(keyOf(name)) === name && !isReservedKey(keyOf(name));
+  for (const field of preferring(fields, ({ column }) => isPlain(column.name))) {
+    const key = keyOf(field.column.name);
+    if (!given.has(field)) given.set(field, names.claim(isReservedKey(key) || held.has(key) ? `${key}Value` : key));
+  }
+  let candidates = relations.map(({ relation }) => candidatesFor(relation, naming));
+  if (ownClasses) candidates = withoutContested(candidates, (name) => names.isFree(name));
+  return {
+    keys: new Map(fields.map((field) => [field.column.name, given.get(field)!])),
+    relations: relations.map((one, i) => ({
+      name: given.get(one) ?? names.claim(...candidates[i]),
+      relation: one.relation,
+    })),
+  };
+}
