@@ -7,10 +7,13 @@ import { fileURLToPath } from 'node:url';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
 
+const folders = [];
+process.on('exit', () => folders.forEach((dir) => fs.rmSync(dir, { recursive: true, force: true })));
+
 /** Removed when the process exits. */
 export function temporaryFolder() {
   const dir = fs.mkdtempSync(path.join(os.tmpdir(), 'pgrecord-user-'));
-  process.on('exit', () => fs.rmSync(dir, { recursive: true, force: true }));
+  folders.push(dir);
   return dir;
 }
 

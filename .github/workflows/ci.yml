@@ -22,6 +22,8 @@ jobs:
       - run: npm run lint
       - run: npm run typecheck
       - run: npm run test:faults
+      - run: npm run test:tools
+      - run: npm --prefix examples/conduit test
       - run: npm run test:released
       - run: npm run test:topology
       - run: npm run soak -- --seconds 20 --seed 1

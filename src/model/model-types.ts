@@ -31,17 +31,23 @@ import type { Fragment } from '../sql/fragment.js';
 
 export type OnInsert<C> = C extends { onInsert: infer Fills } ? Fills : object;
 type Gives<Fill> = Fill extends (...args: never) => infer Value ? Value : Fill;
+/** Without `strictNullChecks`, anything could be `undefined`, and that is taken not to happen. */
+type MayGiveNothing<Fill> = undefined extends 0 ? false : undefined extends Gives<Fill> ? true : false;
 
 /** The database, `defaultValue` or `onInsert` gives the field a value that an insert leaves out. */
 type IsFilled<C extends RecordClass, K extends FieldKey<C>, F = C['fields'][K]> = F extends
   { hasDefault: true } | { type: Serial }
   ? true
   : F extends { defaultValue: infer Default }
-    ? undefined extends Gives<Default>
+    ? MayGiveNothing<Default> extends true
       ? IsInserted<C, K>
       : true
     : IsInserted<C, K>;
-type IsInserted<C, K> = K extends keyof OnInsert<C> ? (undefined extends Gives<OnInsert<C>[K]> ? false : true) : false;
+type IsInserted<C, K> = K extends keyof OnInsert<C>
+  ? MayGiveNothing<OnInsert<C>[K]> extends true
+    ? false
+    : true
+  : false;
 
 /** The NOT NULL fields that nothing fills. */
 export type RequiredKey<C extends RecordClass> = {

@@ -33,7 +33,7 @@ export class Model extends Record {
   static [BEHAVIOUR] = behaviourOf;
 
   /** Constructs a record, calls its `save` and returns it. */
-  static async create<C extends RecordClass, const Count = unknown, Connect = undefined>(
+  static async create<C extends RecordClass, const Count = unknown, Connect = false>(
     this: C,
     ...args: Arguments<Count, Connect, CreateArguments<NewValues<C>>>
   ): Promise<Instance<C>> {
@@ -49,7 +49,7 @@ export class Model extends Record {
     GivenAfterDb extends InHand<C>,
     const IAfterDb extends Include<C>,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, IncludeArguments<C, Given, I>, IncludeArguments<C, GivenAfterDb, IAfterDb>>
@@ -62,7 +62,7 @@ export class Model extends Record {
   }
 
   /** Reads and writes one relation of the record. */
-  static related<C extends RecordClass, const K extends RelationKey<C>, const Count = unknown, Connect = undefined>(
+  static related<C extends RecordClass, const K extends RelationKey<C>, const Count = unknown, Connect = false>(
     this: C,
     ...args: Arguments<Count, Connect, [record: Instance<C>, relation: K]>
   ): RelatedBy<C, K> {

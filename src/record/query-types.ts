@@ -224,7 +224,7 @@ export type Exact<C extends RecordClass, Given, Allowed> = {
         ? ExactKeys<Given[K], keyof Tests<C>>
         : K extends keyof Allowed
           ? unknown
-          : undefined extends Given[K]
+          : object extends Pick<Given, K>
             ? unknown
             : NoSuchKey<K>;
 };

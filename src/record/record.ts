@@ -86,7 +86,7 @@ export class Record extends Stateful {
     const O extends LookupOptions<C, Keys> = NoOptions,
     Keys extends string = never,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [key: PrimaryKey<C>, options?: Checked<C, O, LookupOptions<C>, Keys>]>
@@ -100,7 +100,7 @@ export class Record extends Stateful {
     const O extends LookupOptions<C, Keys> = NoOptions,
     Keys extends string = never,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [key: PrimaryKey<C>, options?: Checked<C, O, LookupOptions<C>, Keys>]>
@@ -114,7 +114,7 @@ export class Record extends Stateful {
     const O extends FindOneOptions<C, Keys> = NoOptions,
     Keys extends string = never,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [where: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOneOptions<C>, Keys>]>
@@ -128,7 +128,7 @@ export class Record extends Stateful {
     const O extends FindOneOptions<C, Keys> = NoOptions,
     Keys extends string = never,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [where: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOneOptions<C>, Keys>]>
@@ -142,7 +142,7 @@ export class Record extends Stateful {
     const O extends FindOptions<C, Keys> = NoOptions,
     Keys extends string = never,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOptions<C>, Keys>]>
@@ -159,7 +159,7 @@ export class Record extends Stateful {
     const O extends FindOptions<C, Keys> = NoOptions,
     Keys extends string = never,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOptions<C>, Keys>]>
@@ -182,7 +182,7 @@ export class Record extends Stateful {
     const O extends CountOptions<C, Keys> = ReadOptions,
     Keys extends string = never,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, CountOptions<C>, Keys>]>
@@ -195,7 +195,7 @@ export class Record extends Stateful {
     const O extends CountOptions<C, Keys> = ReadOptions,
     Keys extends string = never,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [where?: WhereWith<C, O, Keys>, options?: Checked<C, O, CountOptions<C>, Keys>]>
@@ -211,7 +211,7 @@ export class Record extends Stateful {
     const Given extends ComputedValues<C> = { [K in never]: never },
     Keys extends string = never,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<
@@ -234,7 +234,7 @@ export class Record extends Stateful {
     const O extends PageOptions<C, Keys>,
     Keys extends string = never,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [where: WhereWith<C, O, Keys>, options: Checked<C, O, PageOptions<C>, Keys>]>
@@ -247,7 +247,7 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends InsertOptions<C> = NoOptions,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [rows: readonly Rows<C>[], options?: O & Exact<C, O, InsertOptions<C>>]>
@@ -256,7 +256,7 @@ export class Record extends Stateful {
   }
 
   /** Inserts rows by COPY, all or none, in constant memory. Returns how many. */
-  static async copyFrom<C extends RecordClass, const Count = unknown, Connect = undefined>(
+  static async copyFrom<C extends RecordClass, const Count = unknown, Connect = false>(
     this: C,
     ...args: Arguments<
       Count,
@@ -272,7 +272,7 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends WriteOptions<C> = NoOptions,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [where: Where<C>, values: Input<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
@@ -288,7 +288,7 @@ export class Record extends Stateful {
     C extends RecordClass,
     const O extends WriteOptions<C> = NoOptions,
     const Count = unknown,
-    Connect = undefined,
+    Connect = false,
   >(
     this: C,
     ...args: Arguments<Count, Connect, [where: Where<C>, options?: O & Exact<C, O, WriteOptions<C>>]>
@@ -297,7 +297,7 @@ export class Record extends Stateful {
   }
 
   /** Returns whether there was such a row. */
-  static async deleteByPk<C extends RecordClass, const Count = unknown, Connect = undefined>(
+  static async deleteByPk<C extends RecordClass, const Count = unknown, Connect = false>(
     this: C,
     ...args: Arguments<Count, Connect, [key: PrimaryKey<C>, options?: CallOptions]>
   ): Promise<boolean> {

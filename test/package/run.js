@@ -22,6 +22,13 @@ run(root, 'npx', ['publint', '--strict', tarball]);
 run(root, 'npx', ['attw', tarball]);
 console.log('publint and attw: ok');
 
+const unbuilt = userProject(tarball);
+// As a git URL is left by a package manager that skips its prepare script.
+fs.rmSync(path.join(unbuilt.dir, 'node_modules/pgrecord/dist'), { recursive: true, force: true });
+assert.throws(() => unbuilt.pgrecord(['init']), /installed without its build/);
+assert.throws(() => unbuilt.node(['-e', "require('pgrecord')"]), /installed without its build/);
+console.log('without a build: a remedy');
+
 const server = await startPostgres();
 for (const [name, source] of [
   ['tarball', tarball],

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import SQL from 'pgrecord';
 import { startPostgres } from '../../scripts/postgres.js';
-import { pack, userProject } from '../../scripts/user-project.js';
+import { pack, run, userProject } from '../../scripts/user-project.js';
 
 const samples = process.argv[2];
 assert.ok(samples, 'Usage: npm run test:samples -- DIR');
@@ -34,10 +34,24 @@ for (const name of names) {
   await SQL.end();
 
   project.pgrecord(['generate', '--all-schemas', '--out', name], url);
+  // The same schema once more, with the classes and names of a project file.
+  const own = path.join(project.dir, `${name}-project`);
+  fs.mkdirSync(own);
+  for (const args of [['init', '--all-schemas', '--import-extension', 'js'], ['generate']])
+    run(own, path.join(project.dir, 'node_modules/.bin/pgrecord'), args, { DATABASE_URL: url });
   const programs = name === 'pagila' ? ['pagila.ts'] : [];
   for (const program of programs) project.copyIn(`test/samples/${program}`);
-  project.tsc(['--rootDir', '.', '--outDir', 'out', `${name}/index.ts`, ...programs]);
+  project.tsc([
+    '--rootDir',
+    '.',
+    '--outDir',
+    'out',
+    `${name}/index.ts`,
+    `${name}-project/models/index.ts`,
+    ...programs,
+  ]);
   process.stdout.write(`${name}: ${project.node(['round-trip.js', `./out/${name}/index.js`], url)}`);
+  project.node(['round-trip.js', `./out/${name}-project/models/index.js`], url);
   for (const program of programs)
     process.stdout.write(`${name}: ${project.node([`out/${program.replace(/ts$/, 'js')}`], url)}`);
 }

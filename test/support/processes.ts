@@ -19,13 +19,13 @@ export function pgrecord(url, args, options = {}) {
 }
 
 /** What the compiler says about these files under `strict`, with the built package's types. */
-export async function typeErrors(files) {
+export async function typeErrors(filesAndFlags) {
   const flags =
     '--strict --noEmit --noImplicitOverride --skipLibCheck --module nodenext --target es2022 --lib esnext --types node';
   const { code, stdout } = await node([
     path.join(root, 'node_modules/typescript/bin/tsc'),
     ...flags.split(' '),
-    ...files,
+    ...filesAndFlags,
   ]);
   return code === 0 ? stdout : stdout || `tsc exited with ${code}`;
 }

@@ -35,3 +35,12 @@ test('a compiler error leads with the wrong key or value', async () => {
   expect(leads).toEqual(mistakes.map(([, lead]) => expect.stringContaining(lead)));
   expect(leads.filter((lead) => lead.includes('WithDb'))).toEqual([]);
 });
+
+test('right uses compile without strict too', async () => {
+  const { path } = scratch({
+    'use.ts': `import { Article } from '../../test/typing/models.js';
+      declare const pool: import('pg').Pool;
+      await Promise.all([Article.create({ title: 'a', body: 'b', authorId: 1 }), Article.findByPk(1), Article.find(pool)]);`,
+  });
+  expect(await typeErrors([path('use.ts'), '--strict', 'false'])).toBe('');
+});

@@ -1,0 +1,71 @@
+// Usage: npm run test:tools [-- NAME ...]. Follows the README from the packed tarball in each tool chain, and the guide.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import path from 'node:path';
+import pg from 'pg';
+import { startPostgres } from '../../scripts/postgres.js';
+import { pack, root, run, temporaryFolder } from '../../scripts/user-project.js';
+import { chains } from './chains.js';
+
+const tarball = pack();
+const server = await startPostgres();
+
+async function newProject(name, schema = '') {
+  const [dir, url] = [temporaryFolder(), server.url.replace(/postgres$/, name)];
+  for (const [at, text] of [
+    [server.url, `CREATE DATABASE "${name}"`],
+    [url, schema],
+  ]) {
+    const client = new pg.Client(at);
+    await client.connect();
+    await client.query(text).finally(() => client.end());
+  }
+  fs.copyFileSync(tarball, path.join(dir, path.basename(tarball)));
+  const env = { npm_config_prefer_offline: 'true', npm_config_audit: 'false', NEXT_TELEMETRY_DISABLED: '1' };
+  return {
+    dir,
+    url,
+    env,
+    sh: (script) => run(dir, 'bash', ['-euo', 'pipefail', '-c', script], env),
+    write(file, content) {
+      fs.mkdirSync(path.dirname(path.join(dir, file)), { recursive: true });
+      fs.writeFileSync(path.join(dir, file), typeof content === 'string' ? content : JSON.stringify(content));
+    },
+  };
+}
+
+async function followReadme(name, { manifest, files, packages = '', install = 'npm install', check }) {
+  const project = await newProject(
+    name,
+    `CREATE TABLE users (id serial PRIMARY KEY, name text);
+    CREATE TABLE notes (id serial PRIMARY KEY, user_id int REFERENCES users);
+    INSERT INTO users (name) VALUES ('ann'); INSERT INTO notes (user_id) VALUES (1)`,
+  );
+  project.env.DATABASE_URL = project.url;
+  for (const [file, content] of Object.entries({ 'package.json': { name: 'app', ...manifest }, ...files }))
+    project.write(file, content);
+  project.sh(`${install} pg ./${path.basename(tarball)} ${packages}; npx pgrecord init; npx pgrecord generate`);
+  await check(project);
+}
+
+/** Runs each shell block, and saves each block that starts with the name of its file. */
+async function followGuide() {
+  const { sh, write, url } = await newProject('guide');
+  let output = '';
+  for (const [, language, code] of fs
+    .readFileSync(`${root}/docs/guide.md`, 'utf8')
+    .matchAll(/^```(\w+)\n([^]*?)^```/gm)) {
+    if (language === 'sh') output = sh(code.replace(/postgres:\/\/[^'\s]*/, url));
+    else write(/^(?:\/\/|--) (\S+)\n/.exec(code)[1], code);
+  }
+  assert.match(output, /pass 2\n.*fail 0/);
+  sh('npx tsc --strict --noEmit --skipLibCheck --module nodenext --target es2022 app.test.ts');
+}
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : ['guide', ...Object.keys(chains)];
+for (const name of names) {
+  const started = performance.now();
+  await (name === 'guide' ? followGuide() : followReadme(name, chains[name]));
+  console.log(`${name}: ok, ${Math.round((performance.now() - started) / 1000)} s`);
+}
+await server.stop();
