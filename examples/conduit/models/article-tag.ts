@@ -1,0 +1,3 @@
+import { ArticleTagRecord } from './generated/article-tag.js';
+
+export class ArticleTag extends ArticleTagRecord {}

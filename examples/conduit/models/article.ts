@@ -1,0 +1,30 @@
+import { randomBytes } from 'node:crypto';
+import SQL from 'pgrecord';
+import { ArticleRecord } from './generated/article.js';
+import { Tag } from './tag.js';
+import { present } from './validators.js';
+
+/** The random ending lets articles share a title. */
+function slugOf(title: string) {
+  const words = title
+    .toLowerCase()
+    .slice(0, 80)
+    .match(/[\p{L}\p{N}]+/gu);
+  return [...(words ?? []), randomBytes(5).toString('hex')].join('-');
+}
+
+export class Article extends ArticleRecord {
+  static onInsert = { slug: ({ title = '' }: { title?: string }) => slugOf(title) };
+  static onUpdate = {
+    slug: ({ title }: { title?: string }) => (title === undefined ? undefined : slugOf(title)),
+    updatedAt: SQL.valueNow,
+  };
+  static validators = { title: present, description: present, body: present };
+
+  async setTags(names: string[]) {
+    // In one order, so that two writers of the same new tags cannot deadlock.
+    const tags = names.toSorted().map((name) => ({ name }));
+    await Tag.insertMany(tags, { onConflict: 'ignore' });
+    await Article.related(this, 'tags').set(names);
+  }
+}

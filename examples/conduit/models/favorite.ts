@@ -1,0 +1,3 @@
+import { FavoriteRecord } from './generated/favorite.js';
+
+export class Favorite extends FavoriteRecord {}

@@ -1,0 +1,3 @@
+import { FollowRecord } from './generated/follow.js';
+
+export class Follow extends FollowRecord {}

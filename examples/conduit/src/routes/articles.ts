@@ -1,0 +1,97 @@
+import { Hono } from 'hono';
+import SQL from 'pgrecord';
+import { createInput } from 'pgrecord/filter';
+import { Article, Tag, User } from '../../models/index.js';
+import { optionalUser, requireUser } from '../auth.js';
+import { notFound, refuse } from '../errors.js';
+import { readBody, readPage } from '../request.js';
+import { listArticles, showArticle } from '../views.js';
+
+const rules = { fields: ['title', 'description', 'body'], unknown: 'ignore' } as const;
+const newArticle = createInput(Article, rules);
+const changes = createInput(Article, { ...rules, partial: true });
+
+const isTagName = (name: unknown): name is string => typeof name === 'string' && Tag.validators.name(name) === true;
+
+function readTags(list: unknown) {
+  if (list === undefined || (Array.isArray(list) && list.every(isTagName))) return list;
+  refuse(422, 'tagList', 'must be a list of names');
+}
+
+export const findArticle = async (slug: string) => (await Article.findOne({ slug })) ?? notFound('article');
+
+async function findOwnArticle(slug: string, user: User) {
+  const article = await findArticle(slug);
+  return article.authorId === user.id ? article : refuse(403, 'article', 'forbidden');
+}
+
+export const articles = new Hono();
+
+articles.get('/articles', async (c) => {
+  const { tag, author, favorited } = c.req.query();
+  const where: SQL.Where<typeof Article> = {
+    ...(tag && { articleTags: SQL.some({ tagName: tag }) }),
+    ...(author && { author: SQL.some({ username: author }) }),
+    ...(favorited && { fans: SQL.some({ username: favorited }) }),
+  };
+  return c.json(await listArticles(where, await optionalUser(c), readPage(c)));
+});
+
+articles.get('/articles/feed', async (c) => {
+  const user = await requireUser(c);
+  const followed = { author: SQL.some({ followers: SQL.some({ id: user.id }) }) };
+  return c.json(await listArticles(followed, user, readPage(c)));
+});
+
+articles.get('/articles/:slug', async (c) => {
+  const viewer = await optionalUser(c);
+  return c.json({ article: await showArticle(c.req.param('slug'), viewer) });
+});
+
+articles.post('/articles', async (c) => {
+  const user = await requireUser(c);
+  const body = await readBody(c, 'article');
+  const values = newArticle.parse(body);
+  const tags = readTags(body.tagList);
+  const { slug } = await SQL.transaction(async () => {
+    const article = await User.related(user, 'articles').create(values);
+    if (tags) await article.setTags(tags);
+    return article;
+  });
+  return c.json({ article: await showArticle(slug, user) }, 201);
+});
+
+articles.put('/articles/:slug', async (c) => {
+  const user = await requireUser(c);
+  const article = await findOwnArticle(c.req.param('slug'), user);
+  const body = await readBody(c, 'article');
+  article.set(changes.parse(body));
+  const tags = readTags(body.tagList);
+  // Tags are rows of another table, so onUpdate does not see them change.
+  if (tags) article.set('updatedAt', SQL.valueNow);
+  await SQL.transaction(async () => {
+    await article.save();
+    if (tags) await article.setTags(tags);
+  });
+  return c.json({ article: await showArticle(article.slug, user) });
+});
+
+articles.delete('/articles/:slug', async (c) => {
+  const article = await findOwnArticle(c.req.param('slug'), await requireUser(c));
+  await article.delete();
+  return c.body(null, 204);
+});
+
+articles.post('/articles/:slug/favorite', async (c) => {
+  const user = await requireUser(c);
+  const article = await findArticle(c.req.param('slug'));
+  await Article.related(article, 'fans').add(user);
+  return c.json({ article: await showArticle(article.slug, user) });
+});
+
+articles.delete('/articles/:slug/favorite', async (c) => {
+  const user = await requireUser(c);
+  const article = await findArticle(c.req.param('slug'));
+  await Article.related(article, 'fans').remove(user);
+  return c.json({ article: await showArticle(article.slug, user) });
+});
