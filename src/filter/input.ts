@@ -4,7 +4,7 @@ import { checkArity, checkCount, checkOptions, isList, isPlainObject, type Plain
 import { DefinitionError, FilterError, InvalidValueError, UsageError, type ValidationIssue } from '../errors.js';
 import type { OnInsert, RequiredKey } from '../model/model-types.js';
 import { entriesOf } from '../model/statics.js';
-import { andThen, findIssues, refusal, validatorsOf } from '../model/validators.js';
+import { allOf, andThen, findIssues, messagesOf, refusal, validatorsOf } from '../model/validators.js';
 import type { FieldValue, WritableKey } from '../record/field-types.js';
 import type { Flat } from '../record/query-types.js';
 import { checkWritable } from '../record/row/values.js';
@@ -14,9 +14,13 @@ import { convert, readerFor } from './convert.js';
 import { checkSize, LIMITS } from './limits.js';
 import { pathTo } from './reading.js';
 
-export interface InputOptions<Key, IsPartial> {
+type Schemas = { readonly [key: string]: StandardSchemaV1 };
+
+export interface InputOptions<Key, IsPartial, Extra = Schemas> {
   /** The fields that a body may set. */
   fields: readonly Key[];
+  /** A schema for each key of the body that is no field, such as a password. */
+  extra?: Extra;
   /** Requires none of them, as for a PATCH. */
   partial?: IsPartial;
   /** What a key that is not listed does; `'error'` by default. */
@@ -35,16 +39,23 @@ type Needed<C extends RecordClass, Key, IsPartial> = true extends IsPartial
   ? never
   : Exclude<Key & RequiredKey<C>, keyof OnInsert<C>>;
 
-type Body<C extends RecordClass, Key extends WritableKey<C>, IsPartial, Must = Needed<C, Key, IsPartial>> = Flat<
-  { [K in Key & Must]: NonNullable<FieldValue<C, K>> } & { [K in Exclude<Key, Must>]?: FieldValue<C, K> }
+type Outputs<Extra extends Schemas> = { -readonly [K in keyof Extra]: StandardSchemaV1.InferOutput<Extra[K]> };
+
+type Body<
+  C extends RecordClass,
+  Key extends WritableKey<C>,
+  IsPartial,
+  Extra extends Schemas,
+  Must = Needed<C, Key, IsPartial>,
+> = Flat<
+  { [K in Key & Must]: NonNullable<FieldValue<C, K>> } & {
+    [K in Exclude<Key, Must>]?: FieldValue<C, K>;
+  } & (true extends IsPartial ? Partial<Outputs<Extra>> : Outputs<Extra>)
 >;
 
 type Waiting = { async: true } | ((value: never) => PromiseLike<unknown>);
-type Parsed<C, Key, Output> = C extends { validators: infer Rules }
-  ? [Extract<Rules[Key & keyof Rules], Waiting>] extends [never]
-    ? Output
-    : Output | Promise<Output>
-  : Output;
+type RulesOf<C, Key> = C extends { validators: infer Rules } ? Rules[Key & keyof Rules] : never;
+type Parsed<Rules, Output> = [Extract<Rules, Waiting>] extends [never] ? Output : Output | Promise<Output>;
 
 type Outcome = { value: PlainObject; issues: ValidationIssue[] };
 
@@ -82,20 +93,31 @@ export function createInput<
   C extends RecordClass,
   const Key extends WritableKey<C>,
   const IsPartial extends boolean = false,
+  Extra extends Schemas = Record<never, never>,
 >(
   recordClass: C,
-  options: InputOptions<Key, IsPartial>,
-): InputSchema<Body<C, Key, IsPartial>, Parsed<C, Key, Body<C, Key, IsPartial>>>;
+  options: InputOptions<Key, IsPartial, Extra>,
+): InputSchema<
+  Body<C, Key, IsPartial, Extra>,
+  Parsed<RulesOf<C, Key> | Extra[keyof Extra], Body<C, Key, IsPartial, Extra>>
+>;
 export function createInput(recordClass: RecordClass, options: InputOptions<string, boolean>): InputSchema<unknown> {
   checkArity(arguments, 2, 'createInput');
-  checkOptions(options, ['fields', 'partial', 'unknown', 'maxSize'], 'createInput');
-  const { partial = false, unknown = 'error' } = options;
+  checkOptions(options, ['fields', 'extra', 'partial', 'unknown', 'maxSize'], 'createInput');
+  const { extra = {}, partial = false, unknown = 'error' } = options;
   if (!isList(options.fields)) throw new UsageError('createInput: fields must be an array of keys.');
   if (unknown !== 'error' && unknown !== 'ignore') throw new UsageError("unknown must be 'error' or 'ignore'.");
   const maxSize = checkCount(options.maxSize ?? LIMITS.size, 'maxSize', 1);
   const table = tableOf(recordClass);
   const keys = [...new Set(options.fields)];
   const fields = keys.map((key) => checkWritable(table.field(key)));
+  if (!isPlainObject(extra)) throw new UsageError('createInput: extra must be an object of schemas.');
+  for (const [key, schema] of Object.entries(extra)) {
+    if (typeof schema?.['~standard']?.validate !== 'function')
+      throw new UsageError(`createInput: extra.${key} must be a Standard Schema.`);
+    if (keys.includes(key)) throw new UsageError(`createInput: ${key} is in both fields and extra.`);
+    keys.push(key);
+  }
   const validators = table.behaviour ? validatorsOf(table) : [];
   const filled = table.behaviour ? entriesOf(table, 'onInsert').map(([field]) => field) : [];
   for (const field of fields) {
@@ -117,7 +139,7 @@ export function createInput(recordClass: RecordClass, options: InputOptions<stri
     !field.type.endsWith('serial') &&
     !filled.includes(field);
 
-  function read(body: unknown): Outcome {
+  function read(body: unknown): Outcome | Promise<Outcome> {
     const [value, issues]: [PlainObject, ValidationIssue[]] = [{}, []];
     try {
       if (!isPlainObject(body)) throw new FilterError('', 'an object');
@@ -125,10 +147,10 @@ export function createInput(recordClass: RecordClass, options: InputOptions<stri
     } catch (error) {
       return { value, issues: [{ field: '', message: messageOf(error) }] };
     }
+    const given = (key: string): unknown => (Object.hasOwn(body, key) ? body[key] : undefined);
     for (const field of fields) {
-      const given = Object.hasOwn(body, field.key) ? body[field.key] : undefined;
       try {
-        if (given !== undefined) value[field.key] = readValue(table, field, given);
+        if (given(field.key) !== undefined) value[field.key] = readValue(table, field, given(field.key));
         else if (isRequired(field)) issues.push({ field: field.key, message: 'is required' });
       } catch (error) {
         issues.push({ field: field.key, message: messageOf(error, field.label) });
@@ -137,12 +159,16 @@ export function createInput(recordClass: RecordClass, options: InputOptions<stri
     const strays = unknown === 'error' ? Object.keys(body).filter((key) => !keys.includes(key)) : [];
     for (const key of strays.slice(0, LIMITS.conditions))
       issues.push({ field: pathTo('', key), message: 'is not allowed' });
-    return { value, issues };
-  }
-
-  function check<T>(body: unknown, conclude: (outcome: Outcome) => T): T | Promise<T> {
-    const { value, issues } = read(body);
-    return andThen(findIssues(validators, value), (more) => conclude({ value, issues: [...issues, ...more] }));
+    const judged = findIssues(validators, { ...value });
+    const extras = Object.entries(extra).map(([field, schema]) =>
+      partial && given(field) === undefined
+        ? []
+        : andThen(schema['~standard'].validate(given(field)), (result) => {
+            if (!result.issues && result.value !== undefined) value[field] = result.value;
+            return messagesOf(result).map((message) => ({ field, message }));
+          }),
+    );
+    return andThen(allOf([issues, judged, ...extras]), (all) => ({ value, issues: all.flat() }));
   }
 
   function toResult({ value, issues }: Outcome): StandardSchemaV1.Result<PlainObject> {
@@ -152,10 +178,10 @@ export function createInput(recordClass: RecordClass, options: InputOptions<stri
   }
 
   return {
-    '~standard': { version: 1, vendor: 'pgrecord', validate: (body) => check(body, toResult) },
+    '~standard': { version: 1, vendor: 'pgrecord', validate: (body) => andThen(read(body), toResult) },
     parse(body) {
       checkArity(arguments, 1, 'parse');
-      return check(body, ({ value, issues }) => {
+      return andThen(read(body), ({ value, issues }) => {
         if (issues.length > 0) throw refusal(table, issues);
         return value;
       });

@@ -1,6 +1,6 @@
 // `static validators`.
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { isList, kindOf, type PlainObject } from '../checks.js';
+import { kindOf, type PlainObject } from '../checks.js';
 import { DefinitionError, ValidationError, type ValidationIssue } from '../errors.js';
 import type { Field } from '../record/table/field.js';
 import { perTable, type Table } from '../record/table/table.js';
@@ -20,11 +20,16 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
 }
 
+/** `Promise.all`, which gives a promise only if there is one in the list. */
+export function allOf<T>(list: readonly (T | Promise<T>)[]): T[] | Promise<T[]> {
+  return list.some(isThenable) ? Promise.all(list.map(async (item) => await item)) : (list as T[]);
+}
+
 export function andThen<T, R>(value: T | PromiseLike<T>, next: (value: T) => R): R | Promise<R> {
   return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
 }
 
-function messagesOf({ issues }: StandardSchemaV1.Result<unknown>): Verdict {
+export function messagesOf({ issues }: StandardSchemaV1.Result<unknown>): Verdict {
   if (issues?.length === 0) return ['is not valid'];
   return (issues ?? []).map(({ path = [], message }) => {
     const place = Array.from(path, (step) => String(typeof step === 'object' ? step.key : step)).join('.');
@@ -63,11 +68,9 @@ export function findIssues(
     if (verdict instanceof Promise) verdict.catch(() => {});
     return verdict;
   });
-  const gather = (all: readonly Verdict[]): ValidationIssue[] =>
-    all.flatMap((messages, i) => messages.map((message) => ({ field: validators[i].field.key, message })));
-  return verdicts.every(isList)
-    ? gather(verdicts as Verdict[])
-    : Promise.all(verdicts.map(async (verdict) => await verdict)).then(gather);
+  return andThen(allOf(verdicts), (all) =>
+    all.flatMap((messages, i) => messages.map((message) => ({ field: validators[i].field.key, message }))),
+  );
 }
 
 /** A validator's message may quote the value, so that of a private field stays out of the error's own. */

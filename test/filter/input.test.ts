@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import SQL from 'pgrecord';
 import { createInput } from 'pgrecord/filter';
 import { expect, test } from 'vitest';
+import { z } from 'zod';
 import { Article, articleWith, useBlog, User } from '../support/blog.js';
 import { recordClass } from '../support/club.js';
 
@@ -142,4 +143,24 @@ test('the server stores whatever passes', async () => {
     .map((entry) => Object.fromEntries([entry]));
   const passed = bodies.filter((body) => issuesOf(things, body).length === 0).map((body) => things.parse(body));
   expect([passed.length > 500, await Thing.insertMany(passed, { returns: [] })]).toEqual([true, passed.length]);
+});
+
+test('keys that are no fields pass by their own schemas, and their issues come with the rest', async () => {
+  const extra = { tags: z.array(z.string().trim()).optional(), password: z.string().min(8, 'is short') };
+  const whole = createInput(Article, { fields: ['title'], extra });
+  const part = createInput(Article, { fields: ['title'], extra, partial: true });
+  const body = { title: 'Five', password: '12345678' };
+  expect([whole.parse(body), part.parse({ tags: [' a '] })]).toStrictEqual([body, { tags: ['a'] }]);
+  expect(issuesOf(whole, { tags: [1], password: '1' })).toEqual([
+    'title: is required',
+    expect.stringMatching(/^tags: 0: /),
+    'password: is short',
+  ]);
+  expect(issuesOf(whole, { title: 'Five' })).toEqual([expect.stringMatching(/^password: /)]);
+  const code = z.string().refine((text) => Promise.resolve(text === 'a'));
+  const waiting = createInput(Article, { fields: [], extra: { code } });
+  expect(await waiting.parse({ code: 'a' })).toEqual({ code: 'a' });
+  await expect(waiting.parse({ code: 'b' })).rejects.toThrow(SQL.ValidationError);
+  expect(() => createInput(Article, { fields: ['title'], extra: { title: code } })).toThrow('in both');
+  expect(() => createInput(Article, { fields: [], extra: { code: () => true } })).toThrow('Standard Schema');
 });

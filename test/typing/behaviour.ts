@@ -3,6 +3,7 @@ import type pg from 'pg';
 import SQL, { sql } from 'pgrecord';
 import { createInput } from 'pgrecord/filter';
 import { beginTest } from 'pgrecord/testing';
+import { z } from 'zod';
 import { is } from './is.js';
 import { Article, Favorite, Member, Tag, User } from './models.js';
 
@@ -45,6 +46,9 @@ is<{ title: string; body: string; price?: string | null; slug?: string }>()(inpu
 await Article.create({ ...input.parse(body), authorId: 1 });
 article.set(createInput(Article, { fields: ['title', 'updatedAt'], partial: true }).parse(body));
 await User.create(await createInput(User, { fields: ['name', 'bio'] }).parse(body));
+const extra = { password: z.string().transform((text) => text.length) };
+is<{ title: string; password: number }>()(createInput(Article, { fields: ['title'], extra }).parse(body));
+is<{ password?: number }>()(createInput(Article, { fields: [], extra, partial: true }).parse(body));
 use(input satisfies StandardSchemaV1<unknown, { title: string }>);
 is<Promise<void>>()((await beginTest({ pool })).rollback());
 

@@ -1,22 +1,17 @@
 import { Hono } from 'hono';
 import SQL from 'pgrecord';
 import { createInput } from 'pgrecord/filter';
-import { Article, Tag, User } from '../../models/index.js';
+import { z } from 'zod';
+import { Article, User } from '../../models/index.js';
 import { optionalUser, requireUser } from '../auth.js';
 import { notFound, refuse } from '../errors.js';
 import { readBody, readPage } from '../request.js';
 import { listArticles, showArticle } from '../views.js';
 
-const rules = { fields: ['title', 'description', 'body'], unknown: 'ignore' } as const;
+const extra = { tagList: z.array(z.string().trim().min(1).max(255)).optional() };
+const rules = { fields: ['title', 'description', 'body'], extra, unknown: 'ignore' } as const;
 const newArticle = createInput(Article, rules);
 const changes = createInput(Article, { ...rules, partial: true });
-
-const isTagName = (name: unknown): name is string => typeof name === 'string' && Tag.validators.name(name) === true;
-
-function readTags(list: unknown) {
-  if (list === undefined || (Array.isArray(list) && list.every(isTagName))) return list;
-  refuse(422, 'tagList', 'must be a list of names');
-}
 
 export const findArticle = async (slug: string) => (await Article.findOne({ slug })) ?? notFound('article');
 
@@ -50,9 +45,7 @@ articles.get('/articles/:slug', async (c) => {
 
 articles.post('/articles', async (c) => {
   const user = await requireUser(c);
-  const body = await readBody(c, 'article');
-  const values = newArticle.parse(body);
-  const tags = readTags(body.tagList);
+  const { tagList: tags, ...values } = newArticle.parse(await readBody(c, 'article'));
   const { slug } = await SQL.transaction(async () => {
     const article = await User.related(user, 'articles').create(values);
     if (tags) await article.setTags(tags);
@@ -64,9 +57,8 @@ articles.post('/articles', async (c) => {
 articles.put('/articles/:slug', async (c) => {
   const user = await requireUser(c);
   const article = await findOwnArticle(c.req.param('slug'), user);
-  const body = await readBody(c, 'article');
-  article.set(changes.parse(body));
-  const tags = readTags(body.tagList);
+  const { tagList: tags, ...values } = changes.parse(await readBody(c, 'article'));
+  article.set(values);
   // Tags are rows of another table, so onUpdate does not see them change.
   if (tags) article.set('updatedAt', SQL.valueNow);
   await SQL.transaction(async () => {
