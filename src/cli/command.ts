@@ -1,9 +1,9 @@
 import fs from 'node:fs';
-import { parseArgs, type ParseArgsConfig, parseEnv } from 'node:util';
+import { parseArgs, type ParseArgsConfig } from 'node:util';
 import type pg from 'pg';
 import { withToolPool } from '../connection/session/tool-pool.js';
 import { UsageError } from '../errors.js';
-import { readText } from '../migrate/read-text.js';
+import { loadEnvFile } from './env-file.js';
 import { type Project, readProject } from './project-file.js';
 import { note, print } from './terminal.js';
 
@@ -63,10 +63,7 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
     // A deployed project has its variables from elsewhere.
     const envFile = common['env-file'] ?? (found.envFile && fs.existsSync(found.envFile) ? found.envFile : undefined);
     const project = { ...found, envFile };
-    if (envFile !== undefined) {
-      const variables = parseEnv(await readText(envFile));
-      for (const [name, value] of Object.entries(variables)) process.env[name] ??= value as string;
-    }
+    if (envFile !== undefined) await loadEnvFile(envFile);
     return await withToolPool({ url: common.url }, async (pool) => {
       pool.on('connect', (client) => client.on('notice', ({ severity, message }) => note(`${severity}: ${message}`)));
       return (await definition.run(values as Values<F>, positionals, { pool, signal }, project)) ?? 0;

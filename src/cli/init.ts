@@ -13,13 +13,12 @@ import { SELECTION_FLAGS, SELECTION_HELP, selectionOf } from './selection-flags.
 import { findEnvFile, findMigrations, findOut, findStyle } from './survey.js';
 import { inert, print } from './terminal.js';
 
-/** Those of an earlier run, else `public`, unless only others have tables. */
-function chooseSchemas({ tables }: Catalog, earlier: readonly PreviousClass[]): string[] | undefined {
+/** Those of an earlier run, else the default one, unless only others have tables. */
+function chooseSchemas({ tables, home }: Catalog, earlier: readonly PreviousClass[]): string[] | undefined {
   const inUse = earlier.length > 0 ? earlier : tables.filter(({ name }) => name !== HISTORY_TABLE);
   const schemas = [...new Set(inUse.map(({ schema }) => schema))];
-  const isPublic =
-    schemas.every((schema) => schema === 'public') || (earlier.length === 0 && schemas.includes('public'));
-  return isPublic ? undefined : schemas;
+  const isHome = schemas.every((schema) => schema === home) || (earlier.length === 0 && schemas.includes(home));
+  return isHome ? undefined : schemas;
 }
 
 /** The columns that are private in the folder, and those that look as if they should be. */

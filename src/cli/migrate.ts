@@ -1,11 +1,24 @@
 import path from 'node:path';
+import type pg from 'pg';
+import { schemaOfPool } from '../connection/session/url.js';
 import { UsageError } from '../errors.js';
-import { migrateDown, type MigrateOptions, migrateUp, migrationStatus } from '../migrate/migrate.js';
+import { migrateBaseline } from '../migrate/adopt.js';
+import { migrateDown, migrateUp, migrationStatus } from '../migrate/migrate.js';
 import { createMigration } from '../migrate/migration-files.js';
+import { ignoredWarning, type MigrateOptions } from '../migrate/session.js';
 import { command } from './command.js';
 import { table } from './formats.js';
 import { overridden } from './project-file.js';
 import { inert, note, print, withProgress } from './terminal.js';
+
+/** Says which database it is as soon as that is known, and so before anything changes. */
+function announce(pool: pg.Pool): void {
+  pool.once('connect', (client) => {
+    const { database, host, port, user } = client as unknown as pg.Client;
+    const schema = schemaOfPool(pool);
+    note(`Database ${database}${schema ? `, schema ${schema},` : ''} on ${host}:${port} as ${user}`);
+  });
+}
 
 async function move(direction: 'up' | 'down', options: MigrateOptions): Promise<void> {
   const [done, planned, nothing] =
@@ -22,7 +35,7 @@ async function move(direction: 'up' | 'down', options: MigrateOptions): Promise<
   if (options.dryRun) await print(names.map((name) => `${planned} ${inert(name)}\n`).join(''));
 }
 
-const USAGE = 'Usage: pgrecord migrate create NAME | up | down | status [options]';
+const USAGE = 'Usage: pgrecord migrate create NAME | up | down | status | baseline [options]';
 
 export const migrateCommand = command({
   summary: 'Create, apply, undo and list migrations',
@@ -31,14 +44,18 @@ export const migrateCommand = command({
   create NAME         Write an empty, timestamped SQL migration
   up                  Apply every pending migration
   down                Undo the one applied last
-  status              List them as applied, pending, changed or missing
+  status              List them as applied, pending, changed, missing or ignored
+  baseline            Record migrations as applied without running them: those that
+                      another tool's history table lists, or else all
 
   --dir DIR           The folder of migrations (default: migrations)
-  --dry-run           With up or down, list what would run
+  --to NAME           With baseline, record all up to this one
+  --dry-run           With up, down or baseline, only list them
   --direct            The proxy in front of the server keeps one session for each client
   --history-schema S  The schema of the history table (default: public)`,
   flags: {
     dir: { type: 'string' },
+    to: { type: 'string' },
     'dry-run': { type: 'boolean' },
     direct: { type: 'boolean' },
     'history-schema': { type: 'string' },
@@ -53,18 +70,32 @@ export const migrateCommand = command({
     } = overridden(project.migrate, given);
     const dryRun = flags['dry-run'];
     const options = { ...connection, dir, historySchema };
+    const changing = {
+      ...options,
+      dryRun,
+      direct,
+      onIgnored: (file: string) => note(`Warning: ${ignoredWarning(file)}`),
+    };
+    if (flags.to !== undefined && action !== 'baseline') throw new UsageError('--to goes with migrate baseline only.');
+    if (action !== 'status') announce(connection.pool);
     if (action === 'create' && name !== undefined && !dryRun) {
       await print(`${await createMigration(name, { dir })}\n`);
     } else if ((action === 'up' || action === 'down') && name === undefined) {
-      await move(action, { ...options, dryRun, direct });
+      await move(action, changing);
+    } else if (action === 'baseline' && name === undefined) {
+      const names = await migrateBaseline({ ...changing, to: flags.to });
+      const lines = names.map((each) => `${dryRun ? 'Would record' : 'Recorded'} ${inert(each)}\n`);
+      await print(lines.join('') || 'Nothing to record.\n');
     } else if (action === 'status' && name === undefined) {
       const output = table(['state', 'migration', 'applied at'].map((name) => ({ name })));
-      const rows = (await migrationStatus(options)).map(({ state, name, appliedAt }) => [
+      const ignored: string[][] = [];
+      const onIgnored = (file: string): void => void ignored.push(['ignored', file, '']);
+      const rows = (await migrationStatus({ ...options, onIgnored })).map(({ state, name, appliedAt }) => [
         state,
         name,
         appliedAt?.toISOString() ?? '',
       ]);
-      await print(output.rows(rows) + output.end());
+      await print(output.rows([...rows, ...ignored]) + output.end());
     } else {
       throw new UsageError(USAGE);
     }

@@ -4,6 +4,7 @@ import { streamTyped } from '../connection/raw.js';
 import { resolve } from '../connection/session/route.js';
 import { UsageError } from '../errors.js';
 import { split } from '../migrate/split.js';
+import { SqlFile } from '../migrate/sql-file.js';
 import { command } from './command.js';
 import { csv, type Format, json, ndjson, table } from './formats.js';
 import { counted, note, print, withProgress } from './terminal.js';
@@ -21,7 +22,7 @@ export const queryCommand = command({
   async run({ format = process.stdout.isTTY ? 'table' : 'ndjson', verbatim = false }, [sql], { pool, signal }) {
     if (!Object.hasOwn(FORMATS, format))
       throw new UsageError(`--format is one of: ${Object.keys(FORMATS).join(', ')}.`);
-    const statements = split(sql, 'query');
+    const statements = split(SqlFile.of('query', sql));
     if (statements.length !== 1)
       throw new UsageError(`query takes one statement, and got ${statements.length}. For several, use pgrecord run.`);
     let output: Format | undefined;

@@ -9,7 +9,7 @@ export const SELECTION_FLAGS = {
 } as const;
 
 export const SELECTION_HELP = `
-  --schema S          Read schema S instead of public; repeatable
+  --schema S          Read schema S instead of public or the URL's; repeatable
   --all-schemas       Read every schema
   --table T           Read only table or view T, or SCHEMA.T; repeatable
   --exclude T         Leave T out; repeatable`;

@@ -1,6 +1,7 @@
 // Reads the shape of a database from pg_catalog, in four queries whatever its size.
 import type pg from 'pg';
 import { rows } from '../connection/raw.js';
+import { schemaOfPool } from '../connection/session/url.js';
 import { transaction } from '../connection/transaction/transaction.js';
 
 export interface CatalogType {
@@ -49,6 +50,8 @@ export interface ForeignKey {
 }
 
 export interface Catalog {
+  /** The schema that the URL names, else `public`. */
+  home: string;
   schemas: string[];
   tables: Table[];
   foreignKeys: ForeignKey[];
@@ -126,7 +129,7 @@ export function readCatalog(pool: pg.Pool, signal: AbortSignal | undefined): Pro
       const [from, to] = [byOid.get(row.from), byOid.get(row.to)];
       return from && to ? { ...row, from, to } : [];
     });
-    return { schemas, tables, foreignKeys, types };
+    return { home: schemaOfPool(pool) ?? 'public', schemas, tables, foreignKeys, types };
   };
   return transaction(read, { pool, signal, settings, isolation: 'repeatable read', readOnly: true });
 }

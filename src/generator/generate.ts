@@ -101,8 +101,9 @@ function planClasses(
         document: type === undefined ? undefined : parseDocumentType(type, folders),
       };
     });
-    // Only beside a namesake, since a program with a schema for each tenant relies on the search path.
-    return { ...one, ...members, fields, namesSchema: table.schema !== 'public' || elsewhere.has(table.name) };
+    // `public` only beside a namesake or off the URL's path, since a program with a schema for each tenant relies on the search path.
+    const namesSchema = table.schema !== 'public' || catalog.home !== 'public' || elsewhere.has(table.name);
+    return { ...one, ...members, fields, namesSchema };
   });
 }
 

@@ -4,7 +4,7 @@ import { HISTORY_TABLE } from '../sql/names.js';
 import { type Catalog, readCatalog, type Table } from './catalog.js';
 
 export interface SelectionOptions extends ToolOptions {
-  /** `public` by default. */
+  /** By default the one that the URL names, else `public`. */
   schemas?: readonly string[];
   allSchemas?: boolean;
   /** Only these tables and views, each as `name` or `schema.name`. */
@@ -24,7 +24,7 @@ export function readDatabase(options: ToolOptions): Promise<Catalog> {
 
 /** The part of the database that the options choose. A name that matches nothing is an error. */
 export function select(catalog: Catalog, options: SelectionOptions): Catalog {
-  const schemas = options.allSchemas ? catalog.schemas : (options.schemas ?? ['public']);
+  const schemas = options.allSchemas ? catalog.schemas : (options.schemas ?? [catalog.home]);
   const unknown = options.schemas?.find((schema) => !catalog.schemas.includes(schema));
   if (unknown !== undefined) throw new UsageError(`There is no schema "${unknown}".`);
   const place = options.allSchemas ? 'any schema' : `schema ${schemas.join(', ')}`;

@@ -19,12 +19,18 @@ export interface Applied {
 const LOCK_KEY = 0x70677265636f7264n;
 const POLL_MS = 200;
 
+export async function ensureSchema(conn: pg.ClientBase, schema: string): Promise<void> {
+  // Even with IF NOT EXISTS, CREATE SCHEMA needs a privilege that the runner may lack.
+  const found = await rows(sql`SELECT FROM pg_catalog.pg_namespace WHERE nspname = ${schema}`, { conn });
+  if (found.length === 0) await query(sql`CREATE SCHEMA ${sql.id(schema)}`, { conn });
+}
+
 export class History {
   private readonly table: Fragment;
 
   constructor(
     private readonly conn: pg.ClientBase,
-    private readonly schema: string,
+    readonly schema: string,
   ) {
     this.table = sql.id(schema, HISTORY_TABLE);
   }
@@ -65,9 +71,7 @@ export class History {
   async create(): Promise<void> {
     if (await this.exists()) return;
     const { conn } = this;
-    // Even with IF NOT EXISTS, CREATE SCHEMA needs a privilege that the runner may lack.
-    const found = await rows(sql`SELECT FROM pg_catalog.pg_namespace WHERE nspname = ${this.schema}`, { conn });
-    if (found.length === 0) await query(sql`CREATE SCHEMA ${sql.id(this.schema)}`, { conn });
+    await ensureSchema(conn, this.schema);
     const definition = sql`CREATE TABLE ${this.table} (
       id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
       name text NOT NULL UNIQUE,

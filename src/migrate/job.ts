@@ -6,12 +6,12 @@ import { connected } from '../connection/transaction/blocks.js';
 import { backOff, isRetryable, transaction } from '../connection/transaction/transaction.js';
 import { SqlFileError } from '../errors.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
-import { refuseDown } from './directives.js';
+import { Marks } from './marks.js';
 import { numberParameters } from './named-parameters.js';
-import { readText } from './read-text.js';
 import { runStatement } from './run-statement.js';
 import { keepingSettings } from './script.js';
 import { type ScriptStatement, split, withoutTransactionControl } from './split.js';
+import { SqlFile } from './sql-file.js';
 
 export interface StatementResult {
   /** As written in the file. */
@@ -73,14 +73,19 @@ export async function runJob(file: string, options: JobOptions = {}): Promise<St
   const retries = checkCount(options.retries ?? 0, 'retries');
   const joined = joinedTransaction(options);
   const inTransaction = options.transaction || joined !== undefined;
-  const written = split(refuseDown(file, await readText(file)), file);
+  const sql = await SqlFile.read(file);
+  new Marks(sql).refuseDown();
+  const written = split(sql);
   const statements = bind(
     file,
-    inTransaction ? withoutTransactionControl(written, file) : written,
+    inTransaction ? withoutTransactionControl(written, sql) : written,
     options.params ?? {},
   );
 
-  async function runOne(conn: pg.ClientBase, { text, line, opening, names, request }: Bound): Promise<StatementResult> {
+  async function runOne(
+    conn: pg.ClientBase,
+    { text, line, opening, data, names, request }: Bound,
+  ): Promise<StatementResult> {
     const standsAlone = conn.getTransactionStatus() === 'I' && !COMMITS_INSIDE.test(opening + text);
     for (let attempt = 0; ; attempt++) {
       const started = performance.now();
@@ -88,7 +93,7 @@ export async function runJob(file: string, options: JobOptions = {}): Promise<St
         const { tag, columns, rows } = await runStatement(
           conn,
           { ...request, read: fieldsOf, describe: true },
-          { file, line },
+          { file, line, data },
           signal,
         );
         return {

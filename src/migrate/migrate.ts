@@ -1,29 +1,22 @@
-import type pg from 'pg';
+// `up`, `down` and `status`.
 import { checkArity, checkOptions } from '../checks.js';
-import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
-import { connected } from '../connection/transaction/blocks.js';
 import { transaction } from '../connection/transaction/transaction.js';
 import { isServerError, SqlFileError } from '../errors.js';
-import { type Applied, History } from './history.js';
-import { checksumOf, type Migration, MIGRATIONS_FOLDER, readMigrations } from './migration-files.js';
+import { namesIn } from '../sql/statements.js';
+import { checkNotMigrated, checkNotSquashed, checkOwnHistory } from './adopt.js';
+import { type Applied, ensureSchema } from './history.js';
+import { EMPTY_CHECKSUM, type Migration, type Work } from './migration-files.js';
 import { locate } from './run-statement.js';
-import { resetSession, type Step } from './script.js';
-
-export interface StatusOptions extends ToolOptions {
-  /** `migrations` by default. */
-  dir?: string;
-  /** The schema of the history table; `public` by default. */
-  historySchema?: string;
-}
-
-export interface MigrateOptions extends StatusOptions {
-  /** Runs nothing, and returns what would run. */
-  dryRun?: boolean;
-  /** Vouches that the proxy in front of the server gives each client a session of its own. */
-  direct?: boolean;
-  /** Called before and after each migration, and once if another runner has to be waited for. */
-  onProgress?: (event: { state: 'waiting' } | { state: 'started' | 'finished'; name: string }) => void;
-}
+import { resetSession } from './script.js';
+import {
+  MIGRATE_OPTIONS,
+  type MigrateOptions,
+  type Session,
+  STATUS_OPTIONS,
+  type StatusOptions,
+  warnOfIgnored,
+  withSession,
+} from './session.js';
 
 export interface MigrationStatus {
   name: string;
@@ -32,73 +25,47 @@ export interface MigrationStatus {
   appliedAt: Date | null;
 }
 
-interface Session {
-  conn: pg.PoolClient;
-  history: History;
-  files: Migration[];
-  applied: Applied[];
-}
-
-const STATUS_OPTIONS = [...TOOL_OPTIONS, 'dir', 'historySchema'];
-const MIGRATE_OPTIONS = [...STATUS_OPTIONS, 'dryRun', 'direct', 'onProgress'];
-
-/** Closing the connection afterwards is what releases the lock, whatever happened. */
-async function withSession<T>(options: MigrateOptions, work: (session: Session) => T | Promise<T>): Promise<T> {
-  const files = await readMigrations(options.dir ?? MIGRATIONS_FOLDER);
-  const inSession = async (conn: pg.PoolClient): Promise<T> => {
-    const history = new History(conn, options.historySchema ?? 'public');
-    if (!options.dryRun)
-      await history.lock(options.direct, options.signal, () => options.onProgress?.({ state: 'waiting' }));
-    return await work({ conn, history, files, applied: await history.read() });
-  };
-  return await withToolPool(options, (pool) => connected(inSession, { pool, autoDestroyConn: !options.dryRun }));
-}
-
-function statusOf({ files, applied }: Session): MigrationStatus[] {
-  const byName = new Map(applied.map((entry) => [entry.name, entry]));
-  const present = files.map(({ name, checksum }): MigrationStatus => {
-    const entry = byName.get(name);
-    byName.delete(name);
-    return {
-      name,
-      state: !entry ? 'pending' : entry.checksum === checksum ? 'applied' : 'changed',
-      appliedAt: entry?.appliedAt ?? null,
-    };
+function statusOf({ files, applied, missing }: Session): MigrationStatus[] {
+  const present = files.map((file): MigrationStatus => {
+    const entry = applied.get(file.name);
+    const state = !entry ? 'pending' : file.matches(entry.checksum) ? 'applied' : 'changed';
+    return { name: file.name, state, appliedAt: entry?.appliedAt ?? null };
   });
   return [
     ...present,
-    ...Array.from(byName.values(), ({ name, appliedAt }): MigrationStatus => ({ name, state: 'missing', appliedAt })),
+    ...missing.map(({ name, appliedAt }): MigrationStatus => ({ name, state: 'missing', appliedAt })),
   ];
 }
 
-/** A file that was applied before anything had been written in it has nothing to undo. */
-function wasEmpty({ checksum }: Applied): boolean {
-  return checksum === checksumOf('');
+function checkUnedited(migration: Migration, applied: Applied | undefined): void {
+  if (!applied || migration.matches(applied.checksum)) return;
+  const problem =
+    applied.checksum === EMPTY_CHECKSUM
+      ? 'it was applied while it was still empty. Undo that with migrate down, then apply it again.'
+      : 'it was edited after it was applied. Restore it, and put the change in a new migration.';
+  throw new SqlFileError(migration.path, undefined, problem);
 }
 
-function edited({ path }: Migration, applied: Applied): SqlFileError {
-  const problem = wasEmpty(applied)
-    ? 'it was applied while it was still empty. Undo that with migrate down, then apply it again.'
-    : 'it was edited after it was applied. Restore it, and put the change in a new migration.';
-  return new SqlFileError(path, undefined, problem);
-}
-
-async function loadDown(migration: Migration, applied: Applied): Promise<Step> {
-  if (migration.checksum !== applied.checksum) throw edited(migration, applied);
-  const step = await migration.load('down');
-  if (step) return step;
-  const way = migration.isSql ? 'no statement after a line "-- pgrecord: down"' : 'no exported function down';
-  throw new SqlFileError(migration.path, undefined, `it cannot be undone, as it has ${way}.`);
+async function loadDown({ history }: Session, migration: Migration, applied: Applied): Promise<Work> {
+  // A file that was applied before anything had been written in it has nothing to undo.
+  if (applied.checksum === EMPTY_CHECKSUM)
+    return { path: migration.path, step: undefined, inTransaction: true, statements: [] };
+  checkUnedited(migration, applied);
+  const work = await migration.load('down', history.schema);
+  if (work.step) return work;
+  const way = migration.isSql
+    ? `no statement ${migration.undo ? 'in it' : 'in an undo script or after a line "-- pgrecord: down"'}`
+    : 'no exported function down';
+  throw new SqlFileError(work.path, undefined, `the migration cannot be undone, as there is ${way}.`);
 }
 
 async function apply(
   { conn }: Session,
-  migration: Migration,
-  step: Step | undefined,
+  name: string,
+  { path, step, inTransaction }: Work,
   record: () => Promise<void>,
   options: MigrateOptions,
 ): Promise<void> {
-  const { name, path, inTransaction } = migration;
   const { signal, onProgress } = options;
   let committedPart = !inTransaction;
   const work = async (): Promise<void> => {
@@ -129,7 +96,33 @@ async function apply(
 export async function migrationStatus(options: StatusOptions = {}): Promise<MigrationStatus[]> {
   checkArity(arguments, 1, 'migrationStatus');
   checkOptions(options, STATUS_OPTIONS, 'migrationStatus');
-  return await withSession({ ...options, dryRun: true }, statusOf);
+  return await withSession({ ...options, dryRun: true }, (session) => {
+    for (const file of session.ignored) options.onIgnored?.(file);
+    return statusOf(session);
+  });
+}
+
+/** Reads all that is pending, so that a mistake in the last file does not leave the run half done. */
+async function plan(session: Session): Promise<Map<Migration, Work>> {
+  const { files, applied, pending, missing, history } = session;
+  for (const file of files) checkUnedited(file, applied.get(file.name));
+  for (const { name, checksum } of missing) {
+    const renamed = pending.find((file) => file.matches(checksum));
+    if (renamed) throw new SqlFileError(renamed.path, undefined, `it was applied as ${name}. Give it that name back.`);
+  }
+  const works = new Map<Migration, Work>();
+  for (const migration of pending) works.set(migration, await migration.load('up', history.schema));
+  for (const [migration, work] of works) checkNotSquashed(session, migration, work);
+  return works;
+}
+
+/** The schema that the URL names is made for the migrations, as Prisma and Flyway do, unless they make it. */
+async function prepare({ conn, history, schema }: Session, works: Iterable<Work>): Promise<void> {
+  const made = [...works].flatMap(({ statements }) =>
+    statements.filter(({ opening }) => opening.startsWith('CREATE SCHEMA ')),
+  );
+  if (schema && !made.some(({ text }) => namesIn(text).includes(schema))) await ensureSchema(conn, schema);
+  await history.create();
 }
 
 /** Applies every pending migration, each in a transaction with its history row, and returns their names. */
@@ -137,27 +130,27 @@ export async function migrateUp(options: MigrateOptions = {}): Promise<string[]>
   checkArity(arguments, 1, 'migrateUp');
   checkOptions(options, MIGRATE_OPTIONS, 'migrateUp');
   return await withSession(options, async (session) => {
-    const status = statusOf(session);
-    const entryFor = (name: string): Applied => session.applied.find((entry) => entry.name === name)!;
-    const changed = session.files.find((_, i) => status[i].state === 'changed');
-    if (changed) throw edited(changed, entryFor(changed.name));
-    const pending = session.files.filter((_, i) => status[i].state === 'pending');
-    for (const { name } of status.filter(({ state }) => state === 'missing')) {
-      const { checksum } = entryFor(name);
-      const renamed = pending.find((file) => file.checksum === checksum);
-      if (renamed)
-        throw new SqlFileError(renamed.path, undefined, `it was applied as ${name}. Give it that name back.`);
+    const { history, pending } = session;
+    warnOfIgnored(session, options);
+    if (options.historySchema === undefined) await checkOwnHistory(session);
+    await checkNotMigrated(session);
+    const works = await plan(session);
+    // What a dump lists as applied is in it, and is recorded with it.
+    const within = (dump: Migration): Migration[] =>
+      pending.filter((file) => file !== dump && works.get(dump)!.dump?.lists.includes(file.name));
+    const dumped = new Set(pending.filter(({ isDump }) => isDump).flatMap(within));
+    const due = pending.filter((file) => !dumped.has(file));
+    if (!options.dryRun && due.length > 0) {
+      await prepare(session, works.values());
+      for (const migration of due) {
+        const record = async (): Promise<void> => {
+          for (const file of [...within(migration).filter((file) => dumped.delete(file)), migration])
+            await history.add(file);
+        };
+        await apply(session, migration.name, works.get(migration)!, record, options);
+      }
     }
-
-    // All are read first, so that a mistake in the last does not leave the run half done.
-    const steps = [];
-    for (const migration of pending) steps.push(await migration.load('up'));
-    if (!options.dryRun && pending.length > 0) {
-      await session.history.create();
-      for (const [i, migration] of pending.entries())
-        await apply(session, migration, steps[i], () => session.history.add(migration), options);
-    }
-    return pending.map(({ name }) => name);
+    return due.map(({ name }) => name);
   });
 }
 
@@ -166,12 +159,13 @@ export async function migrateDown(options: MigrateOptions = {}): Promise<string 
   checkArity(arguments, 1, 'migrateDown');
   checkOptions(options, MIGRATE_OPTIONS, 'migrateDown');
   return await withSession(options, async (session) => {
-    const latest = session.applied.at(-1);
+    const latest = [...session.applied.values()].at(-1);
     if (!latest) return null;
+    if (options.historySchema === undefined) await checkOwnHistory(session);
     const migration = session.files.find(({ name }) => name === latest.name);
     if (!migration) throw new SqlFileError(latest.name, undefined, 'it was applied last, but its file is missing.');
-    const step = wasEmpty(latest) ? undefined : await loadDown(migration, latest);
-    if (!options.dryRun) await apply(session, migration, step, () => session.history.remove(latest.name), options);
+    const work = await loadDown(session, migration, latest);
+    if (!options.dryRun) await apply(session, latest.name, work, () => session.history.remove(latest.name), options);
     return latest.name;
   });
 }

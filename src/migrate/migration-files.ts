@@ -1,56 +1,149 @@
+// What a migration's files say to do.
 import { createHash } from 'node:crypto';
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { checkArity, checkOptions } from '../checks.js';
 import { SqlFileError, UsageError } from '../errors.js';
-import { findDown, optsOutOfTransaction } from './directives.js';
-import { lineAt, readText } from './read-text.js';
-import { listScripts, moduleStep, type ScriptFile, sqlStep, type Step } from './script.js';
+import { tokenize } from '../sql/lexer.js';
+import { isDump, isOnHistory, namesInHistory } from './dump.js';
+import { listMigrations, type MigrationFile } from './layouts.js';
+import { type Direction, Marks, optsOutOfTransaction, type Section } from './marks.js';
+import { readText, withPlainLineEnds } from './read-text.js';
+import { moduleStep, sqlStep, type Step } from './script.js';
+import { fitsTransaction, type ScriptStatement, split } from './split.js';
+import { SqlFile } from './sql-file.js';
 
 export const MIGRATIONS_FOLDER = 'migrations';
 
-export interface Migration extends ScriptFile {
-  readonly checksum: string;
+/** One direction of a migration, read and checked. */
+export interface Work {
+  readonly path: string;
+  /** Undefined if there is no statement, or no such function. */
+  readonly step: Step | undefined;
   readonly inTransaction: boolean;
-  /** Undefined for `down` if the migration provides no way. */
-  load(direction: 'up' | 'down'): Promise<Step | undefined>;
+  readonly statements: readonly ScriptStatement[];
+  /** If it is a dump: whether that holds the history table, and the migrations listed there. */
+  readonly dump?: { readonly hasHistory: boolean; readonly lists: readonly string[] };
 }
 
-export function checksumOf(up: string): string {
-  return createHash('sha256').update(up.trim()).digest('hex');
+export interface Migration extends MigrationFile {
+  readonly checksum: string;
+  readonly isDump?: boolean;
+  /** Whether a history's checksum is that of this file. */
+  matches(checksum: string): boolean;
+  load(direction: Direction, historySchema: string): Promise<Work>;
 }
 
-async function readMigration(file: ScriptFile): Promise<Migration> {
+/** The SHA-256 of a text with plain line ends and no white space at either end. */
+async function checksumOf(...parts: (Iterable<string> | AsyncIterable<string>)[]): Promise<string> {
+  const hash = createHash('sha256');
+  let space: string | undefined;
+  for (const part of parts) {
+    for await (const piece of part) {
+      const text = withPlainLineEnds(space === undefined ? piece.trimStart() : piece);
+      const solid = text.trimEnd();
+      if (solid) hash.update(space ?? '').update(solid);
+      if (text) space = (solid ? '' : space) + text.slice(solid.length);
+    }
+  }
+  return hash.digest('hex');
+}
+
+export const EMPTY_CHECKSUM = createHash('sha256').digest('hex');
+
+async function readModule(file: MigrationFile): Promise<Migration> {
   const text = await readText(file.path);
-  const inTransaction = !optsOutOfTransaction(text);
-  const down = file.isSql ? findDown(file.path, text) : text.length;
-  const up = text.slice(0, down);
-  async function load(direction: 'up' | 'down'): Promise<Step | undefined> {
-    if (file.isSql && direction === 'down')
-      return sqlStep(file.path, text.slice(down), lineAt(text, down), inTransaction);
-    if (file.isSql) return sqlStep(file.path, up, 1, inTransaction);
+  const checksum = await checksumOf([text]);
+  async function load(direction: Direction): Promise<Work> {
     const step = await moduleStep(file.path, direction);
     if (!step && direction === 'up')
       throw new SqlFileError(file.path, undefined, 'the module does not export a function up.');
-    return step;
+    return { path: file.path, step, inTransaction: !optsOutOfTransaction(text), statements: [] };
   }
-  return { ...file, inTransaction, load, checksum: checksumOf(up) };
+  return { ...file, checksum, matches: (other) => other === checksum, load };
 }
 
-/** A module without a number is taken for a helper. A SQL file without one is an error, lest it be forgotten. */
-export async function readMigrations(folder: string): Promise<Migration[]> {
-  const migrations: Migration[] = [];
-  for (const file of await listScripts(folder)) {
-    const refuse = (problem: string): never => {
-      throw new SqlFileError(file.path, undefined, problem);
-    };
-    if (file.prefix === undefined && !file.isSql) continue;
-    if (file.prefix === undefined) refuse('the name of a migration starts with a number.');
-    if (/\.down$/i.test(file.name)) refuse('move this into its migration, after a line "-- pgrecord: down".');
-    if (migrations.some(({ name }) => name === file.name)) refuse('another migration has the same name.');
-    migrations.push(await readMigration(file));
+/** Diesel's `metadata.toml` and Flyway's `.conf` both have a `name = value` on each line. */
+async function readSettings(
+  { settings, hasPlaceholders }: MigrationFile,
+  script: string,
+): Promise<(name: string) => string | undefined> {
+  const file = hasPlaceholders ? `${script}.conf` : settings;
+  const text = file && (await fs.stat(file).catch(() => undefined)) ? await readText(file) : '';
+  const valueOf = (name: string): string | undefined =>
+    new RegExp(`^\\s*(?:${name})\\s*=\\s*([^\\s#]+)`, 'm').exec(text)?.[1];
+  if (valueOf('shouldExecute'))
+    throw new SqlFileError(
+      file!,
+      undefined,
+      'shouldExecute is not supported. Remove it, or move the migration out of this folder.',
+    );
+  return valueOf;
+}
+
+function refusePlaceholders(sql: SqlFile): void {
+  const found = [...tokenize(sql.text)].find(
+    ({ kind, text, start }) =>
+      kind !== 'comment' &&
+      /\$\{[\w.:-]+\}/.test(text === '$' ? sql.text.slice(start, start + 80).split('}', 1)[0] + '}' : text),
+  );
+  if (!found) return;
+  const conf = `${path.basename(sql.path)}.conf`;
+  sql.refuse(
+    found.start,
+    `placeholders are not filled in. Write the value here, or if it is none, put placeholderReplacement=false in ${conf}.`,
+  );
+}
+
+async function readSql(file: MigrationFile): Promise<Migration> {
+  const upFile = await SqlFile.read(file.path);
+  const upMarks = new Marks(upFile);
+  const sum = (parts: readonly Pick<Section, 'from' | 'to'>[]): Promise<string> =>
+    checksumOf(...parts.map(({ from, to }) => upFile.whole(from, to)));
+  const checksum = await sum(upMarks.of('up'));
+  // A history can hold the checksum of another tool's down part too.
+  const withOtherDown = upMarks.of('down').length > 0 ? await sum([upMarks.aboveOurDown]) : checksum;
+
+  async function load(direction: Direction, historySchema: string): Promise<Work> {
+    const undo = direction === 'down' ? file.undo : undefined;
+    const sql = undo ? await SqlFile.read(undo) : upFile;
+    const marks = undo ? new Marks(sql, 'down') : upMarks;
+    if (direction === 'up') marks.check();
+    const setting = await readSettings(file, sql.path);
+    if (file.hasPlaceholders && setting('placeholderReplacement') !== 'false') refusePlaceholders(sql);
+    const all = marks.of(direction).flatMap((section) => split(sql, section));
+    const inTransaction =
+      !marks.optsOut(direction) &&
+      setting('run_in_transaction|executeInTransaction') !== 'false' &&
+      (!file.yieldsTransaction || isDump(sql) || fitsTransaction(all));
+    const history = isDump(sql) ? all.filter((statement) => isOnHistory(statement, historySchema)) : undefined;
+    const statements = all.filter((statement) => !history?.includes(statement));
+    const dump = history && { hasHistory: history.length > 0, lists: await namesInHistory(history) };
+    return { path: sql.path, step: sqlStep(sql, statements, inTransaction), inTransaction, statements, dump };
   }
-  return migrations;
+  const matches = (other: string): boolean => other === checksum || other === withOtherDown;
+  return { ...file, checksum, isDump: isDump(upFile), matches, load };
+}
+
+/** A file that the history names is a migration, whatever its name would say otherwise. */
+export async function readMigrations(
+  files: readonly MigrationFile[],
+  applied: readonly { name: string }[],
+): Promise<Migration[]> {
+  const names = new Set(applied.map(({ name }) => name));
+  const migrations = new Map<string, Migration>();
+  for (const file of files) {
+    if (file.isUndo && !names.has(file.name)) continue;
+    if (file.problem && !names.has(file.name)) throw new SqlFileError(file.path, undefined, file.problem);
+    if (migrations.has(file.name))
+      throw new SqlFileError(
+        file.path,
+        undefined,
+        'another migration has the same name. Rename or remove one of them.',
+      );
+    migrations.set(file.name, await (file.isSql ? readSql : readModule)(file));
+  }
+  return [...migrations.values()];
 }
 
 /** Writes an empty SQL migration named for the time in UTC, and returns its path. */
@@ -63,7 +156,7 @@ export async function createMigration(name: string, options: { dir?: string } = 
   await fs.mkdir(dir, { recursive: true });
   const now = BigInt(new Date().toISOString().replace(/\D/g, '').slice(0, 14));
   // After every existing one, even one from the same second.
-  const latest = (await listScripts(dir)).findLast(({ prefix }) => prefix !== undefined)?.prefix ?? 0n;
+  const latest = listMigrations(dir).files.findLast(({ version }) => version.length > 0)?.version[0] ?? 0n;
   const file = path.join(dir, `${latest < now ? now : latest + 1n}_${words.join('_')}.sql`);
   await fs.writeFile(file, '\n\n-- pgrecord: down\n', { flag: 'wx' });
   return file;

@@ -2,8 +2,10 @@ import type pg from 'pg';
 import type { Request, Result } from '../connection/driver/step.js';
 import { resolve } from '../connection/session/route.js';
 import { execute } from '../connection/statement/execute.js';
+import { copyFrom } from '../connection/stream/copy.js';
 import { AbortError, isServerError, SqlFileError } from '../errors.js';
-import { lineAt } from './read-text.js';
+import { countLines } from './read-text.js';
+import type { ScriptStatement } from './split.js';
 
 /** Puts a place in a file on an error. An abort stays what it is. */
 export function locate(error: unknown, file: string, line?: number): Error {
@@ -19,10 +21,14 @@ export function locate(error: unknown, file: string, line?: number): Error {
 export async function runStatement<T>(
   conn: pg.ClientBase,
   request: Request<T>,
-  { file, line }: { file: string; line: number },
+  { file, line, data }: { file: string } & Pick<ScriptStatement, 'line' | 'data'>,
   signal: AbortSignal | undefined,
 ): Promise<Result<T>> {
   try {
+    if (data) {
+      const rowCount = await copyFrom(request.text, data.read(), { conn, signal });
+      return { rows: [], columns: [], tag: `COPY ${rowCount}`, rowCount };
+    }
     return await execute(resolve(conn), {
       ...request,
       writes: true,
@@ -32,8 +38,10 @@ export async function runStatement<T>(
       prepare: false,
     });
   } catch (error) {
+    const row = data && isServerError(error) && /^COPY .*?, line (\d+)/m.exec(error.where ?? '')?.[1];
+    if (row) throw locate(error, file, line + countLines(request.text) + Number(row));
     // The server counts code points, from 1.
     const before = [...request.text].slice(0, Number((isServerError(error) && error.position) || 1) - 1).join('');
-    throw locate(error, file, line + lineAt(before, before.length) - 1);
+    throw locate(error, file, line + countLines(before));
   }
 }

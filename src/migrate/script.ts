@@ -1,5 +1,4 @@
 // Migration and seed files: SQL, or modules.
-import fs from 'node:fs/promises';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type pg from 'pg';
@@ -8,58 +7,19 @@ import { Connection } from '../connection/session/connection.js';
 import { LocalSettings, type SettingValues } from '../connection/session/settings.js';
 import { SqlFileError } from '../errors.js';
 import { locate, runStatement } from './run-statement.js';
-import { split, withoutTransactionControl } from './split.js';
+import { type ScriptStatement, withoutTransactionControl } from './split.js';
+import type { SqlFile } from './sql-file.js';
 
 /** A file's work, read and checked, and ready to run. */
 export type Step = (conn: pg.PoolClient, signal: AbortSignal | undefined) => Promise<void>;
 
-export interface ScriptFile {
-  readonly path: string;
-  /** The file name without its extension. */
-  readonly name: string;
-  /** The number that the name starts with. */
-  readonly prefix: bigint | undefined;
-  readonly isSql: boolean;
-}
-
-function compare<T>(a: T, b: T): number {
-  return a < b ? -1 : a > b ? 1 : 0;
-}
-
-/** The SQL files and modules of a folder: the numbered ones by number, then the rest by name. */
-export async function listScripts(folder: string): Promise<ScriptFile[]> {
-  const names = await fs.readdir(folder).catch((cause: NodeJS.ErrnoException) => {
-    const problem = cause.code === 'ENOENT' ? 'there is no such folder.' : `the folder cannot be read (${cause.code}).`;
-    throw new SqlFileError(folder, undefined, problem, { cause });
-  });
-  const files = names.flatMap((file): ScriptFile | [] => {
-    const [, name, extension] = /^([^.].*)(?<!\.d)\.(sql|[cm]?[jt]s)$/i.exec(file) ?? [];
-    if (!name && /^\d[^.]*$|\.(?:sql\.txt|psql|pgsql)$/i.test(file) && !file.startsWith('.')) {
-      throw new SqlFileError(
-        path.join(folder, file),
-        undefined,
-        'this would never run. Make it a .sql file, or move it.',
-      );
-    }
-    if (!name) return [];
-    const digits = /^\d+/.exec(name)?.[0];
-    return {
-      path: path.join(folder, file),
-      name,
-      prefix: digits ? BigInt(digits) : undefined,
-      isSql: /sql/i.test(extension),
-    };
-  });
-  return files.sort((a, b) => compare(a.prefix ?? Infinity, b.prefix ?? Infinity) || compare(a.path, b.path));
-}
-
-/** Undefined if the SQL holds no statement. */
-export function sqlStep(file: string, sql: string, firstLine: number, inTransaction: boolean): Step | undefined {
-  const all = split(sql, file, firstLine);
+/** Undefined if there is no statement. */
+export function sqlStep(file: SqlFile, all: readonly ScriptStatement[], inTransaction: boolean): Step | undefined {
   const statements = inTransaction ? withoutTransactionControl(all, file) : all;
   if (all.length === 0) return undefined;
   return async (conn, signal) => {
-    for (const { text, line } of statements) await runStatement(conn, { text }, { file, line }, signal);
+    for (const { text, line, data } of statements)
+      await runStatement(conn, { text }, { file: file.path, line, data }, signal);
   };
 }
 

@@ -4,25 +4,37 @@ import { currentContext } from '../connection/session/context.js';
 import { joinedTransaction, TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
 import { transaction } from '../connection/transaction/transaction.js';
 import { SqlFileError } from '../errors.js';
-import { refuseDown } from './directives.js';
-import { readText } from './read-text.js';
-import {
-  keepingSettings,
-  listScripts,
-  moduleStep,
-  resetSession,
-  type ScriptFile,
-  sqlStep,
-  type Step,
-} from './script.js';
+import { isDump, isOnHistory } from './dump.js';
+import { entriesOf, inOrder, type ScriptFile, toScript } from './folder.js';
+import { areCounterparts, isUndoName } from './layouts.js';
+import { Marks } from './marks.js';
+import { keepingSettings, moduleStep, resetSession, sqlStep, type Step } from './script.js';
+import { split } from './split.js';
+import { SqlFile } from './sql-file.js';
 
 export interface SeedOptions extends ToolOptions {
   /** `seeds` by default. */
   dir?: string;
 }
 
-async function load({ path, isSql }: ScriptFile): Promise<Step | undefined> {
-  if (isSql) return sqlStep(path, refuseDown(path, await readText(path)), 1, true);
+async function loadSql({ path, name }: ScriptFile, all: readonly ScriptFile[]): Promise<Step | undefined> {
+  if (isUndoName(name) || all.some((other) => areCounterparts(other.name, name)))
+    throw new SqlFileError(
+      path,
+      undefined,
+      'its name is that of an undo script. Move it out of this folder, or rename it.',
+    );
+  const sql = await SqlFile.read(path);
+  new Marks(sql).refuseDown();
+  const hasHistory = isDump(sql);
+  return sqlStep(
+    sql,
+    split(sql).filter((statement) => !hasHistory || !isOnHistory(statement, 'public')),
+    true,
+  );
+}
+
+async function loadModule({ path }: ScriptFile): Promise<Step> {
   const step = await moduleStep(path, 'seed');
   if (!step) throw new SqlFileError(path, undefined, 'the module does not export a function seed.');
   return step;
@@ -33,9 +45,11 @@ export async function seed(options: SeedOptions = {}): Promise<string[]> {
   checkArity(arguments, 1, 'seed');
   checkOptions(options, [...TOOL_OPTIONS, 'dir'], 'seed');
   const { dir = 'seeds', signal } = options;
-  const files = await listScripts(dir);
+  const files = entriesOf(dir)
+    .flatMap((entry) => toScript(dir, entry) ?? [])
+    .sort(inOrder);
   const steps: (Step | undefined)[] = [];
-  for (const file of files) steps.push(await load(file));
+  for (const file of files) steps.push(await (file.isSql ? loadSql(file, files) : loadModule(file)));
   const joined = joinedTransaction(options);
   const runAll = async (conn: pg.PoolClient): Promise<void> => {
     for (const step of steps) {

@@ -2,7 +2,9 @@
 import { SqlFileError } from '../errors.js';
 import { type Token, tokenize } from '../sql/lexer.js';
 import { statementsIn } from '../sql/statements.js';
-import { lineAt } from './read-text.js';
+import { fitDump, isDump } from './dump.js';
+import { countLines } from './read-text.js';
+import { type SqlFile, withoutRestrict } from './sql-file.js';
 
 export interface ScriptStatement {
   /** Without the semicolon, or the comments and space around it. */
@@ -10,6 +12,8 @@ export interface ScriptStatement {
   readonly line: number;
   /** Its first words, in upper case. */
   readonly opening: string;
+  /** The lines that follow a `COPY ... FROM stdin`. */
+  readonly data?: { read(): AsyncIterable<string> };
 }
 
 const UNTERMINATED = { string: 'string', quotedName: 'quoted name', comment: 'comment' };
@@ -19,35 +23,57 @@ function findProblem({ kind, text, start, unterminated }: Token, script: string)
   if (kind === 'word' && text.includes('\u00A0')) return 'a no-break space stands where a space should. Replace it.';
   if (text !== '\\') return undefined;
   const [command] = /^\S+/.exec(script.slice(start, start + 40))!;
+  if (command === '\\connect')
+    return '\\connect is a psql meta-command, not SQL. Make the dump with pg_dump, without --create.';
   return `${command} is a psql meta-command, not SQL. Remove it, or run the file with psql.`;
 }
 
-/** @param firstLine The line of `file` on which `script` starts. */
-export function split(script: string, file: string, firstLine = 1): ScriptStatement[] {
+export function split(file: SqlFile, { from, to } = { from: 0, to: file.text.length }): ScriptStatement[] {
+  const script = withoutRestrict(file.text.slice(from, to));
   for (const token of tokenize(script)) {
     const problem = findProblem(token, script);
-    if (problem) throw new SqlFileError(file, firstLine + lineAt(script, token.start) - 1, problem);
+    if (problem) file.refuse(from + token.start, problem);
   }
-  let [line, counted] = [firstLine, 0];
-  return statementsIn(script).map(({ start, end, opening }) => {
-    for (; counted < start; counted++) if (script[counted] === '\n') line++;
-    return { text: script.slice(start, end), line, opening };
+  let [next, counted] = [file.lineAt(from), 0];
+  const statements = statementsIn(script).map(({ start, end, opening }) => {
+    const line = next + countLines(script.slice(counted, start));
+    const data = opening.startsWith('COPY ') ? file.dataAt(from + start) : undefined;
+    [next, counted] = [line + (data?.lines ?? 0), start];
+    return { text: script.slice(start, end), line, opening, data };
   });
+  return isDump(file) ? fitDump(statements) : statements;
 }
 
 const CONTROL =
   /^(?:BEGIN|START TRANSACTION|COMMIT|END|ABORT|PREPARE TRANSACTION|ROLLBACK(?! (?:WORK |TRANSACTION )?TO )) /;
 
-/** The statements to run inside a transaction: a plain BEGIN and COMMIT around them all is dropped, any other refused. */
+const OPENS = /^(?:BEGIN|START) (?:WORK |TRANSACTION )?$/;
+const CLOSES = /^(?:COMMIT|END) (?:WORK |TRANSACTION )?$/;
+const STANDS_ALONE =
+  /^(?:VACUUM|ALTER SYSTEM|DISCARD ALL|(?:CREATE|DROP) (?:DATABASE|TABLESPACE|SUBSCRIPTION)|REINDEX .*\b(?:SCHEMA|DATABASE|SYSTEM|CONCURRENTLY)|(?:CREATE|DROP) (?:UNIQUE )?INDEX CONCURRENTLY) /;
+
+function unwrapped(statements: readonly ScriptStatement[]): readonly ScriptStatement[] {
+  const isWrapped = OPENS.test(statements[0]?.opening) && CLOSES.test(statements.at(-1)!.opening);
+  return isWrapped ? statements.slice(1, -1) : statements;
+}
+
+export function fitsTransaction(statements: readonly ScriptStatement[]): boolean {
+  return !unwrapped(statements).some(({ opening }) => CONTROL.test(opening) || STANDS_ALONE.test(opening));
+}
+
+/**
+ * The statements to run inside a transaction: a plain BEGIN and COMMIT around them all is dropped, as are those around
+ * the large objects of a dump, and any other refused.
+ */
 export function withoutTransactionControl(
   statements: readonly ScriptStatement[],
-  file: string,
+  file: SqlFile,
 ): readonly ScriptStatement[] {
-  const opens = /^(?:BEGIN|START) (?:WORK |TRANSACTION )?$/.test(statements[0]?.opening);
-  const closes = /^(?:COMMIT|END) (?:WORK |TRANSACTION )?$/.test(statements.at(-1)?.opening ?? '');
-  const inner = opens && closes ? statements.slice(1, -1) : statements;
+  const inner = isDump(file)
+    ? statements.filter(({ opening }) => !OPENS.test(opening) && !CLOSES.test(opening))
+    : unwrapped(statements);
   const control = inner.find(({ opening }) => CONTROL.test(opening));
   if (!control) return inner;
   const problem = `the file runs in one transaction, which this ${control.opening.split(' ')[0]} would break. Remove it.`;
-  throw new SqlFileError(file, control.line, problem);
+  throw new SqlFileError(file.path, control.line, problem);
 }

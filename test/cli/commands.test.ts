@@ -69,7 +69,7 @@ test('a database’s life: migrate, generate, check, seed and run', async () => 
   });
   const run = async (line) => {
     const { code, stdout, stderr } = await pgrecord(db.url, line.split(' '), { cwd: folder.dir });
-    return `${code} ${stdout}${stderr}`;
+    return `${code} ${stdout}${stderr.replace(/^Database .*\n/, '')}`;
   };
   expect(await run('generate --out models --bigint bigint')).toBe(
     '0 added   note.ts\nadded   index.ts\nmodels is up to date: 1 class.\n',
@@ -159,7 +159,7 @@ test.each([
   await expect.poll(sleepers, { timeout: 20_000 }).toHaveLength(1);
   running.child.kill('SIGINT');
   expect([await running, await sleepers()]).toEqual([
-    { code: 130, stdout: '', stderr: 'pgrecord: Interrupted.\n' },
+    { code: 130, stdout: '', stderr: expect.stringMatching(/^(?:Database .*\n)?pgrecord: Interrupted.\n$/) },
     [],
   ]);
 });

@@ -1,18 +1,12 @@
 import fs from 'node:fs';
-import { createMigration, migrateDown, migrateUp, migrationStatus, seed, SqlFileError } from 'pgrecord/migrate';
-import { beforeEach, describe, expect, inject, test } from 'vitest';
+import { createMigration, migrateDown, migrateUp, seed, SqlFileError } from 'pgrecord/migrate';
+import { describe, expect, inject, test } from 'vitest';
 import { range, rejection } from '../support/async.js';
-import { useDatabase } from '../support/database.js';
 import { scratch } from '../support/files.js';
+import { add, states, useLog } from '../support/migrations.js';
 import { pgrecord } from '../support/processes.js';
 
-const db = useDatabase();
-beforeEach(() =>
-  db.observe('DROP SCHEMA public CASCADE; CREATE SCHEMA public; CREATE TABLE log (id serial, entry text)'),
-);
-const log = async () => (await db.observe('SELECT entry FROM log ORDER BY id')).map(({ entry }) => entry);
-const add = (entry) => `INSERT INTO log (entry) VALUES ('${entry}');\n`;
-const states = async ({ dir }) => (await migrationStatus({ dir })).map(({ name, state }) => `${name} ${state}`);
+const { db, log } = useLog();
 const waitsOn = (event) =>
   expect.poll(
     () => db.observe('SELECT FROM pg_stat_activity WHERE wait_event = $1 AND datname = current_database()', [event]),
@@ -122,13 +116,12 @@ describe('a failure', () => {
     ['2_b.sql', `SELECT 1;\n\\i other.sql`, /:2: \\i is a psql meta-command/],
     ['2_b.sql', `\nSELECT 'open`, /:2: a string starts here/],
     ['2_b.sql', `SELECT 1;\n-- pgrecord: no-transaction`, /:2: .*first line/],
-    ['2_b.sql', `SELECT 1;\n-- migrate:down\nDROP TABLE log`, /:2: .*pgrecord: down/],
     ['2_b.sql', Buffer.from(`\nSELECT 'é'`, 'latin1'), /2_b.sql:2: the bytes are not UTF-8/],
     ['2_b.sql', Buffer.from([0xff, 0xfe, 0, 0, 0x53, 0, 0, 0]), /2_b.sql:1: the bytes are not/],
     ['2_b.sql', `SELECT 1;\n-- down\nDROP TABLE log`, /:2: .*pgrecord: down/],
     ['2_b.sql', `SELECT\u00A01`, /:1: a no-break space/],
-    ['2_b/migration.sql', '', /would never run/],
-    ['1_a.down.sql', 'DROP TABLE log', /move this into its migration/],
+    ['2_b.sql.txt', '', /would never run/],
+    ['2_b.down.sql', 'DROP TABLE log', /seems to undo a migration/],
     ['1_a.js', '', /same name/],
     ['unnumbered.sql', '', /starts with a number/],
     ['2_b.mjs', 'export const down = 1', /does not export a function up/],

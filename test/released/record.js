@@ -18,6 +18,8 @@ function keep(name, content) {
 }
 
 project.pgrecord(['migrate', 'up'], server.url);
+// Files with the marks and names of other tools, which a release may not know.
+project.pgrecord(['migrate', 'up', '--dir', 'other-tools', '--history-schema', 'other_tools'], server.url);
 const dump = run(root, path.join(bin, 'pg_dump'), ['--inserts', '--no-owner', server.url]);
 keep('database.sql', dump.replace(/^(?:--|SET |\\).*\n|^\n/gm, ''));
 project.pgrecord(['generate', '--out', 'models', '--private', 'secret'], server.url);

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
-import SQL from 'pgrecord';
+import { runJob } from 'pgrecord/migrate';
 import { startPostgres } from '../../scripts/postgres.js';
 import { pack, run, userProject } from '../../scripts/user-project.js';
 
@@ -11,27 +11,14 @@ assert.ok(samples, 'Usage: npm run test:samples -- DIR');
 const names = fs.readdirSync(samples).filter((name) => fs.existsSync(path.join(samples, name, 'schema.sql')));
 assert.ok(names.length > 0, `${samples} holds no sample.`);
 
-/** Runs a dump, in which the data of a COPY follows it up to a line `\.`. */
-async function load(file) {
-  const parts = fs.readFileSync(file, 'utf8').split(/^(COPY .* FROM stdin);\n([^]*?)^\\\.$/m);
-  for (let i = 0; i < parts.length; i += 3) {
-    await SQL.query(parts[i]);
-    if (parts[i + 1]) await SQL.copyFrom(parts[i + 1], parts[i + 2]);
-  }
-}
-
 const server = await startPostgres();
 const project = userProject(pack());
 project.copyIn('test/samples/round-trip.js');
 for (const name of names) {
   const url = server.url.replace(/postgres$/, name);
   project.pgrecord(['query', `CREATE DATABASE "${name}"`], server.url);
-  SQL.connect(url);
   const files = ['schema.sql', 'data.sql'].map((file) => path.join(samples, name, file)).filter(fs.existsSync);
-  await SQL.connected(async () => {
-    for (const file of files) await load(file);
-  });
-  await SQL.end();
+  for (const file of files) await runJob(file, { url });
 
   project.pgrecord(['generate', '--all-schemas', '--out', name], url);
   // The same schema once more, with the classes and names of a project file.

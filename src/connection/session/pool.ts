@@ -6,6 +6,7 @@ import { copyValue } from '../../types/copy-value.js';
 import { socketFactory } from '../driver/socket.js';
 import { claimDb } from './connection.js';
 import { type Context, currentContext } from './context.js';
+import { withUrlParameters } from './url.js';
 
 /** Where to run a call: a `pg` pool or client. */
 export type Db = pg.Pool | pg.ClientBase;
@@ -78,7 +79,9 @@ export function createPool(urlOrConfig: string | pg.PoolConfig = {}): pg.Pool {
   const namesServer = (['connectionString', 'host', 'port', 'database', 'user'] as const).some((key) => config[key]);
   const fallback = namesServer ? {} : { connectionString: process.env.DATABASE_URL };
   return checkPool(
-    new pg.Pool({ connectionTimeoutMillis: ACQUIRE_TIMEOUT_MS, stream: socketFactory, ...config, ...fallback }),
+    new pg.Pool(
+      withUrlParameters({ connectionTimeoutMillis: ACQUIRE_TIMEOUT_MS, stream: socketFactory, ...config, ...fallback }),
+    ),
   );
 }
 

@@ -34,6 +34,12 @@ same(
   ['applied', 'applied', 'applied'],
 );
 same([await migrateUp(), await migrateDown(), await migrateUp()], [[], '003_index', ['003_index']]);
+const otherTools = { dir: 'other-tools', historySchema: 'other_tools' };
+same(
+  (await migrationStatus(otherTools)).map(({ state }) => state),
+  Array(12).fill('applied'),
+);
+same(await migrateUp(otherTools), []);
 const cursors: string[] = JSON.parse(fs.readFileSync('cursors.json', 'utf8'));
 const pages: SQL.Page<number>[] = await Promise.all(
   orders.map((orderBy, i) => Member.paginate({}, { orderBy, limit: 5, after: cursors[i], returns: 'id' })),

@@ -8,7 +8,7 @@ import { pgbouncerProgram } from './programs.js';
 export const BACKENDS = 2;
 export const CLIENTS = 8;
 
-async function startPgBouncer(serverUrl) {
+export async function startPgBouncer(serverUrl, moreConfig = '') {
   const server = new URL(serverUrl);
   const port = await freePort();
   const { write, remove, options } = serverFolder(() => child.kill('SIGKILL'));
@@ -26,6 +26,7 @@ default_pool_size = ${BACKENDS}
 ; Consecutive statements get different backends, so whatever relies on session state fails.
 min_pool_size = ${BACKENDS}
 server_round_robin = 1
+${moreConfig}
 `;
   const child = spawn(pgbouncerProgram(), [write('pgbouncer.ini', config)], options);
   let log = '';

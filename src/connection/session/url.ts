@@ -1,0 +1,60 @@
+// The parameters of a database URL that other tools write and `pg` passes over.
+import type pg from 'pg';
+import { SessionSettingError, UsageError } from '../../errors.js';
+import { quoteName } from '../../sql/names.js';
+import { namesIn } from '../../sql/statements.js';
+
+const SEARCH_PATH = Symbol('search path');
+type Config = pg.PoolConfig & { [SEARCH_PATH]?: string };
+
+/** Prisma's `schema` is one name, as it is spelt. The others are lists, as SQL writes them. */
+function searchPathIn(parameters: URLSearchParams): string | undefined {
+  const given = (name: string): string[] => parameters.getAll(name).filter((value) => value.trim() !== '');
+  const paths = [...given('schema').map(quoteName), ...given('search_path'), ...given('currentSchema')];
+  const [first, ...others] = new Set(paths.map((path) => namesIn(path).join()));
+  if (others.length > 0)
+    throw new UsageError('The database URL has several of schema, search_path and currentSchema, which differ.');
+  // That is the server's default, and a pooler refuses a connection that asks for any.
+  return first === 'public' ? undefined : paths[0];
+}
+
+/** A pooler can be set to drop the options of a connection without a word. */
+async function checkSearchPath(client: pg.ClientBase, wanted: string): Promise<void> {
+  const [{ search_path: actual }] = (await client.query<{ search_path: string }>('SHOW search_path')).rows;
+  if (namesIn(actual).join() === namesIn(wanted).join()) return;
+  throw new SessionSettingError(
+    `The database URL asks for the search path ${wanted}, but the session has ${actual}, as happens behind a pooler. ` +
+      'Connect directly, or give the role that path with ALTER ROLE ... SET search_path.',
+  );
+}
+
+/** The config with `schema`, `search_path`, `currentSchema` and `dbname` put as `pg` takes them. */
+export function withUrlParameters(config: Config): Config {
+  const [, server, path, query] =
+    /^(postgres(?:ql)?:\/\/[^/?#]*)([^?#]*)\?([^#]*)/.exec(config.connectionString ?? '') ?? [];
+  if (query === undefined) return config;
+  const parameters = new URLSearchParams(query);
+  const dbname = parameters.getAll('dbname').at(-1);
+  if (dbname && /[?#]/.test(dbname)) throw new UsageError('The dbname of a database URL cannot hold ? or #.');
+  const searchPath = searchPathIn(parameters);
+  if (!dbname && !searchPath) return config;
+  const kept = searchPath ? query.replace(/(?<=^|&)options=[^&]*/g, '') : query;
+  const connectionString = `${server}${dbname ? `/${encodeURI(dbname)}` : path}?${kept}`;
+  if (!searchPath) return { ...config, connectionString };
+  const others = parameters.get('options') || config.options || process.env.PGOPTIONS || '';
+  return {
+    ...config,
+    connectionString,
+    options: `${others} -c search_path=${searchPath.replace(/[\s\\]/g, '\\$&')}`.trimStart(),
+    // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool awaits it
+    onConnect: (client) => checkSearchPath(client, searchPath).then(() => config.onConnect?.(client)),
+    [SEARCH_PATH]: searchPath,
+  };
+}
+
+/** The first schema that the pool's URL names, unless that is `public`. */
+export function schemaOfPool(pool: pg.Pool): string | undefined {
+  const path = (pool.options as Config | undefined)?.[SEARCH_PATH]?.replace(/"?\$user"?/g, '');
+  const [schema] = namesIn(path ?? '');
+  return schema === 'public' ? undefined : schema;
+}

@@ -1,0 +1,158 @@
+// Which files of a folder are migrations, and which undo them, by the names that we and other tools give them.
+import fs from 'node:fs';
+import path from 'node:path';
+import { compareVersions, entriesOf, inOrder, isFolder, type ScriptFile, toScript, versionOf } from './folder.js';
+
+interface Layout {
+  /** Matches the path of a migration within the folder. */
+  readonly up: RegExp;
+  /** The file of its settings, as a replacement for that match. */
+  readonly settings?: string;
+  /** The tool sends no BEGIN, or none for a file that cannot run in a transaction. */
+  readonly yieldsTransaction?: boolean;
+  readonly hasPlaceholders?: boolean;
+}
+
+const LAYOUTS: readonly Layout[] = [
+  // Prisma
+  { up: /^\d[^/]*\/migration\.sql$/i, yieldsTransaction: true },
+  // Diesel
+  { up: /^(\d[^/]*)\/up\.sql$/i, settings: '$1/metadata.toml' },
+  // Flyway
+  { up: /^V\d+(?:[._]\d+)*(?:__[^/]*)?\.sql$/i, settings: '$&.conf', yieldsTransaction: true, hasPlaceholders: true },
+  // golang-migrate, sqlx
+  { up: /^\d[^/]*\.up\.sql$/i, yieldsTransaction: true },
+  // Ours, dbmate, goose, node-pg-migrate, sql-migrate, tern
+  { up: /^\d[^/]*$/ },
+];
+
+const UNDO_WORD = /(?<=^|[._ -])(?:(?:down|downgrade|undo|rollback|revert)(?=$|[._ -])|(?:reverse|backward|prev)$)/i;
+const UP_WORD = /(?<=^|[._ -])(?:up|upgrade|do|apply|deploy|migrate|migration|forward|next)(?=$|[._ -])/i;
+const FLYWAY_UNDO = /^U\d+(?:[._]\d+)*(?:__|$)/i;
+
+/** The first whose pattern matches says what to do with SQL that is in no layout. */
+const REMEDIES: readonly (readonly [RegExp, string])[] = [
+  [
+    /^R__/i,
+    'repeatable migrations are not supported. Move it out of this folder, and run it with pgrecord run after migrate up.',
+  ],
+  [
+    /^B\d.*__/i,
+    'baseline migrations are not supported. Move it out of this folder, or rename it to V... in place of those that it sums up.',
+  ],
+  [/^(?:before|after)[A-Z]/, 'callbacks are not supported. Move it out of this folder, and run it with pgrecord run.'],
+  [
+    /^/,
+    'the name of a migration starts with a number, or is like V1__name.sql. Rename it, or move it out of this folder.',
+  ],
+];
+
+export interface MigrationFile extends ScriptFile, Omit<Layout, 'up' | 'settings'> {
+  /** The paths of the script that undoes it, and of its settings, if there are such files. */
+  undo?: string;
+  readonly settings?: string;
+  /** An undo script is listed too, since a history can hold its name. It is never pending. */
+  isUndo?: boolean;
+  /** Why it cannot be applied. */
+  problem?: string;
+}
+
+function toMigration(folder: string, entry: string, script: ScriptFile): MigrationFile {
+  const layout = LAYOUTS.find(({ up }) => up.test(entry));
+  const isFlyway = layout?.hasPlaceholders || FLYWAY_UNDO.test(script.name);
+  const version = isFlyway ? versionOf(script.name.slice(1).split('__')[0]) : script.version;
+  if (FLYWAY_UNDO.test(script.name)) return { ...script, version };
+  if (!layout) return { ...script, version, problem: REMEDIES.find(([pattern]) => pattern.test(entry))![1] };
+  const settings = layout.settings && path.join(folder, entry.replace(layout.up, layout.settings));
+  return { ...script, ...layout, version, settings: settings && fs.existsSync(settings) ? settings : undefined };
+}
+
+/** The name without its separators, once for each of `words` in it and without that word. */
+function stemsOf(name: string, words: RegExp): string[] {
+  return Array.from(name.matchAll(new RegExp(words, 'gi')), ({ 0: word, index }) =>
+    (name.slice(0, index) + name.slice(index + word.length))
+      .toLowerCase()
+      .split(/[._ -]/)
+      .filter(Boolean)
+      .join('_'),
+  );
+}
+
+/** Whether two names differ only in their words for the direction. The first need have none. */
+export function areCounterparts(up: string, undo: string): boolean {
+  const wanted = stemsOf(undo, UNDO_WORD);
+  return wanted.length > 0 && [...stemsOf(up, /^/), ...stemsOf(up, UP_WORD)].some((stem) => wanted.includes(stem));
+}
+
+/** Whether nothing but an undo script has such a name. `005_shut_down` may be any migration. */
+export function isUndoName(name: string): boolean {
+  return FLYWAY_UNDO.test(name) || /(?:\.|^[\d._-]*)(?:down|undo|rollback|revert)(?:\.|$)/i.test(name);
+}
+
+function pairUndoScripts(files: readonly MigrationFile[]): void {
+  const endsIn = (word: RegExp, name: string): boolean => word.test(name.split(/[._ -]/).at(-1)!);
+  const saysUp = ({ name, hasPlaceholders }: MigrationFile): boolean =>
+    hasPlaceholders || endsIn(/^up$/i, name) || /^[\d.]+\.do\b/i.test(name);
+  const peersOf = (file: MigrationFile): MigrationFile[] =>
+    files.filter((peer) => peer !== file && !peer.isUndo && compareVersions(peer.version, file.version) === 0);
+  const suspects = files.filter(
+    (file) =>
+      file.isSql && file.version.length > 0 && !saysUp(file) && (UNDO_WORD.test(file.name) || isUndoName(file.name)),
+  );
+  for (const file of suspects) {
+    const peers = peersOf(file);
+    const marked = isUndoName(file.name) || endsIn(UNDO_WORD, file.name) ? peers.filter(saysUp) : [];
+    // Most tools pair the two by their number alone.
+    const up =
+      peers.find(({ name }) => areCounterparts(name, file.name)) ?? (marked.length === 1 ? marked[0] : undefined);
+    if (up?.undo) file.problem = `${path.basename(up.undo)} undoes the same migration. Remove one of them.`;
+    else if (up) [up.undo, file.isUndo] = [file.path, true];
+  }
+  const hasPairs = files.some((file) => file.undo && saysUp(file));
+  for (const file of suspects.filter(({ undo, isUndo, problem }) => !undo && !isUndo && !problem)) {
+    if (isUndoName(file.name) || (endsIn(UNDO_WORD, file.name) && (hasPairs || peersOf(file).length > 0)))
+      file.problem =
+        'it seems to undo a migration, and none has its name. Name the two alike, or rename it if it is one itself.';
+  }
+}
+
+function sqlFilesIn(folder: string, entry: string): string[] {
+  const at = path.join(folder, entry);
+  if (!isFolder(at)) return /\.sql$/i.test(entry) ? [entry] : [];
+  // A link may lead in a circle.
+  if (entry.includes('/') && fs.lstatSync(at).isSymbolicLink()) return [];
+  return entriesOf(at).flatMap((inner) => sqlFilesIn(folder, `${entry}/${inner}`));
+}
+
+/** The migration of a subfolder, if it is one, and the SQL files that are no part of it. */
+function readSubfolder(folder: string, name: string): [MigrationFile | undefined, string[]] {
+  const inside = sqlFilesIn(folder, name);
+  const up = inside.find((entry) => LAYOUTS.some((layout) => layout.up.test(entry)));
+  if (!up) return [undefined, inside.length === 0 && /^\d/.test(name) ? [`${name}/`] : inside];
+  const undo = inside.find((entry) => entry.toLowerCase() === `${name.toLowerCase()}/down.sql`);
+  // Diesel writes a time with or without dashes.
+  const version = versionOf(name.replace(/^(\d{4})-(\d\d)-(\d\d)-(?=\d{6})/, '$1$2$3'));
+  const migration = toMigration(folder, up, { path: path.join(folder, up), name, version, isSql: true });
+  return [
+    { ...migration, undo: undo && path.join(folder, undo) },
+    inside.filter((entry) => entry !== up && entry !== undo),
+  ];
+}
+
+/** A module without a number is taken for a helper. A SQL file without one has a `problem`, lest it be forgotten. */
+export function listMigrations(folder: string): { files: MigrationFile[]; ignored: string[] } {
+  const [plain, inFolders, ignored]: [MigrationFile[], MigrationFile[], string[]] = [[], [], []];
+  for (const entry of entriesOf(folder)) {
+    if (isFolder(path.join(folder, entry))) {
+      const [migration, others] = readSubfolder(folder, entry);
+      if (migration) inFolders.push(migration);
+      ignored.push(...others);
+      continue;
+    }
+    const script = toScript(folder, entry);
+    if (script && (script.isSql || script.version.length > 0)) plain.push(toMigration(folder, entry, script));
+    else if (/^V?\d/i.test(entry) && !/\.(?:sql\.conf|d\.[cm]?ts|[cm]?[jt]s\.map)$/i.test(entry)) ignored.push(entry);
+  }
+  pairUndoScripts(plain);
+  return { files: [...plain, ...inFolders].sort(inOrder), ignored };
+}

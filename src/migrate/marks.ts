@@ -1,0 +1,145 @@
+// The comments that give orders in a migration: ours, and those of other tools.
+import { type Token, tokenize } from '../sql/lexer.js';
+import { isCode } from '../sql/statements.js';
+import type { SqlFile } from './sql-file.js';
+
+export type Direction = 'up' | 'down';
+
+export interface Section {
+  readonly direction: Direction;
+  readonly from: number;
+  to: number;
+  readonly noTransaction: boolean;
+}
+
+const OURS = /^(?:--|\/\/)\s*pgrecord:\s*(.*?)\s*$/i;
+const OUR_DOWN = /^--\s*pgrecord:\s*(?<direction>down)\s*$/i;
+const TERN_DOWN = /^---- create above \/ drop below ----\s*$/;
+const UP_MIGRATION = /^--[\s-]*up\s+migration/i;
+
+/** Each starts a section, which is the undoing one unless `direction` says otherwise. */
+const SECTIONS: readonly { readonly mark: RegExp; readonly onlyWith?: RegExp }[] = [
+  { mark: OUR_DOWN },
+  { mark: TERN_DOWN },
+  // dbmate
+  { mark: /^--\s*migrate:(?<direction>up|down)(?:\s*$|(?=\s+\S+:)(?<bare>.*\stransaction:false\b)?)/i },
+  // goose, sql-migrate
+  { mark: /^--\s*\+(?:goose|migrate)\s+(?<direction>up|down)\b(?<bare>\s+notransaction)?/i },
+  // node-pg-migrate, whose mark alone may be a sentence
+  { mark: /^--[\s-]*(?<direction>up|down)\s+migration/i, onlyWith: UP_MIGRATION },
+];
+
+/** For the whole file: anywhere in it (goose), or above its first statement (sqlx, node-pg-migrate, Atlas). */
+const NO_TRANSACTION = /^--\s*\+goose\s+no transaction\b/i;
+const NO_TRANSACTION_ABOVE = /^--\s*(?:no[ -]?transaction|atlas:txmode none)\s*$/i;
+/** For its section. */
+const TERN_NO_TRANSACTION = /^---- tern: disable-tx ----\s*$/;
+
+/** A comment that says little else than "down", as yet more tools mark the undoing part. */
+const LOOKALIKE =
+  /^\W*(?:(?:[+@]\w+|\w+(?=[:/.])|pgrecord|migrate|migration|rambler|begin|start)[\W_]+)?(?:(?<down>downs?)|downgrade|undo|rollback|revert)(?:[\W_]+(?:migration|script|section|sql))?\W*$/i;
+
+export function optsOutOfTransaction(text: string): boolean {
+  return OURS.exec(text.trimStart().split('\n', 1)[0].trimEnd())?.[1].toLowerCase() === 'no-transaction';
+}
+
+/** A file's marks. Reading them refuses nothing, since a file that was applied has to pass whatever it holds. */
+export class Marks {
+  readonly sections: Section[];
+  private readonly comments: Token[] = [];
+  /** Where the first and the last token of code start. */
+  private firstCode = Infinity;
+  private lastCode = -1;
+
+  constructor(
+    private readonly file: SqlFile,
+    first: Direction = 'up',
+  ) {
+    for (const token of tokenize(file.text)) {
+      if (token.kind === 'comment') this.comments.push(token);
+      if (isCode(token)) [this.firstCode, this.lastCode] = [Math.min(this.firstCode, token.start), token.start];
+    }
+    const to = file.text.length;
+    const known = SECTIONS.filter(({ onlyWith }) => !onlyWith || this.find(onlyWith));
+    this.sections = [{ direction: first, from: 0, to, noTransaction: false }];
+    for (const { text, start } of this.comments) {
+      const match = known.map(({ mark }) => mark.exec(text)).find(Boolean);
+      if (!match) continue;
+      const { direction = 'down', bare } = match.groups ?? {};
+      this.sections.at(-1)!.to = start;
+      this.sections.push({ direction: direction.toLowerCase() as Direction, from: start, to, noTransaction: !!bare });
+    }
+  }
+
+  /** The part above our own `down` line. */
+  get aboveOurDown(): Pick<Section, 'from' | 'to'> {
+    return { from: 0, to: this.find(OUR_DOWN)?.start ?? this.file.text.length };
+  }
+
+  of(direction: Direction): Section[] {
+    return this.sections.filter((section) => section.direction === direction);
+  }
+
+  optsOut(direction: Direction): boolean {
+    if (optsOutOfTransaction(this.file.text) || this.find(NO_TRANSACTION)) return true;
+    if (this.find(NO_TRANSACTION_ABOVE, 0, this.firstCode)) return true;
+    return this.of(direction).some(
+      ({ from, to, noTransaction }) => noTransaction || this.find(TERN_NO_TRANSACTION, from, to),
+    );
+  }
+
+  /** Refuses what would be misread in a migration. */
+  check(): void {
+    const { file } = this;
+    for (const comment of this.comments.filter(({ text }) => OURS.test(text))) {
+      const isFirst = comment.start === file.text.search(/\S/);
+      if (comment === this.find(OUR_DOWN) || (isFirst && optsOutOfTransaction(comment.text))) continue;
+      file.refuse(
+        comment.start,
+        'remove or mend this line. A migration can have "-- pgrecord: no-transaction" as its first line, and one "-- pgrecord: down".',
+      );
+    }
+    const lookalike = this.findLookalike();
+    if (lookalike) {
+      const problem =
+        'this comment seems to start the undoing part. If so, make it "-- pgrecord: down"; if not, reword it.';
+      file.refuse(lookalike.start, problem);
+    }
+    const template = this.find(TERN_DOWN) ? file.text.search(/\{\{-?\s*(?:\.\w|template |env )/) : -1;
+    const variables = this.find(/^--\s*\+goose\s+envsub on/i)?.start ?? template;
+    if (variables >= 0)
+      file.refuse(variables, 'variables and templates are not filled in. Write their values into the file.');
+  }
+
+  /** Outside `migrate`, both halves of a migration would run, and the second would undo the first. */
+  refuseDown(): void {
+    const start = this.of('down')[0]?.from;
+    if (start !== undefined)
+      this.file.refuse(start, 'this is a migration with a down part. Run it with pgrecord migrate.');
+    const lookalike = this.findLookalike();
+    if (lookalike?.start && lookalike.start > this.firstCode)
+      this.file.refuse(
+        lookalike.start,
+        'this comment seems to start a down part. Remove that part, or reword the comment.',
+      );
+  }
+
+  /** One that has statements to undo, unless it says "down", and statements after it. */
+  private findLookalike(): Token | undefined {
+    return this.comments.find(({ text, start }) => {
+      const match = start < this.lastCode && text.length < 200 && LOOKALIKE.exec(text);
+      if (!match || !(match.groups!.down || start > this.firstCode)) return false;
+      const { direction, from, to } = this.sections.findLast(({ from }) => from <= start)!;
+      if (direction === 'down') return false;
+      const code = (sql: string): Token[] => [...tokenize(sql)].filter(isCode);
+      const isBetweenStatements = (code(this.file.text.slice(from, start)).at(-1)?.text ?? ';') === ';';
+      const next = code(this.file.text.slice(start, to))[0]?.text;
+      // Above a ROLLBACK, "-- rollback" is just what it says.
+      return isBetweenStatements && next !== undefined && !/^rollback$/i.test(next);
+    });
+  }
+
+  private find(pattern: RegExp, from = 0, to = Infinity): Token | undefined {
+    return this.comments.find(({ text, start }) => start >= from && start < to && pattern.test(text));
+  }
+}

@@ -1,0 +1,103 @@
+// What the history tables of other tools say about the migrations of a folder.
+import type pg from 'pg';
+import { rows } from '../connection/raw.js';
+import { sql } from '../sql/tag.js';
+import { compareVersions, versionOf } from './folder.js';
+import type { MigrationFile } from './layouts.js';
+
+/** With each value in text form. */
+type Row = { readonly [column: string]: string | null | undefined };
+type State = 'applied' | 'failed' | undefined;
+
+const order = ({ version }: MigrationFile, text: string | null | undefined): number =>
+  // Most tools read only the first number, so `1_2_x` is their version 1.
+  /^\d+$/.test(text ?? '') ? compareVersions(version.slice(0, 1), [BigInt(text!)]) : NaN;
+const flywayOrder = ({ version }: MigrationFile, row: Row): number =>
+  compareVersions(version, versionOf(row.version ?? ''));
+const isNamed = ({ name }: MigrationFile, text: string | null | undefined): boolean =>
+  [name, name.replace(/\.up$/i, '')].includes(text?.replace(/\.(?:sql|[cm]?[jt]s)$/i, '') ?? '');
+const latest = (all: readonly Row[], column: string): Row | undefined =>
+  all.toSorted((a, b) => Number(a[column]) - Number(b[column])).at(-1);
+const stateOf = (row: Row | undefined): State => row && (row.success === 'false' ? 'failed' : 'applied');
+
+const byVersion = (file: MigrationFile, all: readonly Row[]): State =>
+  stateOf(all.find(({ version }) => order(file, version) === 0));
+const byName =
+  (column: string) =>
+  (file: MigrationFile, all: readonly Row[]): State =>
+    stateOf(all.find((row) => isNamed(file, row[column])));
+
+/** One row has the number of the last one. */
+function byLast(file: MigrationFile, [{ version, dirty }]: readonly Row[]): State {
+  if (dirty === 'true' && order(file, version) === 0) return 'failed';
+  return order(file, version) <= 0 ? 'applied' : undefined;
+}
+
+function flyway(file: MigrationFile, all: readonly Row[]): State {
+  const about = all.filter(
+    (row) => row.version && (/BASELINE/.test(row.type!) ? flywayOrder(file, row) <= 0 : flywayOrder(file, row) === 0),
+  );
+  const row = latest(about, 'installed_rank');
+  return row?.success === 'true' && /^(?:UNDO|DELETE)/.test(row.type!) ? undefined : stateOf(row);
+}
+
+const TABLES: { readonly [table: string]: (file: MigrationFile, rows: readonly Row[]) => State } = {
+  // golang-migrate, else dbmate
+  schema_migrations: (file, all) => ('dirty' in all[0] ? byLast : byVersion)(file, all),
+  // An old Flyway, else tern
+  schema_version: (file, all) => ('installed_rank' in all[0] ? flyway : byLast)(file, all),
+  flyway_schema_history: flyway,
+  _sqlx_migrations: byVersion,
+  'supabase_migrations.schema_migrations': byVersion,
+  'atlas_schema_revisions.atlas_schema_revisions': byVersion,
+  pgmigrations: byName('name'),
+  gorp_migrations: byName('id'),
+  __diesel_schema_migrations: ({ name }, all) =>
+    stateOf(all.find(({ version }) => version === name.split('_')[0].replaceAll('-', ''))),
+  goose_db_version(file, all) {
+    const row = latest(
+      all.filter(({ version_id: id }) => id !== '0' && order(file, id) === 0),
+      'id',
+    );
+    return row?.is_applied === 'true' ? 'applied' : undefined;
+  },
+  _prisma_migrations({ name }, all) {
+    const tries = all.filter((row) => row.migration_name === name && !row.rolled_back_at);
+    return tries.some((row) => row.finished_at) ? 'applied' : tries.length > 0 ? 'failed' : undefined;
+  },
+  'drizzle.__drizzle_migrations': (file, all) =>
+    (/^\d{4}_/.test(file.name) ? file.version[0] < all.length : all.some(({ name }) => name === file.name))
+      ? 'applied'
+      : undefined,
+};
+
+export interface OtherHistory<File> {
+  readonly tables: string[];
+  readonly applied: File[];
+  /** One that the other tool began and did not finish. */
+  failed?: File;
+}
+
+/** Looks along the search path. A team that changed tools may have several such tables, which add up. */
+export async function readOtherHistory<File extends MigrationFile>(
+  conn: pg.ClientBase,
+  files: readonly File[],
+): Promise<OtherHistory<File> | undefined> {
+  const readable = sql`SELECT key, nspname AS schema, relname AS name
+    FROM unnest(${Object.keys(TABLES)}::text[]) AS key, pg_catalog.pg_class c, pg_catalog.pg_namespace n
+    WHERE n.oid = relnamespace AND relkind = 'r' AND (key = nspname || '.' || relname OR key = relname AND pg_table_is_visible(c.oid))
+      AND has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT')`;
+  const tables: string[] = [];
+  const states = new Map<File, State>();
+  for (const { key, schema, name } of await rows<{ key: string; schema: string; name: string }>(readable, { conn })) {
+    const read = sql`SELECT (SELECT json_object_agg(key, value) FROM json_each_text(to_json(whole))) AS row FROM ${sql.id(schema, name)} whole`;
+    const all = (await rows<{ row: Row }>(read, { conn })).map(({ row }) => row);
+    for (const file of all.length > 0 ? files : []) {
+      const state = TABLES[key](file, all);
+      if (state && states.get(file) !== 'applied') states.set(file, state);
+      if (state && !tables.includes(key)) tables.push(key);
+    }
+  }
+  const having = (state: State): File[] => files.filter((file) => states.get(file) === state);
+  return states.size > 0 ? { tables, applied: having('applied'), failed: having('failed')[0] } : undefined;
+}

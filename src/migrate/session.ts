@@ -1,0 +1,73 @@
+// What every migration command starts from: a connection, the history and the files.
+import type pg from 'pg';
+import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
+import { schemaOfPool } from '../connection/session/url.js';
+import { connected } from '../connection/transaction/blocks.js';
+import { type Applied, History } from './history.js';
+import { listMigrations } from './layouts.js';
+import { type Migration, MIGRATIONS_FOLDER, readMigrations } from './migration-files.js';
+
+export interface StatusOptions extends ToolOptions {
+  /** `migrations` by default. */
+  dir?: string;
+  /** The schema of the history table; `public` by default. */
+  historySchema?: string;
+  /** Called for each file that looks like a migration and is none. Without it, `up` and `baseline` emit a warning. */
+  onIgnored?: (file: string) => void;
+}
+
+export interface MigrateOptions extends StatusOptions {
+  /** Runs nothing, and returns what would run. */
+  dryRun?: boolean;
+  /** Vouches that the proxy in front of the server gives each client a session of its own. */
+  direct?: boolean;
+  /** Called before and after each migration, and once if another runner has to be waited for. */
+  onProgress?: (event: { state: 'waiting' } | { state: 'started' | 'finished'; name: string }) => void;
+}
+
+export const STATUS_OPTIONS = [...TOOL_OPTIONS, 'dir', 'historySchema', 'onIgnored'];
+export const MIGRATE_OPTIONS = [...STATUS_OPTIONS, 'dryRun', 'direct', 'onProgress'];
+
+export interface Session {
+  readonly conn: pg.PoolClient;
+  /** The schema that the URL names, unless that is `public`. */
+  readonly schema: string | undefined;
+  readonly history: History;
+  /** By name, in the order in which they were applied. */
+  readonly applied: ReadonlyMap<string, Applied>;
+  readonly files: readonly Migration[];
+  readonly pending: readonly Migration[];
+  /** Those that were applied and have no file. */
+  readonly missing: readonly Applied[];
+  readonly ignored: readonly string[];
+}
+
+/** Closing the connection afterwards is what releases the lock, whatever happened. */
+export async function withSession<T>(options: MigrateOptions, work: (session: Session) => T | Promise<T>): Promise<T> {
+  const { files: listed, ignored } = listMigrations(options.dir ?? MIGRATIONS_FOLDER);
+  async function inSession(conn: pg.PoolClient, schema: string | undefined): Promise<T> {
+    const history = new History(conn, options.historySchema ?? 'public');
+    if (!options.dryRun)
+      await history.lock(options.direct, options.signal, () => options.onProgress?.({ state: 'waiting' }));
+    const entries = await history.read();
+    const applied = new Map(entries.map((entry) => [entry.name, entry]));
+    const files = await readMigrations(listed, entries);
+    const pending = files.filter(({ name }) => !applied.has(name));
+    const missing = entries.filter(({ name }) => !files.some((file) => file.name === name));
+    return await work({ conn, schema, history, applied, files, pending, missing, ignored });
+  }
+  return await withToolPool(options, (pool) =>
+    connected((conn) => inSession(conn, schemaOfPool(pool)), { pool, autoDestroyConn: !options.dryRun }),
+  );
+}
+
+export function warnOfIgnored({ ignored }: Session, { onIgnored }: MigrateOptions): void {
+  for (const file of ignored) {
+    if (onIgnored) onIgnored(file);
+    else process.emitWarning(ignoredWarning(file));
+  }
+}
+
+export function ignoredWarning(file: string): string {
+  return `${file} is ignored: a migration is a numbered SQL file or module in the folder itself, or NAME/migration.sql or NAME/up.sql.`;
+}

@@ -1,0 +1,3 @@
+SELECT 2;
+---- create above / drop below ----
+SELECT -2;

@@ -1,0 +1,5 @@
+-- +goose NO TRANSACTION
+-- +goose Up
+SELECT 4;
+-- pgrecord: down
+SELECT -4;

@@ -1,0 +1,3 @@
+SELECT 5;
+--//@UNDO
+SELECT -5;

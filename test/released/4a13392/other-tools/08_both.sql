@@ -1,0 +1,5 @@
+SELECT 8;
+---- create above / drop below ----
+SELECT -8;
+-- pgrecord: down
+SELECT -8;

@@ -1,0 +1,4 @@
+-- Up Migration
+SELECT 9;
+-- Down Migration: all of it
+SELECT -9;
