@@ -6,7 +6,7 @@ import tseslint from 'typescript-eslint';
 /** From the top down: a file imports from its own folder and from the rows after it. The longest match is its folder. */
 const layers = [
   ['cli/'],
-  ['index.ts', 'generator/', 'migrate/', 'filter/', 'testing/'],
+  ['index.ts', 'generator/', 'migrate/', 'filter/', 'testing/', 'changes/', 'blobs/'],
   ['model/'],
   ['record/'],
   ['record/write/'],

@@ -6,6 +6,8 @@ const libraries = {
   migrate: 'src/migrate/index.ts',
   filter: 'src/filter/index.ts',
   testing: 'src/testing/index.ts',
+  changes: 'src/changes/index.ts',
+  blobs: 'src/blobs/index.ts',
 };
 
 // One CommonJS build serves `import` and `require` alike, and the entry points share chunks, so a process holds one

@@ -2,7 +2,7 @@ export { end } from './connection/end.js';
 export { listen, type ListenOptions, notify, type Subscription } from './connection/listen.js';
 export { firstRow, oneRow, query, rows, streamRows } from './connection/raw.js';
 export { configure } from './connection/session/configure.js';
-export { detached } from './connection/session/context.js';
+export { background, detached } from './connection/session/context.js';
 export { connect, type Db, getDefaultPool, poolStatus, setDefaultPool } from './connection/session/pool.js';
 export { preferReplica, setReplicaPools } from './connection/session/replicas.js';
 export { withSettings } from './connection/session/settings.js';
@@ -11,6 +11,7 @@ export { copyFrom, copyTo } from './connection/stream/copy.js';
 export type { RowStream } from './connection/stream/stream.js';
 export { type BlockOptions, connected } from './connection/transaction/blocks.js';
 export { afterCommit, transaction, type TransactionOptions } from './connection/transaction/transaction.js';
+export { commitPrepared, rollbackPrepared } from './connection/transaction/two-phase.js';
 export {
   AbortError,
   AfterCommitError,

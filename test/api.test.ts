@@ -48,7 +48,7 @@ function describeEntry(entry) {
 }
 
 test('the public API is the one on record', async () => {
-  const entries = ['index', 'filter', 'generator', 'migrate', 'testing'].flatMap(describeEntry);
+  const entries = ['index', 'filter', 'generator', 'migrate', 'testing', 'changes', 'blobs'].flatMap(describeEntry);
   await expect(entries.join('\n')).toMatchFileSnapshot('api.snap');
 });
 

@@ -1,4 +1,6 @@
 import SQL, { sql } from 'pgrecord';
+import * as blobs from 'pgrecord/blobs';
+import * as changes from 'pgrecord/changes';
 import * as filters from 'pgrecord/filter';
 import * as generator from 'pgrecord/generator';
 import * as migrate from 'pgrecord/migrate';
@@ -45,12 +47,12 @@ test('every function refuses an argument past its last', async () => {
     ...functionsOf('model', new Article(), SQL.Model.prototype),
     ...ownMethods.map((name) => [`query.${name}`, query[name].bind(query)]),
     ...functionsOf('filter', filters.createFilter(Member, {})),
-    ...[filters, generator, migrate, testing].flatMap((entry) => functionsOf('tool', entry)),
+    ...[filters, generator, migrate, testing, blobs, changes].flatMap((entry) => functionsOf('tool', entry)),
     ...[Member, SQL.RecordQuery, SQL.Value].map((Class) => [Class.name, (...args) => new Class(...args)]),
   ].filter(([name]) => ![...takeAnyNumber, ...serveAsCallbacks].includes(name));
   expect(functions.length).toBeGreaterThan(120);
   for (const [name, call] of functions) {
-    await expect((async () => call({}, {}, {}, {}))(), name).rejects.toThrow(/would ignore|takes one key/);
+    await expect((async () => call({}, {}, {}, {}, {}))(), name).rejects.toThrow(/would ignore|takes one key/);
   }
 });
 

@@ -4,7 +4,7 @@ import { schemaOfPool } from '../connection/session/url.js';
 import { UsageError } from '../errors.js';
 import { migrateBaseline } from '../migrate/adopt.js';
 import { migrateDown, migrateUp, migrationStatus } from '../migrate/migrate.js';
-import { createMigration } from '../migrate/migration-files.js';
+import { createMigration, type CreateOptions } from '../migrate/create.js';
 import { ignoredWarning, type MigrateOptions } from '../migrate/session.js';
 import { command } from './command.js';
 import { table } from './formats.js';
@@ -12,11 +12,13 @@ import { overridden } from './project-file.js';
 import { inert, note, print, withProgress } from './terminal.js';
 
 /** Says which database it is as soon as that is known, and so before anything changes. */
-function announce(pool: pg.Pool): void {
+function announce(pool: pg.Pool, historySchema = 'public'): void {
   pool.once('connect', (client) => {
     const { database, host, port, user } = client as unknown as pg.Client;
     const schema = schemaOfPool(pool);
-    note(`Database ${database}${schema ? `, schema ${schema},` : ''} on ${host}:${port} as ${user}`);
+    note(
+      `Database ${database}${schema ? `, schema ${schema} with its history in ${historySchema},` : ''} on ${host}:${port} as ${user}`,
+    );
   });
 }
 
@@ -41,7 +43,7 @@ export const migrateCommand = command({
   summary: 'Create, apply, undo and list migrations',
   help: `${USAGE}
 
-  create NAME         Write an empty, timestamped SQL migration
+  create NAME         Write an empty, timestamped migration
   up                  Apply every pending migration
   down                Undo the one applied last
   status              List them as applied, pending, changed, missing or ignored
@@ -49,12 +51,14 @@ export const migrateCommand = command({
                       another tool's history table lists, or else all
 
   --dir DIR           The folder of migrations (default: migrations)
+  --lang sql|ts|js    With create, write SQL or a module (default: sql)
   --to NAME           With baseline, record all up to this one
   --dry-run           With up, down or baseline, only list them
   --direct            The proxy in front of the server keeps one session for each client
   --history-schema S  The schema of the history table (default: public)`,
   flags: {
     dir: { type: 'string' },
+    lang: { type: 'string' },
     to: { type: 'string' },
     'dry-run': { type: 'boolean' },
     direct: { type: 'boolean' },
@@ -77,9 +81,10 @@ export const migrateCommand = command({
       onIgnored: (file: string) => note(`Warning: ${ignoredWarning(file)}`),
     };
     if (flags.to !== undefined && action !== 'baseline') throw new UsageError('--to goes with migrate baseline only.');
-    if (action !== 'status') announce(connection.pool);
+    if (flags.lang !== undefined && action !== 'create') throw new UsageError('--lang goes with migrate create only.');
+    if (action !== 'status') announce(connection.pool, historySchema);
     if (action === 'create' && name !== undefined && !dryRun) {
-      await print(`${await createMigration(name, { dir })}\n`);
+      await print(`${await createMigration(name, { dir, lang: flags.lang as CreateOptions['lang'] })}\n`);
     } else if ((action === 'up' || action === 'down') && name === undefined) {
       await move(action, changing);
     } else if (action === 'baseline' && name === undefined) {

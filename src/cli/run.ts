@@ -1,3 +1,5 @@
+import { inspect } from 'node:util';
+import { isList, isPlainObject, type PlainObject } from '../checks.js';
 import { SqlFileError, UsageError } from '../errors.js';
 import { runJob, type StatementResult } from '../migrate/index.js';
 import { command } from './command.js';
@@ -21,23 +23,47 @@ function show({ text, tag, duration, columns, rows }: StatementResult): string {
   return `${statement.join('\n')};\n${columns.length > 0 ? output.rows(rows) + output.end() : ''}-- ${tag}, ${duration.toFixed(1)} ms\n\n`;
 }
 
+function cellOf(value: unknown): string | null {
+  if (value === null || value === undefined) return value === null ? null : '';
+  if (typeof value === 'string') return value;
+  if (value instanceof Date && !Number.isNaN(value.getTime())) return value.toISOString();
+  return typeof value === 'bigint' ? String(value) : inspect(value, { breakLength: Infinity, compact: true, depth: 5 });
+}
+
+function showRows(given: readonly unknown[]): string {
+  const rows = given.map((row) => (isPlainObject(row) || isList(row) ? (row as PlainObject) : { value: row }));
+  const names = [...new Set(rows.flatMap((row) => Object.keys(row)))];
+  const output = table(names.map((name) => ({ name })));
+  return `${output.rows(rows.map((row) => names.map((name) => cellOf(row[name]))))}${output.end().trimStart()}\n`;
+}
+
 export const runCommand = command({
-  summary: 'Run a SQL file statement by statement',
-  help: `Usage: pgrecord run FILE.sql [options]
+  summary: 'Run a SQL file statement by statement, or a module',
+  help: `Usage: pgrecord run FILE.sql | FILE.ts | FILE.js [options]
 
   --param name=value  Bind :name in the file; repeatable
   --transaction       Run the whole file in one transaction
   --retries N         After a serialization failure or deadlock, repeat the transaction,
-                      or else the statement if nothing of it can have been committed`,
-  flags: { param: { type: 'string', multiple: true }, transaction: { type: 'boolean' }, retries: { type: 'string' } },
+                      or else the statement if nothing of it can have been committed
+  --retry-on CODE     Repeat after this SQLSTATE too; repeatable
+  --wait MS           The time before each repeat`,
+  flags: {
+    param: { type: 'string', multiple: true },
+    transaction: { type: 'boolean' },
+    retries: { type: 'string' },
+    'retry-on': { type: 'string', multiple: true },
+    wait: { type: 'string' },
+  },
   arguments: [1, 1],
-  async run({ param = [], transaction, retries = '0' }, [file], connection) {
+  async run({ param = [], transaction, retries = '0', 'retry-on': retryOn, wait }, [file], connection) {
     let finished = 0;
     const onStatement = (result: StatementResult): void => {
       finished++;
       void print(show(result));
     };
-    const options = { ...connection, transaction, onStatement, params: parseParams(param), retries: Number(retries) };
+    const onTable = (rows: object[]): void => void print(showRows(rows));
+    const repeats = { retries: Number(retries), retryOn, wait: wait === undefined ? undefined : Number(wait || NaN) };
+    const options = { ...connection, ...repeats, transaction, onStatement, onTable, params: parseParams(param) };
     await withProgress(() => `${counted(finished, 'statement')} done`, runJob(file, options)).catch(
       (error: unknown) => {
         if (transaction && finished > 0 && error instanceof SqlFileError) error.message += ' (All was rolled back.)';

@@ -27,6 +27,12 @@ export interface Subscription {
   [Symbol.asyncDispose](): Promise<void>;
 }
 
+/** What a handler does not keep of the context of its subscription. */
+export const OUTSIDE_BLOCKS = { blocks: undefined, replicaScope: undefined, copying: undefined };
+
+/** Closes each open feed of `pgrecord/changes`. */
+export const feeds = new Set<() => Promise<void>>();
+
 function checkChannel(channel: string): string {
   quoteName(channel);
   // LISTEN would cut a longer name short, and two channels could then be one.
@@ -48,8 +54,7 @@ export async function listen(
   checkOptions(options, ['pool', 'onReconnect', 'onError', 'heartbeatMs', 'direct'], 'SQL.listen');
   for (const name of ['onReconnect', 'onError'] as const) if (options[name]) checkCallback(options[name], name);
   checkCount(options.heartbeatMs ?? HEARTBEAT_MS, 'heartbeatMs', 1);
-  const outsideBlocks = { blocks: undefined, replicaScope: undefined, copying: undefined };
-  const inScope = AsyncResource.bind((work: () => void) => inContext(outsideBlocks, work));
+  const inScope = AsyncResource.bind((work: () => void) => inContext(OUTSIDE_BLOCKS, work));
   const subscriber = { ...options, channel: checkChannel(channel), handler, inScope };
   const pool = checkPool(options.pool ?? getDefaultPool());
   const hub = hubs.get(pool) ?? new Hub(pool);
@@ -73,5 +78,5 @@ export async function notify(channel: string, payload = '', options: TargetOptio
 }
 
 export async function closeSubscriptions(): Promise<void> {
-  await Promise.all(Array.from(hubs.values(), (hub) => hub.close()));
+  await Promise.all([...Array.from(hubs.values(), (hub) => hub.close()), ...Array.from(feeds, (close) => close())]);
 }

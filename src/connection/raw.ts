@@ -6,6 +6,7 @@ import { Fragment, rawText } from '../sql/fragment.js';
 import { camelCase } from '../sql/names.js';
 import { Parameters } from '../sql/parameters.js';
 import { firstWord, namesIn, statementsIn, TRANSACTION_CONTROL } from '../sql/statements.js';
+import { sql as template } from '../sql/tag.js';
 import type { Column } from '../types/column.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
 import { toPgResult } from './driver/client.js';
@@ -41,6 +42,9 @@ export interface StreamRowsOptions extends Omit<RowsOptions, 'prepare'> {
 export type SqlArguments<Options> =
   [fragment: Fragment, options?: Options] | [text: string, values?: readonly unknown[] | null, options?: Options];
 
+/** The same, or the parts of a tagged template. */
+export type TagArguments<Options> = SqlArguments<Options> | [strings: TemplateStringsArray, ...values: unknown[]];
+
 type AnyRow = { [column: string]: unknown };
 
 const UNKNOWN_OUTPUT: Output = { dates: false, floats: 'maybe' };
@@ -68,12 +72,14 @@ function inspect(text: string, route: Route, call: string): boolean {
 
 /** Checks the arguments of a call that runs hand-written SQL. That may write, unless the caller says where to read. */
 export function parseSqlArguments<Options extends ReadOptions & TargetOptions>(
-  args: SqlArguments<Options>,
+  given: TagArguments<Options>,
   allowed: readonly string[],
   call: string,
   db?: Db,
 ): { route: Route; statement: Statement & { values: Parameter[] }; options: Partial<Options> } {
-  const [sql, second, third] = args as unknown[];
+  const isTagged = isList(given[0]) && 'raw' in given[0];
+  const args: readonly unknown[] = isTagged ? [template(...(given as [TemplateStringsArray]))] : given;
+  const [sql, second, third] = args;
   const isFragment = sql instanceof Fragment;
   checkArity(args, isFragment && second !== undefined && second !== null ? 2 : 3, call);
   const options: Partial<Options> = (isFragment ? (second ?? third) : third) ?? {};
@@ -95,7 +101,7 @@ export function parseSqlArguments<Options extends ReadOptions & TargetOptions>(
 
 /** Runs SQL in the open block, if there is one, and returns the result as `pg` builds it. */
 export async function query<Row extends object = AnyRow>(
-  ...args: SqlArguments<QueryOptions>
+  ...args: TagArguments<QueryOptions>
 ): Promise<pg.QueryResult<Row>> {
   const { route, statement } = parseSqlArguments(args, QUERY_OPTIONS, 'SQL.query');
   const values = statement.values.length > 0 ? statement.values : undefined;
@@ -121,7 +127,7 @@ function objectReader<Row>(columns: readonly ResultColumn[], typed: Column[], op
   };
 }
 
-async function readRows<Row, T>(args: SqlArguments<RowsOptions>, call: string, pick: (rows: Row[]) => T): Promise<T> {
+async function readRows<Row, T>(args: TagArguments<RowsOptions>, call: string, pick: (rows: Row[]) => T): Promise<T> {
   const { route, statement, options } = parseSqlArguments(args, [...QUERY_OPTIONS, 'prepare', 'camelCase'], call);
   return await withConnection(route, statement, async (connection) => {
     const { rows, columns, tag } = await send(connection, {
@@ -140,17 +146,17 @@ async function readRows<Row, T>(args: SqlArguments<RowsOptions>, call: string, p
 }
 
 /** Runs one statement and returns its rows, with camelCase keys and values converted as a record's are. */
-export function rows<Row = AnyRow>(...args: SqlArguments<RowsOptions>): Promise<Row[]> {
+export function rows<Row = AnyRow>(...args: TagArguments<RowsOptions>): Promise<Row[]> {
   return readRows(args, 'SQL.rows', (found: Row[]) => found);
 }
 
 /** As `rows`, but the first row or `null`. */
-export function firstRow<Row = AnyRow>(...args: SqlArguments<RowsOptions>): Promise<Row | null> {
+export function firstRow<Row = AnyRow>(...args: TagArguments<RowsOptions>): Promise<Row | null> {
   return readRows(args, 'SQL.firstRow', (found: Row[]) => found[0] ?? null);
 }
 
 /** As `rows`, but the only row. @throws RecordNotFoundError, MultipleRowsError */
-export function oneRow<Row = AnyRow>(...args: SqlArguments<RowsOptions>): Promise<Row> {
+export function oneRow<Row = AnyRow>(...args: TagArguments<RowsOptions>): Promise<Row> {
   return readRows(args, 'SQL.oneRow', (found: Row[]) => {
     if (found.length === 0) throw new RecordNotFoundError('SQL.oneRow got no row. SQL.firstRow allows that.');
     if (found.length > 1) throw new MultipleRowsError(`SQL.oneRow got ${found.length} rows. SQL.firstRow allows that.`);
@@ -180,7 +186,7 @@ export function streamTyped<Row>(
 }
 
 /** As `rows`, but through a cursor. */
-export function streamRows<Row = AnyRow>(...args: SqlArguments<StreamRowsOptions>): RowStream<Row> {
+export function streamRows<Row = AnyRow>(...args: TagArguments<StreamRowsOptions>): RowStream<Row> {
   const allowed = [...QUERY_OPTIONS, 'camelCase', 'batchSize'];
   const { route, statement, options } = parseSqlArguments(args, allowed, 'SQL.streamRows');
   const plan = { route, statement, batchSize: options.batchSize };

@@ -1,25 +1,38 @@
 // Turns a request for groups and aggregates into the options of `aggregate`.
-import { checkOptions, type PlainObject } from '../checks.js';
+import { checkOptions, isList, type PlainObject } from '../checks.js';
 import { DefinitionError, FilterError } from '../errors.js';
 import type { AddableKey, FieldKey } from '../record/field-types.js';
 import { type AnyAggregateOptions, resultColumns } from '../record/read/aggregate.js';
-import { type Aggregate, avg, count, countDistinct, max, min, sum } from '../record/read/aggregate-functions.js';
-import type { RecordClass, Table } from '../record/table/table.js';
+import {
+  type Aggregate,
+  avg,
+  count,
+  countDistinct,
+  max,
+  min,
+  stringAgg,
+  sum,
+} from '../record/read/aggregate-functions.js';
+import { withComputed } from '../record/read/computed.js';
+import type { RecordClass } from '../record/table/table.js';
 import { Parameters } from '../sql/parameters.js';
+import type { Scope } from '../where/nodes.js';
 import { conditionsOf } from './conditions.js';
-import { anyOf, pathTo, type Reading } from './reading.js';
+import { convertAs } from './convert.js';
+import { anyOf, checkAlias, pathTo, type Reading } from './reading.js';
 import { orderOf, rangeOf } from './request.js';
 import { checkSortable, fieldRule, type Rules } from './rules.js';
 
 /** The fields allowed for grouping and for each function. `'*'` under `count` allows counting rows. */
-export interface AggregateRules<C extends RecordClass> {
-  groupBy?: readonly FieldKey<C>[];
-  count?: readonly (FieldKey<C> | '*')[];
-  countDistinct?: readonly FieldKey<C>[];
-  sum?: readonly AddableKey<C>[];
-  avg?: readonly AddableKey<C>[];
-  min?: readonly FieldKey<C>[];
-  max?: readonly FieldKey<C>[];
+export interface AggregateRules<C extends RecordClass, Extra extends string = never> {
+  groupBy?: readonly (FieldKey<C> | Extra)[];
+  count?: readonly (FieldKey<C> | Extra | '*')[];
+  countDistinct?: readonly (FieldKey<C> | Extra)[];
+  sum?: readonly (AddableKey<C> | Extra)[];
+  avg?: readonly (AddableKey<C> | Extra)[];
+  min?: readonly (FieldKey<C> | Extra)[];
+  max?: readonly (FieldKey<C> | Extra)[];
+  stringAgg?: readonly (FieldKey<C> | Extra)[];
 }
 
 const FUNCTIONS = {
@@ -29,6 +42,7 @@ const FUNCTIONS = {
   avg,
   min,
   max,
+  stringAgg,
 };
 type Name = keyof typeof FUNCTIONS;
 type Allowed = { [Key in Name | 'groupBy']?: readonly string[] };
@@ -36,14 +50,20 @@ type Allowed = { [Key in Name | 'groupBy']?: readonly string[] };
 const NAMES = Object.keys(FUNCTIONS) as Name[];
 const WITHOUT_EXTREMES = ['uuid', 'jsonb', 'bytea', 'bit', 'macaddr', 'tsvector', 'tsquery', 'other'];
 
-export function checkAggregateRules(table: Table, allowed: Allowed): void {
+const MAX_SEPARATOR = 10;
+
+function scopeFor({ table, computed }: Rules): Scope {
+  return withComputed(table.scope(new Parameters()), computed);
+}
+
+export function checkAggregateRules(rules: Rules, allowed: Allowed): void {
+  const { source } = scopeFor(rules);
   checkOptions(allowed, ['groupBy', ...NAMES], 'The aggregates of a filter');
-  const { groupBy = [], countDistinct = [], min = [], max = [] } = allowed;
-  for (const key of [...groupBy, ...countDistinct, ...min, ...max]) checkSortable(table.field(key));
-  const unordered = [...min, ...max].find((key) => WITHOUT_EXTREMES.includes(table.field(key).type));
-  if (unordered) throw new DefinitionError(`PostgreSQL has no min or max for ${table.field(unordered).label}.`);
-  for (const name of NAMES)
-    for (const key of allowed[name] ?? []) FUNCTIONS[name](key).compile(table.scope(new Parameters()));
+  const { groupBy = [], countDistinct = [], min = [], max = [], stringAgg = [] } = allowed;
+  for (const key of [...groupBy, ...countDistinct, ...min, ...max, ...stringAgg]) checkSortable(source.field(key));
+  const unordered = [...min, ...max].find((key) => WITHOUT_EXTREMES.includes(source.field(key).type));
+  if (unordered) throw new DefinitionError(`PostgreSQL has no min or max for ${source.field(unordered).label}.`);
+  for (const name of NAMES) for (const key of allowed[name] ?? []) FUNCTIONS[name](key).compile(scopeFor(rules));
 }
 
 function aggregateOf(value: unknown, path: string, allowed: Allowed, reading: Reading): Aggregate {
@@ -51,10 +71,16 @@ function aggregateOf(value: unknown, path: string, allowed: Allowed, reading: Re
   const entries = reading.entries(value, path, expected);
   const name = NAMES.find((known) => entries.length === 1 && entries[0][0] === `$${known}` && allowed[known]?.length);
   if (!name) throw new FilterError(path, expected);
-  const key = allowed[name]!.find((known) => known === entries[0][1]);
-  if (key === undefined) throw new FilterError(pathTo(path, `$${name}`), anyOf(allowed[name]!));
+  const [[, argument]] = entries;
+  const at = pathTo(path, `$${name}`);
+  const [field, separator] = name === 'stringAgg' && isList(argument) && argument.length === 2 ? argument : [argument];
+  const key = allowed[name]!.find((known) => known === field);
+  if (key === undefined) throw new FilterError(at, anyOf(allowed[name]!));
   reading.countCondition(path);
-  return FUNCTIONS[name](key);
+  if (separator === undefined) return FUNCTIONS[name](key);
+  const text = convertAs('text', separator, pathTo(at, 1)) as string;
+  if (text.length > MAX_SEPARATOR) throw new FilterError(pathTo(at, 1), `at most ${MAX_SEPARATOR} characters`);
+  return stringAgg(key, text);
 }
 
 export function aggregateOptionsOf(
@@ -63,25 +89,23 @@ export function aggregateOptionsOf(
   allowed: Allowed,
   reading: Reading,
 ): AnyAggregateOptions {
-  const { table } = rules;
   const groupable = allowed.groupBy ?? [];
   const groupBy = reading
     .names(parts.groupBy, 'groupBy')
     .flatMap((key) => (groupable.includes(key) ? key : reading.unknown(pathTo('groupBy', key), groupable)));
   const entries = reading.entries(parts.select ?? {}, 'select').map(([name, value]): [string, Aggregate] => {
     const path = pathTo('select', name);
-    if (!/^[a-z]\w{0,62}$/i.test(name) || name in Object.prototype || groupBy.includes(name)) {
-      throw new FilterError(path, 'a name of letters and digits that is not in groupBy');
-    }
+    checkAlias(name, path, groupBy, 'not in groupBy');
     return [name, aggregateOf(value, path, allowed, reading)];
   });
   if (groupBy.length + entries.length === 0) throw new FilterError('', 'groupBy or select');
 
   const select = Object.fromEntries(entries);
-  const columns = resultColumns(groupBy, select, table.scope(new Parameters()));
+  const columns = resultColumns(groupBy, select, scopeFor(rules));
   const result = {
     fields: new Map(Array.from(columns, ([key, column]) => [key, fieldRule(column)])),
     relations: new Map<string, Rules>(),
+    isGrouped: true,
   };
   return {
     groupBy,

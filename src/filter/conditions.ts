@@ -8,9 +8,19 @@ import { jsonPath } from '../where/containers.js';
 import { and, none, not, or, some } from '../where/logic.js';
 import { Comparison, Predicate } from '../where/nodes.js';
 import { convertAs } from './convert.js';
-import { comparisonFor, referenceIn } from './operators.js';
-import { anyOf, pathTo, type Reading } from './reading.js';
-import type { FieldRule, Operator, Rules, Vocabulary } from './rules.js';
+import { isExpression, isExpressionKey, type Reach, readExpression, toComputed } from './expressions.js';
+import { isNumber } from './operands.js';
+import { comparisonFor } from './operators.js';
+import { anyOf, pathTo, type Reading, referenceIn } from './reading.js';
+import {
+  type FieldRule,
+  fieldRule,
+  isOperator,
+  isUnrestricted,
+  type Operator,
+  type Rules,
+  type Vocabulary,
+} from './rules.js';
 
 /** The key under which a query string's `age=1` stands when there is also `age[lt]=5`. */
 export const BARE = '';
@@ -26,21 +36,36 @@ function onBaseType(comparison: unknown): Comparison {
 
 function testOf(key: string, { column }: FieldRule, comparison: unknown): unknown {
   if (column instanceof Computed)
-    return new Predicate((scope) => compileTests({ [key]: comparison }, withComputed(scope, [column]))[0]);
+    return new Predicate((scope) => compileTests({ [column.key]: comparison }, withComputed(scope, [column]))[0]);
   return { [key]: column.array && CASTABLE.includes(column.type) ? onBaseType(comparison) : comparison };
+}
+
+/** In a condition, an expression reaches only fields that allow every operator, as it could stand in for any. */
+export function reachOf(vocabulary: Vocabulary, reading: Reading, columns?: Reach['columns']): Reach {
+  return {
+    reading,
+    conditionsOf: (where, path) => conditionsOf(where, path, vocabulary, reading),
+    get columns() {
+      return (
+        columns ??
+        new Map([...vocabulary.fields].flatMap(([key, rule]) => (isUnrestricted(rule) ? [[key, rule.column]] : [])))
+      );
+    },
+  };
 }
 
 function fieldTests(
   key: string,
+  rule: FieldRule,
   steps: string[],
   value: unknown,
   path: string,
   vocabulary: Vocabulary,
   reading: Reading,
 ): unknown[] {
-  const rule = vocabulary.fields.get(key)!;
   const isBare =
     !isPlainObject(value) ||
+    isExpression(value, reading) ||
     (referenceIn(value, '$var', reading) ?? referenceIn(value, '$field', reading)) !== undefined;
   const entries = isBare ? [[BARE, value] as const] : Object.entries(value);
   if (entries.length === 0) throw new FilterError(path, `a value, or ${anyOf(rule.operators)}`);
@@ -51,7 +76,7 @@ function fieldTests(
     if (!rule.operators.includes(operator)) throw new FilterError(at, `an operator, ${anyOf(rule.operators)}`);
     reading.countCondition(at);
     const test = { rule, operator, argument: bare ? (argument ?? true) : argument, path: at };
-    const comparison = comparisonFor(test, vocabulary, reading);
+    const comparison = comparisonFor(test, vocabulary, reachOf(vocabulary, reading));
     const placed = rule.column.isJson && !rule.column.array ? jsonPath(steps, comparison) : comparison;
     return testOf(key, rule, placed);
   });
@@ -85,27 +110,53 @@ function junction(operator: string, value: unknown, path: string, vocabulary: Vo
 }
 
 /** The field that a key names, and the path into it if it is JSON: `prefs.theme.dark`. */
-function locate(key: string, { fields }: Vocabulary): [field: string, steps: string[]] | undefined {
+function locate(key: string, { fields }: Vocabulary): [field: string, rule: FieldRule, steps: string[]] | undefined {
   const [field, ...steps] = fields.has(key) ? [key] : key.split('.');
   const rule = fields.get(field);
   if (!rule || (steps.length > 0 && (!rule.column.isJson || rule.column.array))) return undefined;
-  return !rule.paths || rule.paths.includes(steps.join('.')) ? [field, steps] : undefined;
+  return !rule.paths || rule.paths.includes(steps.join('.')) ? [field, rule, steps] : undefined;
+}
+
+/** `{ $func: ..., $gt: 3 }`: the operators beside an expression test it. */
+function expressionTests(
+  entries: [string, unknown][],
+  path: string,
+  vocabulary: Vocabulary,
+  reading: Reading,
+): unknown[] {
+  const [subject, ...others] = entries.filter(([key]) => isExpressionKey(key, reading));
+  const operators = entries.filter(([key]) => !isExpressionKey(key, reading));
+  if (others.length > 0 || operators.length === 0)
+    throw new FilterError(path, 'one expression, with an operator beside it');
+  const operand = readExpression(Object.fromEntries([subject]), path, reachOf(vocabulary, reading));
+  // The server has it as a numeric.
+  const column = toComputed(isNumber(operand.kind) ? { ...operand, kind: 'numeric' } : operand, '$expression', 0);
+  return fieldTests(column.key, fieldRule(column), [], Object.fromEntries(operators), path, vocabulary, reading);
 }
 
 /** The tests that `where` ANDs together. */
 export function conditionsOf(where: unknown, path: string, vocabulary: Vocabulary, reading: Reading): unknown[] {
-  return reading.entries(where, path, 'an object of conditions').flatMap(([key, value]) => {
-    const at = pathTo(path, key);
-    const place = locate(key, vocabulary);
-    if (place) {
-      convertAs('text', key, at);
-      if (value === undefined) throw new FilterError(at, 'a value');
-      return fieldTests(...place, value, at, vocabulary, reading);
-    }
-    const related = vocabulary.relations.get(key);
-    if (related) return relationTests(key, related, value, at, reading);
-    const operator = reading.operator(key);
-    if (['$and', '$or', '$not'].includes(operator)) return junction(operator, value, at, vocabulary, reading);
-    return reading.unknown(at, [...vocabulary.fields.keys(), ...vocabulary.relations.keys()]);
-  });
+  const entries = reading.entries(where, path, 'an object of conditions');
+  const unnamed = entries.filter(([key]) => !vocabulary.fields.has(key) && !vocabulary.relations.has(key));
+  const hasExpression = !vocabulary.isGrouped && unnamed.some(([key]) => isExpressionKey(key, reading));
+  const own = hasExpression
+    ? unnamed.filter(([key]) => isExpressionKey(key, reading) || isOperator(reading.operator(key)))
+    : [];
+  const tests = entries
+    .filter((entry) => !own.includes(entry))
+    .flatMap(([key, value]) => {
+      const at = pathTo(path, key);
+      const place = locate(key, vocabulary);
+      if (place) {
+        convertAs('text', key, at);
+        if (value === undefined) throw new FilterError(at, 'a value');
+        return fieldTests(...place, value, at, vocabulary, reading);
+      }
+      const related = vocabulary.relations.get(key);
+      if (related) return relationTests(key, related, value, at, reading);
+      const operator = reading.operator(key);
+      if (['$and', '$or', '$not'].includes(operator)) return junction(operator, value, at, vocabulary, reading);
+      return reading.unknown(at, [...vocabulary.fields.keys(), ...vocabulary.relations.keys()]);
+    });
+  return hasExpression ? [...tests, ...expressionTests(own, path, vocabulary, reading)] : tests;
 }

@@ -1,4 +1,4 @@
-import { checkArity, checkOptions, type PlainObject } from '../checks.js';
+import { checkArity, checkOptions, isList, type PlainObject } from '../checks.js';
 import type { Db } from '../connection/session/pool.js';
 import { UsageError } from '../errors.js';
 import type { Row } from '../record/field-types.js';
@@ -8,6 +8,7 @@ import { RecordQuery } from '../record/record-query.js';
 import { type RecordClass, tableOf } from '../record/table/table.js';
 import { aggregateOptionsOf, type AggregateRules, checkAggregateRules } from './aggregates.js';
 import { conditionsOf } from './conditions.js';
+import { FUNCTION_NAMES, type FunctionName } from './functions.js';
 import { checkSize } from './limits.js';
 import { parseQuery } from './query-string.js';
 import { Reading } from './reading.js';
@@ -18,7 +19,9 @@ export interface FilterOptions<C extends RecordClass, Computed extends string = 
   C,
   Computed
 > {
-  aggregates?: AggregateRules<C>;
+  aggregates?: AggregateRules<C, NoInfer<Computed>>;
+  /** What `$func` may call, and `'cond'` for `$cond`. */
+  functions?: readonly FunctionName[];
   /** What a key that is not allowed does; `'error'` by default. */
   unknown?: 'error' | 'ignore';
 }
@@ -45,6 +48,12 @@ export interface Filter<C extends RecordClass, O = NoOptions> {
   aggregateFromJson(request: unknown, options?: RequestOptions): AggregateQuery<C>;
 }
 
+type Selection<C extends RecordClass, Selected, Functions> = [Selected] extends [never]
+  ? NoOptions
+  : [Exclude<Selected, keyof Row<C>> | Functions] extends [never]
+    ? { returns: Selected[]; partial: true }
+    : { returns: Extract<Selected, keyof Row<C>>[]; partial: true; open: true };
+
 const FIND_PARTS = ['sort', 'limit', 'offset', 'select', 'include'];
 const AGGREGATE_PARTS = ['where', 'groupBy', 'select', 'having', 'sort', 'limit', 'offset'];
 
@@ -52,26 +61,29 @@ const AGGREGATE_PARTS = ['where', 'groupBy', 'select', 'having', 'sort', 'limit'
 export function createFilter<
   C extends RecordClass,
   Computed extends string = never,
-  const Selected extends keyof Row<C> = never,
+  const Selected extends keyof Row<C> | string = never,
+  Functions extends FunctionName = never,
 >(
   recordClass: C,
-  options: FilterOptions<C, Computed> & { select?: readonly Selected[] },
-): Filter<C, [Selected] extends [never] ? NoOptions : { returns: Selected[]; partial: true }>;
+  options: FilterOptions<C, Computed> & { select?: readonly Selected[]; functions?: readonly Functions[] },
+): Filter<C, Selection<C, Selected, Functions>>;
 export function createFilter(
   recordClass: RecordClass,
   options: FilterOptions<RecordClass, string>,
 ): Filter<RecordClass> {
   checkArity(arguments, 2, 'createFilter');
-  checkOptions(options, [...RULE_OPTIONS, 'aggregates', 'unknown'], 'createFilter');
-  const { aggregates = {}, unknown = 'error' } = options;
+  checkOptions(options, [...RULE_OPTIONS, 'aggregates', 'functions', 'unknown'], 'createFilter');
+  const { aggregates = {}, functions = [], unknown = 'error' } = options;
   if (unknown !== 'error' && unknown !== 'ignore') throw new UsageError("unknown must be 'error' or 'ignore'.");
+  if (!isList(functions) || !functions.every((name) => FUNCTION_NAMES.includes(name)))
+    throw new UsageError(`functions must be an array of these: ${FUNCTION_NAMES.join(', ')}.`);
   const table = tableOf(recordClass);
   const rules = compileRules(table, options);
-  checkAggregateRules(table, aggregates);
+  checkAggregateRules(rules, aggregates);
 
   function startReading(fromText: boolean, requestOptions: RequestOptions): Reading {
     checkOptions(requestOptions, ['vars', 'db'], 'A filter');
-    return new Reading(fromText, unknown === 'ignore', requestOptions.vars ?? {});
+    return new Reading(fromText, unknown === 'ignore', requestOptions.vars ?? {}, functions);
   }
 
   function toQuery(parts: PlainObject, wherePath: string, reading: Reading, db: Db | undefined): RecordQuery {
@@ -109,7 +121,7 @@ export function createFilter(
         },
         async run() {
           checkArity(arguments, 0, 'run');
-          return await aggregate(table, requestOptions.db, conditions, aggregateOptions);
+          return await aggregate(table, requestOptions.db, conditions, aggregateOptions, rules.computed);
         },
       };
     },

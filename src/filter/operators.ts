@@ -1,8 +1,8 @@
 // Turns one operator and its argument into a comparison of the where builder.
-import { isList, isPlainObject } from '../checks.js';
+import { isList } from '../checks.js';
 import { FilterError } from '../errors.js';
-import { Computed } from '../record/read/computed.js';
 import { sql } from '../sql/tag.js';
+import { Column } from '../types/column.js';
 import {
   equal,
   greaterEqual,
@@ -20,7 +20,9 @@ import { Comparison } from '../where/nodes.js';
 import { comparable } from '../where/operands.js';
 import { ilike, like, startsWith } from '../where/text.js';
 import { convert, convertAs, convertJson, readerFor } from './convert.js';
-import { anyOf, pathTo, type Reading } from './reading.js';
+import { isExpression, type Reach, readExpression } from './expressions.js';
+import { asKind, columnIn, kindOfColumn, uniform } from './operands.js';
+import { anyOf, pathTo, referenceIn, withVariable } from './reading.js';
 import type { FieldRule, Operator, Vocabulary } from './rules.js';
 
 const SIMPLE = { $eq: equal, $ne: notEqual, $gt: greaterThan, $gte: greaterEqual, $lt: lessThan, $lte: lessEqual };
@@ -32,21 +34,12 @@ export interface Test {
   readonly path: string;
 }
 
-/** The name in `{ $var: 'name' }` or `{ $field: 'name' }`. */
-export function referenceIn(value: unknown, kind: '$var' | '$field', reading: Reading): unknown {
-  const entries = isPlainObject(value) ? Object.entries(value) : [];
-  return entries.length === 1 && reading.operator(entries[0][0]) === kind ? entries[0][1] : undefined;
-}
-
-function withVariable(value: unknown, path: string, reading: Reading): unknown {
-  const name = referenceIn(value, '$var', reading);
-  if (name === undefined) return value;
-  if (typeof name === 'string' && Object.hasOwn(reading.vars, name)) return reading.vars[name];
-  throw new FilterError(pathTo(path, '$var'), anyOf(Object.keys(reading.vars)));
+function uniformly(column: Column): Column {
+  return new Column(column.label, uniform(column), { type: kindOfColumn(column)! });
 }
 
 /** The other field must allow the operator too, or comparing would reveal what its own rule withholds. */
-function compareFields({ rule, operator, path }: Test, name: unknown, { fields }: Vocabulary): unknown {
+function compareFields({ rule, operator, path }: Test, name: unknown, { fields, isGrouped }: Vocabulary): unknown {
   const familyOf = ({ column }: FieldRule): string | undefined =>
     column.array ? undefined : readerFor(column)?.family;
   const fits = (other: FieldRule): boolean =>
@@ -57,11 +50,30 @@ function compareFields({ rule, operator, path }: Test, name: unknown, { fields }
   const other = fields.get(name as string);
   if (other && fits(other)) {
     return new Comparison((column, scope) => {
-      const right = other.column instanceof Computed ? other.column.columnIn(scope) : other.column;
-      return SIMPLE[operator as keyof typeof SIMPLE](sql.raw(comparable(right))).compile(column, scope);
+      const right = columnIn(other.column, scope);
+      const family = familyOf(rule);
+      const types = [column.type, right.type];
+      const compare = SIMPLE[operator as keyof typeof SIMPLE];
+      // The server would make a float of the numeric, which may not fit.
+      const isMixed = types.includes('numeric') && (types.includes('real') || types.includes('double'));
+      if (isMixed || (family === 'text' && isGrouped))
+        return compare(sql.raw(uniform(right))).compile(uniformly(column), scope);
+      // Out of a sub-query, the default collation gives way to that of the left side, where another would conflict.
+      return compare(sql.raw(family === 'text' ? `SELECT ${right.sql} COLLATE "default"` : comparable(right))).compile(
+        column,
+        scope,
+      );
     });
   }
   throw new FilterError(pathTo(path, '$field'), anyOf([...fields].flatMap(([key, field]) => (fits(field) ? key : []))));
+}
+
+function compareWithExpression({ rule, operator, argument, path }: Test, reach: Reach): unknown {
+  const kind = kindOfColumn(rule.column);
+  if (!kind || !(operator in SIMPLE)) throw new FilterError(path, 'a value, not an expression');
+  const right = asKind(readExpression(argument, path, reach, kind), kind, path);
+  const compare = SIMPLE[operator as keyof typeof SIMPLE];
+  return new Comparison((column, scope) => compare(sql.raw(right.render(scope))).compile(uniformly(column), scope));
 }
 
 function matchText({ rule, operator }: Test, value: unknown, path: string): unknown {
@@ -72,9 +84,11 @@ function matchText({ rule, operator }: Test, value: unknown, path: string): unkn
   return operator === '$ilike' || rule.ignoreCase ? ilike(text) : like(text);
 }
 
-export function comparisonFor(test: Test, vocabulary: Vocabulary, reading: Reading): unknown {
+export function comparisonFor(test: Test, vocabulary: Vocabulary, reach: Reach): unknown {
   const { rule, operator, path } = test;
   const { column } = rule;
+  const { reading } = reach;
+  if (!vocabulary.isGrouped && isExpression(test.argument, reading)) return compareWithExpression(test, reach);
   const otherField = referenceIn(test.argument, '$field', reading);
   if (otherField !== undefined) return compareFields(test, otherField, vocabulary);
 

@@ -1,5 +1,6 @@
 import { isPlainObject, toList } from '../checks.js';
 import { FilterError } from '../errors.js';
+import type { FunctionName } from './functions.js';
 import { LIMITS } from './limits.js';
 
 export function pathTo(path: string, key: string | number): string {
@@ -21,6 +22,7 @@ export class Reading {
     readonly fromText: boolean,
     private readonly ignoresUnknown: boolean,
     readonly vars: { readonly [name: string]: unknown },
+    readonly functions: readonly FunctionName[],
   ) {}
 
   countCondition(path: string): void {
@@ -65,4 +67,23 @@ export class Reading {
     if (typeof count === 'number' && Number.isInteger(count) && count >= 0 && count <= most) return count;
     throw new FilterError(path, `a whole number from 0 to ${most}`);
   }
+}
+
+/** The name in `{ $var: 'name' }` or `{ $field: 'name' }`. */
+export function referenceIn(value: unknown, kind: '$var' | '$field', reading: Reading): unknown {
+  const entries = isPlainObject(value) ? Object.entries(value) : [];
+  return entries.length === 1 && reading.operator(entries[0][0]) === kind ? entries[0][1] : undefined;
+}
+
+export function withVariable(value: unknown, path: string, reading: Reading): unknown {
+  const name = referenceIn(value, '$var', reading);
+  if (name === undefined) return value;
+  if (typeof name === 'string' && Object.hasOwn(reading.vars, name)) return reading.vars[name];
+  throw new FilterError(pathTo(path, '$var'), anyOf(Object.keys(reading.vars)));
+}
+
+/** A name that a request gives to a value of its result. */
+export function checkAlias(name: string, path: string, taken: readonly string[], rule: string): void {
+  if (!/^[a-z]\w{0,62}$/i.test(name) || name in Object.prototype || name === 'toJSON' || taken.includes(name))
+    throw new FilterError(path, `a name of letters and digits that is ${rule}`);
 }

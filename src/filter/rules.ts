@@ -6,8 +6,11 @@ import type { FieldKey } from '../record/field-types.js';
 import type { RelationKey, TargetOf } from '../record/query-types.js';
 import { Computed, defineComputed } from '../record/read/computed.js';
 import { selectable } from '../record/read/find.js';
+import type { Selectable } from '../record/read/select.js';
 import type { RecordClass, Table } from '../record/table/table.js';
+import { quoteLiteral } from '../sql/names.js';
 import { Parameters } from '../sql/parameters.js';
+import { arrayLiteral } from '../types/array-text.js';
 import type { Column } from '../types/column.js';
 import { readerFor } from './convert.js';
 
@@ -30,6 +33,11 @@ interface FieldRuleOptions {
   paths?: readonly string[];
 }
 
+type RelatedField<C extends RecordClass> = {
+  [K in RelationKey<C>]: `${K & string}.${FieldKey<TargetOf<C, K>>}`;
+}[RelationKey<C>];
+export type SelectKey<C extends RecordClass, Extra> = FieldKey<C> | Extra | `${FieldKey<C>}.${string}`;
+
 type RelationRules<C extends RecordClass> = RuleOptions<C> | (RuleOptions<C, string> & { computed: object });
 
 export interface RuleOptions<C extends RecordClass, Extra extends string = never> {
@@ -37,12 +45,13 @@ export interface RuleOptions<C extends RecordClass, Extra extends string = never
   fields?:
     | readonly NoInfer<FieldKey<C> | Extra>[]
     | { readonly [K in NoInfer<FieldKey<C> | Extra>]?: boolean | readonly Operator[] | FieldRuleOptions };
-  sort?: readonly NoInfer<FieldKey<C> | Extra>[];
-  /** What a request may select. With this, rows are plain objects of these fields at most. */
-  select?: readonly FieldKey<C>[];
+  /** A key such as `'branch.name'` is a field of a to-one relation. */
+  sort?: readonly NoInfer<FieldKey<C> | Extra | RelatedField<C>>[];
+  /** What a request may select: fields, computed values and JSON paths. With this, rows are plain objects. */
+  select?: readonly NoInfer<SelectKey<C, Extra>>[];
   /** Relations for `$some` and `$none`, each with its own rules. With `include: true` it can be included too. */
   relations?: { readonly [K in RelationKey<C>]?: RelationRules<TargetOf<C, K>> & { include?: boolean } };
-  /** Computed values that `fields` and `sort` can name. */
+  /** Computed values that the other rules can name. */
   computed?: { readonly [K in Extra]: ComputedValue<C> };
   /** The most rows a request gets, and what it gets without a limit; 100 by default. For a relation, per parent. */
   maxLimit?: number;
@@ -58,12 +67,17 @@ export interface FieldRule extends FieldRuleOptions {
 export interface Vocabulary {
   readonly fields: ReadonlyMap<string, FieldRule>;
   readonly relations: ReadonlyMap<string, Rules>;
+  /** The keys are those of groups, as in `having`. */
+  readonly isGrouped?: boolean;
 }
 
 export interface Rules extends Vocabulary {
   readonly table: Table;
   readonly sort: ReadonlyMap<string, string | Computed>;
-  readonly select: readonly string[] | undefined;
+  readonly select: ReadonlyMap<string, Selectable> | undefined;
+  readonly computed: readonly Computed[];
+  /** The first that no computed value or JSON path has. */
+  readonly nextPosition: number;
   readonly maxLimit: number;
   readonly includable: boolean;
 }
@@ -76,6 +90,14 @@ function operatorsFor(column: Column): readonly Operator[] {
   if (!family) return ['$null'];
   if (column.array) return [...ELEMENTS, '$null'];
   return family === 'boolean' ? EQUALITY : [...EQUALITY, ...ORDER, ...(family === 'text' ? TEXT : [])];
+}
+
+export function isOperator(name: string): boolean {
+  return [EQUALITY, ORDER, TEXT, ELEMENTS].flat().includes(name as Operator);
+}
+
+export function isUnrestricted({ column, operators }: FieldRule): boolean {
+  return operatorsFor(column).every((operator) => operators.includes(operator));
 }
 
 export function fieldRule(column: Column, options: FieldRuleOptions = {}): FieldRule {
@@ -99,6 +121,28 @@ export function checkSortable(column: Column): void {
   }
 }
 
+/** `prefs.theme.dark`, as a value to select. */
+function jsonPathOf(table: Table, key: string, position: number): Computed {
+  const [name, ...steps] = key.split('.');
+  const { label, sql, type, isJson, array } = table.field(name);
+  if (!isJson || array) throw new DefinitionError(`A filter cannot select ${key}, as ${label} is not a JSON field.`);
+  const render = (): string => `(${sql} #> ${quoteLiteral(arrayLiteral(steps))})`;
+  return new Computed(`${table.name}.${key}`, key, position, {
+    options: { type },
+    nullable: true,
+    isPrivate: false,
+    render,
+  });
+}
+
+/** `branch.name`, as a value to sort by. */
+function relatedFieldOf(table: Table, key: string): Computed {
+  const [over, ...rest] = key.split('.');
+  if (table.requireRelation(over).many)
+    throw new DefinitionError(`A filter cannot sort by ${key}, as ${over} has many rows. Use a computed value.`);
+  return defineComputed(table, [[key, { over, value: rest.join('.') }]])[0];
+}
+
 export function compileRules(table: Table, options: RuleOptions<RecordClass, string> & { include?: boolean }): Rules {
   const { fields = [], sort = [], select, relations = {}, computed = {} } = options;
   const values = defineComputed(table, Object.entries(computed));
@@ -113,8 +157,10 @@ export function compileRules(table: Table, options: RuleOptions<RecordClass, str
     const own = rule === true ? {} : isList(rule) ? { operators: rule } : (rule as FieldRuleOptions);
     return [key, fieldRule(selectable(table, values, key), own)];
   });
+  const isPath = (key: unknown): boolean =>
+    typeof key === 'string' && key.includes('.') && !table.hasField(key) && !Object.hasOwn(computed, key);
   const sortKeys = sort.map((key): [string, string | Computed] => {
-    const column = selectable(table, values, key);
+    const column = isPath(key) ? relatedFieldOf(table, key) : selectable(table, values, key);
     checkSortable(column);
     return [key, column instanceof Computed ? column : key];
   });
@@ -133,7 +179,16 @@ export function compileRules(table: Table, options: RuleOptions<RecordClass, str
     fields: new Map(fieldRules),
     relations: new Map(related),
     sort: new Map(sortKeys),
-    select: select?.map((key) => table.field(key).key),
+    select:
+      select &&
+      new Map(
+        select.map((key, i) => [
+          key,
+          isPath(key) ? jsonPathOf(table, key, values.length + i) : selectable(table, values, key),
+        ]),
+      ),
+    computed: values,
+    nextPosition: values.length + (select?.length ?? 0),
     maxLimit: checkCount(options.maxLimit ?? DEFAULT_MAX_LIMIT, 'maxLimit', 1),
     includable: options.include === true,
   };

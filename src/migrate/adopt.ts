@@ -25,8 +25,8 @@ function unfinished({ tables, failed }: OtherHistory<Migration>): UsageError {
 /** Stops a first `up` on a database that another tool has migrated. */
 export async function checkNotMigrated({ conn, applied, files }: Session): Promise<void> {
   const other = applied.size === 0 ? await readOtherHistory(conn, files) : undefined;
-  if (!other) return;
-  if (other.failed) throw unfinished(other);
+  if (other?.failed) throw unfinished(other);
+  if (!other?.applied.length) return;
   const to = other.applied.every((file, i) => file === files[i]) ? ` --to ${other.applied.at(-1)!.name}` : '';
   throw new UsageError(
     `The table ${other.tables.join(' and ')} shows that another tool applied ${other.applied.length} of these migrations. ` +
@@ -75,6 +75,10 @@ async function choose({ conn, files }: Session, to: string | undefined): Promise
   if (to !== undefined) return files.slice(0, files.indexOf(findTarget(files, to)) + 1);
   const other = await readOtherHistory(conn, files);
   if (other?.failed) throw unfinished(other);
+  if (other?.applied.length === 0)
+    throw new UsageError(
+      `The table ${other.tables.join(' and ')} lists none of these migrations. If some are applied all the same, name the last with --to.`,
+    );
   return other?.applied ?? files;
 }
 
@@ -82,8 +86,9 @@ async function choose({ conn, files }: Session, to: string | undefined): Promise
 async function checkNotBehind({ applied, history, files }: Session, migration: Migration): Promise<void> {
   if (!migration.isDump || applied.size === 0) return;
   const { lists } = (await migration.load('up', history.schema)).dump!;
-  const last = lists.findLastIndex((name) => applied.has(name));
-  const lacking = lists.slice(last + 1).filter((name) => name !== migration.name);
+  // What comes before this database's first migration is what that one squashed.
+  const [first] = applied.keys();
+  const lacking = lists.slice(lists.indexOf(first) + 1).filter((name) => name !== migration.name && !applied.has(name));
   if (lacking.length === 0) return;
   const source = files.some(({ name }) => name === lacking[0])
     ? 'with the dump out of the folder'

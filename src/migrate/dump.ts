@@ -8,7 +8,7 @@ import type { SqlFile } from './sql-file.js';
 const DUMP =
   /^(?:-- PostgreSQL database dump|\\restrict \w+|SELECT pg_catalog\.set_config\('search_path', '', false\);)$/m;
 /** The text is sent as UTF-8 whatever it was, and a server older than 17 has no `transaction_timeout`. */
-const NEEDLESS = /^SET (?:client_encoding = '(?:UTF8|SQL_ASCII)'|transaction_timeout = 0)$/;
+const NEEDLESS = /^SET (?:client_encoding = '\w+'|transaction_timeout = 0)$/;
 const ON_HISTORY = new RegExp(
   `^(?:(?:CREATE|ALTER|DROP) (?:TABLE|SEQUENCE) (?:IF EXISTS )?(?:ONLY )?|COPY |INSERT INTO |SELECT pg_catalog\\.setval\\(')` +
     `(?<schema>"(?:[^"]|"")+"|[^\\s."]+)\\."?${HISTORY_TABLE}(?:_id_seq)?(?![\\w$])`,

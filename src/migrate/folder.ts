@@ -21,9 +21,16 @@ function compare<T>(a: T, b: T): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }
 
+/** `1` is the same as `1.0`. */
 export function compareVersions(a: readonly bigint[], b: readonly bigint[]): number {
-  const at = a.findIndex((part, i) => part !== b[i]);
-  return at < 0 || at >= b.length ? a.length - b.length : compare(a[at], b[at]);
+  const parts = Array.from({ length: Math.max(a.length, b.length) }, (_, i) => compare(a[i] ?? 0n, b[i] ?? 0n));
+  return parts.find(Boolean) ?? 0;
+}
+
+/** In `2_01_a`, unlike `2.1_a` and `2_1__a`, the 01 is a part of the title, and sorts among the other titles. */
+function rankOf({ name, version }: ScriptFile): readonly bigint[] {
+  const dotted = /^[\d._]*\d__/.test(name) ? undefined : /^\d+(?:\.\d+)*/.exec(name)?.[0];
+  return version.slice(0, dotted?.split('.').length);
 }
 
 /** The numbered ones by their numbers, then the rest by name. */
@@ -31,7 +38,7 @@ export function inOrder(a: ScriptFile, b: ScriptFile): number {
   if (a.version.length === 0 || b.version.length === 0)
     return b.version.length - a.version.length || compare(a.path, b.path);
   const padded = (file: ScriptFile): string => file.path.replace(/\d+/g, (digits) => digits.padStart(30, '0'));
-  return compareVersions(a.version, b.version) || compare(padded(a), padded(b)) || compare(a.path, b.path);
+  return compareVersions(rankOf(a), rankOf(b)) || compare(padded(a), padded(b)) || compare(a.path, b.path);
 }
 
 /** The names in a folder, but for hidden ones. */

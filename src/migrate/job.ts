@@ -1,138 +1,154 @@
+// `runJob`: a SQL file or a module, on one connection, with retries.
+import fs from 'node:fs';
+import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
-import { checkArity, checkCount, checkOptions } from '../checks.js';
-import { fieldsOf } from '../connection/driver/rows.js';
+import { checkArity, checkCount, checkOptions, checkSignal, isList, kindOf } from '../checks.js';
+import { unlessAborted } from '../connection/driver/waits.js';
+import { resolve } from '../connection/session/route.js';
 import { joinedTransaction, TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
 import { connected } from '../connection/transaction/blocks.js';
-import { backOff, isRetryable, transaction } from '../connection/transaction/transaction.js';
-import { SqlFileError } from '../errors.js';
-import { encodeUntyped, type Parameter } from '../types/untyped.js';
-import { Marks } from './marks.js';
-import { numberParameters } from './named-parameters.js';
-import { runStatement } from './run-statement.js';
-import { keepingSettings } from './script.js';
-import { type ScriptStatement, split, withoutTransactionControl } from './split.js';
-import { SqlFile } from './sql-file.js';
-
-export interface StatementResult {
-  /** As written in the file. */
-  text: string;
-  line: number;
-  /** In milliseconds. */
-  duration: number;
-  /** The server's command tag, such as `UPDATE 3`. */
-  tag: string;
-  columns: string[];
-  /** In PostgreSQL's text form. */
-  rows: (string | null)[][];
-}
+import { backOff, isRetryable, serverErrorIn, transaction } from '../connection/transaction/transaction.js';
+import { SqlFileError, UsageError } from '../errors.js';
+import { type Bound, type Params, readJobFile, runBound, type StatementResult } from './job-file.js';
+import { keepingSettings, moduleFunction } from './script.js';
 
 export interface JobOptions extends ToolOptions {
-  /** A value for each `:name` in the file. */
-  params?: { readonly [name: string]: unknown };
-  /** Runs the whole file in one transaction. */
+  /** A value for each `:name` in a SQL file. A module gets them all. */
+  params?: Params;
+  /** Runs the whole job in one transaction. */
   transaction?: boolean;
   /** How often to repeat after a serialization failure or deadlock: the whole transaction, or else the statement. */
   retries?: number;
-  /** Called as each statement ends, and again if it is repeated. */
+  /** Further SQLSTATEs to repeat after. */
+  retryOn?: readonly string[];
+  /** The milliseconds before each repeat; a short, random and growing time by default. */
+  wait?: number;
+  /** Called as each statement of a file ends, and again if it is repeated. */
   onStatement?: (result: StatementResult) => void;
+  /** Gets what a module passes to `table`; `console.table` by default. */
+  onTable?: (rows: object[]) => void;
 }
 
-interface Bound extends ScriptStatement {
-  names: string[];
-  request: { text: string; values: Parameter[] | undefined };
+/** What the function `run` of a job's module gets. */
+export interface JobContext {
+  readonly params: Params;
+  /** Runs a SQL file, with the job's own parameters unless others are given. A path starts at the module's folder. */
+  file(this: void, path: string, params?: Params): Promise<StatementResult[]>;
+  /** Prints records or plain rows. */
+  table(this: void, rows: Iterable<object>): void;
 }
+
+type Work = (conn: pg.PoolClient) => Promise<StatementResult[]>;
 
 /** These can commit part of their work before they fail. */
-const COMMITS_INSIDE = /^(?:CALL|DO|VACUUM|CLUSTER|REINDEX) |\bCONCURRENTLY\b/i;
+const COMMITS_INSIDE =
+  /^(?:CALL|VACUUM|CLUSTER|REINDEX) |^DO [^]*\b(?:COMMIT|ROLLBACK|CALL|LANGUAGE (?!plpgsql))|\bCONCURRENTLY\b/i;
 
-function bind(
-  file: string,
-  statements: readonly ScriptStatement[],
-  params: NonNullable<JobOptions['params']>,
-): Bound[] {
-  const unused = new Set(Object.keys(params));
-  const bound = statements.map((statement) => {
-    const { text, names } = numberParameters(statement.text);
-    const values = names.map((name, i) => {
-      if (!Object.hasOwn(params, name))
-        throw new SqlFileError(file, statement.line, `the parameter :${name} has no value.`);
-      unused.delete(name);
-      return encodeUntyped(params[name], i + 1);
-    });
-    return { ...statement, names, request: { text, values: values.length > 0 ? values : undefined } };
-  });
-  if (unused.size > 0) throw new SqlFileError(file, undefined, `it has no parameter :${[...unused].join(', :')}.`);
-  return bound;
+function checkRetries({ retries = 0, retryOn = [], wait }: JobOptions): void {
+  checkCount(retries, 'retries');
+  if (wait !== undefined) checkCount(wait, 'wait');
+  if (!isList(retryOn) || !retryOn.every((code) => typeof code === 'string' && /^[\dA-Z]{5}$/i.test(code)))
+    throw new UsageError('A SQLSTATE to retry on has five letters or digits, as 55P03 has.');
+  if (retries === 0 && (retryOn.length > 0 || wait !== undefined))
+    throw new UsageError('Nothing is repeated without a number of retries. Add --retries N, or retries.');
 }
 
-/** Runs a SQL file statement by statement on one connection, stopping at the first failure. */
+async function retrying<T>(
+  { retries = 0, retryOn = [], wait, signal }: JobOptions,
+  work: () => Promise<T>,
+): Promise<T> {
+  for (let attempt = 0; ; attempt++) {
+    try {
+      return await work();
+    } catch (error) {
+      const isListed = retryOn.some((code) => code.toUpperCase() === serverErrorIn(error)?.code);
+      if (attempt >= retries || !(isListed || isRetryable(error))) throw error;
+      await (wait === undefined ? backOff(attempt) : sleep(wait, undefined, { signal }).catch(() => {}));
+      checkSignal(signal);
+    }
+  }
+}
+
+async function runStatements(
+  conn: pg.ClientBase,
+  statements: readonly Bound[],
+  options: JobOptions,
+): Promise<StatementResult[]> {
+  const isIdle = (): boolean => conn.getTransactionStatus() === 'I';
+  const wasIdle = isIdle();
+  const results = [];
+  for (const statement of statements) {
+    const run = (): Promise<StatementResult> => runBound(conn, statement, options.signal);
+    const standsAlone = isIdle() && !COMMITS_INSIDE.test(statement.opening + statement.text);
+    const result = await (standsAlone ? retrying(options, run) : run());
+    options.onStatement?.(result);
+    results.push(result);
+  }
+  if (!wasIdle || isIdle()) return results;
+  throw new SqlFileError(statements[0].file, undefined, 'its last transaction has no COMMIT, and was rolled back.');
+}
+
+async function loadSql(file: string, options: JobOptions, inTransaction: boolean): Promise<Work> {
+  const { params = {} } = options;
+  const statements = await readJobFile(file, params, inTransaction);
+  const unused = Object.keys(params).filter((name) => !statements.some(({ names }) => names.includes(name)));
+  if (unused.length > 0) throw new SqlFileError(file, undefined, `it has no parameter :${unused.join(', :')}.`);
+  return (conn) => runStatements(conn, statements, options);
+}
+
+async function loadModule(module: string, options: JobOptions): Promise<Work> {
+  if (!fs.existsSync(module)) throw new SqlFileError(module, undefined, 'there is no such file.');
+  const run = await moduleFunction<JobContext>(module, 'run');
+  if (!run) throw new SqlFileError(module, undefined, 'the module does not export a function run.');
+  const { params = {}, signal, onTable = console.table } = options;
+  return async (conn) => {
+    const results: StatementResult[] = [];
+    async function file(name: string, own = params): Promise<StatementResult[]> {
+      const beside = path.isAbsolute(name) ? name : path.join(path.dirname(module), name);
+      const found = fs.existsSync(beside) || !fs.existsSync(name) ? beside : name;
+      const statements = await readJobFile(found, own, resolve(conn).block?.undoLog !== undefined);
+      // A block of its own, so that files which run side by side do not mix their statements.
+      const ran = await connected(() => runStatements(conn, statements, options), { conn });
+      for (const result of ran) results.push(result);
+      return ran;
+    }
+    function table(rows: Iterable<object>): void {
+      if (typeof rows !== 'object' || !rows?.[Symbol.iterator])
+        throw new UsageError(`table takes a list of rows, got ${kindOf(rows)}.`);
+      // A record's JSON leaves its private fields out.
+      onTable(Array.from(rows, (row: { toJSON?: () => object }) => row?.toJSON?.() ?? row));
+    }
+    const running = run({ params, file, table });
+    await (signal ? unlessAborted(running, signal) : running);
+    return results;
+  };
+}
+
+/**
+ * Runs a SQL file statement by statement on one connection, stopping at the first failure, or calls the function `run`
+ * of a module there. Returns the results of the statements of SQL files.
+ */
 export async function runJob(file: string, options: JobOptions = {}): Promise<StatementResult[]> {
   checkArity(arguments, 2, 'runJob');
-  checkOptions(options, [...TOOL_OPTIONS, 'params', 'transaction', 'retries', 'onStatement'], 'runJob');
-  const { signal } = options;
-  const retries = checkCount(options.retries ?? 0, 'retries');
-  const joined = joinedTransaction(options);
-  const inTransaction = options.transaction || joined !== undefined;
-  const sql = await SqlFile.read(file);
-  new Marks(sql).refuseDown();
-  const written = split(sql);
-  const statements = bind(
-    file,
-    inTransaction ? withoutTransactionControl(written, sql) : written,
-    options.params ?? {},
+  checkOptions(
+    options,
+    [...TOOL_OPTIONS, 'params', 'transaction', 'retries', 'retryOn', 'wait', 'onStatement', 'onTable'],
+    'runJob',
   );
-
-  async function runOne(
-    conn: pg.ClientBase,
-    { text, line, opening, data, names, request }: Bound,
-  ): Promise<StatementResult> {
-    const standsAlone = conn.getTransactionStatus() === 'I' && !COMMITS_INSIDE.test(opening + text);
-    for (let attempt = 0; ; attempt++) {
-      const started = performance.now();
-      try {
-        const { tag, columns, rows } = await runStatement(
-          conn,
-          { ...request, read: fieldsOf, describe: true },
-          { file, line, data },
-          signal,
-        );
-        return {
-          text,
-          line,
-          duration: performance.now() - started,
-          tag,
-          columns: columns.map(({ name }) => name),
-          rows,
-        };
-      } catch (error) {
-        // The server speaks of parameters by number.
-        if (error instanceof SqlFileError && names.length > 0)
-          error.message = error.message.replace(/\$(\d+)/g, (token, n: string) =>
-            names[Number(n) - 1] ? `:${names[Number(n) - 1]}` : token,
-          );
-        if (attempt >= retries || !standsAlone || !isRetryable(error)) throw error;
-        await backOff(attempt);
-      }
-    }
-  }
-
-  async function runAll(conn: pg.ClientBase): Promise<StatementResult[]> {
-    const results = [];
-    for (const statement of statements) {
-      const result = await runOne(conn, statement);
-      options.onStatement?.(result);
-      results.push(result);
-    }
-    if (inTransaction || conn.getTransactionStatus() === 'I') return results;
-    throw new SqlFileError(file, undefined, 'its last transaction has no COMMIT, and was rolled back.');
-  }
-
-  if (joined) {
-    const keeping = (conn: pg.PoolClient): Promise<StatementResult[]> => keepingSettings(conn, () => runAll(conn));
-    return await transaction(keeping, { pool: options.pool, signal });
-  }
+  checkRetries(options);
+  const { signal } = options;
+  const joined = joinedTransaction(options);
+  const isModule = /\.[cm]?[jt]s$/i.test(file);
+  const work = await (isModule
+    ? loadModule(file, options)
+    : loadSql(file, options, options.transaction || joined !== undefined));
+  if (joined)
+    return await transaction((conn) => keepingSettings(conn, () => work(conn)), { pool: options.pool, signal });
   return await withToolPool(options, (pool) => {
     const block = { pool, autoDestroyConn: true };
-    return options.transaction ? transaction(runAll, { ...block, retries, signal }) : connected(runAll, block);
+    return options.transaction
+      ? retrying(options, () => transaction(work, { ...block, signal }))
+      : connected(work, block);
   });
 }

@@ -1,7 +1,8 @@
 // Which files of a folder are migrations, and which undo them, by the names that we and other tools give them.
 import fs from 'node:fs';
 import path from 'node:path';
-import { compareVersions, entriesOf, inOrder, isFolder, type ScriptFile, toScript, versionOf } from './folder.js';
+import { entriesOf, inOrder, isFolder, type ScriptFile, toScript, versionOf } from './folder.js';
+import { FLYWAY_UNDO, pairUndoScripts } from './undo-names.js';
 
 interface Layout {
   /** Matches the path of a migration within the folder. */
@@ -11,24 +12,28 @@ interface Layout {
   /** The tool sends no BEGIN, or none for a file that cannot run in a transaction. */
   readonly yieldsTransaction?: boolean;
   readonly hasPlaceholders?: boolean;
+  /** The undoing part has a file of its own. */
+  readonly isUpOnly?: boolean;
 }
 
 const LAYOUTS: readonly Layout[] = [
   // Prisma
-  { up: /^\d[^/]*\/migration\.sql$/i, yieldsTransaction: true },
+  { up: /^\d[^/]*\/migration\.sql$/i, isUpOnly: true, yieldsTransaction: true },
   // Diesel
-  { up: /^(\d[^/]*)\/up\.sql$/i, settings: '$1/metadata.toml' },
+  { up: /^(\d[^/]*)\/up\.sql$/i, isUpOnly: true, settings: '$1/metadata.toml' },
   // Flyway
-  { up: /^V\d+(?:[._]\d+)*(?:__[^/]*)?\.sql$/i, settings: '$&.conf', yieldsTransaction: true, hasPlaceholders: true },
+  {
+    up: /^V\d+(?:[._]\d+)*(?:__[^/]*)?\.sql$/i,
+    isUpOnly: true,
+    settings: '$&.conf',
+    yieldsTransaction: true,
+    hasPlaceholders: true,
+  },
   // golang-migrate, sqlx
-  { up: /^\d[^/]*\.up\.sql$/i, yieldsTransaction: true },
+  { up: /^\d[^/]*\.up\.sql$/i, isUpOnly: true, yieldsTransaction: true },
   // Ours, dbmate, goose, node-pg-migrate, sql-migrate, tern
   { up: /^\d[^/]*$/ },
 ];
-
-const UNDO_WORD = /(?<=^|[._ -])(?:(?:down|downgrade|undo|rollback|revert)(?=$|[._ -])|(?:reverse|backward|prev)$)/i;
-const UP_WORD = /(?<=^|[._ -])(?:up|upgrade|do|apply|deploy|migrate|migration|forward|next)(?=$|[._ -])/i;
-const FLYWAY_UNDO = /^U\d+(?:[._]\d+)*(?:__|$)/i;
 
 /** The first whose pattern matches says what to do with SQL that is in no layout. */
 const REMEDIES: readonly (readonly [RegExp, string])[] = [
@@ -65,55 +70,6 @@ function toMigration(folder: string, entry: string, script: ScriptFile): Migrati
   if (!layout) return { ...script, version, problem: REMEDIES.find(([pattern]) => pattern.test(entry))![1] };
   const settings = layout.settings && path.join(folder, entry.replace(layout.up, layout.settings));
   return { ...script, ...layout, version, settings: settings && fs.existsSync(settings) ? settings : undefined };
-}
-
-/** The name without its separators, once for each of `words` in it and without that word. */
-function stemsOf(name: string, words: RegExp): string[] {
-  return Array.from(name.matchAll(new RegExp(words, 'gi')), ({ 0: word, index }) =>
-    (name.slice(0, index) + name.slice(index + word.length))
-      .toLowerCase()
-      .split(/[._ -]/)
-      .filter(Boolean)
-      .join('_'),
-  );
-}
-
-/** Whether two names differ only in their words for the direction. The first need have none. */
-export function areCounterparts(up: string, undo: string): boolean {
-  const wanted = stemsOf(undo, UNDO_WORD);
-  return wanted.length > 0 && [...stemsOf(up, /^/), ...stemsOf(up, UP_WORD)].some((stem) => wanted.includes(stem));
-}
-
-/** Whether nothing but an undo script has such a name. `005_shut_down` may be any migration. */
-export function isUndoName(name: string): boolean {
-  return FLYWAY_UNDO.test(name) || /(?:\.|^[\d._-]*)(?:down|undo|rollback|revert)(?:\.|$)/i.test(name);
-}
-
-function pairUndoScripts(files: readonly MigrationFile[]): void {
-  const endsIn = (word: RegExp, name: string): boolean => word.test(name.split(/[._ -]/).at(-1)!);
-  const saysUp = ({ name, hasPlaceholders }: MigrationFile): boolean =>
-    hasPlaceholders || endsIn(/^up$/i, name) || /^[\d.]+\.do\b/i.test(name);
-  const peersOf = (file: MigrationFile): MigrationFile[] =>
-    files.filter((peer) => peer !== file && !peer.isUndo && compareVersions(peer.version, file.version) === 0);
-  const suspects = files.filter(
-    (file) =>
-      file.isSql && file.version.length > 0 && !saysUp(file) && (UNDO_WORD.test(file.name) || isUndoName(file.name)),
-  );
-  for (const file of suspects) {
-    const peers = peersOf(file);
-    const marked = isUndoName(file.name) || endsIn(UNDO_WORD, file.name) ? peers.filter(saysUp) : [];
-    // Most tools pair the two by their number alone.
-    const up =
-      peers.find(({ name }) => areCounterparts(name, file.name)) ?? (marked.length === 1 ? marked[0] : undefined);
-    if (up?.undo) file.problem = `${path.basename(up.undo)} undoes the same migration. Remove one of them.`;
-    else if (up) [up.undo, file.isUndo] = [file.path, true];
-  }
-  const hasPairs = files.some((file) => file.undo && saysUp(file));
-  for (const file of suspects.filter(({ undo, isUndo, problem }) => !undo && !isUndo && !problem)) {
-    if (isUndoName(file.name) || (endsIn(UNDO_WORD, file.name) && (hasPairs || peersOf(file).length > 0)))
-      file.problem =
-        'it seems to undo a migration, and none has its name. Name the two alike, or rename it if it is one itself.';
-  }
 }
 
 function sqlFilesIn(folder: string, entry: string): string[] {

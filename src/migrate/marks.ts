@@ -14,20 +14,20 @@ export interface Section {
 
 const OURS = /^(?:--|\/\/)\s*pgrecord:\s*(.*?)\s*$/i;
 const OUR_DOWN = /^--\s*pgrecord:\s*(?<direction>down)\s*$/i;
-const TERN_DOWN = /^---- create above \/ drop below ----\s*$/;
+const TERN_DOWN = /^--[\s-]*create above \/ drop below[\s-]*$/i;
 const UP_MIGRATION = /^--[\s-]*up\s+migration/i;
 
 /** Each starts a section, which is the undoing one unless `direction` says otherwise. */
-const SECTIONS: readonly { readonly mark: RegExp; readonly onlyWith?: RegExp }[] = [
-  { mark: OUR_DOWN },
-  { mark: TERN_DOWN },
+const SECTIONS: readonly RegExp[] = [
+  OUR_DOWN,
+  TERN_DOWN,
   // dbmate
-  { mark: /^--\s*migrate:(?<direction>up|down)(?:\s*$|(?=\s+\S+:)(?<bare>.*\stransaction:false\b)?)/i },
+  /^--\s*migrate:(?<direction>up|down)(?!\S)(?<bare>.*\stransaction:false\b)?/i,
   // goose, sql-migrate
-  { mark: /^--\s*\+(?:goose|migrate)\s+(?<direction>up|down)\b(?<bare>\s+notransaction)?/i },
-  // node-pg-migrate, whose mark alone may be a sentence
-  { mark: /^--[\s-]*(?<direction>up|down)\s+migration/i, onlyWith: UP_MIGRATION },
+  /^--\s*\+(?:goose|migrate)\s+(?<direction>up|down)\b(?<bare>\s+notransaction)?/i,
 ];
+/** node-pg-migrate's are plain words, so they count only as a pair, in a file with no other way to tell its parts. */
+const WORDED_SECTION = /^--[\s-]*(?<direction>up|down)\s+migration\s*(?:$|[-:(=*])/i;
 
 /** For the whole file: anywhere in it (goose), or above its first statement (sqlx, node-pg-migrate, Atlas). */
 const NO_TRANSACTION = /^--\s*\+goose\s+no transaction\b/i;
@@ -35,9 +35,15 @@ const NO_TRANSACTION_ABOVE = /^--\s*(?:no[ -]?transaction|atlas:txmode none)\s*$
 /** For its section. */
 const TERN_NO_TRANSACTION = /^---- tern: disable-tx ----\s*$/;
 
-/** A comment that says little else than "down", as yet more tools mark the undoing part. */
-const LOOKALIKE =
-  /^\W*(?:(?:[+@]\w+|\w+(?=[:/.])|pgrecord|migrate|migration|rambler|begin|start)[\W_]+)?(?:(?<down>downs?)|downgrade|undo|rollback|revert)(?:[\W_]+(?:migration|script|section|sql))?\W*$/i;
+/** Headings that say little else than "down", as yet more tools and people mark the undoing part. */
+const LEAD = String.raw`^\W*(?:(?:[+@]\w+|[\w-]+(?=[:/.])|pgrecord|goose|migrate|migration|rambler|begin|start)[\W_]+)?`;
+const UNDO = 'downs?|downgrade|undo|rollback|revert|reverse';
+const DOWN_HEADING = new RegExp(String.raw`${LEAD}downs?(?:\s+migration)?\W*$`, 'i');
+const UNDO_HEADING = new RegExp(
+  String.raw`${LEAD}(?:(?:${UNDO})(?:[\W_]+(?:${UNDO}|migration|script|section|sql|begin|start))*\W*$|down(?:\s+migration)?\s*(?:[:(]|- ))`,
+  'i',
+);
+const COMMENTED_OUT = /^\s*--\s*(?:drop|alter|delete|update|insert|create|revoke)\b.*;/i;
 
 export function optsOutOfTransaction(text: string): boolean {
   return OURS.exec(text.trimStart().split('\n', 1)[0].trimEnd())?.[1].toLowerCase() === 'no-transaction';
@@ -53,17 +59,19 @@ export class Marks {
 
   constructor(
     private readonly file: SqlFile,
-    first: Direction = 'up',
+    /** The part that the file's name says it is. */
+    named?: Direction,
   ) {
     for (const token of tokenize(file.text)) {
       if (token.kind === 'comment') this.comments.push(token);
       if (isCode(token)) [this.firstCode, this.lastCode] = [Math.min(this.firstCode, token.start), token.start];
     }
     const to = file.text.length;
-    const known = SECTIONS.filter(({ onlyWith }) => !onlyWith || this.find(onlyWith));
-    this.sections = [{ direction: first, from: 0, to, noTransaction: false }];
+    const isWorded = !named && this.find(UP_MIGRATION) && !SECTIONS.some((mark) => this.find(mark));
+    const known = isWorded ? [WORDED_SECTION] : SECTIONS;
+    this.sections = [{ direction: named ?? 'up', from: 0, to, noTransaction: false }];
     for (const { text, start } of this.comments) {
-      const match = known.map(({ mark }) => mark.exec(text)).find(Boolean);
+      const match = known.map((mark) => mark.exec(text)).find(Boolean);
       if (!match) continue;
       const { direction = 'down', bare } = match.groups ?? {};
       this.sections.at(-1)!.to = start;
@@ -99,6 +107,12 @@ export class Marks {
         'remove or mend this line. A migration can have "-- pgrecord: no-transaction" as its first line, and one "-- pgrecord: down".',
       );
     }
+    // A header that speaks of both parts would otherwise make all the rest the undoing one.
+    const down = this.find(WORDED_SECTION, this.of('down')[0]?.from ?? Infinity);
+    const isAllDown =
+      down && down.start < this.firstCode && this.lastCode > 0 && !this.of('up').some(({ from }) => from > down.start);
+    if (isAllDown && down.start === this.of('down')[0].from)
+      file.refuse(down.start, 'all statements are below this line, so none would be applied. Move or reword it.');
     const lookalike = this.findLookalike();
     if (lookalike) {
       const problem =
@@ -127,15 +141,19 @@ export class Marks {
   /** One that has statements to undo, unless it says "down", and statements after it. */
   private findLookalike(): Token | undefined {
     return this.comments.find(({ text, start }) => {
-      const match = start < this.lastCode && text.length < 200 && LOOKALIKE.exec(text);
-      if (!match || !(match.groups!.down || start > this.firstCode)) return false;
+      if (start > this.lastCode || text.length > 200) return false;
+      const isSentence = /^--[\s-]*down\s+migration/i.test(text) && this.find(UP_MIGRATION);
+      if (!DOWN_HEADING.test(text) && !(start > this.firstCode && (isSentence || UNDO_HEADING.test(text))))
+        return false;
       const { direction, from, to } = this.sections.findLast(({ from }) => from <= start)!;
       if (direction === 'down') return false;
       const code = (sql: string): Token[] => [...tokenize(sql)].filter(isCode);
       const isBetweenStatements = (code(this.file.text.slice(from, start)).at(-1)?.text ?? ';') === ';';
       const next = code(this.file.text.slice(start, to))[0]?.text;
-      // Above a ROLLBACK, "-- rollback" is just what it says.
-      return isBetweenStatements && next !== undefined && !/^rollback$/i.test(next);
+      // Above a ROLLBACK or COMMIT, or a statement that is commented out, it heads just that.
+      const isNote =
+        /^(?:rollback|commit)$/i.test(next ?? '') || COMMENTED_OUT.test(this.file.text.slice(start + text.length, to));
+      return isBetweenStatements && next !== undefined && !isNote;
     });
   }
 

@@ -5,7 +5,7 @@ import { isServerError, SqlFileError } from '../errors.js';
 import { namesIn } from '../sql/statements.js';
 import { checkNotMigrated, checkNotSquashed, checkOwnHistory } from './adopt.js';
 import { type Applied, ensureSchema } from './history.js';
-import { EMPTY_CHECKSUM, type Migration, type Work } from './migration-files.js';
+import { isEmpty, type Migration, type Work } from './migration-files.js';
 import { locate } from './run-statement.js';
 import { resetSession } from './script.js';
 import {
@@ -39,17 +39,15 @@ function statusOf({ files, applied, missing }: Session): MigrationStatus[] {
 
 function checkUnedited(migration: Migration, applied: Applied | undefined): void {
   if (!applied || migration.matches(applied.checksum)) return;
-  const problem =
-    applied.checksum === EMPTY_CHECKSUM
-      ? 'it was applied while it was still empty. Undo that with migrate down, then apply it again.'
-      : 'it was edited after it was applied. Restore it, and put the change in a new migration.';
+  const problem = isEmpty(applied.checksum)
+    ? 'it was applied while it was still empty. Undo that with migrate down, then apply it again.'
+    : 'it was edited after it was applied. Restore it, and put the change in a new migration.';
   throw new SqlFileError(migration.path, undefined, problem);
 }
 
 async function loadDown({ history }: Session, migration: Migration, applied: Applied): Promise<Work> {
   // A file that was applied before anything had been written in it has nothing to undo.
-  if (applied.checksum === EMPTY_CHECKSUM)
-    return { path: migration.path, step: undefined, inTransaction: true, statements: [] };
+  if (isEmpty(applied.checksum)) return { path: migration.path, step: undefined, inTransaction: true, statements: [] };
   checkUnedited(migration, applied);
   const work = await migration.load('down', history.schema);
   if (work.step) return work;

@@ -2,18 +2,16 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { checkArity, checkOptions } from '../checks.js';
-import { SqlFileError, UsageError } from '../errors.js';
+import { SqlFileError } from '../errors.js';
 import { tokenize } from '../sql/lexer.js';
+import { EMPTY_MODULES } from './create.js';
 import { isDump, isOnHistory, namesInHistory } from './dump.js';
-import { listMigrations, type MigrationFile } from './layouts.js';
+import type { MigrationFile } from './layouts.js';
 import { type Direction, Marks, optsOutOfTransaction, type Section } from './marks.js';
 import { readText, withPlainLineEnds } from './read-text.js';
-import { moduleStep, sqlStep, type Step } from './script.js';
+import { moduleFunction, sqlStep, type Step } from './script.js';
 import { fitsTransaction, type ScriptStatement, split } from './split.js';
 import { SqlFile } from './sql-file.js';
-
-export const MIGRATIONS_FOLDER = 'migrations';
 
 /** One direction of a migration, read and checked. */
 export interface Work {
@@ -22,7 +20,7 @@ export interface Work {
   readonly step: Step | undefined;
   readonly inTransaction: boolean;
   readonly statements: readonly ScriptStatement[];
-  /** If it is a dump: whether that holds the history table, and the migrations listed there. */
+  /** If it is a dump: whether that creates the history table, and the migrations listed there. */
   readonly dump?: { readonly hasHistory: boolean; readonly lists: readonly string[] };
 }
 
@@ -49,13 +47,18 @@ async function checksumOf(...parts: (Iterable<string> | AsyncIterable<string>)[]
   return hash.digest('hex');
 }
 
-export const EMPTY_CHECKSUM = createHash('sha256').digest('hex');
+/** Whether a checksum is that of a file in which nothing had been written yet. */
+export function isEmpty(checksum: string): boolean {
+  return ['', ...Object.values(EMPTY_MODULES)].some(
+    (text) => createHash('sha256').update(text.trim()).digest('hex') === checksum,
+  );
+}
 
 async function readModule(file: MigrationFile): Promise<Migration> {
   const text = await readText(file.path);
   const checksum = await checksumOf([text]);
   async function load(direction: Direction): Promise<Work> {
-    const step = await moduleStep(file.path, direction);
+    const step = await moduleFunction(file.path, direction);
     if (!step && direction === 'up')
       throw new SqlFileError(file.path, undefined, 'the module does not export a function up.');
     return { path: file.path, step, inTransaction: !optsOutOfTransaction(text), statements: [] };
@@ -97,7 +100,7 @@ function refusePlaceholders(sql: SqlFile): void {
 
 async function readSql(file: MigrationFile): Promise<Migration> {
   const upFile = await SqlFile.read(file.path);
-  const upMarks = new Marks(upFile);
+  const upMarks = new Marks(upFile, file.undo || file.isUpOnly ? 'up' : undefined);
   const sum = (parts: readonly Pick<Section, 'from' | 'to'>[]): Promise<string> =>
     checksumOf(...parts.map(({ from, to }) => upFile.whole(from, to)));
   const checksum = await sum(upMarks.of('up'));
@@ -118,7 +121,8 @@ async function readSql(file: MigrationFile): Promise<Migration> {
       (!file.yieldsTransaction || isDump(sql) || fitsTransaction(all));
     const history = isDump(sql) ? all.filter((statement) => isOnHistory(statement, historySchema)) : undefined;
     const statements = all.filter((statement) => !history?.includes(statement));
-    const dump = history && { hasHistory: history.length > 0, lists: await namesInHistory(history) };
+    const hasHistory = history?.some(({ opening }) => opening.startsWith('CREATE TABLE ')) ?? false;
+    const dump = history && { hasHistory, lists: hasHistory ? await namesInHistory(history) : [] };
     return { path: sql.path, step: sqlStep(sql, statements, inTransaction), inTransaction, statements, dump };
   }
   const matches = (other: string): boolean => other === checksum || other === withOtherDown;
@@ -144,20 +148,4 @@ export async function readMigrations(
     migrations.set(file.name, await (file.isSql ? readSql : readModule)(file));
   }
   return [...migrations.values()];
-}
-
-/** Writes an empty SQL migration named for the time in UTC, and returns its path. */
-export async function createMigration(name: string, options: { dir?: string } = {}): Promise<string> {
-  checkArity(arguments, 2, 'createMigration');
-  checkOptions(options, ['dir'], 'createMigration');
-  const { dir = MIGRATIONS_FOLDER } = options;
-  const words = typeof name === 'string' && name.replace(/\.sql$/i, '').match(/[\p{L}\p{M}\p{N}-]+/gu);
-  if (!words) throw new UsageError('A migration needs a name with a letter or digit in it.');
-  await fs.mkdir(dir, { recursive: true });
-  const now = BigInt(new Date().toISOString().replace(/\D/g, '').slice(0, 14));
-  // After every existing one, even one from the same second.
-  const latest = listMigrations(dir).files.findLast(({ version }) => version.length > 0)?.version[0] ?? 0n;
-  const file = path.join(dir, `${latest < now ? now : latest + 1n}_${words.join('_')}.sql`);
-  await fs.writeFile(file, '\n\n-- pgrecord: down\n', { flag: 'wx' });
-  return file;
 }

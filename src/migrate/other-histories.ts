@@ -41,6 +41,14 @@ function flyway(file: MigrationFile, all: readonly Row[]): State {
   return row?.success === 'true' && /^(?:UNDO|DELETE)/.test(row.type!) ? undefined : stateOf(row);
 }
 
+function atlas(file: MigrationFile, all: readonly Row[]): State {
+  // The lowest bit of the type marks a baseline.
+  const row = all.find(({ version, type }) =>
+    Number(type) & 1 ? order(file, version) <= 0 : order(file, version) === 0,
+  );
+  return row && (row.error || Number(row.applied) < Number(row.total) ? 'failed' : 'applied');
+}
+
 const TABLES: { readonly [table: string]: (file: MigrationFile, rows: readonly Row[]) => State } = {
   // golang-migrate, else dbmate
   schema_migrations: (file, all) => ('dirty' in all[0] ? byLast : byVersion)(file, all),
@@ -49,7 +57,11 @@ const TABLES: { readonly [table: string]: (file: MigrationFile, rows: readonly R
   flyway_schema_history: flyway,
   _sqlx_migrations: byVersion,
   'supabase_migrations.schema_migrations': byVersion,
-  'atlas_schema_revisions.atlas_schema_revisions': byVersion,
+  atlas_schema_revisions: atlas,
+  'atlas_schema_revisions.atlas_schema_revisions': atlas,
+  refinery_schema_history: byVersion,
+  // Postgrator
+  schemaversion: byVersion,
   pgmigrations: byName('name'),
   gorp_migrations: byName('id'),
   __diesel_schema_migrations: ({ name }, all) =>
@@ -95,9 +107,9 @@ export async function readOtherHistory<File extends MigrationFile>(
     for (const file of all.length > 0 ? files : []) {
       const state = TABLES[key](file, all);
       if (state && states.get(file) !== 'applied') states.set(file, state);
-      if (state && !tables.includes(key)) tables.push(key);
     }
+    tables.push(name);
   }
   const having = (state: State): File[] => files.filter((file) => states.get(file) === state);
-  return states.size > 0 ? { tables, applied: having('applied'), failed: having('failed')[0] } : undefined;
+  return tables.length > 0 ? { tables, applied: having('applied'), failed: having('failed')[0] } : undefined;
 }

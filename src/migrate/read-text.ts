@@ -56,7 +56,10 @@ async function openBytes(file: string): Promise<(position: number) => Buffer | P
 /** Without a byte-order mark, and with `\n` for line ends unless `isVerbatim` says otherwise of the first piece. */
 export async function openText(file: string, isVerbatim?: (start: string) => boolean): Promise<Pieces> {
   const bytesAt = await openBytes(file);
-  const encoding = encodingOf(await bytesAt(0));
+  const start = await bytesAt(0);
+  if (start.toString('latin1', 0, 5) === 'PGDMP')
+    throw new SqlFileError(file, undefined, 'it is an archive of pg_dump. Make SQL of it with pg_restore -f FILE.sql.');
+  const encoding = encodingOf(start);
   return async function* () {
     const decoder = new TextDecoder(encoding, { fatal: true });
     let [position, lines, rest] = [0, 0, ''];
@@ -65,7 +68,8 @@ export async function openText(file: string, isVerbatim?: (start: string) => boo
       const problem = `the bytes are not ${encoding === 'utf-8' ? 'UTF-8' : 'UTF-16'} text. Save the file as UTF-8.`;
       throw new SqlFileError(file, lines + countLines(before) + 1, problem);
     }
-    for (let bytes; (bytes = await bytesAt(position)); position += bytes.length) {
+    for (let bytes: Buffer; ; position += bytes.length) {
+      bytes = await bytesAt(position);
       let text: string;
       try {
         text = decoder.decode(bytes, { stream: bytes.length > 0 });
@@ -76,15 +80,17 @@ export async function openText(file: string, isVerbatim?: (start: string) => boo
       }
       if (text.includes('\0')) refuse(text.slice(0, text.indexOf('\0')));
       if (position === 0) text = text.replace(/^\uFEFF+/, '');
-      if (bytes.length === 0) return yield lines > 0 ? rest + text : (rest + text).replaceAll('\r', '\n');
+      if (bytes.length === 0) break;
       const end = text.lastIndexOf('\n') + 1;
       if (end > 0) {
         const piece = rest + text.slice(0, end);
-        yield (verbatim ??= isVerbatim?.(piece) ?? false) ? piece : withPlainLineEnds(piece);
+        verbatim ??= isVerbatim?.(piece) ?? false;
+        yield verbatim ? piece : withPlainLineEnds(piece);
         [lines, rest] = [lines + countLines(text), ''];
       }
       rest += text.slice(end);
     }
+    yield lines > 0 ? rest : rest.replaceAll('\r', '\n');
   };
 }
 

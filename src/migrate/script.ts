@@ -32,8 +32,11 @@ function lineIn(error: unknown, file: string): number | undefined {
   return line ? Number(line) : undefined;
 }
 
-/** Undefined if the module does not export a function of that name. */
-export async function moduleStep(file: string, name: string): Promise<Step | undefined> {
+/** Undefined if the module does not export a function of that name. Its errors get their place in the file. */
+export async function moduleFunction<T = pg.PoolClient>(
+  file: string,
+  name: string,
+): Promise<((argument: T) => Promise<void>) | undefined> {
   type Exports = { [name: string]: unknown; default?: { [name: string]: unknown } };
   let exported: Exports;
   try {
@@ -47,9 +50,9 @@ export async function moduleStep(file: string, name: string): Promise<Step | und
   }
   const work = exported[name] ?? exported.default?.[name];
   if (typeof work !== 'function') return undefined;
-  return async (conn) => {
+  return async (argument) => {
     try {
-      await (work as (conn: pg.PoolClient) => unknown)(conn);
+      await (work as (argument: T) => unknown)(argument);
     } catch (error) {
       throw locate(error, file, lineIn(error, file));
     }

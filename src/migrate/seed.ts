@@ -6,9 +6,9 @@ import { transaction } from '../connection/transaction/transaction.js';
 import { SqlFileError } from '../errors.js';
 import { isDump, isOnHistory } from './dump.js';
 import { entriesOf, inOrder, type ScriptFile, toScript } from './folder.js';
-import { areCounterparts, isUndoName } from './layouts.js';
+import { areCounterparts, isUndoName } from './undo-names.js';
 import { Marks } from './marks.js';
-import { keepingSettings, moduleStep, resetSession, sqlStep, type Step } from './script.js';
+import { keepingSettings, moduleFunction, resetSession, sqlStep, type Step } from './script.js';
 import { split } from './split.js';
 import { SqlFile } from './sql-file.js';
 
@@ -35,7 +35,7 @@ async function loadSql({ path, name }: ScriptFile, all: readonly ScriptFile[]): 
 }
 
 async function loadModule({ path }: ScriptFile): Promise<Step> {
-  const step = await moduleStep(path, 'seed');
+  const step = await moduleFunction(path, 'seed');
   if (!step) throw new SqlFileError(path, undefined, 'the module does not export a function seed.');
   return step;
 }

@@ -132,6 +132,9 @@ export class SqlFile {
       }
     }
     this.text += open;
+    const key = /^\\restrict (\w+)$/m.exec(this.text.slice(0, 1000));
+    if (!block && key && !this.text.includes(`\\unrestrict ${key[1]}`))
+      this.refuse(key.index, 'this \\restrict has no \\unrestrict. Is the file cut short?');
     if (block) this.refuse(block.statement, 'the data of this COPY has no closing line "\\.". Is the file cut short?');
   }
 }

@@ -315,11 +315,12 @@ type Shaped<
   : Output extends 'object'
     ? Flat<
         (O extends { partial: true } ? Partial<Picked<Seen, Returned<C, O>>> : Picked<Seen, Returned<C, O>>) &
-          Included<C, O, 'object'>
+          Included<C, O, 'object'> &
+          (O extends { open: true } ? { [key: string]: unknown } : unknown)
       >
     : Instance<C> & ComputedOf<C, O> & Included<C, O, 'record'>;
 
-/** What a find with the options `O` gives for each row. A filter adds `partial`, as its request picks among the fields. */
+/** What a find with the options `O` gives for each row. A filter adds `partial`, as its request picks among the fields, and `open` if it can add keys. */
 export type Result<C extends RecordClass, O, Default = 'record'> = Shaped<C, O, OutputOf<O, Default>>;
 
 /** A record with these relations: `SQL.With<typeof Article, { author: true }>`. */

@@ -28,7 +28,7 @@ import { Computed } from './read/computed.js';
 import { countRows } from './read/count.js';
 import { type AnyFindOptions, FIND_OPTIONS, findAll, findStream, planFind, renderFind } from './read/find.js';
 import type { OrderBy } from './read/order.js';
-import { type OutputType, scopeOf, type Selectable, selectSql } from './read/select.js';
+import { computedSql, type OutputType, scopeOf, type Selectable, selectSql } from './read/select.js';
 import { type Data, DATA_OPTIONS, type DataOptions, toData } from './row/data.js';
 import { type RecordClass, type Table, tableOf } from './table/table.js';
 
@@ -192,8 +192,9 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
       this.#options.returns === undefined &&
       [...this.#table.fields, ...computed].find(({ isPrivate }) => isPrivate);
     if (missing) throw new UsageError(`data cannot include ${missing.label}, which was not read. Name it in returns.`);
+    const shown = returned.filter((one) => one instanceof Computed);
     if (output !== 'value')
-      return this.rows.map((row) => toData(this.#table, row as PlainObject, options, computed) as never);
+      return this.rows.map((row) => toData(this.#table, row as PlainObject, options, shown) as never);
     if (Object.values(options).some((value) => value !== undefined))
       throw new UsageError('data takes no options where the rows are bare values.');
     return this.rows.map((value) => returned[0].copy(value) as never);
@@ -238,7 +239,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     const order = plan.limit === undefined && plan.offset === undefined ? [] : plan.order;
     // Qualified, since a column that the table lacks would otherwise be looked up in the enclosing query.
     const sqlOf = (one: Selectable): string =>
-      one instanceof Computed ? scope.source.field(one.key).sql : `${scope.tables.at(-1)}.${one.sql}`;
+      one instanceof Computed ? computedSql(plan, one, scope) : `${scope.tables.at(-1)}.${one.sql}`;
     const column = oneColumn ? comparable(returned[0], sqlOf(returned[0])) : '1';
     return selectSql({ ...plan, order }, scope, column);
   }

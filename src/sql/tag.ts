@@ -11,6 +11,11 @@ export interface KeyOptions {
   snakeCase?: boolean;
 }
 
+export interface ColumnsOptions extends KeyOptions {
+  /** The keys to take. Others are dropped, as are those with `undefined`. */
+  columns?: readonly string[];
+}
+
 function tag(strings: TemplateStringsArray, ...values: unknown[]): Fragment {
   if (!isList(strings) || !isList(strings.raw)) {
     throw new UsageError('sql is a template tag: write sql`...`, or use sql.raw or sql.from for a string.');
@@ -60,12 +65,29 @@ function columnsOf(object: unknown, call: string, options: KeyOptions): [key: st
   return keys.map((key) => [key, id(options.snakeCase === false ? key : snakeCase(key))]);
 }
 
+/** The objects with only the allowed keys, and the options for their names. */
+function allowedOf(objects: readonly object[], options: ColumnsOptions, call: string): [object[], KeyOptions] {
+  checkOptions(options, ['snakeCase', 'columns'], call);
+  const { columns, ...naming } = options;
+  // A list that came out undefined must not allow everything.
+  if (!('columns' in options)) return [[...objects], naming];
+  if (!isList(columns) || columns.length === 0 || !columns.every((key) => typeof key === 'string'))
+    throw new UsageError(`${call}: columns must be an array of keys.`);
+  const kept = objects.map((object) => {
+    if (!isPlainObject(object)) throw new UsageError(`${call}: expected an object, got ${kindOf(object)}.`);
+    const keys = columns.filter((key) => Object.hasOwn(object, key) && object[key] !== undefined);
+    if (keys.length === 0) throw new UsageError(`${call}: the object has none of the keys ${columns.join(', ')}.`);
+    return Object.fromEntries(keys.map((key) => [key, object[key]]));
+  });
+  return [kept, naming];
+}
+
 /** `("a", "b") VALUES ($1, $2), ($3, DEFAULT)`: a row that lacks a key gets the column's default. */
-function values(rowOrRows: object | readonly object[], options: KeyOptions = {}): Fragment {
+function values(rowOrRows: object | readonly object[], options: ColumnsOptions = {}): Fragment {
   checkArity(arguments, 2, 'sql.values');
-  const rows = toList(rowOrRows);
+  const [rows, naming] = allowedOf(toList(rowOrRows), options, 'sql.values');
   if (rows.length === 0) throw new UsageError('sql.values: there are no rows.');
-  const columns = [...new Map(rows.flatMap((row) => columnsOf(row, 'sql.values', options)))];
+  const columns = [...new Map(rows.flatMap((row) => columnsOf(row, 'sql.values', naming)))];
   const fallback = raw('DEFAULT');
   const tuples = rows.map((row) => {
     const cells = columns.map(([key]): unknown => (Object.hasOwn(row, key) ? Reflect.get(row, key) : fallback));
@@ -75,10 +97,11 @@ function values(rowOrRows: object | readonly object[], options: KeyOptions = {})
 }
 
 /** `"a" = $1, "b" = $2`, to follow SET. */
-function set(object: object, options: KeyOptions = {}): Fragment {
+function set(object: object, options: ColumnsOptions = {}): Fragment {
   checkArity(arguments, 2, 'sql.set');
+  const [[allowed], naming] = allowedOf([object], options, 'sql.set');
   return join(
-    columnsOf(object, 'sql.set', options).map(([key, column]) => tag`${column} = ${Reflect.get(object, key)}`),
+    columnsOf(allowed, 'sql.set', naming).map(([key, column]) => tag`${column} = ${Reflect.get(allowed, key)}`),
   );
 }
 

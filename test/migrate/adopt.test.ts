@@ -66,6 +66,7 @@ test.each([
   ],
   ['node-pg-migrate', '#_a.sql', table('pgmigrations', 'name', `('1_a'), ('2_a')`)],
   ['sql-migrate', '#-a.sql', table('gorp_migrations', 'id', `('1-a.sql'), ('2-a.sql')`)],
+  ['Atlas', '#_a.sql', table('atlas_schema_revisions', 'version, type, applied, total', `('2', 1, 0, 0)`)],
   ['tern', '00#_a.sql', table('schema_version', 'version', '(2)')],
 ])('up stops where %s has been, and baseline takes over what it applied', async (_, pattern, history) => {
   const { dir } = folderOf(pattern);
@@ -101,6 +102,8 @@ test.each([
 test('a table that is empty, or is about other files, stops nothing', async () => {
   await db.observe(`${table('schema_migrations', 'version', `('20240101'), ('x'), (NULL)`)};
     CREATE TABLE pgmigrations (name text); ${table('schema_version', 'other', '(5)')}`);
-  await migrateUp({ dir: folderOf('#.sql').dir });
+  const { dir } = folderOf('#.sql');
+  await expect(migrateBaseline({ dir })).rejects.toThrow('lists none');
+  await migrateUp({ dir });
   expect(await log()).toEqual(['1', '2', '3']);
 });

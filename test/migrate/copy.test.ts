@@ -73,3 +73,9 @@ test('data four times the size of the heap is loaded', async () => {
   expect(await node(args)).toMatchObject({ code: 0 });
   expect(await db.observe('SELECT count(*)::int AS n FROM log')).toEqual([{ n: 12_800 }]);
 });
+
+test('a dump that was converted to UTF-8 is not read in the encoding that it names', async () => {
+  const dump = `-- PostgreSQL database dump\nSET client_encoding = 'LATIN1';\n${copy('café')}`;
+  await runJob(scratch({ 'dump.sql': dump }).path('dump.sql'));
+  expect(await log()).toEqual(['café']);
+});

@@ -20,6 +20,8 @@ const MARKED = {
   'sql-migrate, down first': `-- +migrate Down\n${DOWN}-- +migrate Up\n${UP}`,
   'node-pg-migrate': `-- Up Migration\n${UP}-- Down Migration\n${DOWN}`,
   'node-pg-migrate, down first': `---- down migration: all of it\n${DOWN}---- up migration\n${UP}`,
+  'dbmate with a remark': `-- migrate:up\n${UP}-- migrate:down drop it\n${DOWN}`,
+  'ours, with a sentence': `${UP}-- pgrecord: down\n-- Up migration: it added a row\n${DOWN}`,
   tern: `${UP}---- create above / drop below ----\n${DOWN}`,
 };
 
@@ -34,6 +36,17 @@ test.each([
   ['dashes', { '001-a-UP.sql': UP, '001-a-DOWN.sql': DOWN }],
   ['words in the middle', { '001_up_a.sql': UP, '001_down_a.sql': DOWN }],
   ['Postgrator', { '001.do.shut-down.sql': UP, '001.undo.shut-down.sql': DOWN }],
+  ['capitals', { '001_aUp.sql': UP, '001_aDown.sql': DOWN }],
+  ['letters', { '123-U.sql': UP, '123-d.sql': DOWN }],
+  ['a V and a word', { 'V1__a.sql': UP, 'V1__a_rollback.sql': DOWN }],
+  ['a zero more', { 'V1.0__a.sql': UP, 'U1__a.sql': DOWN }],
+  [
+    'headers',
+    {
+      '1.up.sql': `-- Up migration: a\n-- Down migration: see there\n${UP}`,
+      '1.down.sql': `-- Up migration: undone\n${DOWN}`,
+    },
+  ],
   ['yoyo', { '0001.a.sql': UP, '0001.a.rollback.sql': DOWN }],
   ['a plain name', { '1_shut_down.sql': UP, '1_shut_down_undo.sql': DOWN }],
 ])('%s: up runs the one part, and down the other', async (_, files) => {
@@ -89,6 +102,12 @@ test.each([
 test.each([
   ...[
     '-- DOWN',
+    '-- Down Migration (rollback)',
+    '-- Down: drop it',
+    '-- ROLLBACK / DOWN',
+    '-- down:begin',
+    '-- goose Down',
+    '-- pg-migrate: down',
     '--//@UNDO',
     '-- !Downs',
     '-- ==== DOWN ====',
@@ -99,6 +118,12 @@ test.each([
     '-- @migrate/down',
   ].map((mark) => [{ '2.sql': `${UP}${mark}\n${DOWN}` }, /2.sql:2: .*make it "-- pgrecord: down"/]),
   [{ '2.sql': `-- down\n${DOWN}-- up\n${UP}` }, /2.sql:1: .*undoing part/],
+  [{ '2.sql': `-- Up migration: a\n-- Down migration: none\n${UP}` }, /2.sql:2: .*none would be applied/],
+  [{ '2.sql': `-- Up migration\n${UP}-- Down migration for a\n${DOWN}` }, /2.sql:3: .*undoing part/],
+  [{ '2_up_create_a.sql': UP, '2_down_drop_a.sql': DOWN }, /Name the two alike/],
+  [{ '2_sign_up.sql': UP, '2_add_drill_down.sql': UP }, /rename it if it is one itself/],
+  [{ '2.sql': 'PGDMP\0\0' }, /pg_restore/],
+  [{ '2.sql': `\\restrict a\n${UP}` }, /cut short/],
   [{ '2_b.undo.sql': DOWN }, /Name the two alike/],
   [{ '2_b_up.sql': UP, '2_b_down.sql': DOWN, '3_c_down.sql': DOWN }, /3_c_down.sql: .*Name the two alike/],
   [{ '2_create_b.sql': UP, '2_drop_b_down.sql': DOWN }, /Name the two alike/],
@@ -122,11 +147,12 @@ test('what only resembles an undo script or a mark is applied', async () => {
   const { dir } = scratch({
     '1_shut_down.sql': `-- Rollback\n${add('1')}-- Down migration is not possible\n-- round down\n${add('2')}-- down\n`,
     '2_undo_log.sql': `SELECT 1, -- down\n2;\n${add('3\n-- migrate:down\n')}SAVEPOINT a;\n-- rollback\nROLLBACK TO a;`,
+    '2.5_revert.sql': `-- Up migration for a.\n-- Down migration is not provided.\nSELECT;\n-- Rollback\n-- DROP TABLE a;\n${add('4')}`,
     'V3__scale_down.sql': add('${a}'),
     'V3__scale_down.sql.conf': 'placeholderReplacement=false',
   });
   await migrateUp({ dir });
-  expect(await log()).toEqual(['1', '2', '3\n-- migrate:down\n', '${a}']);
+  expect(await log()).toEqual(['1', '2', '3\n-- migrate:down\n', '4', '${a}']);
 });
 
 test('a file with several parts of each kind runs all of one kind', async () => {
@@ -155,6 +181,7 @@ test('every number of a name counts', async () => {
   for (const names of [
     ['2__a', '2.9__b', '2.10__c', '2.10.1__d', '10__e'],
     ['V1__a', 'V1_2__b', 'V1.9__c', 'V1_10__d', 'V2'],
+    ['2_01_a', '2_01b_a', '2_02_a', '2_view', '3__a', '3_1__a'],
     ['1_2fa', '1_step9', '1_step10', '2024-9-1_a', '2024-10-1_a'],
   ])
     expect(await order(names.map((name) => `${name}.sql`))).toEqual(names);

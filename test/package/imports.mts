@@ -3,7 +3,8 @@ import SQL, { like, Record } from 'pgrecord';
 import { Note } from './models/index.js';
 import { countNotes, loadedWithCore, required } from './requires.cjs';
 
-for (const name of ['createFilter', 'generate', 'migrateUp', 'beginTest']) assert.ok(!loadedWithCore.includes(name));
+for (const name of ['createFilter', 'generate', 'migrateUp', 'beginTest', 'follow', 'readColumn'])
+  assert.ok(!loadedWithCore.includes(name));
 const { createFilter, FilterError } = await import('pgrecord/filter');
 const { diagram } = await import('pgrecord/generator');
 const { SqlFileError } = await import('pgrecord/migrate');
@@ -29,6 +30,11 @@ assert.match(await diagram(), /"notes"/);
 const test = await (await import('pgrecord/testing')).beginTest();
 await new Note().save();
 assert.deepEqual([await countNotes(), await test.rollback(), await countNotes()], [1, undefined, 0]);
+
+const blobs = await import('pgrecord/blobs');
+assert.equal(await blobs.largeObjectSize(await blobs.writeLargeObject('abc')), 3);
+// It is an optional peer, which this project has not installed.
+await assert.rejects(import('pgrecord/changes'), /pg-logical-replication/);
 
 // Only SQL.end() closes a subscription, so the process would hang if it did not.
 await SQL.listen('channel', () => {});

@@ -86,3 +86,22 @@ test('a dump of other tables is a later migration like any other', async () => {
   await migrateUp({ url, dir: folder.dir });
   expect(await observe(url, 'SELECT FROM notes')).toHaveLength(6);
 });
+
+test('a dump of the data is a later migration, whatever its history lists', async () => {
+  const schema = { '1_a.sql': OLD['1_a.sql'] };
+  const source = await migrated(schema);
+  await observe(source, OLD["2_it's.sql"]);
+  const files = { ...schema, '2_data.sql': dump(source, '--data-only') };
+  const [fresh, atOne] = [await migrated(files), await migrated(schema)];
+  await migrateUp({ url: atOne, dir: scratch(files).dir });
+  expect([contentsOf(fresh), contentsOf(atOne)]).toEqual([contentsOf(source), contentsOf(source)]);
+});
+
+test('baseline notices a migration that was merged late', async () => {
+  const [source, lacking] = [
+    await migrated({ '1.sql': '', '2.sql': '', '3.sql': '' }),
+    await migrated({ '1.sql': '', '3.sql': '' }),
+  ];
+  const { dir } = scratch({ '3_squashed.sql': dump(source) });
+  await expect(migrateBaseline({ url: lacking, dir })).rejects.toThrow('it holds 2, which');
+});

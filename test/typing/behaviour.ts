@@ -1,7 +1,9 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type pg from 'pg';
 import SQL, { sql } from 'pgrecord';
-import { createInput } from 'pgrecord/filter';
+import { readColumn } from 'pgrecord/blobs';
+import { follow } from 'pgrecord/changes';
+import { createFilter, createInput } from 'pgrecord/filter';
 import { beginTest } from 'pgrecord/testing';
 import { z } from 'zod';
 import { is } from './is.js';
@@ -110,3 +112,37 @@ createInput(User, { fields: ['id'] });
 await Tag.create(createInput(Tag, { fields: ['name'], partial: true }).parse(body));
 // @ts-expect-error a validator gives a promise
 await User.create(createInput(User, { fields: ['name'] }).parse(body));
+
+// Feeds, blobs, tags and the selections of filters
+await follow(
+  [Member, Tag],
+  (change) => {
+    if (change.kind === 'truncate') is<null>()(change.record);
+    else is<SQL.Instance<typeof Member> | SQL.Instance<typeof Tag>>()(change.record);
+  },
+  { publication: 'p' },
+);
+await follow([Member], ({ key }) => is<number | null>()(key), { publication: 'p' });
+// @ts-expect-error no publication
+await follow([Member], () => {}, {});
+readColumn(Member, 1, 'photo', { end: 9 });
+// @ts-expect-error not bytes
+readColumn(Member, 1, 'email');
+is<{ n: number }>()(await SQL.oneRow<{ n: number }>`SELECT ${1} AS n`);
+is<Promise<number>>()(SQL.background(() => Member.count()));
+const computed = { one: { type: SQL.type.integer, sql: sql`1` } };
+const [picked] = await createFilter(Member, { computed, select: ['id', 'one', 'prefs.a'], sort: ['one'] })
+  .fromJson(body)
+  .run();
+is<number | undefined>()(picked.id);
+is<unknown>()(picked.one);
+const [plain] = await createFilter(Article, { select: ['title'], sort: ['author.name'] })
+  .fromJson(body)
+  .run();
+is<{ title?: string }>()(plain);
+// @ts-expect-error no such field to select
+createFilter(Member, { select: ['nope'] });
+// @ts-expect-error no such field of the relation
+createFilter(Article, { sort: ['author.nope'] });
+// @ts-expect-error no such function
+createFilter(Member, { functions: ['md5'] });

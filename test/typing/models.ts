@@ -18,6 +18,7 @@ export class Member extends SQL.Record {
     tags: { type: SQL.type.text, array: true, nullable: false },
     prefs: { type: SQL.type.jsonb as SQL.Json<Prefs>, nullable: false },
     extra: { type: SQL.type.json },
+    photo: { type: SQL.type.bytea },
     points: { type: SQL.type.bigint, as: 'bigint' },
     spot: {
       type: SQL.type.other,

@@ -1,6 +1,7 @@
 // What pgrecord needs from the inside of a `pg.Client`.
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import pg from 'pg';
 import { UsageError } from '../../errors.js';
 import { fieldsOf, type RawRow, type ServerRow } from './rows.js';
@@ -120,4 +121,18 @@ export function toPgResult(client: pg.ClientBase, { columns, rows, tag }: Result
   result.rows = rows.map((row) => result.parseRow(fieldsOf(row)));
   if (tag) result.addCommandComplete({ text: tag });
   return result;
+}
+
+export function socketOf(client: pg.ClientBase): Duplex {
+  return internals(client).connection.stream;
+}
+
+/** Takes `query_timeout` off a client, wherever that was set. */
+export function allowEndlessQueries(client: pg.ClientBase): void {
+  internals(client).connectionParameters.query_timeout = false;
+}
+
+/** Sends CopyDone. */
+export function endCopy(client: pg.ClientBase): void {
+  internals(client).connection.endCopyFrom();
 }

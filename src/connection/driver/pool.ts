@@ -98,6 +98,35 @@ export function connectTo(pool: pg.Pool, done: (error: Error | undefined, client
   promise?.then?.((client) => client && once(undefined, client), once);
 }
 
+/** True while `connectLast` is asking a pool. */
+let isYielding = false;
+
+/** As `connectTo`, but whoever else waits for the pool, now or later, is served first. */
+export function connectLast(...[pool, done]: Parameters<typeof connectTo>): void {
+  const queue = inside(pool)._pendingQueue;
+  if (queue && !Object.hasOwn(queue, 'push')) {
+    const last = new WeakSet<object>();
+    function push(waiting: (typeof queue)[number]): number {
+      if (isYielding) last.add(waiting);
+      const overtakes = queue.length > 0 && !last.has(waiting) && last.has(queue[queue.length - 1]);
+      queue.splice(overtakes ? queue.findIndex((other) => last.has(other)) : queue.length, 0, waiting);
+      return queue.length;
+    }
+    Object.defineProperty(queue, 'push', { value: push });
+  }
+  isYielding = true;
+  try {
+    connectTo(pool, done);
+  } finally {
+    isYielding = false;
+  }
+}
+
+/** The config for a client like the pool's own. The pool hides the password from a spread. */
+export function clientConfigOf({ options }: pg.Pool): pg.ClientConfig {
+  return { ...options, password: options.password };
+}
+
 /** Whether other code has a say in each checkout, which is how applications set per-request state. */
 export function hasCheckoutHooks(pool: pg.Pool): boolean {
   const { connect } = pool as { connect: object };

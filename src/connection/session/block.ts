@@ -13,6 +13,8 @@ export class Block {
   readonly foreign: boolean;
   readonly afterCommit: (() => unknown)[] = [];
   isolation: string | undefined;
+  /** The id under which its transaction will be prepared. */
+  prepareAs: string | undefined;
   /** The same text may mean other tables than it did a moment ago. */
   ownSearchPath: boolean;
   /** Read-only was asked for, so a refused write says nothing about the server. */
@@ -38,6 +40,7 @@ export class Block {
     this.root = parent?.root ?? this;
     this.foreign = parent?.undoLog ? parent.foreign : connection.inTransaction;
     this.isolation = parent?.isolation;
+    this.prepareAs = parent?.prepareAs;
     this.ownSearchPath = parent?.ownSearchPath ?? false;
     this.readOnly = parent?.readOnly ?? false;
     this.settings = parent?.settings;

@@ -4,6 +4,7 @@ import { connectionError, ConnectionError, isServerError, PoolExhaustedError, wi
 import { abandon } from '../driver/cancel.js';
 import { isBroken, isIdle, isReady } from '../driver/client.js';
 import {
+  connectLast,
   connectTo,
   hasCheckoutHooks,
   isAcquireTimeout,
@@ -67,11 +68,13 @@ export function checkOutNow(pool: pg.Pool): Connection | undefined {
   return noteCheckout(pool, connection);
 }
 
-export function checkOut(pool: pg.Pool): Promise<Connection> {
+export function checkOut(pool: pg.Pool, isBackground = currentContext().isBackground): Promise<Connection> {
+  const context = currentContext();
   // A new socket keeps the async context that it was opened in, and would give it to every later callback of `pg`.
-  if (currentContext().settings) return inContext({ settings: undefined }, () => checkOut(pool));
+  if (context.settings || context.isBackground)
+    return inContext({ settings: undefined, isBackground: undefined }, () => checkOut(pool, isBackground));
   return new Promise((resolve, reject) => {
-    connectTo(pool, (error, client) => {
+    (isBackground ? connectLast : connectTo)(pool, (error, client) => {
       if (!client) return reject(acquireError(pool, error!));
       let connection: Connection;
       try {
@@ -82,7 +85,7 @@ export function checkOut(pool: pg.Pool): Promise<Connection> {
       }
       noteCheckout(pool, connection);
       if (isIdle(client) && !connection.inTransaction) resolve(connection);
-      else resolve(isFit(pool, connection).then((fits) => (fits ? connection : checkOut(pool))));
+      else resolve(isFit(pool, connection).then((fits) => (fits ? connection : checkOut(pool, isBackground ?? false))));
     });
   });
 }

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type pg from 'pg';
-import { checkArity } from '../../checks.js';
+import { checkArity, checkCallback } from '../../checks.js';
 import type { Block } from './block.js';
 import type { Connection } from './connection.js';
 import { sandboxes } from './sandbox.js';
@@ -22,6 +22,8 @@ export interface Context {
   readonly settings?: LocalSettings;
   /** Present inside `SQL.preferReplica`. */
   readonly replicaScope?: { wrote: boolean };
+  /** True inside `SQL.background`. */
+  readonly isBackground?: boolean;
   /** A connection that is copying from or to the code that runs in this context. */
   readonly copying?: { connection: Connection | undefined };
 }
@@ -49,4 +51,11 @@ export function detached<T>(work: () => T): T {
   checkArity(arguments, 1, 'SQL.detached');
   const { blocks } = currentContext();
   return blocks ? inContext({ blocks: undefined, left: sandboxes.size > 0 ? blocks : undefined }, work) : work();
+}
+
+/** Runs `work` so that its calls take a connection only when no other call is waiting for one. */
+export function background<T>(work: () => T): T {
+  checkArity(arguments, 1, 'SQL.background');
+  checkCallback(work, 'SQL.background');
+  return inContext({ isBackground: true }, work);
 }

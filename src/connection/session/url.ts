@@ -7,10 +7,19 @@ import { namesIn } from '../../sql/statements.js';
 const SEARCH_PATH = Symbol('search path');
 type Config = pg.PoolConfig & { [SEARCH_PATH]?: string };
 
+function valuesOf(parameters: URLSearchParams, names: RegExp): string[] {
+  const values = [...parameters].flatMap(([key, value]) => (names.test(key) && value.trim() !== '' ? value : []));
+  const unfilled = values.find((value) => value.includes('${'));
+  if (unfilled) throw new UsageError(`The database URL has ${unfilled}, with a variable that is not defined.`);
+  return values;
+}
+
 /** Prisma's `schema` is one name, as it is spelt. The others are lists, as SQL writes them. */
 function searchPathIn(parameters: URLSearchParams): string | undefined {
-  const given = (name: string): string[] => parameters.getAll(name).filter((value) => value.trim() !== '');
-  const paths = [...given('schema').map(quoteName), ...given('search_path'), ...given('currentSchema')];
+  const paths = [
+    ...valuesOf(parameters, /^schema$/i).map(quoteName),
+    ...valuesOf(parameters, /^(?:search_?path|current_?schema)$/i),
+  ];
   const [first, ...others] = new Set(paths.map((path) => namesIn(path).join()));
   if (others.length > 0)
     throw new UsageError('The database URL has several of schema, search_path and currentSchema, which differ.');
@@ -34,7 +43,7 @@ export function withUrlParameters(config: Config): Config {
     /^(postgres(?:ql)?:\/\/[^/?#]*)([^?#]*)\?([^#]*)/.exec(config.connectionString ?? '') ?? [];
   if (query === undefined) return config;
   const parameters = new URLSearchParams(query);
-  const dbname = parameters.getAll('dbname').at(-1);
+  const dbname = valuesOf(parameters, /^(?:dbname|database)$/i).at(-1);
   if (dbname && /[?#]/.test(dbname)) throw new UsageError('The dbname of a database URL cannot hold ? or #.');
   const searchPath = searchPathIn(parameters);
   if (!dbname && !searchPath) return config;

@@ -39,15 +39,21 @@ function fail(calls: readonly Call[], error: Error): void {
 
 /** The lookups of one class under equal settings. It takes more until it has a connection. */
 class Batch {
+  private readonly isBackground = currentContext().isBackground;
+
   constructor(
     private readonly route: PoolRoute,
     private readonly table: unknown,
     private readonly calls: Call[],
   ) {}
 
-  take(pool: object, call: Call): boolean {
+  take(pool: object, call: Call, isBackground: boolean | undefined): boolean {
     const { route, table, calls } = this;
-    const fits = pool === route.pool && call.statement.table === table && calls.length < MAX_CALLS;
+    const fits =
+      pool === route.pool &&
+      call.statement.table === table &&
+      calls.length < MAX_CALLS &&
+      isBackground === this.isBackground;
     if (fits) calls.push(call);
     return fits;
   }
@@ -83,7 +89,8 @@ class Batch {
 function join(route: PoolRoute, call: Call): void {
   const key = route.settings?.key;
   const batches = key === undefined ? plain : (scoped.get(key) ?? scoped.set(key, []).get(key)!);
-  for (const batch of batches) if (batch.take(route.pool, call)) return;
+  const { isBackground } = currentContext();
+  for (const batch of batches) if (batch.take(route.pool, call, isBackground)) return;
   const batch = new Batch(route, call.statement.table, [call]);
   batches.push(batch);
   process.nextTick(() => batch.start());

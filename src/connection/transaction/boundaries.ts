@@ -10,6 +10,7 @@ import type { Rider } from '../statement/call.js';
 import { flush, send } from '../statement/execute.js';
 import { classify } from '../statement/failures.js';
 import { afterThisTick, Flights } from '../statement/flights.js';
+import { quotePreparedId } from './two-phase.js';
 
 /**
  * The statements that begin and end one transaction, or one savepoint if the connection is in a transaction. Those
@@ -71,7 +72,11 @@ export class Boundaries {
    * @param statement In a test, the lone statement that this is the transaction of.
    */
   commit(isFollowed: boolean, statement?: object): Promise<void> {
-    return this.savepoint ? this.release(isFollowed, statement) : this.sendCommit();
+    return this.savepoint ? this.release(isFollowed, statement) : this.sendEnd('COMMIT');
+  }
+
+  prepare(id: string): Promise<void> {
+    return this.sendEnd('PREPARE TRANSACTION', ` ${quotePreparedId(id)}`);
   }
 
   /** It never throws. */
@@ -98,19 +103,20 @@ export class Boundaries {
     await send(connection, { text, alone: true, quiet }).catch(() => sever(connection.client));
   }
 
-  private async sendCommit(): Promise<void> {
+  private async sendEnd(command: string, argument = ''): Promise<void> {
     const { connection } = this;
     let tag: string;
     try {
-      ({ tag } = await send(connection, { text: 'COMMIT' }));
+      ({ tag } = await send(connection, { text: command + argument }));
     } catch (cause) {
       if (isServerError(cause) && !isBroken(connection.client)) throw cause;
       throw new CommitUnknownError(
-        'The connection was lost during COMMIT, so the transaction may have been stored. Check before repeating it.',
+        `The connection was lost during ${command}, so the transaction may have been ` +
+          `${argument ? 'prepared. Look in pg_prepared_xacts' : 'stored. Check'} before repeating it.`,
         { cause },
       );
     }
-    if (tag !== 'COMMIT') throw this.aborted();
+    if (tag !== command) throw this.aborted();
   }
 
   private async release(isFollowed: boolean, statement: object | undefined): Promise<void> {

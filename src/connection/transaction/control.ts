@@ -14,6 +14,8 @@ export interface BeginOptions {
   readOnly?: boolean;
   /** Settings that last as long as the block, such as those that row-level security policies read. */
   settings?: SettingValues;
+  /** Ends in PREPARE TRANSACTION under this id, for `SQL.commitPrepared` or `SQL.rollbackPrepared` to finish. */
+  prepareAs?: string;
 }
 
 /** Takes one block through its transaction or savepoint: its turns on the connection, its state and its undo log. */
@@ -25,7 +27,7 @@ export class TransactionControl {
   }
 
   /** Expects the connection's turn, and gives it up. @param scope The settings of `SQL.withSettings` around it. */
-  begin({ isolation, readOnly, settings: own }: BeginOptions, scope: LocalSettings | undefined): void {
+  begin({ isolation, readOnly, settings: own, prepareAs }: BeginOptions, scope: LocalSettings | undefined): void {
     const { block } = this;
     const { isOutermost } = this.boundaries;
     const { connection } = block;
@@ -34,6 +36,11 @@ export class TransactionControl {
       if (isolation && isolation !== block.isolation) {
         throw new UsageError('A savepoint has the isolation of its transaction. Set isolation on the outermost block.');
       }
+      if (prepareAs !== undefined && (!isOutermost || connection.sandbox))
+        throw new UsageError(
+          'Only a whole transaction can be prepared, so prepareAs cannot be inside another, or a test.',
+        );
+      if (isOutermost) block.prepareAs = prepareAs;
       const inherited = isOutermost ? scope : undefined;
       const local = own ? LocalSettings.of(own, inherited) : inherited;
       block.readOnly ||= Boolean(readOnly || local?.has('transaction_read_only'));
@@ -62,7 +69,9 @@ export class TransactionControl {
         throw connectionLost(connection, cause, 'The connection was lost before COMMIT, and nothing was stored');
       }
       if (!connection.inTransaction) throw endedByHand();
-      await this.boundaries.commit(block.parent?.undoLog !== undefined);
+      const { boundaries } = this;
+      if (boundaries.isOutermost && block.prepareAs !== undefined) await boundaries.prepare(block.prepareAs);
+      else await boundaries.commit(block.parent?.undoLog !== undefined);
       block.state = 'done';
       connection.top = block.parent;
       const outer = block.parent?.undoLog;

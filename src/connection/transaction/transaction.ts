@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type pg from 'pg';
 import { checkArity, checkCallback, checkCount, checkOptions, checkSignal } from '../../checks.js';
 import {
   AbortError,
@@ -28,6 +29,7 @@ import {
   runCallback,
 } from './blocks.js';
 import { type BeginOptions, TransactionControl } from './control.js';
+import { quotePreparedId } from './two-phase.js';
 
 export interface TransactionOptions extends BlockOptions, BeginOptions {
   /** How often to run the callback again after a serialization failure or deadlock. Only the outermost block retries. */
@@ -36,12 +38,13 @@ export interface TransactionOptions extends BlockOptions, BeginOptions {
   signal?: AbortSignal;
 }
 
-const OPTIONS = [...BLOCK_OPTIONS, 'isolation', 'readOnly', 'retries', 'settings', 'signal'];
+const OPTIONS = [...BLOCK_OPTIONS, 'isolation', 'prepareAs', 'readOnly', 'retries', 'settings', 'signal'];
 const ISOLATIONS: readonly unknown[] = ['read committed', 'repeatable read', 'serializable'];
 
 function validate(options: TransactionOptions): void {
   checkOptions(options, OPTIONS, 'SQL.transaction');
-  const { isolation, retries = 0, settings } = options;
+  const { isolation, retries = 0, settings, prepareAs } = options;
+  if (prepareAs !== undefined) quotePreparedId(prepareAs);
   checkCount(retries, 'retries');
   if (isolation !== undefined && !ISOLATIONS.includes(isolation)) {
     throw new UsageError(`isolation must be one of: ${ISOLATIONS.join(', ')}.`);
@@ -53,10 +56,16 @@ export function backOff(attempt: number): Promise<void> {
   return sleep(Math.random() * Math.min(10 * 2 ** attempt, 1000));
 }
 
+/** What the server said, if that is why a block or a file failed. */
+export function serverErrorIn(error: unknown): pg.DatabaseError | undefined {
+  if (error instanceof TransactionAbortedError || error instanceof SqlFileError) return serverErrorIn(error.cause);
+  return isServerError(error) ? error : undefined;
+}
+
 /** Whether the server undid everything, and another attempt may well succeed. */
 export function isRetryable(error: unknown): boolean {
-  const cause = error instanceof TransactionAbortedError || error instanceof SqlFileError ? error.cause : error;
-  return isServerError(cause) && (cause.code === '40001' || cause.code === '40P01' || isStalePlan(cause));
+  const cause = serverErrorIn(error);
+  return cause !== undefined && (cause.code === '40001' || cause.code === '40P01' || isStalePlan(cause));
 }
 
 /** Rejects on abort without waiting for the callback, after cancelling whatever it has running. */
@@ -171,6 +180,10 @@ export function afterCommit(callback: () => unknown): unknown {
         'SQL.afterCommit cannot see the COMMIT of a transaction that SQL.transaction did not begin.',
       );
     }
+    if (block?.prepareAs !== undefined)
+      throw new UsageError(
+        'SQL.afterCommit cannot see the COMMIT of a prepared transaction. Do that work after SQL.commitPrepared.',
+      );
     if (block?.undoLog) return void block.afterCommit.push(callback);
   }
   return callback();

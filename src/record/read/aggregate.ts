@@ -14,7 +14,7 @@ import type { Scope, Source } from '../../where/nodes.js';
 import { sortable } from '../../where/operands.js';
 import type { Table } from '../table/table.js';
 import { Aggregate } from './aggregate-functions.js';
-import { planComputed, withComputed } from './computed.js';
+import { type Computed, planComputed, withComputed } from './computed.js';
 import { ascending, orderClause, parseOrder } from './order.js';
 import { checkRange, limitClause } from './select.js';
 
@@ -48,11 +48,13 @@ export function resultColumns(groups: readonly string[], select: unknown, scope:
   return columns;
 }
 
+/** @param computed Those of a filter, which are checked already, in place of the option. */
 export async function aggregate(
   table: Table,
   db: Db | undefined,
   where: unknown,
   options: AnyAggregateOptions,
+  computed?: readonly Computed[],
 ): Promise<PlainObject[]> {
   const name = `${table.name}.aggregate`;
   checkOptions(
@@ -61,7 +63,7 @@ export async function aggregate(
     name,
   );
   const parameters = new Parameters();
-  const scope = withComputed(table.scope(parameters), planComputed(table, options.computed));
+  const scope = withComputed(table.scope(parameters), computed ?? planComputed(table, options.computed));
   const groups = toList(options.groupBy ?? []) as readonly string[];
   const byKey = resultColumns(groups, options.select ?? {}, scope);
   const [keys, columns] = [[...byKey.keys()], [...byKey.values()]];

@@ -124,14 +124,17 @@ export function defineComputed(table: Table, entries: readonly (readonly [string
   return computed;
 }
 
-/** Checks the option. The keys become properties of records, so they must be free. */
+/** A key becomes a property of records. */
+export function checkComputedKey(table: Table, key: string): void {
+  const isMember = isReservedKey(key) || key in table.recordClass.prototype || table.ownKeys.includes(key);
+  const taken = table.hasField(key) ? 'field' : table.relationKeys.includes(key) ? 'relation' : isMember && 'member';
+  if (taken) throw new UsageError(`${table.name}.${key} is a ${taken} already. Give the computed value another key.`);
+}
+
+/** Checks the option. */
 export function planComputed(table: Table, option: unknown): readonly Computed[] {
   if (option === undefined) return NONE;
   if (!isPlainObject(option)) throw new UsageError(`computed takes an object of keys, got ${kindOf(option)}.`);
-  for (const key of Object.keys(option)) {
-    const isMember = isReservedKey(key) || key in table.recordClass.prototype || table.ownKeys.includes(key);
-    const taken = table.hasField(key) ? 'field' : table.relationKeys.includes(key) ? 'relation' : isMember && 'member';
-    if (taken) throw new UsageError(`${table.name}.${key} is a ${taken} already. Give the computed value another key.`);
-  }
+  for (const key of Object.keys(option)) checkComputedKey(table, key);
   return defineComputed(table, Object.entries(option));
 }

@@ -8,9 +8,10 @@ import { READ_OPTIONS, type ReadOptions, type Statement } from '../../connection
 import { type RowStream, stream } from '../../connection/stream/stream.js';
 import { UsageError } from '../../errors.js';
 import { Parameters } from '../../sql/parameters.js';
+import { Field } from '../table/field.js';
 import { isByKey } from '../table/keys.js';
 import { type Table, tableOf } from '../table/table.js';
-import { type Computed, planComputed } from './computed.js';
+import { checkComputedKey, Computed, planComputed } from './computed.js';
 import { including, loadIncludes } from './include.js';
 import { fitsBeside } from './include-sql.js';
 import { parseOrder } from './order.js';
@@ -67,7 +68,11 @@ function planReturned(
     const all: readonly Selectable[] = computed.length > 0 ? [...table.fields, ...computed] : table.fields;
     return output === 'record' ? all : all.filter(({ isPrivate }) => !isPrivate);
   }
-  const returned = Array.from(toList(returns), (key) => selectable(table, computed, key));
+  // A filter passes the values themselves, whose keys are then not those of the condition.
+  const returned = Array.from(toList(returns), (key) =>
+    key instanceof Computed || key instanceof Field ? key : selectable(table, computed, key),
+  );
+  if (output === 'record') for (const one of returned) if (one instanceof Computed) checkComputedKey(table, one.key);
   if (returned.length === 0) throw new UsageError('returns needs at least one field key.');
   return returned;
 }

@@ -73,16 +73,22 @@ export function scopeOf({ table, computed }: FindPlan, parameters: Parameters, o
   return withComputed(table.scope(parameters, outer), computed);
 }
 
-export function selectList({ table, selected }: FindPlan, { source }: Scope): string {
+export function computedSql({ computed }: FindPlan, one: Computed, scope: Scope): string {
+  return (computed.includes(one) ? scope.source.field(one.key) : one.columnIn(scope)).sql;
+}
+
+export function selectList(plan: FindPlan, scope: Scope): string {
+  const { table, selected } = plan;
   if (selected === table.fields) return table.columns;
   return selected
-    .map((one) => (one instanceof Computed ? `${source.field(one.key).sql} AS ${one.sql}` : one.sql))
+    .map((one) => (one instanceof Computed ? `${computedSql(plan, one, scope)} AS ${one.sql}` : one.sql))
     .join(', ');
 }
 
 /** What the session's settings bear on, among the selected values. */
-export function outputOfPlan({ table, selected, computed }: FindPlan): Output {
-  return computed.length === 0 ? table.output : outputOf(selected.map(({ type }) => type));
+export function outputOfPlan({ table, selected }: FindPlan): Output {
+  const hasComputed = selected !== table.fields && selected.some((one) => one instanceof Computed);
+  return hasComputed ? outputOf(selected.map(({ type }) => type)) : table.output;
 }
 
 /** @param more Tests to come before those of the plan's condition. */

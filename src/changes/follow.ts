@@ -1,0 +1,240 @@
+// `follow`: hands the changes of a slot to a handler, and comes back when the connection is lost.
+import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type pg from 'pg';
+import type { Pgoutput } from 'pg-logical-replication';
+import { checkArity, checkCallback, checkOptions, isList } from '../checks.js';
+import { clientConfigOf } from '../connection/driver/pool.js';
+import { settlesWithin } from '../connection/driver/waits.js';
+import { feeds, OUTSIDE_BLOCKS } from '../connection/listen.js';
+import { currentContext, inContext } from '../connection/session/context.js';
+import { checkPool, getDefaultPool } from '../connection/session/pool.js';
+import { type Origin, originOf } from '../connection/session/route.js';
+import { joinedTransaction, withToolPool } from '../connection/session/tool-pool.js';
+import { ConnectionError, isServerError, UsageError } from '../errors.js';
+import { type RecordClass, type Table, tableOf } from '../record/table/table.js';
+import { type Followed, lineageOf, locateTables } from './catalog.js';
+import { type Change, toChange } from './change.js';
+import { CLOSING_MS, type Message, Replication, type Slot } from './replication.js';
+
+export interface FollowOptions {
+  publication: string;
+  /** Made if it is not there. It keeps its place, and the server keeps WAL for it until it is dropped. */
+  slot?: string;
+  /** A direct connection, in place of one with the settings of the pool. */
+  url?: string;
+  /** The pool that the records belong to, in place of the default. */
+  pool?: pg.Pool;
+  /** Gets what a handler throws, and each loss of the connection. By default, a warning of the process. */
+  onError?: (error: unknown) => void;
+}
+
+export interface Feed {
+  /** Gives a running handler two seconds, and hands out no more changes. A named slot stays. */
+  close(): Promise<void>;
+  [Symbol.asyncDispose](): Promise<void>;
+}
+
+/** How often to try a slot that the connection of a dead process may still hold. */
+const TRIES_WHEN_IN_USE = 7;
+
+class Follower {
+  private readonly closing = new AbortController();
+  private readonly database: { url?: string; pool?: pg.Pool };
+  private readonly origin: Origin | undefined;
+  /** By the oid of the table that a change is in. */
+  private readonly targets = new Map<number, readonly Followed[]>();
+  private followed: readonly Followed[] = [];
+  private replication: Replication | undefined;
+  private running: Promise<void> | undefined;
+  private closed: Promise<void> | undefined;
+
+  constructor(
+    private readonly tables: readonly Table[],
+    private readonly handler: (change: Change) => unknown,
+    private readonly options: FollowOptions,
+  ) {
+    const { url, pool } = options;
+    this.database = url === undefined ? { pool: checkPool(pool ?? getDefaultPool()) } : { url };
+    const home = pool ?? this.database.pool;
+    this.origin = home && originOf(checkPool(home));
+  }
+
+  async start(): Promise<void> {
+    for (let attempt = 0; ; attempt++) {
+      try {
+        await this.connect('lasting');
+        this.running = this.run();
+        return;
+      } catch (error) {
+        if (attempt >= TRIES_WHEN_IN_USE || !isServerError(error) || error.code !== '55006') throw error;
+        await this.pause(attempt);
+      }
+    }
+  }
+
+  close(): Promise<void> {
+    this.closing.abort();
+    this.replication?.fail(new Error('it was closed'));
+    return (this.closed ??= settlesWithin(Promise.resolve(this.running), CLOSING_MS).then(() =>
+      this.replication?.close(),
+    ));
+  }
+
+  private get isClosed(): boolean {
+    return this.closing.signal.aborted;
+  }
+
+  private ask<T>(work: (pool: pg.Pool) => Promise<T>): Promise<T> {
+    return inContext({ settings: undefined }, () => withToolPool(this.database, work));
+  }
+
+  private async pause(attempt: number): Promise<void> {
+    await sleep(Math.min(50 * 2 ** attempt, 5000), undefined, { signal: this.closing.signal }).catch(() => {});
+  }
+
+  private report(error: unknown): void {
+    const { onError = (cause) => process.emitWarning(cause instanceof Error ? cause : String(cause)) } = this.options;
+    if (!this.isClosed) new Promise((resolve) => resolve(onError(error))).catch(() => {});
+  }
+
+  private async connect(kind: Slot['kind']): Promise<void> {
+    const { publication, slot: name } = this.options;
+    const config = await this.ask(async (pool) => {
+      this.followed = await locateTables(this.tables, publication);
+      return clientConfigOf(pool);
+    });
+    if (this.isClosed) throw new UsageError('SQL.end() was called while the feed was being made.');
+    const slot: Slot = name
+      ? { name, kind }
+      : { name: `pgrecord_${randomBytes(8).toString('hex')}`, kind: 'temporary' };
+    const replication = (this.replication = new Replication(config));
+    try {
+      await replication.start(slot, publication);
+    } catch (error) {
+      await replication.close();
+      throw error;
+    }
+  }
+
+  private async run(): Promise<void> {
+    for (let attempt = 0; !this.isClosed; attempt++) {
+      try {
+        if (attempt > 0) await this.connect('existing');
+        if (attempt > 0 && !this.options.slot)
+          this.report(
+            new ConnectionError(
+              'The feed is back, and has missed the changes in between. A named slot would keep them.',
+            ),
+          );
+        await this.read(this.replication!, () => (attempt = 0));
+      } catch (error) {
+        this.report(error);
+      }
+      if (this.isClosed) return;
+      await this.replication!.close();
+      await this.pause(attempt);
+    }
+  }
+
+  private async read(replication: Replication, onProgress: () => void): Promise<void> {
+    for (let isInTransaction = false; ;) {
+      for (const message of await replication.next()) {
+        if (message.tag === 'begin') isInTransaction = true;
+        else if (message.tag === 'commit') {
+          isInTransaction = false;
+          replication.confirm(message.commitEndLsn!);
+          onProgress();
+        }
+        // Between transactions, all up to here is either handled or of no interest, so the server need not keep it.
+        else if (message.tag === 'keepalive' && !isInTransaction) replication.confirm(message.lsn);
+        else if (message.tag === 'relation') await this.place(message);
+        else for (const make of this.changesIn(message)) if (!(await this.deliver(make))) return;
+      }
+    }
+  }
+
+  /** Finds the classes whose rows a table holds. The server describes it again whenever it may have changed. */
+  private async place({ relationOid, schema, name }: Pgoutput.MessageRelation): Promise<void> {
+    const { followed, targets } = this;
+    const oid = relationOid >>> 0;
+    const isOwn = (one: Followed): boolean => one.oid === oid || one.name === `${schema}.${name}`;
+    const parents = followed.filter((one) => one.descendants && !isOwn(one));
+    const lineage = parents.length > 0 ? await this.ask(() => lineageOf(oid)) : [oid];
+    const wasBelow = (one: Followed): boolean =>
+      one.descendants?.includes(oid) || (targets.get(relationOid) ?? []).some(({ table }) => table === one.table);
+    // A partition may have been detached or dropped since the change.
+    const found = followed.filter((one) => isOwn(one) || lineage.includes(one.oid) || wasBelow(one));
+    targets.set(relationOid, found);
+    if (found.length > 0 || lineage.length > 0) return;
+    const problem = `Changes of ${schema}.${name} are passed over: it has been dropped, and may have been a partition.`;
+    this.report(new UsageError(`${problem} A publication with publish_via_partition_root avoids this.`));
+  }
+
+  /** Each makes a change anew, so that a repeat does not see what a failed handler did to its record. */
+  private changesIn(message: Message): (() => Change)[] {
+    const targetsOf = ({ relationOid }: Pgoutput.MessageRelation): readonly Followed[] =>
+      this.targets.get(relationOid)!;
+    if (message.tag === 'truncate') {
+      return [...new Set(message.relations.flatMap(targetsOf))].map((one) => {
+        const emptied = message.relations
+          .filter((relation) => targetsOf(relation).includes(one))
+          .map(({ schema, name }) => `${schema}.${name}`);
+        const partitions = emptied.some((name) => name !== one.name) ? { partitions: emptied } : {};
+        return () => ({ kind: 'truncate', record: null, key: null, recordClass: one.table.recordClass, ...partitions });
+      });
+    }
+    if (message.tag !== 'insert' && message.tag !== 'update' && message.tag !== 'delete') return [];
+    const before = message.tag === 'insert' ? undefined : (message.key ?? message.old);
+    const after = message.tag === 'delete' ? undefined : message.new;
+    return targetsOf(message.relation).map(
+      ({ table }) =>
+        () =>
+          toChange(table, message.tag, before, after, this.origin),
+    );
+  }
+
+  /** With a named slot, a change is handed out until its handler resolves. Returns false if the feed closed first. */
+  private async deliver(make: () => Change): Promise<boolean> {
+    for (let attempt = 0; !this.isClosed; attempt++) {
+      try {
+        await this.handler(make());
+        return true;
+      } catch (error) {
+        this.report(error);
+        if (!this.options.slot) return true;
+        await this.pause(attempt);
+      }
+    }
+    return false;
+  }
+}
+
+/** Calls `handler` with each committed change to the tables of these classes, one at a time and in commit order. */
+export async function follow<C extends RecordClass>(
+  classes: readonly C[],
+  handler: (change: Change<C>) => unknown,
+  options: FollowOptions,
+): Promise<Feed> {
+  checkArity(arguments, 3, 'follow');
+  checkCallback(handler, 'follow');
+  checkOptions(options ?? {}, ['publication', 'slot', 'url', 'pool', 'onError'], 'follow');
+  const { publication, slot, onError } = options ?? {};
+  if (!isList(classes) || classes.length === 0) throw new UsageError('follow takes an array of record classes.');
+  if (typeof publication !== 'string' || !publication) throw new UsageError('follow needs the name of a publication.');
+  if (slot !== undefined && !(typeof slot === 'string' && /^[a-z\d_]{1,63}$/.test(slot)))
+    throw new UsageError('The name of a slot is 1 to 63 lower-case letters, digits and underscores.');
+  if (onError !== undefined) checkCallback(onError, 'onError');
+  if (currentContext().blocks && joinedTransaction({ pool: options.pool }))
+    throw new UsageError('follow waits for open transactions to end, so it cannot start inside one.');
+  const follower = new Follower([...new Set(classes)].map(tableOf), handler as (change: Change) => unknown, options);
+  const close = (): Promise<void> => (feeds.delete(close), follower.close());
+  feeds.add(close);
+  try {
+    await inContext(OUTSIDE_BLOCKS, () => follower.start());
+  } catch (error) {
+    await close();
+    throw error;
+  }
+  return { close, [Symbol.asyncDispose]: close };
+}
