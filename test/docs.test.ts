@@ -48,7 +48,7 @@ test('every link leads to a file, and to a heading in it', () => {
       .map((line) =>
         line
           .toLowerCase()
-          .replace(/[^\w ]/g, '')
+          .replace(/[^\w -]/g, '')
           .trim()
           .replaceAll(' ', '-'),
       );

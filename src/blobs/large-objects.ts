@@ -4,7 +4,7 @@ import { checkArity, checkOptions, checkSignal, kindOf } from '../checks.js';
 import { unlessAborted } from '../connection/driver/waits.js';
 import { oneRow, query } from '../connection/raw.js';
 import { resolve, targetOf, type TargetOptions } from '../connection/session/route.js';
-import { checkSource, type Chunks } from '../connection/stream/copy-in.js';
+import { checkSource, type Chunks, usedUp } from '../connection/stream/copy-in.js';
 import { transaction } from '../connection/transaction/transaction.js';
 import { UsageError } from '../errors.js';
 import type { Fragment } from '../sql/fragment.js';
@@ -23,14 +23,24 @@ function toOid(oid: unknown, call: string): Fragment {
   throw new UsageError(`${call}: expected the oid of a large object, a whole number from 1 to 4294967295.`);
 }
 
+function checkWhole(text: string): string {
+  if (text.isWellFormed()) return text;
+  throw new UsageError('writeLargeObject got a string with a lone surrogate, which UTF-8 cannot hold.');
+}
+
 function sizeOf(oid: Fragment): Fragment {
   return sql`SELECT ${oid} AS value, lo_lseek64(opened, 0, 2) AS size, lo_close(opened)
     FROM lo_open(${oid}, ${sql.raw(String(INV_READ))}) AS opened`;
 }
 
+/** Those that would seem empty a second time, and do not tell. */
+const readOnce = new WeakSet<object>();
+
 /** The source in pieces of one size. Each is good until the next is asked for. */
 async function* evenly(source: Chunks, signal: AbortSignal | undefined): AsyncGenerator<Buffer> {
   const iterator = Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
+  if (readOnce.has(source)) throw usedUp('writeLargeObject');
+  if ((iterator as object) === source || source instanceof ReadableStream) readOnce.add(source);
   const piece = Buffer.allocUnsafe(CHUNK);
   let filled = 0;
   try {
@@ -39,7 +49,7 @@ async function* evenly(source: Chunks, signal: AbortSignal | undefined): AsyncGe
       const { done, value } = await (signal ? unlessAborted(next, signal) : next);
       checkSignal(signal);
       if (done) break;
-      const bytes = typeof value === 'string' ? Buffer.from(value) : value;
+      const bytes = typeof value === 'string' ? Buffer.from(checkWhole(value)) : value;
       if (!(bytes instanceof Uint8Array))
         throw new UsageError(`writeLargeObject takes strings and Buffers, got ${kindOf(value)}.`);
       for (let at = 0, count; at < bytes.length; at += count) {

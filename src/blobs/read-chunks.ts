@@ -42,7 +42,7 @@ export function readChunks(blob: Blob, options: RangeOptions, call: string): Rea
       SELECT value, size, generate_series(${from}, greatest(${from}, size - 1), ${chunk}) AS at
       FROM (SELECT value, least(size, ${stop}) AS size FROM (${blob.source(stop)} OFFSET 0) source) cut
     OFFSET 0) starts) chunks`;
-  const rows = streamRows<{ bytes: Buffer | null }>(chunks, { ...target, batchSize: CHUNKS_PER_FETCH });
+  const rows = streamRows<{ bytes: Buffer | null }>(chunks, { ...target, replica: false, batchSize: CHUNKS_PER_FETCH });
   async function* read(): AsyncGenerator<Buffer> {
     let isFound = false;
     for await (const { bytes } of rows) {

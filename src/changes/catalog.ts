@@ -2,13 +2,13 @@
 import { oneRow, rows } from '../connection/raw.js';
 import { UsageError } from '../errors.js';
 import type { Table } from '../record/table/table.js';
+import type { Fragment } from '../sql/fragment.js';
 import { quoteName } from '../sql/names.js';
 import { sql } from '../sql/tag.js';
 
 /** Where the rows of a class are. */
 export interface Followed {
   readonly table: Table;
-  readonly oid: number;
   /** Its schema and name, as the stream gives them. */
   readonly name: string;
   /** The oids of its partitions and other descendants; undefined if it has never had any and is not partitioned. */
@@ -16,25 +16,30 @@ export interface Followed {
 }
 
 interface Found {
-  oid: string;
   name: string;
   kind: string;
   hasChildren: boolean;
   descendants: string[];
   isPublished: boolean;
+  isInRoot: boolean;
+  unpublishedChildren: string[];
+}
+
+function published(publication: string): Fragment {
+  return sql`SELECT c.oid FROM pg_catalog.pg_publication_tables JOIN pg_catalog.pg_namespace n ON nspname = schemaname
+    JOIN pg_catalog.pg_class c ON relnamespace = n.oid AND relname = tablename WHERE pubname = ${publication}`;
 }
 
 async function lookUp(table: Table, publication: string): Promise<Found | undefined> {
   const [found] = await rows<Found>(sql`
     WITH RECURSIVE tree (oid) AS (
       SELECT to_regclass(${table.sql})::oid UNION SELECT inhrelid FROM pg_catalog.pg_inherits JOIN tree ON inhparent = tree.oid
-    ), published (oid) AS (
-      SELECT c.oid FROM pg_catalog.pg_publication_tables
-      JOIN pg_catalog.pg_namespace n ON nspname = schemaname
-      JOIN pg_catalog.pg_class c ON relnamespace = n.oid AND relname = tablename WHERE pubname = ${publication}
-    )
-    SELECT c.oid::int8, nspname || '.' || relname AS name, relkind::text AS kind, relkind = 'p' OR relhassubclass AS has_children,
+    ), published (oid) AS (${published(publication)})
+    SELECT nspname || '.' || relname AS name, relkind::text AS kind, relkind = 'p' OR relhassubclass AS has_children,
       ARRAY(SELECT oid::int8 FROM tree WHERE oid <> c.oid) AS descendants,
+      EXISTS (SELECT FROM pg_partition_ancestors(c.oid) WHERE relid <> c.oid AND relid IN (TABLE published)) AS is_in_root,
+      ARRAY(SELECT oid::regclass::text FROM tree JOIN pg_catalog.pg_class child USING (oid)
+        WHERE oid <> c.oid AND child.relkind = 'r' AND NOT child.relispartition AND oid NOT IN (TABLE published)) AS unpublished_children,
       -- A publication lists either a partitioned table or its leaves.
       c.oid IN (TABLE published) OR relkind = 'p' AND coalesce(
         (SELECT bool_and(oid IN (TABLE published)) FROM tree JOIN pg_catalog.pg_class leaf USING (oid) WHERE leaf.relkind = 'r'),
@@ -63,9 +68,13 @@ export async function locateTables(tables: readonly Table[], publication: string
       throw new UsageError(
         `follow: ${table.name} needs a table, and ${table.sql} ${found ? 'is none' : 'does not exist'}.`,
       );
-    if (!found.isPublished) unpublished.add(table.sql);
+    if (found.isInRoot)
+      throw new UsageError(
+        `The publication reports ${table.sql} as its parent. Follow the parent's class, or run: ALTER PUBLICATION ${quoteName(publication)} SET (publish_via_partition_root = false);`,
+      );
+    for (const name of found.isPublished ? found.unpublishedChildren : [table.sql]) unpublished.add(name);
     const descendants = found.hasChildren ? found.descendants.map(Number) : undefined;
-    followed.push({ table, oid: Number(found.oid), name: found.name, descendants });
+    followed.push({ table, name: found.name, descendants });
   }
   const [name, list] = [quoteName(publication), [...unpublished].join(', ')];
   if (!exists)
@@ -75,11 +84,20 @@ export async function locateTables(tables: readonly Table[], publication: string
   return followed;
 }
 
-/** A table and all that it is a partition or child of, as they are now; none if it is gone. */
-export async function lineageOf(oid: number): Promise<number[]> {
-  const found = await rows<{ oid: string }>(sql`
+export interface Place {
+  /** The classes whose table it is, or is a partition or child of. */
+  readonly tables: readonly Table[];
+  readonly isPublished: boolean;
+}
+
+/** Where a table stands now, which may be some time after a change to it. */
+export async function placeOf(oid: number, tables: readonly Table[], publication: string): Promise<Place> {
+  const { positions, isPublished } = await oneRow<{ positions: number[]; isPublished: boolean }>(sql`
     WITH RECURSIVE line (oid) AS (
-      SELECT oid FROM pg_catalog.pg_class WHERE oid = ${oid} UNION SELECT inhparent FROM pg_catalog.pg_inherits JOIN line ON inhrelid = line.oid
-    ) SELECT oid::int8 FROM line`);
-  return found.map((row) => Number(row.oid));
+      SELECT ${oid}::oid UNION SELECT inhparent FROM pg_catalog.pg_inherits JOIN line ON inhrelid = line.oid
+    )
+    SELECT ${oid}::oid IN (${published(publication)}) AS is_published, ARRAY(
+      SELECT position::int - 1 FROM unnest(${tables.map((table) => table.sql)}::text[]) WITH ORDINALITY AS each (name, position)
+      WHERE to_regclass(name)::oid IN (TABLE line)) AS positions`);
+  return { tables: positions.map((position) => tables[position]), isPublished };
 }

@@ -13,7 +13,7 @@ import { type Origin, originOf } from '../connection/session/route.js';
 import { joinedTransaction, withToolPool } from '../connection/session/tool-pool.js';
 import { ConnectionError, isServerError, UsageError } from '../errors.js';
 import { type RecordClass, type Table, tableOf } from '../record/table/table.js';
-import { type Followed, lineageOf, locateTables } from './catalog.js';
+import { type Followed, locateTables, placeOf } from './catalog.js';
 import { type Change, toChange } from './change.js';
 import { CLOSING_MS, type Message, Replication, type Slot } from './replication.js';
 
@@ -46,6 +46,7 @@ class Follower {
   private readonly targets = new Map<number, readonly Followed[]>();
   private followed: readonly Followed[] = [];
   private replication: Replication | undefined;
+  private isInTransaction = false;
   private running: Promise<void> | undefined;
   private closed: Promise<void> | undefined;
 
@@ -75,7 +76,8 @@ class Follower {
 
   close(): Promise<void> {
     this.closing.abort();
-    this.replication?.fail(new Error('it was closed'));
+    // The end of a transaction whose changes are all handled is still worth waiting for.
+    if (!this.isInTransaction) this.replication?.fail(new Error('it was closed'));
     return (this.closed ??= settlesWithin(Promise.resolve(this.running), CLOSING_MS).then(() =>
       this.replication?.close(),
     ));
@@ -138,16 +140,16 @@ class Follower {
   }
 
   private async read(replication: Replication, onProgress: () => void): Promise<void> {
-    for (let isInTransaction = false; ;) {
+    for (this.isInTransaction = false; this.isInTransaction || !this.isClosed;) {
       for (const message of await replication.next()) {
-        if (message.tag === 'begin') isInTransaction = true;
+        if (message.tag === 'begin') this.isInTransaction = true;
         else if (message.tag === 'commit') {
-          isInTransaction = false;
+          this.isInTransaction = false;
           replication.confirm(message.commitEndLsn!);
           onProgress();
         }
         // Between transactions, all up to here is either handled or of no interest, so the server need not keep it.
-        else if (message.tag === 'keepalive' && !isInTransaction) replication.confirm(message.lsn);
+        else if (message.tag === 'keepalive' && !this.isInTransaction) replication.confirm(message.lsn);
         else if (message.tag === 'relation') await this.place(message);
         else for (const make of this.changesIn(message)) if (!(await this.deliver(make))) return;
       }
@@ -157,18 +159,25 @@ class Follower {
   /** Finds the classes whose rows a table holds. The server describes it again whenever it may have changed. */
   private async place({ relationOid, schema, name }: Pgoutput.MessageRelation): Promise<void> {
     const { followed, targets } = this;
-    const oid = relationOid >>> 0;
-    const isOwn = (one: Followed): boolean => one.oid === oid || one.name === `${schema}.${name}`;
-    const parents = followed.filter((one) => one.descendants && !isOwn(one));
-    const lineage = parents.length > 0 ? await this.ask(() => lineageOf(oid)) : [oid];
-    const wasBelow = (one: Followed): boolean =>
-      one.descendants?.includes(oid) || (targets.get(relationOid) ?? []).some(({ table }) => table === one.table);
-    // A partition may have been detached or dropped since the change.
-    const found = followed.filter((one) => isOwn(one) || lineage.includes(one.oid) || wasBelow(one));
-    targets.set(relationOid, found);
-    if (found.length > 0 || lineage.length > 0) return;
-    const problem = `Changes of ${schema}.${name} are passed over: it has been dropped, and may have been a partition.`;
-    this.report(new UsageError(`${problem} A publication with publish_via_partition_root avoids this.`));
+    const [oid, qualified] = [relationOid >>> 0, `${schema}.${name}`];
+    const earlier = targets.get(relationOid) ?? [];
+    const known = followed.filter((one) => one.name === qualified || one.descendants?.includes(oid));
+    if (known.some((one) => one.name === qualified)) return void targets.set(relationOid, known);
+    const { tables, isPublished } = await this.ask(() => placeOf(oid, this.tables, this.options.publication));
+    const now = followed.filter(({ table }) => tables.includes(table));
+    const former = followed.filter(
+      (one) => !now.includes(one) && [...known, ...earlier].some(({ table }) => table === one.table),
+    );
+    // If it is in the publication no more, it was there through its parent when it made the change.
+    targets.set(relationOid, isPublished ? now : [...now, ...former]);
+    const isDoubtful = isPublished
+      ? former.length > 0
+      : now.length + former.length === 0 && followed.some((one) => one.descendants);
+    if (!isDoubtful) return;
+    const problem = `Changes of ${qualified} are passed over. It has been detached, renamed or dropped, and may have held rows of a class.`;
+    this.report(
+      new UsageError(`${problem} For partitions, a publication with publish_via_partition_root avoids this.`),
+    );
   }
 
   /** Each makes a change anew, so that a repeat does not see what a failed handler did to its record. */
@@ -185,12 +194,8 @@ class Follower {
       });
     }
     if (message.tag !== 'insert' && message.tag !== 'update' && message.tag !== 'delete') return [];
-    const before = message.tag === 'insert' ? undefined : (message.key ?? message.old);
-    const after = message.tag === 'delete' ? undefined : message.new;
     return targetsOf(message.relation).map(
-      ({ table }) =>
-        () =>
-          toChange(table, message.tag, before, after, this.origin),
+      (one) => () => toChange(one, message, this.origin, (error) => this.report(error)),
     );
   }
 

@@ -6,6 +6,7 @@ import { allowEndlessQueries, endCopy, sever, socketOf } from '../connection/dri
 import { settlesWithin } from '../connection/driver/waits.js';
 import { connectionError, isServerError, UsageError } from '../errors.js';
 import { quoteLiteral, quoteName } from '../sql/names.js';
+import { LARGE } from '../types/column.js';
 
 export type Message = Pgoutput.Message | { tag: 'keepalive'; lsn: string };
 
@@ -25,13 +26,13 @@ const toLsn = (position: bigint): string =>
 
 /** The library's decoder, made to leave each value as the server printed it. */
 function textDecoder(): (buffer: Buffer) => Pgoutput.Message {
-  type Reader = { decodeText(bytes: Buffer): string };
+  type Reader = { decodeText(bytes: Buffer): string | Buffer };
   const plugin = new PgoutputPlugin({ protoVersion: 1, publicationNames: [] });
-  const { parser } = plugin as unknown as { parser: { readTuple(reader: Reader, ...rest: unknown[]): unknown } };
+  const { parser } = plugin as unknown as { parser: { readTuple(reader: Reader, relation: unknown): unknown } };
   const readTuple = parser.readTuple.bind(parser);
-  // Its own decoder drops a U+FEFF at the start of a value.
-  const decodeText = (bytes: Buffer): string => bytes.toString();
-  parser.readTuple = (reader, ...rest) => readTuple(Object.assign(reader, { decodeText }), ...rest);
+  // Its own drops a U+FEFF at the start of a value. A large one may be of no class, and too long for a string.
+  const decodeText = (bytes: Buffer): string | Buffer => (bytes.length < LARGE ? bytes.toString() : Buffer.from(bytes));
+  parser.readTuple = (reader, relation) => readTuple(Object.assign(reader, { decodeText }), relation);
   return (buffer) => {
     const message = plugin.parse(buffer);
     // The global parsers of `pg` would lose microseconds.

@@ -3,22 +3,14 @@ import { checkOptions, isList, type PlainObject } from '../checks.js';
 import { DefinitionError, FilterError } from '../errors.js';
 import type { AddableKey, FieldKey } from '../record/field-types.js';
 import { type AnyAggregateOptions, resultColumns } from '../record/read/aggregate.js';
-import {
-  type Aggregate,
-  avg,
-  count,
-  countDistinct,
-  max,
-  min,
-  stringAgg,
-  sum,
-} from '../record/read/aggregate-functions.js';
+import { Aggregate, avg, count, countDistinct, max, min, stringAgg, sum } from '../record/read/aggregate-functions.js';
 import { withComputed } from '../record/read/computed.js';
 import type { RecordClass } from '../record/table/table.js';
 import { Parameters } from '../sql/parameters.js';
 import type { Scope } from '../where/nodes.js';
 import { conditionsOf } from './conditions.js';
 import { convertAs } from './convert.js';
+import { bounded } from './operands.js';
 import { anyOf, checkAlias, pathTo, type Reading } from './reading.js';
 import { orderOf, rangeOf } from './request.js';
 import { checkSortable, fieldRule, type Rules } from './rules.js';
@@ -35,11 +27,21 @@ export interface AggregateRules<C extends RecordClass, Extra extends string = ne
   stringAgg?: readonly (FieldKey<C> | Extra)[];
 }
 
+/** Floats are added up as numerics, where the server would fail on an overflow. */
+function withoutOverflow(name: 'sum' | 'avg'): (key: string) => Aggregate {
+  return (key) =>
+    new Aggregate((scope) => {
+      const { type, array, sql } = scope.source.field(key);
+      if (array || (type !== 'real' && type !== 'double')) return { sum, avg }[name](key).compile(scope);
+      return [bounded(`${name}(${sql}::float8::text::numeric)`), { type: 'double' }];
+    }, key);
+}
+
 const FUNCTIONS = {
   count: (key: string): Aggregate => count(key === '*' ? undefined : key),
   countDistinct,
-  sum,
-  avg,
+  sum: withoutOverflow('sum'),
+  avg: withoutOverflow('avg'),
   min,
   max,
   stringAgg,

@@ -128,10 +128,16 @@ function expressionTests(
   const operators = entries.filter(([key]) => !isExpressionKey(key, reading));
   if (others.length > 0 || operators.length === 0)
     throw new FilterError(path, 'one expression, with an operator beside it');
+  const before = reading.conditions;
   const operand = readExpression(Object.fromEntries([subject]), path, reachOf(vocabulary, reading));
+  const size = reading.conditions - before;
   // The server has it as a numeric.
   const column = toComputed(isNumber(operand.kind) ? { ...operand, kind: 'numeric' } : operand, '$expression', 0);
-  return fieldTests(column.key, fieldRule(column), [], Object.fromEntries(operators), path, vocabulary, reading);
+  const tests = fieldTests(column.key, fieldRule(column), [], Object.fromEntries(operators), path, vocabulary, reading);
+  // Its SQL is written out for each test, and twice for a list with null, which nesting would multiply.
+  const lists = operators.filter(([, argument]) => typeof argument === 'object' && argument !== null).length;
+  reading.countCondition(path, size * (reading.conditions - before - size + lists - 1));
+  return tests;
 }
 
 /** The tests that `where` ANDs together. */

@@ -56,7 +56,7 @@ function compareFields({ rule, operator, path }: Test, name: unknown, { fields, 
       const compare = SIMPLE[operator as keyof typeof SIMPLE];
       // The server would make a float of the numeric, which may not fit.
       const isMixed = types.includes('numeric') && (types.includes('real') || types.includes('double'));
-      if (isMixed || (family === 'text' && isGrouped))
+      if (isMixed || (isGrouped && (family === 'text' || family === 'number')))
         return compare(sql.raw(uniform(right))).compile(uniformly(column), scope);
       // Out of a sub-query, the default collation gives way to that of the left side, where another would conflict.
       return compare(sql.raw(family === 'text' ? `SELECT ${right.sql} COLLATE "default"` : comparable(right))).compile(

@@ -15,7 +15,7 @@ export function anyOf(names: Iterable<string>): string {
 
 /** The state of reading one request. */
 export class Reading {
-  private conditions = 0;
+  conditions = 0;
 
   /** @param fromText The request is a query string: its values are all text, and `$` before an operator is optional. */
   constructor(
@@ -25,8 +25,9 @@ export class Reading {
     readonly functions: readonly FunctionName[],
   ) {}
 
-  countCondition(path: string): void {
-    if (++this.conditions > LIMITS.conditions) throw new FilterError(path, `at most ${LIMITS.conditions} conditions`);
+  countCondition(path: string, count = 1): void {
+    if ((this.conditions += count) > LIMITS.conditions)
+      throw new FilterError(path, `at most ${LIMITS.conditions} conditions`);
   }
 
   /** Refuses a key that is not allowed, or passes over it. Whether the field exists does not show. */

@@ -179,3 +179,12 @@ test('256 MB pass in a small heap, and leave few buffers', async () => {
   });
   expect(result).toEqual({ code: 0, stdout: '256 true\n', stderr: '' });
 });
+
+test('a source that an earlier attempt has read is refused, not stored as empty', async () => {
+  for (const source of [Readable.from(['a']), ['a'].values(), new Blob(['a']).stream()]) {
+    await writeLargeObject(source);
+    await expect(writeLargeObject(source)).rejects.toThrow('read already');
+  }
+  await expect(writeLargeObject(['\ud83d', '\ude00'])).rejects.toThrow('lone surrogate');
+  expect(await stored()).toBe(3);
+});

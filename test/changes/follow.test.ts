@@ -267,3 +267,48 @@ test('a handler runs in the scope of its own feed, and can close it', async () =
   await run('INSERT INTO notes (id) VALUES (1), (2)');
   await until(() => tenants.toSorted()).toEqual(['a', 'a', 'closed']);
 });
+
+test('a table that leaves or joins a class is placed rightly, or reported', async () => {
+  await (await collecting([Part], { slot: 'one' })).feed.close();
+  await run('INSERT INTO parts VALUES (1); ALTER TABLE parts DETACH PARTITION low');
+  const late = await collecting([Part], { slot: 'one' });
+  await until(() => late.errors[0]?.message).toContain('Changes of public.low are passed over');
+
+  onTestFinished(() => run('DROP PUBLICATION everything'));
+  await run('CREATE PUBLICATION everything FOR ALL TABLES; CREATE TABLE mid PARTITION OF parts DEFAULT');
+  const { lines } = await collecting([Note, Part], { publication: 'everything' });
+  await run(`ALTER TABLE parts DETACH PARTITION mid; INSERT INTO mid VALUES (2); CREATE TABLE memos (PRIMARY KEY (id)) INHERITS (notes);
+    INSERT INTO memos (id) VALUES (3)`);
+  await until(lines).toEqual(['insert notes 3']);
+  await expect(collecting([Note])).rejects.toThrow('ADD TABLE memos;');
+  await run(
+    `ALTER TABLE notes RENAME TO old; CREATE TABLE notes (LIKE old); INSERT INTO old (id) VALUES (4); INSERT INTO notes (id) VALUES (5)`,
+  );
+  await until(lines).toEqual(['insert notes 3', 'insert notes 5']);
+});
+
+test('what a replica identity leaves out is not made up', async () => {
+  await run(`ALTER TABLE parts ADD big text, REPLICA IDENTITY FULL; ALTER TABLE parts ALTER big SET STORAGE EXTERNAL;
+    ALTER PUBLICATION "${publication}" SET (publish_via_partition_root = true); INSERT INTO parts VALUES (1, repeat('x', 9000));
+    ALTER TABLE notes ALTER body SET NOT NULL; CREATE UNIQUE INDEX by_body ON notes (body); ALTER TABLE notes REPLICA IDENTITY USING INDEX by_body;
+    INSERT INTO notes (id, body) VALUES (1, 'a')`);
+  const { seen, lines } = await collecting([recordClass('parts', { ...Part.fields, big: { type: 'text' } }), Note]);
+  await run('UPDATE parts SET id = 2; DELETE FROM parts; UPDATE notes SET id = 2');
+  await until(lines).toEqual(['update parts 1', 'delete parts 2', 'update notes null']);
+  expect([seen[0].record.big, seen[1].record.big]).toEqual([undefined, undefined]);
+  await expect(collecting([recordClass('low', Part.fields)])).rejects.toThrow("Follow the parent's class");
+});
+
+test('a value that its field cannot hold is reported and unset, and the slot goes on', async () => {
+  await run('ALTER TABLE notes ADD n bigint');
+  const { seen, errors } = await collecting(
+    [recordClass('notes', { ...Note.fields, n: { type: 'bigint', as: 'number' } })],
+    { slot: 'one' },
+  );
+  await run(`INSERT INTO notes (n, big) VALUES (9007199254740993, repeat('é', 300000)), (1, NULL)`);
+  await until(() => seen.map(({ record }) => [record.n, record.big?.length])).toEqual([
+    [undefined, 300_000],
+    [1, undefined],
+  ]);
+  expect(errors).toEqual([expect.any(SQL.InvalidValueError)]);
+});

@@ -210,3 +210,21 @@ test('the recipe for documents of several kinds', async () => {
       .run(),
   ).toEqual([{ n: 390 }]);
 });
+
+test.each([{ $like: ['a', 'b', 'c'] }, { $in: ['a', null] }, { $gt: 'a', $lt: 'b' }])(
+  'nesting cannot multiply the SQL of %j',
+  (tests) => {
+    const nest = (levels) => (levels === 0 ? { id: 1 } : { $cond: { if: nest(levels - 1), then: 'a' }, ...tests });
+    expect(filter.fromJson({ where: nest(2) }).getSql().query.length).toBeLessThan(5000);
+    expect(() => filter.fromJson({ where: nest(6) })).toThrow('at most 100 conditions');
+  },
+);
+
+test('a total or mean of floats does not overflow', async () => {
+  const computed = { d: { type: SQL.type.double, sql: sql`CASE id WHEN 1 THEN 1 ELSE 9e307 END::float8` } };
+  const floats = createFilter(Member, { computed, aggregates: { sum: ['d'], avg: ['d'] } });
+  const select = { total: { $sum: 'd' }, mean: { $avg: 'd' } };
+  expect(await floats.aggregateFromJson({ select, having: { mean: { $gt: 1 } } }).run()).toEqual([
+    { total: null, mean: 6e307 },
+  ]);
+});

@@ -13,7 +13,7 @@ SQL.connect();
 for (const { name } of await SQL.rows(`SELECT oid::regclass::text AS name FROM pg_class WHERE NOT relispopulated`)) {
   await SQL.query(`REFRESH MATERIALIZED VIEW ${name}`);
 }
-await SQL.query('CREATE SCHEMA twins');
+await SQL.query('DROP SCHEMA IF EXISTS twins CASCADE; CREATE SCHEMA twins');
 
 const classes = Object.values(await import(process.argv[2]));
 let total = 0;

@@ -9,10 +9,17 @@ import type { Statement } from '../statement/statement.js';
 
 export type Chunks = Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
 
+export function usedUp(call: string): UsageError {
+  return new UsageError(
+    `${call}: the source has been read already. A transaction that is retried has to make it anew.`,
+  );
+}
+
 export function checkSource(source: unknown, call: string): void {
   if (typeof source !== 'object' || !source || !(Symbol.iterator in source || Symbol.asyncIterator in source)) {
     throw new UsageError(`${call}: expected a stream or an iterable, got ${kindOf(source)}.`);
   }
+  if ((source as { readableEnded?: boolean }).readableEnded) throw usedUp(call);
   // A stream that fails before it is read, such as that of a missing file, reports again when it is.
   (source as Partial<NodeJS.ReadableStream>).on?.('error', () => {});
 }
