@@ -31,7 +31,7 @@ for (const Class of classes) {
     { include: Object.fromEntries(Object.keys(Class.relations ?? {}).map((key) => [key, true])) },
   );
   assert.ok(!records.some((record) => record.isDirty()), `${Class.name} loads clean`);
-  const values = records.map((record) => record.data({ fields: Object.keys(fields) }));
+  const values = records.map((record) => record.data({ fields: Object.keys(fields), includePrivate: true }));
   const expected = await rowsOf(source);
   for (const write of writers) {
     await Twin.deleteWhere(SQL.everyRow);
