@@ -82,7 +82,7 @@ export function includeSql(
 ): { text: string; top: Branch[]; all: Branch[] } {
   const all: Branch[] = [];
   const queries = [`pgrecord_rows_0 AS MATERIALIZED (${parents})`];
-  const parts = shown.length > 0 ? [{ name: 'pgrecord_rows_0', start: 0, fields: shown, tag: 'NULL' }] : [];
+  const parts = shown.length > 0 ? [{ name: 'pgrecord_rows_0', fields: shown, tag: 'NULL' }] : [];
   const goesDeep = fitsBeside(shown.length, includes);
   let width = shown.length;
 
@@ -94,7 +94,7 @@ export function includeSql(
     const storage = inner.length > 0 ? 'MATERIALIZED' : 'NOT MATERIALIZED';
     all.push(branch);
     queries.push(`${name} AS ${storage} (${relatedSql(branch, parent, hasOneParent, parameters)})`);
-    parts.push({ name, start: width, fields: selected, tag: 'pgrecord_tag' });
+    parts.push({ name, fields: selected, tag: `${name}.pgrecord_tag` });
     width += selected.length;
     if (goesDeep) for (const next of inner) below.push(add(next, name, hasOneParent && !include.join.many));
     return branch;
@@ -104,14 +104,14 @@ export function includeSql(
   const columnsOf = ({ name, fields }: (typeof parts)[number]): string =>
     fields.map(({ sql }) => `${name}.${sql}`).join(', ');
   const selects = parts.map((part, i) => {
-    // The first part gives every column its type, which a NULL beside a NULL would not.
-    if (i === 0) {
-      const joins = parts.slice(1).map(({ name }) => ` LEFT JOIN ${name} ON false`);
-      const tag = part.tag === 'NULL' ? 'NULL::text' : `${part.name}.${part.tag}`;
-      return `SELECT ${parts.map(columnsOf).join(', ')}, ${tag} FROM ${part.name}${joins.join('')}`;
-    }
-    const after = width - part.start - part.fields.length;
-    return `SELECT ${'NULL, '.repeat(part.start)}${columnsOf(part)}, ${'NULL, '.repeat(after)}${part.tag} FROM ${part.name}`;
+    // A UNION types its parts pair by pair, and makes text of a NULL beside a NULL. So the first part borrows the types
+    // of those after the second, by joins that find nothing but have to be planned.
+    const typed = i === 0 ? parts.slice(2) : [];
+    const columns = parts.map((one) =>
+      one === part || typed.includes(one) ? columnsOf(one) : one.fields.map(() => 'NULL').join(', '),
+    );
+    const joins = typed.map(({ name }) => ` LEFT JOIN ${name} ON false`);
+    return `SELECT ${columns.join(', ')}, ${part.tag} FROM ${part.name}${joins.join('')}`;
   });
   return { text: `WITH ${queries.join(', ')} ${selects.join(' UNION ALL ')}`, top, all };
 }
