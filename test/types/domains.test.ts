@@ -53,6 +53,11 @@ test.each([1, 2, 3])('values beside the NULLs of %i includes are those of a plai
   ];
   expect(await Lid.find({}, options)).toEqual(expected);
   expect(await SQL.transaction(() => Lid.find({}, { ...options, lock: 'share' }))).toEqual(expected);
+  const computed = { isLast: { test: { id: 2 } } };
+  expect(await Lid.findByPk(1, { output: 'object', include: each({ computed }) })).toEqual({
+    ...one,
+    ...each({ ...two, isLast: true }),
+  });
 });
 
 test('a filter on domains never becomes a server error', async () => {

@@ -4,6 +4,7 @@
 import type { Parameters } from '../../sql/parameters.js';
 import { compileTests, whereClause } from '../../where/compile.js';
 import { comparable, isNull } from '../../where/operands.js';
+import { Computed } from './computed.js';
 import { keyOrder, orderClause } from './order.js';
 import { type FindPlan, scopeOf, type Selectable, selectList, selectSql } from './select.js';
 
@@ -17,6 +18,15 @@ export interface Branch extends PlannedInclude {
   readonly start: number;
   /** Undefined if the relations below it do not fit into the statement. */
   readonly below: readonly Branch[] | undefined;
+}
+
+/** One SELECT of the UNION. */
+interface Part {
+  readonly name: string;
+  readonly fields: readonly Selectable[];
+  readonly tag: string;
+  /** A table that has all those fields, and is cheaper to plan than the CTE. */
+  readonly table?: string;
 }
 
 /** A result can have 1,664. */
@@ -82,7 +92,7 @@ export function includeSql(
 ): { text: string; top: Branch[]; all: Branch[] } {
   const all: Branch[] = [];
   const queries = [`pgrecord_rows_0 AS MATERIALIZED (${parents})`];
-  const parts = shown.length > 0 ? [{ name: 'pgrecord_rows_0', fields: shown, tag: 'NULL' }] : [];
+  const parts: Part[] = shown.length > 0 ? [{ name: 'pgrecord_rows_0', fields: shown, tag: 'NULL' }] : [];
   const goesDeep = fitsBeside(shown.length, includes);
   let width = shown.length;
 
@@ -94,15 +104,15 @@ export function includeSql(
     const storage = inner.length > 0 ? 'MATERIALIZED' : 'NOT MATERIALIZED';
     all.push(branch);
     queries.push(`${name} AS ${storage} (${relatedSql(branch, parent, hasOneParent, parameters)})`);
-    parts.push({ name, fields: selected, tag: `${name}.pgrecord_tag` });
+    const table = selected.some((one) => one instanceof Computed) ? undefined : include.join.target.sql;
+    parts.push({ name, fields: selected, tag: `${name}.pgrecord_tag`, table });
     width += selected.length;
     if (goesDeep) for (const next of inner) below.push(add(next, name, hasOneParent && !include.join.many));
     return branch;
   }
   const top = includes.map((include) => add(include, 'pgrecord_rows_0', isOne));
 
-  const columnsOf = ({ name, fields }: (typeof parts)[number]): string =>
-    fields.map(({ sql }) => `${name}.${sql}`).join(', ');
+  const columnsOf = ({ name, fields }: Part): string => fields.map(({ sql }) => `${name}.${sql}`).join(', ');
   const selects = parts.map((part, i) => {
     // A UNION types its parts pair by pair, and makes text of a NULL beside a NULL. So the first part borrows the types
     // of those after the second, by joins that find nothing but have to be planned.
@@ -110,7 +120,7 @@ export function includeSql(
     const columns = parts.map((one) =>
       one === part || typed.includes(one) ? columnsOf(one) : one.fields.map(() => 'NULL').join(', '),
     );
-    const joins = typed.map(({ name }) => ` LEFT JOIN ${name} ON false`);
+    const joins = typed.map(({ name, table = name }) => ` LEFT JOIN ${table} AS ${name} ON false`);
     return `SELECT ${columns.join(', ')}, ${part.tag} FROM ${part.name}${joins.join('')}`;
   });
   return { text: `WITH ${queries.join(', ')} ${selects.join(' UNION ALL ')}`, top, all };
