@@ -6,10 +6,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
 import pg from 'pg';
-import { embeddedPackage, startPostgres } from './postgres.js';
+import { startPostgres } from './postgres.js';
+import { fromCondaForge } from './programs.js';
 
-const POSTGRES_14 = '14.23.0-beta.17';
-const NODE = { 20: '20.20.2', 22: '22.24.0' };
 const CELLS = [
   { postgres: '14', node: '20', pg: 'locked' },
   { postgres: '14', node: '22', pg: 'locked' },
@@ -23,22 +22,6 @@ const scratch = path.join(root, '.scratch/matrix');
 const output = (file, args, cwd) => execFileSync(file, args, { cwd, encoding: 'utf8' }).trim();
 const npmInstall = (cwd, ...args) =>
   output('npm', ['install', '--prefix', cwd, '--no-audit', '--no-fund', '--save-exact', ...args], cwd);
-
-/** A project of its own that holds one package, installed on first use. */
-function projectWith(name, version) {
-  const project = path.join(scratch, `${name.replace('/', '-')}-${version}`);
-  // npm writes the lockfile last, so an interrupted install is done again.
-  if (!fs.existsSync(path.join(project, 'package-lock.json'))) {
-    fs.mkdirSync(project, { recursive: true });
-    npmInstall(project, '--ignore-scripts', `${name}@${version}`);
-  }
-  return project;
-}
-
-function nodeProgram(major) {
-  const name = `node-${process.platform === 'darwin' && process.arch === 'arm64' ? 'bin-' : ''}${process.platform}-${process.arch}`;
-  return path.join(projectWith(name, NODE[major]), 'node_modules', name, 'bin/node');
-}
 
 /** A copy of the checkout with its own install, so that the processes that tests spawn get the old pg too. */
 function checkoutWithOldestPg() {
@@ -63,11 +46,11 @@ async function serverVersion(url) {
 
 /** The versions in the result come from the programs that ran. */
 async function runCell(cell, vitestArguments) {
-  const node = nodeProgram(cell.node);
+  const node = path.join(fromCondaForge(`nodejs=${cell.node}`), 'node');
   const cwd = cell.pg === 'oldest' ? checkoutWithOldestPg() : root;
   output('npm', ['run', 'build'], cwd);
-  const project = cell.postgres === '14' ? projectWith(embeddedPackage, POSTGRES_14) : root;
-  const server = await startPostgres({ project });
+  const bin = fromCondaForge(`postgresql=${cell.postgres}`);
+  const server = await startPostgres({ bin });
   try {
     const client = output(
       node,
@@ -77,7 +60,8 @@ async function runCell(cell, vitestArguments) {
     const versions = `PostgreSQL ${await serverVersion(server.url)}, ${client}`;
     console.log(`\n${versions}`);
     const PATH = path.dirname(node) + path.delimiter + process.env.PATH;
-    const env = { ...process.env, PATH, TEST_DATABASE_URL: server.url };
+    // Some tests start a server of their own.
+    const env = { ...process.env, PATH, POSTGRES_BIN: bin, TEST_DATABASE_URL: server.url };
     const vitest = spawn(node, ['node_modules/vitest/vitest.mjs', 'run', ...vitestArguments], {
       cwd,
       env,

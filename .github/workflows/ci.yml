@@ -43,5 +43,6 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
         with: { node-version: 22, cache: npm }
+      - uses: mamba-org/setup-micromamba@v2
       - run: npm ci
       - run: npm run test:matrix -- --postgres ${{ matrix.postgres }} --node ${{ matrix.node }} --pg ${{ matrix.pg }}

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from '../../scripts/postgres.js';
+import { fromCondaForge, hasMicromamba } from '../../scripts/programs.js';
 
 const EXPECTED = 'ann 2 1';
 const PLATFORM = `${process.platform}-${process.arch}`;
@@ -29,9 +30,16 @@ export async function work(): Promise<string> {
 }
 `;
 
+/** The command of a Node that strips types: this one, conda-forge's, or as a last resort npm's. */
+function strippingNode() {
+  if (process.features.typescript) return 'node';
+  return hasMicromamba() ? `${fromCondaForge('nodejs=22')}/node` : `npx --yes node-${PLATFORM}@22`;
+}
+
 function program(models, command, rest) {
+  const line = typeof command === 'function' ? command : () => command;
   const files = { 'main.ts': `${work(models)}\nwork().then(console.log).finally(SQL.end);`, ...rest.files };
-  return { ...rest, files, check: ({ sh }) => assert.equal(sh(command), `${EXPECTED}\n`) };
+  return { ...rest, files, check: ({ sh }) => assert.equal(sh(line()), `${EXPECTED}\n`) };
 }
 
 function tested(models, head, command, rest) {
@@ -87,10 +95,7 @@ export const chains = {
     packages: `jest@30 ts-jest@29 @types/jest@30 ${TYPESCRIPT}`,
     files: tsconfig({ module: 'commonjs', esModuleInterop: true }),
   }),
-  stripping: program('./models/index.ts', `node_modules/node-${PLATFORM}/bin/node --no-warnings main.ts`, {
-    manifest: ESM,
-    packages: `node-${PLATFORM}@22`,
-  }),
+  stripping: program('./models/index.ts', () => `${strippingNode()} --no-warnings main.ts`, { manifest: ESM }),
   commonjs: program('./models', 'npx tsc && node out/main.js', {
     packages: TYPESCRIPT,
     files: tsconfig({ module: 'commonjs', allowSyntheticDefaultImports: true, outDir: 'out' }),

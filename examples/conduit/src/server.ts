@@ -5,7 +5,7 @@ import { migrateUp } from 'pgrecord/migrate';
 import { startPostgres } from '../../../scripts/postgres.js';
 import { app } from './app.js';
 
-// The embedded server and its files go when this process exits.
+// The throwaway server and its files go when this process exits.
 process.env.DATABASE_URL ||= (await startPostgres()).url;
 SQL.connect();
 await migrateUp({ dir: path.join(import.meta.dirname, '../migrations') });
