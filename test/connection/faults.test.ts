@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { Writable } from 'node:stream';
 import SQL from 'pgrecord';
 import { describe, expect, test } from 'vitest';
@@ -136,6 +137,39 @@ describe('the backend is terminated', () => {
       for await (const row of open(pool)) killed ??= [row, await killOthers()];
     };
     expect((await rejection(consume())).message).toContain('terminating connection');
+    await expectWhole(pool);
+  });
+
+  test('between two batches, and the socket fails during the next: the error gives the reason', async () => {
+    const pool = victims();
+    let wire;
+    pool.on('acquire', (client) => (wire = client.connection));
+    const batches = streamOf(pool).batches()[Symbol.asyncIterator]();
+    await batches.next();
+    const killed = killOthers();
+    await once(wire, 'errorMessage');
+    wire.stream.destroy(new Error('write EPIPE'));
+    expect((await rejection(batches.next())).code).toBe('57P01');
+    await killed;
+    await expectWhole(pool);
+  });
+
+  test('while readable() reads ahead for a busy consumer', async () => {
+    await db.observe(`CREATE VIEW stalling AS
+      SELECT i AS id, CASE WHEN i = 25 THEN pg_sleep(60)::text END AS nap FROM generate_series(1, 100) i ORDER BY i`);
+    class Stalling extends SQL.Record {
+      static table = 'stalling';
+      static fields = { id: { type: SQL.type.integer, primaryKey: true }, nap: { type: SQL.type.text } };
+    }
+    const pool = victims();
+    let client;
+    pool.on('acquire', (acquired) => (client = acquired));
+    const rows = Stalling.find(pool, {}, { stream: true, batchSize: 20 }).readable()[Symbol.asyncIterator]();
+    await rows.next();
+    const napping = `SELECT FROM pg_stat_activity WHERE pid = $1 AND wait_event = 'PgSleep'`;
+    await expect.poll(() => db.observe(napping, [client.processID])).toHaveLength(1);
+    await Promise.all([once(client, 'error'), killOthers()]);
+    expect((await rejection(collect(rows))).code).toBe('57P01');
     await expectWhole(pool);
   });
 

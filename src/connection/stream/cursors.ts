@@ -95,13 +95,17 @@ export function portalSource(
   let failure: unknown;
   let fail: (error: Error) => void = () => {};
   // After its last row a cursor ignores a lost connection or a failed commit, and would never answer.
-  const onLoss = (error: Error): void => fail(error);
+  // The server's reason may come between two reads, and says more than the socket's error that follows it.
+  let reason: Error | undefined;
+  const onLoss = (error: Error): void => fail((reason ??= error));
   client.on('error', (connection.onFailure = onLoss));
   return {
     async read() {
       const timer = timeout > 0 ? setTimeout(() => fail(new Error('Query read timeout')), timeout) : undefined;
       try {
         checkSignal(signal);
+        // A stream that lost its connection while it read ahead would never say so.
+        if (reason) throw reason;
         const reading = new Promise<Batch>((resolve, reject) => void portal.read().then(resolve, (fail = reject)));
         const batch = await (signal ? cancelOnAbort(client, reading, signal) : reading);
         count += batch.rows.length;
