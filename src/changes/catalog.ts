@@ -84,6 +84,13 @@ export async function locateTables(tables: readonly Table[], publication: string
   return followed;
 }
 
+/** A commit is streamed once it is logged. Other sessions see it later, by the time that it lets go of this lock. */
+export async function isUnseen(xid: number): Promise<boolean> {
+  const locks = await rows(sql`SELECT FROM pg_catalog.pg_locks
+    WHERE transactionid = ${String(xid >>> 0)}::xid AND mode = 'ExclusiveLock'`);
+  return locks.length > 0;
+}
+
 export interface Place {
   /** The classes whose table it is, or is a partition or child of. */
   readonly tables: readonly Table[];

@@ -13,7 +13,7 @@ import { type Origin, originOf } from '../connection/session/route.js';
 import { joinedTransaction, withToolPool } from '../connection/session/tool-pool.js';
 import { ConnectionError, isServerError, UsageError } from '../errors.js';
 import { type RecordClass, type Table, tableOf } from '../record/table/table.js';
-import { type Followed, locateTables, placeOf } from './catalog.js';
+import { type Followed, isUnseen, locateTables, placeOf } from './catalog.js';
 import { type Change, toChange } from './change.js';
 import { CLOSING_MS, type Message, Replication, type Slot } from './replication.js';
 
@@ -37,6 +37,8 @@ export interface Feed {
 
 /** How often to try a slot that the connection of a dead process may still hold. */
 const TRIES_WHEN_IN_USE = 7;
+/** About six seconds. Not for ever, since the commit may be waiting for this feed as its synchronous standby. */
+const WAITS_FOR_COMMIT = 7;
 
 class Follower {
   private readonly closing = new AbortController();
@@ -47,6 +49,7 @@ class Follower {
   private followed: readonly Followed[] = [];
   private replication: Replication | undefined;
   private isInTransaction = false;
+  private xid = 0;
   private running: Promise<void> | undefined;
   private closed: Promise<void> | undefined;
 
@@ -142,7 +145,7 @@ class Follower {
   private async read(replication: Replication, onProgress: () => void): Promise<void> {
     for (this.isInTransaction = false; this.isInTransaction || !this.isClosed;) {
       for (const message of await replication.next()) {
-        if (message.tag === 'begin') this.isInTransaction = true;
+        if (message.tag === 'begin') [this.isInTransaction, this.xid] = [true, message.xid];
         else if (message.tag === 'commit') {
           this.isInTransaction = false;
           replication.confirm(message.commitEndLsn!);
@@ -156,6 +159,20 @@ class Follower {
     }
   }
 
+  /** Until then, the catalog does not show what the transaction did to a table. */
+  private async waitForCommit(table: string): Promise<void> {
+    for (let attempt = 0; await this.ask(() => isUnseen(this.xid)); attempt++) {
+      if (attempt === WAITS_FOR_COMMIT) {
+        const problem = `A commit that changed ${table} cannot be seen yet, and may be waiting for a synchronous standby.`;
+        return this.report(
+          new UsageError(`${problem} If it attached or detached that table, the feed misplaces its rows.`),
+        );
+      }
+      await this.pause(attempt);
+      this.closing.signal.throwIfAborted();
+    }
+  }
+
   /** Finds the classes whose rows a table holds. The server describes it again whenever it may have changed. */
   private async place({ relationOid, schema, name }: Pgoutput.MessageRelation): Promise<void> {
     const { followed, targets } = this;
@@ -163,6 +180,7 @@ class Follower {
     const earlier = targets.get(relationOid) ?? [];
     const known = followed.filter((one) => one.name === qualified || one.descendants?.includes(oid));
     if (known.some((one) => one.name === qualified)) return void targets.set(relationOid, known);
+    await this.waitForCommit(qualified);
     const { tables, isPublished } = await this.ask(() => placeOf(oid, this.tables, this.options.publication));
     const now = followed.filter(({ table }) => tables.includes(table));
     const former = followed.filter(

@@ -24,7 +24,9 @@ let server;
 const run = (text, values?) => observe(server.url, text, values);
 const until = (read, timeout = 20_000) => expect.poll(read, { timeout });
 beforeAll(async () => {
-  server = await startPostgres({ settings: { wal_level: 'logical', wal_sender_timeout: '3s' } });
+  // A commit that asks for the standby stays unseen until it is cancelled.
+  const standby = { synchronous_standby_names: 'absent', synchronous_commit: 'local' };
+  server = await startPostgres({ settings: { wal_level: 'logical', wal_sender_timeout: '3s', ...standby } });
 });
 afterAll(() => server.stop());
 beforeEach(async () => {
@@ -285,6 +287,33 @@ test('a table that leaves or joins a class is placed rightly, or reported', asyn
     `ALTER TABLE notes RENAME TO old; CREATE TABLE notes (LIKE old); INSERT INTO old (id) VALUES (4); INSERT INTO notes (id) VALUES (5)`,
   );
   await until(lines).toEqual(['insert notes 3', 'insert notes 5']);
+});
+
+test.each([
+  ['ALTER TABLE parts DETACH PARTITION low; INSERT INTO low VALUES (2)', []],
+  ['CREATE TABLE memos () INHERITS (notes); INSERT INTO memos (id) VALUES (2)', ['insert notes 2']],
+])('a commit that is streamed before it can be seen is placed rightly: %s', async (text, expected) => {
+  onTestFinished(() => run('DROP PUBLICATION everything'));
+  await run('CREATE PUBLICATION everything FOR ALL TABLES');
+  const { lines } = await collecting([Note, Part], { publication: 'everything' });
+  const committing = run(`SET synchronous_commit = on; ${text}`);
+  const waiting = `FROM pg_stat_activity WHERE wait_event = 'SyncRep'`;
+  await until(() => run(`SELECT ${waiting}`)).toHaveLength(1);
+  await sleep(300);
+  await run(`SELECT pg_cancel_backend(pid) ${waiting}`);
+  await committing;
+  await run('INSERT INTO notes (id) VALUES (3)');
+  await until(() => lines().at(-1)).toBe('insert notes 3');
+  expect(lines().slice(0, -1)).toEqual(expected);
+});
+
+test('a commit that stays unseen is reported, and holds the feed up no longer', async () => {
+  const { lines, errors } = await collecting([Part]);
+  const committing = run('SET synchronous_commit = on; INSERT INTO parts VALUES (1)');
+  await until(lines).toEqual(['insert parts 1']);
+  expect(errors.map(({ message }) => message)).toEqual([expect.stringContaining('public.low cannot be seen yet')]);
+  await run(`SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE wait_event = 'SyncRep'`);
+  await committing;
 });
 
 test('what a replica identity leaves out is not made up', async () => {
