@@ -49,7 +49,8 @@ class Follower {
   private followed: readonly Followed[] = [];
   private replication: Replication | undefined;
   private isInTransaction = false;
-  private xid = 0;
+  /** The transaction that is being read, until its commit has been waited for. */
+  private unawaited: number | undefined;
   private running: Promise<void> | undefined;
   private closed: Promise<void> | undefined;
 
@@ -145,7 +146,7 @@ class Follower {
   private async read(replication: Replication, onProgress: () => void): Promise<void> {
     for (this.isInTransaction = false; this.isInTransaction || !this.isClosed;) {
       for (const message of await replication.next()) {
-        if (message.tag === 'begin') [this.isInTransaction, this.xid] = [true, message.xid];
+        if (message.tag === 'begin') [this.isInTransaction, this.unawaited] = [true, message.xid];
         else if (message.tag === 'commit') {
           this.isInTransaction = false;
           replication.confirm(message.commitEndLsn!);
@@ -161,11 +162,14 @@ class Follower {
 
   /** Until then, the catalog does not show what the transaction did to a table. */
   private async waitForCommit(table: string): Promise<void> {
-    for (let attempt = 0; await this.ask(() => isUnseen(this.xid)); attempt++) {
+    const xid = this.unawaited;
+    if (xid === undefined) return;
+    this.unawaited = undefined;
+    for (let attempt = 0; await this.ask(() => isUnseen(xid)); attempt++) {
       if (attempt === WAITS_FOR_COMMIT) {
         const problem = `A commit that changed ${table} cannot be seen yet, and may be waiting for a synchronous standby.`;
         return this.report(
-          new UsageError(`${problem} If it attached or detached that table, the feed misplaces its rows.`),
+          new UsageError(`${problem} If it attached or detached a table, the feed misplaces that table's rows.`),
         );
       }
       await this.pause(attempt);

@@ -316,6 +316,19 @@ test('a commit that stays unseen is reported, and holds the feed up no longer', 
   await committing;
 });
 
+test('each unseen commit is waited for once, however many partitions it changed', async () => {
+  await run('CREATE TABLE high PARTITION OF parts FOR VALUES FROM (10) TO (20)');
+  const { lines, errors } = await collecting([Part]);
+  await run('INSERT INTO parts VALUES (1)');
+  await until(lines).toEqual(['insert parts 1']);
+  // ANALYZE makes the server describe the first partition again.
+  const committing = run(`SET synchronous_commit = on; ANALYZE low; INSERT INTO parts VALUES (2), (12)`);
+  await until(lines).toEqual(['insert parts 1', 'insert parts 2', 'insert parts 12']);
+  await run(`SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE wait_event = 'SyncRep'`);
+  await committing;
+  expect(errors.map(({ message }) => message)).toEqual([expect.stringContaining('public.low cannot be seen yet')]);
+});
+
 test('what a replica identity leaves out is not made up', async () => {
   await run(`ALTER TABLE parts ADD big text, REPLICA IDENTITY FULL; ALTER TABLE parts ALTER big SET STORAGE EXTERNAL;
     ALTER PUBLICATION "${publication}" SET (publish_via_partition_root = true); INSERT INTO parts VALUES (1, repeat('x', 9000));
