@@ -18,14 +18,11 @@ const CELLS = [
 ];
 
 const root = path.dirname(import.meta.dirname);
-const scratch = path.join(root, '.scratch/matrix');
 const output = (file, args, cwd) => execFileSync(file, args, { cwd, encoding: 'utf8' }).trim();
-const npmInstall = (cwd, ...args) =>
-  output('npm', ['install', '--prefix', cwd, '--no-audit', '--no-fund', '--save-exact', ...args], cwd);
 
 /** A copy of the checkout with its own install, so that the processes that tests spawn get the old pg too. */
 function checkoutWithOldestPg() {
-  const copy = path.join(scratch, 'oldest-pg');
+  const copy = path.join(root, '.scratch/matrix/oldest-pg');
   fs.rmSync(copy, { recursive: true, force: true });
   for (const file of output('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], root).split(
     '\0',
@@ -33,7 +30,8 @@ function checkoutWithOldestPg() {
     if (file && fs.existsSync(path.join(root, file))) fs.cpSync(path.join(root, file), path.join(copy, file));
   }
   const { peerDependencies } = JSON.parse(fs.readFileSync(path.join(root, 'package.json'), 'utf8'));
-  npmInstall(copy, '--no-save', `pg@${/\d+\.\d+\.\d+/.exec(peerDependencies.pg)[0]}`);
+  const oldest = `pg@${/\d+\.\d+\.\d+/.exec(peerDependencies.pg)[0]}`;
+  output('npm', ['install', '--prefix', copy, '--no-audit', '--no-fund', '--no-save', oldest], copy);
   return copy;
 }
 

@@ -94,9 +94,9 @@ export function portalSource(
   let count = 0;
   let failure: unknown;
   let fail: (error: Error) => void = () => {};
-  // After its last row a cursor ignores a lost connection or a failed commit, and would never answer.
   // The server's reason may come between two reads, and says more than the socket's error that follows it.
   let reason: Error | undefined;
+  // After its last row a cursor ignores a lost connection or a failed commit, and would never answer.
   const onLoss = (error: Error): void => fail((reason ??= error));
   client.on('error', (connection.onFailure = onLoss));
   return {
