@@ -7,29 +7,30 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import { startPostgres } from '../../scripts/postgres.js';
 import { root, run } from '../../scripts/user-project.js';
-import { projectWith } from './project.js';
+import { projectWith, setupOf } from './project.js';
 
 const [commit, bin] = process.argv.slice(2);
 const fixtures = path.join(import.meta.dirname, commit);
 const project = projectWith(`git+file://${root}#${commit}`, fixtures);
-const server = await startPostgres({ bin });
+const { settings, build } = setupOf(fixtures);
+const server = await startPostgres({ bin, settings });
 function keep(name, content) {
   for (const dir of [fixtures, project.dir]) fs.writeFileSync(path.join(dir, name), content);
 }
 
-project.pgrecord(['migrate', 'up'], server.url);
-// Files with the marks and names of other tools, which a release may not know.
-project.pgrecord(['migrate', 'up', '--dir', 'other-tools', '--history-schema', 'other_tools'], server.url);
+for (const command of build) project.pgrecord(command, server.url);
 const dump = run(root, path.join(bin, 'pg_dump'), ['--inserts', '--no-owner', server.url]);
 keep('database.sql', dump.replace(/^(?:--|SET |\\).*\n|^\n/gm, ''));
-project.pgrecord(['generate', '--out', 'models', '--private', 'secret'], server.url);
+project.generate(server.url);
 fs.cpSync(path.join(project.dir, 'models'), path.join(fixtures, 'models'), { recursive: true });
 project.compile();
 keep('cursors.json', project.node(['out/pages.js', 'print'], server.url));
 
-const words = new Set(fs.readFileSync(path.join(fixtures, 'program.ts'), 'utf8').match(/\w+/g));
+const sources = fs.readdirSync(fixtures).filter((file) => file.endsWith('.ts'));
+const words = new Set(sources.flatMap((file) => fs.readFileSync(path.join(fixtures, file), 'utf8').match(/\w+/g)));
 const load = createRequire(path.join(project.dir, 'package.json'));
-const exported = ['', '/filter', '/generator', '/migrate'].flatMap((entry) => Object.keys(load(`pgrecord${entry}`)));
+const entries = Object.keys(load('pgrecord/package.json').exports).filter((entry) => entry !== './package.json');
+const exported = entries.flatMap((entry) => Object.keys(load(path.posix.join('pgrecord', entry))));
 assert.deepEqual(
   exported.filter((name) => !words.has(name)),
   [],

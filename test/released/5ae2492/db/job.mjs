@@ -1,0 +1,4 @@
+export async function run({ file, table }) {
+  const [{ rows }] = await file('job.sql');
+  table(rows.map(([email]) => ({ email })));
+}

@@ -1,0 +1,1 @@
+SELECT email FROM authors WHERE age > :age ORDER BY id;

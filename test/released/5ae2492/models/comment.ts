@@ -1,0 +1,3 @@
+import { CommentRecord } from './generated/comment.js';
+
+export class Comment extends CommentRecord {}

@@ -1,0 +1,3 @@
+import { HeadlineRecord } from './generated/headline.js';
+
+export class Headline extends HeadlineRecord {}

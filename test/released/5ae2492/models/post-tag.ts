@@ -1,0 +1,5 @@
+import { PostTagRecord } from './generated/post-tag.js';
+
+export class PostTag extends PostTagRecord {
+  static onInsert = { source: 'model' };
+}
