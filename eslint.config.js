@@ -11,7 +11,7 @@ const layers = [
   ['record/'],
   ['record/write/'],
   ['record/read/'],
-  ['record/row/'],
+  ['record/query/', 'record/row/'],
   ['record/table/'],
   ['where/'],
   ['connection/'],

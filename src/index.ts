@@ -55,10 +55,10 @@ export {
   min,
   stringAgg,
   sum,
-} from './record/read/aggregate-functions.js';
-export { sort } from './record/read/order.js';
+} from './record/query/aggregate-functions.js';
+export { outputType } from './record/query/options.js';
+export { sort } from './record/query/order.js';
 export type { Page } from './record/read/paginate.js';
-export { outputType } from './record/read/select.js';
 export { RecordQuery } from './record/record-query.js';
 export { type NewArguments, Record } from './record/record.js';
 export type { FieldOptions } from './record/table/field.js';

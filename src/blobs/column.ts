@@ -2,9 +2,11 @@ import type { Readable } from 'node:stream';
 import { checkArity } from '../checks.js';
 import { UsageError } from '../errors.js';
 import type { FieldKey, FieldValue, PrimaryKey } from '../record/field-types.js';
-import { encodeKey, keyTest } from '../record/table/keys.js';
+import { checkFind } from '../record/query/options.js';
+import { embeddedQuery } from '../record/query/subquery.js';
+import { encodeKey, KeyCondition } from '../record/table/keys.js';
 import { type RecordClass, tableOf } from '../record/table/table.js';
-import type { Fragment } from '../sql/fragment.js';
+import { Fragment } from '../sql/fragment.js';
 import { sql } from '../sql/tag.js';
 import { type RangeOptions, readChunks } from './read-chunks.js';
 
@@ -23,12 +25,13 @@ export function readColumn<C extends RecordClass>(
   const table = tableOf(recordClass);
   const { label, type, array, sql: name } = table.field(field);
   if (type !== 'bytea' || array) throw new UsageError(`readColumn: ${label} is not a bytea.`);
-  const row = sql.from(`FROM ${table.sql} WHERE ${keyTest(table, 1)}`, encodeKey(table, key, 'readColumn'));
+  const where = new KeyCondition(table, encodeKey(table, key, 'readColumn'));
+  const row = new Fragment([embeddedQuery(checkFind(table, { returns: field }), where)]);
   const column = sql.raw(name);
   // A slice of a compressed value is unpacked from its start, so the server does that once. Others are read in place.
   const source = (stop: Fragment): Fragment => sql`SELECT octet_length(${column}) AS size, CASE
     WHEN pg_column_size(${column}) < octet_length(${column}) THEN substr(${column}, 1, least(${stop}, octet_length(${column}))::int)
-    ELSE ${column} END AS value ${row}`;
+    ELSE ${column} END AS value FROM ${row} AS stored`;
   const missing = (isNull: boolean): string =>
     `readColumn: ${isNull ? `${label} is NULL in that row` : `no ${table.name} has that key`}.`;
   return readChunks(

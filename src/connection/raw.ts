@@ -2,9 +2,10 @@
 import type pg from 'pg';
 import { checkArity, checkOptions, isList, kindOf } from '../checks.js';
 import { MultipleRowsError, RecordNotFoundError, UsageError } from '../errors.js';
+import { numbered } from '../sql/compose.js';
+import { fragmentSql } from '../sql/embed.js';
 import { Fragment, rawText } from '../sql/fragment.js';
 import { camelCase } from '../sql/names.js';
-import { Parameters } from '../sql/parameters.js';
 import { firstWord, namesIn, statementsIn, TRANSACTION_CONTROL } from '../sql/statements.js';
 import { sql as template } from '../sql/tag.js';
 import type { Column } from '../types/column.js';
@@ -87,11 +88,12 @@ export function parseSqlArguments<Options extends ReadOptions & TargetOptions>(
   if (!isFragment && !isList(second ?? [])) {
     throw new UsageError(`${call}: expected an array of values after the text, got ${kindOf(second)}.`);
   }
-  const parameters = new Parameters();
-  const text = isFragment ? parameters.fragment(sql) : rawText(sql);
-  const values = isFragment
-    ? parameters.values
-    : Array.from((second ?? []) as unknown[], (value, i) => encodeUntyped(value, i + 1));
+  const { text, values } = isFragment
+    ? numbered(fragmentSql(sql))
+    : {
+        text: rawText(sql),
+        values: Array.from((second ?? []) as unknown[], (value, i) => encodeUntyped(value, i + 1)),
+      };
   const { signal, prepare, replica } = options;
   const route = resolve(db ?? targetOf(options));
   const alone = !inspect(text, route, call);

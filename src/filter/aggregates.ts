@@ -2,12 +2,20 @@
 import { checkOptions, isList, type PlainObject } from '../checks.js';
 import { DefinitionError, FilterError } from '../errors.js';
 import type { AddableKey, FieldKey } from '../record/field-types.js';
+import {
+  type Aggregate,
+  arithmetic,
+  count,
+  countDistinct,
+  max,
+  min,
+  showing,
+  stringAgg,
+} from '../record/query/aggregate-functions.js';
 import { type AnyAggregateOptions, resultColumns } from '../record/read/aggregate.js';
-import { Aggregate, avg, count, countDistinct, max, min, stringAgg, sum } from '../record/read/aggregate-functions.js';
-import { withComputed } from '../record/read/computed.js';
 import type { RecordClass } from '../record/table/table.js';
-import { Parameters } from '../sql/parameters.js';
-import type { Scope } from '../where/nodes.js';
+import { compose } from '../sql/compose.js';
+import { type Expression, expressionOf, type Namespace } from '../where/expression.js';
 import { conditionsOf } from './conditions.js';
 import { convertAs } from './convert.js';
 import { bounded } from './operands.js';
@@ -30,11 +38,10 @@ export interface AggregateRules<C extends RecordClass, Extra extends string = ne
 /** Floats are added up as numerics, where the server would fail on an overflow. */
 function withoutOverflow(name: 'sum' | 'avg'): (key: string) => Aggregate {
   return (key) =>
-    new Aggregate((scope) => {
-      const { type, array, sql } = scope.source.field(key);
-      if (array || (type !== 'real' && type !== 'double')) return { sum, avg }[name](key).compile(scope);
-      return [bounded(`${name}(${sql}::float8::text::numeric)`), { type: 'double' }];
-    }, key);
+    showing(key, (field) => {
+      if (field.array || (field.type !== 'real' && field.type !== 'double')) return arithmetic(name, field);
+      return [{ type: 'double' }, (names) => bounded(compose`${name}(${field.sqlIn(names)}::float8::text::numeric)`)];
+    });
 }
 
 const FUNCTIONS = {
@@ -54,18 +61,18 @@ const WITHOUT_EXTREMES = ['uuid', 'jsonb', 'bytea', 'bit', 'macaddr', 'tsvector'
 
 const MAX_SEPARATOR = 10;
 
-function scopeFor({ table, computed }: Rules): Scope {
-  return withComputed(table.scope(new Parameters()), computed);
+function keysOf({ table, computed }: Rules): Pick<Namespace, 'source' | 'computed'> {
+  return { source: table, computed };
 }
 
 export function checkAggregateRules(rules: Rules, allowed: Allowed): void {
-  const { source } = scopeFor(rules);
+  const field = (key: string): Expression => expressionOf(keysOf(rules), key);
   checkOptions(allowed, ['groupBy', ...NAMES], 'The aggregates of a filter');
   const { groupBy = [], countDistinct = [], min = [], max = [], stringAgg = [] } = allowed;
-  for (const key of [...groupBy, ...countDistinct, ...min, ...max, ...stringAgg]) checkSortable(source.field(key));
-  const unordered = [...min, ...max].find((key) => WITHOUT_EXTREMES.includes(source.field(key).type));
-  if (unordered) throw new DefinitionError(`PostgreSQL has no min or max for ${source.field(unordered).label}.`);
-  for (const name of NAMES) for (const key of allowed[name] ?? []) FUNCTIONS[name](key).compile(scopeFor(rules));
+  for (const key of [...groupBy, ...countDistinct, ...min, ...max, ...stringAgg]) checkSortable(field(key));
+  const unordered = [...min, ...max].find((key) => WITHOUT_EXTREMES.includes(field(key).type));
+  if (unordered) throw new DefinitionError(`PostgreSQL has no min or max for ${field(unordered).label}.`);
+  for (const name of NAMES) for (const key of allowed[name] ?? []) FUNCTIONS[name](key).of(keysOf(rules), name);
 }
 
 function aggregateOf(value: unknown, path: string, allowed: Allowed, reading: Reading): Aggregate {
@@ -103,7 +110,7 @@ export function aggregateOptionsOf(
   if (groupBy.length + entries.length === 0) throw new FilterError('', 'groupBy or select');
 
   const select = Object.fromEntries(entries);
-  const columns = resultColumns(groupBy, select, scopeFor(rules));
+  const columns = resultColumns(groupBy, select, keysOf(rules));
   const result = {
     fields: new Map(Array.from(columns, ([key, column]) => [key, fieldRule(column)])),
     relations: new Map<string, Rules>(),

@@ -1,14 +1,15 @@
 // Turns the conditions of a request into those of the where builder.
 import { isList, isPlainObject } from '../checks.js';
 import { FilterError } from '../errors.js';
-import { Computed, withComputed } from '../record/read/computed.js';
-import { Column } from '../types/column.js';
-import { compileField, compileTests } from '../where/compile.js';
+import { Field } from '../record/table/field.js';
+import { compose } from '../sql/compose.js';
+import { compileField } from '../where/compile.js';
 import { jsonPath } from '../where/containers.js';
+import { Expression } from '../where/expression.js';
 import { and, none, not, or, some } from '../where/logic.js';
 import { Comparison, Predicate } from '../where/nodes.js';
 import { convertAs } from './convert.js';
-import { isExpression, isExpressionKey, type Reach, readExpression, toComputed } from './expressions.js';
+import { isExpression, isExpressionKey, type Reach, readExpression, withKey } from './expressions.js';
 import { isNumber } from './operands.js';
 import { comparisonFor } from './operators.js';
 import { anyOf, pathTo, type Reading, referenceIn } from './reading.js';
@@ -29,14 +30,16 @@ const CASTABLE = ['smallint', 'integer', 'bigint', 'numeric', 'text', 'varchar',
 
 /** Compared as an array of a domain, a value that fails the domain's check would be an error and not a miss. */
 function onBaseType(comparison: unknown): Comparison {
-  return new Comparison(({ label, sql, type, options }, scope) =>
-    compileField(new Column(label, `${sql}::${type}[]`, options), comparison, scope),
-  );
+  return new Comparison((column, names) => {
+    const sql = compose`${column.sqlIn(names)}::${column.type}[]`;
+    return compileField(new Expression(column.label, column.options, sql), comparison, names);
+  });
 }
 
-function testOf(key: string, { column }: FieldRule, comparison: unknown): unknown {
-  if (column instanceof Computed)
-    return new Predicate((scope) => compileTests({ [column.key]: comparison }, withComputed(scope, [column]))[0]);
+/** A computed value of the rules is tested directly, since the query does not know its key. */
+function testOf(key: string, { column }: FieldRule, comparison: unknown, isGrouped?: boolean): unknown {
+  if (!isGrouped && !(column instanceof Field))
+    return new Predicate((names) => compileField(column, comparison, names));
   return { [key]: column.array && CASTABLE.includes(column.type) ? onBaseType(comparison) : comparison };
 }
 
@@ -78,7 +81,7 @@ function fieldTests(
     const test = { rule, operator, argument: bare ? (argument ?? true) : argument, path: at };
     const comparison = comparisonFor(test, vocabulary, reachOf(vocabulary, reading));
     const placed = rule.column.isJson && !rule.column.array ? jsonPath(steps, comparison) : comparison;
-    return testOf(key, rule, placed);
+    return testOf(key, rule, placed, vocabulary.isGrouped);
   });
 }
 
@@ -132,7 +135,7 @@ function expressionTests(
   const operand = readExpression(Object.fromEntries([subject]), path, reachOf(vocabulary, reading));
   const size = reading.conditions - before;
   // The server has it as a numeric.
-  const column = toComputed(isNumber(operand.kind) ? { ...operand, kind: 'numeric' } : operand, '$expression', 0);
+  const column = withKey(operand, '$expression', isNumber(operand.type) ? 'numeric' : operand.type);
   const tests = fieldTests(column.key, fieldRule(column), [], Object.fromEntries(operators), path, vocabulary, reading);
   // Its SQL is written out for each test, and twice for a list with null, which nesting would multiply.
   const lists = operators.filter(([, argument]) => typeof argument === 'object' && argument !== null).length;

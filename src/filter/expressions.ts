@@ -1,10 +1,9 @@
 // Reads `$func` and `$cond`, and checks their types.
 import { isPlainObject } from '../checks.js';
 import { FilterError } from '../errors.js';
-import { Computed } from '../record/read/computed.js';
-import type { Column } from '../types/column.js';
-import { compileTests } from '../where/compile.js';
-import type { Scope } from '../where/nodes.js';
+import { compose, type Sql } from '../sql/compose.js';
+import { allOf, compileTests } from '../where/compile.js';
+import type { Expression, Keyed, Namespace } from '../where/expression.js';
 import { definitionOf } from './functions.js';
 import {
   asKind,
@@ -14,6 +13,7 @@ import {
   type Literal,
   ofColumn,
   type Operand,
+  operandOf,
   ownKind,
   sameFamily,
 } from './operands.js';
@@ -21,7 +21,7 @@ import { anyOf, pathTo, type Reading, referenceIn, withVariable } from './readin
 
 /** What an expression can reach. */
 export interface Reach {
-  readonly columns: ReadonlyMap<string, Column>;
+  readonly columns: ReadonlyMap<string, Expression>;
   readonly reading: Reading;
   /** Reads the `if` of a `$cond`. */
   conditionsOf(where: unknown, path: string): unknown[];
@@ -52,14 +52,14 @@ function readArgument(value: unknown, path: string, reach: Reach, expected: Kind
 
 /** Gives them one kind: that of the first field or expression, else the expected one, else that of the first value. */
 function unify(given: readonly (Operand | Literal)[], paths: readonly string[], expected: Kind | undefined): Operand[] {
-  const typed = given.find(({ kind }) => kind !== undefined)?.kind;
+  const typed = given.find(({ type }) => type !== undefined)?.type;
   const kind = typed ?? expected ?? given.map((one) => ownKind(one as Literal)).find(Boolean) ?? 'text';
   return given.map((one, i) => asKind(one, kind, paths[i]));
 }
 
 /** One exact number makes the result exact. */
 function commonKind(operands: readonly Operand[]): Kind {
-  return operands.some(({ kind }) => kind === 'numeric') ? 'numeric' : operands[0].kind;
+  return operands.some(({ type }) => type === 'numeric') ? 'numeric' : operands[0].type;
 }
 
 function readCall(value: unknown, path: string, reach: Reach, expected: Kind | undefined): Operand {
@@ -87,18 +87,18 @@ function readCall(value: unknown, path: string, reach: Reach, expected: Kind | u
   const given = items.map((item, i) => readArgument(item, paths[i], reach, hint));
   function fit(one: Operand | Literal, i: number): Operand {
     const kinds = takes as readonly Kind[];
-    const own = one.kind ?? ownKind(one);
+    const own = one.type ?? ownKind(one);
     const kind = kinds.find((other) => own && sameFamily(own, other));
-    if (!kind && one.kind) throw new FilterError(paths[i], kinds.map(describeKind).join(' or '));
+    if (!kind && one.type) throw new FilterError(paths[i], kinds.map(describeKind).join(' or '));
     return asKind(one, kind ?? kinds[0], paths[i]);
   }
   const operands = takes === 'same' ? unify(given, paths, expected) : given.map(fit);
-  const render = (scope: Scope): string =>
+  const write = (names: Namespace): Sql =>
     definition.render(
-      operands.map((operand) => operand.render(scope)),
-      operands.map(({ kind }) => kind),
+      operands.map((operand) => operand.sqlIn(names)),
+      operands.map(({ type }) => type),
     );
-  return { kind: gives ?? commonKind(operands), render };
+  return operandOf(gives ?? commonKind(operands), write);
 }
 
 function readChoice(value: unknown, path: string, reach: Reach, expected: Kind | undefined): Operand {
@@ -116,9 +116,9 @@ function readChoice(value: unknown, path: string, reach: Reach, expected: Kind |
   const paths = [pathTo(path, 'then'), pathTo(path, 'else')];
   const given = [then, otherwise].map((one, i) => readArgument(one, paths[i], reach, expected));
   const [yes, no] = unify(given, paths, expected);
-  const render = (scope: Scope): string =>
-    `CASE WHEN ${compileTests(tests, scope).join(' AND ') || 'TRUE'} THEN ${yes.render(scope)} ELSE ${no.render(scope)} END`;
-  return { kind: commonKind([yes, no]), render };
+  const write = (names: Namespace): Sql =>
+    compose`CASE WHEN ${allOf(compileTests(tests, names))} THEN ${yes.sqlIn(names)} ELSE ${no.sqlIn(names)} END`;
+  return operandOf(commonKind([yes, no]), write);
 }
 
 /** @param value One that `isExpression` has accepted. @param expected What it is compared with, which gives bare values a kind. */
@@ -132,12 +132,7 @@ export function readExpression(value: unknown, path: string, reach: Reach, expec
   return readChoice(inner, at, reach, expected);
 }
 
-export function toComputed(operand: Operand, key: string, position: number): Computed {
-  const render = (scope: Scope): string => `(${operand.render(scope)})`;
-  return new Computed(key, key, position, {
-    options: { type: operand.kind },
-    nullable: true,
-    isPrivate: false,
-    render,
-  });
+/** The operand as a computed value. */
+export function withKey(operand: Operand, key: string, kind: Kind = operand.type): Keyed {
+  return operandOf(kind, (names) => compose`(${operand.sqlIn(names)})`, key) as Keyed;
 }

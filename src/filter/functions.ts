@@ -1,4 +1,5 @@
 // The functions that a request can call, with their types.
+import { compose, joined, type Sql } from '../sql/compose.js';
 import { bounded, type Kind } from './operands.js';
 
 interface Definition {
@@ -8,47 +9,47 @@ interface Definition {
   readonly takes: readonly Kind[] | 'same';
   /** By default that of the arguments. */
   readonly gives?: Kind;
-  render(sql: string[], kinds: Kind[]): string;
+  render(sql: Sql[], kinds: Kind[]): Sql;
 }
 
 const MOST = 10;
 const MAX_TEXT = 1_000_000;
 
 /** Works `sql` out once, as `v`, and gives NULL unless `test` holds. */
-const provided = (sql: string, test: string, result = 'v'): string =>
-  `(SELECT ${result} FROM (SELECT ${sql} AS v OFFSET 0) pgrecord_value WHERE ${test})`;
+const provided = (sql: Sql, test: string, result = 'v'): Sql =>
+  compose`(SELECT ${result} FROM (SELECT ${sql} AS v OFFSET 0) pgrecord_value WHERE ${test})`;
 
 const ofText = (name: string): Definition => ({
   count: [1, 1],
   takes: ['text'],
-  render: ([text]) => `${name}(${text})`,
+  render: ([text]) => compose`${name}(${text})`,
 });
 const among = (name: string): Definition => ({
   count: [1, MOST],
   takes: 'same',
-  render: (all) => `${name}(${all.join(', ')})`,
+  render: (all) => compose`${name}(${joined(all)})`,
 });
 const arithmetic = (operator: string, most = MOST): Definition => ({
   count: [2, most],
   takes: ['double'],
-  render: (all) => all.reduce((left, right) => bounded(`${left} ${operator} ${right}`)),
+  render: (all) => all.reduce((left, right) => bounded(compose`${left} ${operator} ${right}`)),
 });
 
 export const FUNCTIONS = {
   upper: ofText('upper'),
   lower: ofText('lower'),
-  length: { count: [1, 1], takes: ['text'], gives: 'double', render: ([text]) => `length(${text})::numeric` },
+  length: { count: [1, 1], takes: ['text'], gives: 'double', render: ([text]) => compose`length(${text})::numeric` },
   concat: {
     count: [1, MOST],
     takes: ['text', 'double'],
     gives: 'text',
     render: (all) =>
       provided(
-        `concat(${all.map((one) => `left((${one})::text, ${MAX_TEXT + 1})`).join(', ')})`,
+        compose`concat(${joined(all.map((one) => compose`left((${one})::text, ${String(MAX_TEXT + 1)})`))})`,
         `length(v) <= ${MAX_TEXT}`,
       ),
   },
-  abs: { count: [1, 1], takes: ['double'], render: ([number]) => `abs(${number})` },
+  abs: { count: [1, 1], takes: ['double'], render: ([number]) => compose`abs(${number})` },
   sqrt: { count: [1, 1], takes: ['double'], render: ([number]) => provided(number, 'v >= 0', 'trim_scale(sqrt(v))') },
   add: arithmetic('+'),
   subtract: arithmetic('-', 2),
@@ -56,14 +57,14 @@ export const FUNCTIONS = {
   divide: {
     count: [2, 2],
     takes: ['double'],
-    render: ([left, right]) => bounded(`trim_scale(${left} / NULLIF(${right}, 0))`),
+    render: ([left, right]) => bounded(compose`trim_scale(${left} / NULLIF(${right}, 0))`),
   },
   year: {
     count: [1, 1],
     takes: ['timestamptz', 'timestamp', 'date'],
     gives: 'double',
     render: ([time], [kind]) =>
-      bounded(`extract(year FROM (${time})${kind === 'timestamptz' ? " AT TIME ZONE 'UTC'" : ''})`),
+      bounded(compose`extract(year FROM (${time})${kind === 'timestamptz' ? " AT TIME ZONE 'UTC'" : ''})`),
   },
   coalesce: among('coalesce'),
   greatest: among('greatest'),

@@ -1,7 +1,8 @@
 // The typed values that the expressions of a request are made of. None can make the server fail.
 import { FilterError } from '../errors.js';
+import { compose, Slot, type Sql } from '../sql/compose.js';
 import { Column } from '../types/column.js';
-import { Expression, type Scope } from '../where/nodes.js';
+import { Expression, type Namespace } from '../where/expression.js';
 import { asText } from '../where/operands.js';
 import { convert, readerFor } from './convert.js';
 
@@ -9,14 +10,16 @@ import { convert, readerFor } from './convert.js';
 export type Kind =
   'double' | 'numeric' | 'text' | 'boolean' | 'uuid' | 'date' | 'time' | 'timestamp' | 'timestamptz' | 'inet';
 
-export interface Operand {
-  readonly kind: Kind;
-  render(scope: Scope): string;
+/** An expression whose type is a `Kind`. */
+export type Operand = Expression & { readonly type: Kind };
+
+export function operandOf(type: Kind, write: Sql | ((names: Namespace) => Sql), key?: string): Operand {
+  return new Expression(key ?? 'An expression', { type }, write, { key }) as Operand;
 }
 
 /** A value of the request, which gets its kind from what it stands beside. */
 export interface Literal {
-  readonly kind?: undefined;
+  readonly type?: undefined;
   readonly value: unknown;
   readonly path: string;
 }
@@ -27,9 +30,9 @@ export const describeKind = (kind: Kind): string =>
   isNumber(kind) ? 'a number' : kind === 'text' ? kind : `a ${kind}`;
 
 /** NULL for a number that JavaScript could not hold, NaN included. It keeps every next step within `numeric`. */
-export function bounded(sql: string): string {
+export function bounded(sql: Sql): Sql {
   // GREATEST turns NULL into the bound too, and NULLIF turns that back.
-  return `NULLIF(NULLIF(LEAST(GREATEST(${sql}, -1e308), 1e308), -1e308), 1e308)`;
+  return compose`NULLIF(NULLIF(LEAST(GREATEST(${sql}, -1e308), 1e308), -1e308), 1e308)`;
 }
 
 export function kindOfColumn(column: Column): Kind | undefined {
@@ -41,21 +44,17 @@ export function kindOfColumn(column: Column): Kind | undefined {
 }
 
 /** The column in a type and collation that every other value of its kind has. */
-export function uniform(column: Column): string {
+export function uniform(column: Expression, names: Namespace): Sql {
   const kind = kindOfColumn(column)!;
-  if (kind === 'text') return `(${asText(column)}::text COLLATE "default")`;
-  if (!isNumber(kind)) return column.sql;
+  if (kind === 'text') return compose`(${asText(column, names)}::text COLLATE "default")`;
+  if (!isNumber(kind)) return column.sqlIn(names);
   // A direct cast would round a float.
-  return `${column.sql}${column.type === 'real' || column.type === 'double' ? '::text' : ''}::numeric`;
+  return compose`${column.sqlIn(names)}${column.type === 'real' || column.type === 'double' ? '::text' : ''}::numeric`;
 }
 
-export function columnIn(column: Column, scope: Scope): Column {
-  return column instanceof Expression ? column.columnIn(scope) : column;
-}
-
-export function ofColumn(column: Column): Operand {
+export function ofColumn(column: Expression): Operand {
   const kind = kindOfColumn(column)!;
-  return { kind, render: (scope) => (isNumber(kind) ? bounded : String)(uniform(columnIn(column, scope))) };
+  return operandOf(kind, (names) => (isNumber(kind) ? bounded(uniform(column, names)) : uniform(column, names)));
 }
 
 /** What a value is where nothing says what is expected. */
@@ -71,16 +70,15 @@ export function ownKind({ value }: Literal): Kind | undefined {
 
 /** Checks that it is of that family. */
 export function asKind(given: Operand | Literal, kind: Kind, path: string): Operand {
-  if (given.kind !== undefined) {
-    if (sameFamily(given.kind, kind)) return given;
+  if (given.type !== undefined) {
+    if (sameFamily(given.type, kind)) return given;
     throw new FilterError(path, describeKind(kind));
   }
   const type = isNumber(kind) ? 'numeric' : kind;
-  const column = new Column('', '', { type });
+  const column = new Column('', { type });
   // As text, since the codec refuses a large number as inexact.
   const value = isNumber(kind) && typeof given.value === 'number' ? String(given.value) : given.value;
   const text = value === null ? null : column.encode(convert(column, value, given.path));
-  const render = ({ parameters }: Scope): string =>
-    (isNumber(kind) ? bounded : String)(`${parameters.bind(text)}::${type}`);
-  return { kind: isNumber(kind) ? 'double' : kind, render };
+  const sql = compose`${new Slot(text)}::${type}`;
+  return isNumber(kind) ? operandOf('double', bounded(sql)) : operandOf(kind, sql);
 }

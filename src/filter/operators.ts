@@ -1,8 +1,7 @@
 // Turns one operator and its argument into a comparison of the where builder.
 import { isList } from '../checks.js';
 import { FilterError } from '../errors.js';
-import { sql } from '../sql/tag.js';
-import { Column } from '../types/column.js';
+import { compose } from '../sql/compose.js';
 import {
   equal,
   greaterEqual,
@@ -15,13 +14,14 @@ import {
   valueNotNull,
 } from '../where/comparisons.js';
 import { contains, overlaps } from '../where/containers.js';
+import { Expression, expressionOf, type Namespace } from '../where/expression.js';
 import { or } from '../where/logic.js';
 import { Comparison } from '../where/nodes.js';
 import { comparable } from '../where/operands.js';
 import { ilike, like, startsWith } from '../where/text.js';
 import { convert, convertAs, convertJson, readerFor } from './convert.js';
 import { isExpression, type Reach, readExpression } from './expressions.js';
-import { asKind, columnIn, kindOfColumn, uniform } from './operands.js';
+import { asKind, kindOfColumn, operandOf, uniform } from './operands.js';
 import { anyOf, pathTo, referenceIn, withVariable } from './reading.js';
 import type { FieldRule, Operator, Vocabulary } from './rules.js';
 
@@ -34,8 +34,8 @@ export interface Test {
   readonly path: string;
 }
 
-function uniformly(column: Column): Column {
-  return new Column(column.label, uniform(column), { type: kindOfColumn(column)! });
+function uniformly(column: Expression, names: Namespace): Expression {
+  return operandOf(kindOfColumn(column)!, uniform(column, names));
 }
 
 /** The other field must allow the operator too, or comparing would reveal what its own rule withholds. */
@@ -49,20 +49,20 @@ function compareFields({ rule, operator, path }: Test, name: unknown, { fields, 
     other.operators.includes(operator);
   const other = fields.get(name as string);
   if (other && fits(other)) {
-    return new Comparison((column, scope) => {
-      const right = columnIn(other.column, scope);
+    return new Comparison((column, names) => {
+      // The SQL of a group's value is the one that the statement groups by.
+      const right = isGrouped ? expressionOf(names, name) : other.column;
       const family = familyOf(rule);
       const types = [column.type, right.type];
       const compare = SIMPLE[operator as keyof typeof SIMPLE];
       // The server would make a float of the numeric, which may not fit.
       const isMixed = types.includes('numeric') && (types.includes('real') || types.includes('double'));
       if (isMixed || (isGrouped && (family === 'text' || family === 'number')))
-        return compare(sql.raw(uniform(right))).compile(uniformly(column), scope);
+        return compare(uniformly(right, names)).compile(uniformly(column, names), names);
       // Out of a sub-query, the default collation gives way to that of the left side, where another would conflict.
-      return compare(sql.raw(family === 'text' ? `SELECT ${right.sql} COLLATE "default"` : comparable(right))).compile(
-        column,
-        scope,
-      );
+      const sql =
+        family === 'text' ? compose`SELECT ${right.sqlIn(names)} COLLATE "default"` : comparable(right, names);
+      return compare(new Expression(right.label, right.options, sql)).compile(column, names);
     });
   }
   throw new FilterError(pathTo(path, '$field'), anyOf([...fields].flatMap(([key, field]) => (fits(field) ? key : []))));
@@ -73,7 +73,7 @@ function compareWithExpression({ rule, operator, argument, path }: Test, reach: 
   if (!kind || !(operator in SIMPLE)) throw new FilterError(path, 'a value, not an expression');
   const right = asKind(readExpression(argument, path, reach, kind), kind, path);
   const compare = SIMPLE[operator as keyof typeof SIMPLE];
-  return new Comparison((column, scope) => compare(sql.raw(right.render(scope))).compile(uniformly(column), scope));
+  return new Comparison((column, names) => compare(right).compile(uniformly(column, names), names));
 }
 
 function matchText({ rule, operator }: Test, value: unknown, path: string): unknown {

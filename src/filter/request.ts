@@ -1,7 +1,7 @@
 // Turns the sorting, paging, selection and includes of a request into find options.
 import type { PlainObject } from '../checks.js';
-import type { AnyFindOptions } from '../record/read/find.js';
-import { sort } from '../record/read/order.js';
+import type { AnyFindOptions } from '../record/query/options.js';
+import { sort } from '../record/query/order.js';
 import { pathTo, type Reading } from './reading.js';
 import type { Rules } from './rules.js';
 import { selectionOf } from './selection.js';

@@ -4,14 +4,14 @@ import { DefinitionError } from '../errors.js';
 import type { ComputedValue } from '../record/computed-types.js';
 import type { FieldKey } from '../record/field-types.js';
 import type { RelationKey, TargetOf } from '../record/query-types.js';
-import { Computed, defineComputed } from '../record/read/computed.js';
-import { selectable } from '../record/read/find.js';
-import type { Selectable } from '../record/read/select.js';
+import { defineComputed } from '../record/query/computed.js';
+import { namesOf } from '../record/query/rows.js';
+import { Field } from '../record/table/field.js';
 import type { RecordClass, Table } from '../record/table/table.js';
 import { quoteLiteral } from '../sql/names.js';
-import { Parameters } from '../sql/parameters.js';
 import { arrayLiteral } from '../types/array-text.js';
 import type { Column } from '../types/column.js';
+import { Expression, expressionOf, type Keyed } from '../where/expression.js';
 import { readerFor } from './convert.js';
 
 const EQUALITY = ['$eq', '$ne', '$in', '$nin', '$null'] as const;
@@ -58,7 +58,7 @@ export interface RuleOptions<C extends RecordClass, Extra extends string = never
 }
 
 export interface FieldRule extends FieldRuleOptions {
-  readonly column: Column;
+  readonly column: Expression;
   readonly operators: readonly Operator[];
   readonly match: Operator;
 }
@@ -73,11 +73,9 @@ export interface Vocabulary {
 
 export interface Rules extends Vocabulary {
   readonly table: Table;
-  readonly sort: ReadonlyMap<string, string | Computed>;
-  readonly select: ReadonlyMap<string, Selectable> | undefined;
-  readonly computed: readonly Computed[];
-  /** The first that no computed value or JSON path has. */
-  readonly nextPosition: number;
+  readonly sort: ReadonlyMap<string, string | Keyed>;
+  readonly select: ReadonlyMap<string, Keyed> | undefined;
+  readonly computed: readonly Keyed[];
   readonly maxLimit: number;
   readonly includable: boolean;
 }
@@ -100,7 +98,7 @@ export function isUnrestricted({ column, operators }: FieldRule): boolean {
   return operatorsFor(column).every((operator) => operators.includes(operator));
 }
 
-export function fieldRule(column: Column, options: FieldRuleOptions = {}): FieldRule {
+export function fieldRule(column: Expression, options: FieldRuleOptions = {}): FieldRule {
   checkOptions(options, ['operators', 'match', 'ignoreCase', 'paths'], `The filter of ${column.label}`);
   const possible = operatorsFor(column);
   const { operators = possible, match } = options;
@@ -122,21 +120,16 @@ export function checkSortable(column: Column): void {
 }
 
 /** `prefs.theme.dark`, as a value to select. */
-function jsonPathOf(table: Table, key: string, position: number): Computed {
+function jsonPathOf(table: Table, key: string): Keyed {
   const [name, ...steps] = key.split('.');
   const { label, sql, type, isJson, array } = table.field(name);
   if (!isJson || array) throw new DefinitionError(`A filter cannot select ${key}, as ${label} is not a JSON field.`);
-  const render = (): string => `(${sql} #> ${quoteLiteral(arrayLiteral(steps))})`;
-  return new Computed(`${table.name}.${key}`, key, position, {
-    options: { type },
-    nullable: true,
-    isPrivate: false,
-    render,
-  });
+  const path = `(${sql} #> ${quoteLiteral(arrayLiteral(steps))})`;
+  return new Expression(`${table.name}.${key}`, { type }, path, { key }) as Keyed;
 }
 
 /** `branch.name`, as a value to sort by. */
-function relatedFieldOf(table: Table, key: string): Computed {
+function relatedFieldOf(table: Table, key: string): Keyed {
   const [over, ...rest] = key.split('.');
   if (table.requireRelation(over).many)
     throw new DefinitionError(`A filter cannot sort by ${key}, as ${over} has many rows. Use a computed value.`);
@@ -149,20 +142,21 @@ export function compileRules(table: Table, options: RuleOptions<RecordClass, str
   const hiding = values.find(({ key }) => table.hasField(key));
   if (hiding) throw new DefinitionError(`${hiding.label} is a field already. The computed value needs a new name.`);
   // A mistake in one shows now, and not in the first request that uses it.
-  for (const value of values) value.columnIn(table.scope(new Parameters()));
+  for (const value of values) value.sqlIn(namesOf(table));
+  const selectable = (key: string): Keyed => expressionOf({ source: table, computed: values }, key) as Keyed;
   const listed = isList(fields) ? fields.map((key) => [key, true] as const) : Object.entries(fields);
   // A rule such as `isAdmin && true` that came out false or undefined allows nothing.
   const isListed = ([, rule]: readonly [string, unknown]): boolean => rule !== undefined && rule !== false;
   const fieldRules = listed.filter(isListed).map(([key, rule]): [string, FieldRule] => {
     const own = rule === true ? {} : isList(rule) ? { operators: rule } : (rule as FieldRuleOptions);
-    return [key, fieldRule(selectable(table, values, key), own)];
+    return [key, fieldRule(selectable(key), own)];
   });
   const isPath = (key: unknown): boolean =>
     typeof key === 'string' && key.includes('.') && !table.hasField(key) && !Object.hasOwn(computed, key);
-  const sortKeys = sort.map((key): [string, string | Computed] => {
-    const column = isPath(key) ? relatedFieldOf(table, key) : selectable(table, values, key);
+  const sortKeys = sort.map((key): [string, string | Keyed] => {
+    const column = isPath(key) ? relatedFieldOf(table, key) : selectable(key);
     checkSortable(column);
-    return [key, column instanceof Computed ? column : key];
+    return [key, column instanceof Field ? key : column];
   });
   const related = Object.entries(relations)
     .filter(isListed)
@@ -179,16 +173,8 @@ export function compileRules(table: Table, options: RuleOptions<RecordClass, str
     fields: new Map(fieldRules),
     relations: new Map(related),
     sort: new Map(sortKeys),
-    select:
-      select &&
-      new Map(
-        select.map((key, i) => [
-          key,
-          isPath(key) ? jsonPathOf(table, key, values.length + i) : selectable(table, values, key),
-        ]),
-      ),
+    select: select && new Map(select.map((key) => [key, isPath(key) ? jsonPathOf(table, key) : selectable(key)])),
     computed: values,
-    nextPosition: values.length + (select?.length ?? 0),
     maxLimit: checkCount(options.maxLimit ?? DEFAULT_MAX_LIMIT, 'maxLimit', 1),
     includable: options.include === true,
   };

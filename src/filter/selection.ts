@@ -1,10 +1,10 @@
 // Turns the `select` and `include` of a request into find options.
 import { isPlainObject, type PlainObject } from '../checks.js';
 import { FilterError } from '../errors.js';
-import type { AnyFindOptions } from '../record/read/find.js';
-import type { Selectable } from '../record/read/select.js';
+import type { AnyFindOptions } from '../record/query/options.js';
+import type { Keyed } from '../where/expression.js';
 import { reachOf } from './conditions.js';
-import { isExpression, readExpression, toComputed } from './expressions.js';
+import { isExpression, readExpression, withKey } from './expressions.js';
 import { checkAlias, pathTo, type Reading } from './reading.js';
 import type { Rules } from './rules.js';
 
@@ -43,7 +43,7 @@ function shapeOf(
 ): AnyFindOptions {
   const { select, table } = rules;
   const allowed = includable(rules);
-  const returns = new Map<string, Selectable>();
+  const returns = new Map<string, Keyed>();
   const below = new Map<string, Wanted[]>(
     includes.flatMap(([key]) =>
       allowed.includes(key) ? [[key, []]] : reading.unknown(pathTo('include', within + key), allowed),
@@ -59,7 +59,7 @@ function shapeOf(
     } else if (expression !== undefined && select) {
       checkAlias(name, path, [...select.keys(), ...allowed], 'not a field');
       const operand = readExpression(expression, path, reachOf(rules, reading, select));
-      returns.set(name, toComputed(operand, name, rules.nextPosition + wanted.findIndex(([other]) => other === name)));
+      returns.set(name, withKey(operand, name));
     } else {
       reading.unknown(path, select?.keys() ?? []);
     }

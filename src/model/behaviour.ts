@@ -1,7 +1,7 @@
 // Puts together what a model adds to the work of a record.
 import type { PlainObject } from '../checks.js';
 import { FieldNotFoundError, type ValidationIssue } from '../errors.js';
-import type { PlannedInclude } from '../record/read/include-sql.js';
+import type { Include } from '../record/query/options.js';
 import { computedOf, type Values } from '../record/row/state.js';
 import type { Behaviour, WriteKind } from '../record/table/behaviour.js';
 import type { Table } from '../record/table/table.js';
@@ -48,7 +48,7 @@ export function behaviourOf(table: Table): Behaviour {
       checkProperties(table, record as Values);
       return assignmentsOf(table, record as Values);
     },
-    included: (record, include) => noteIncluded(record as Values, include as PlannedInclude),
+    included: (record, include) => noteIncluded(record as Values, include as Include),
     loaded: (record, undoLog) => discardEdits(table, record as Values, undoLog),
   };
 }

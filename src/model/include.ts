@@ -1,17 +1,26 @@
 // Loads relations for models in hand.
 import { checkOptions, kindOf, toList } from '../checks.js';
+import type { RawRow } from '../connection/driver/rows.js';
 import type { Db } from '../connection/session/pool.js';
 import { resolve, type Route } from '../connection/session/route.js';
 import { execute } from '../connection/statement/execute.js';
 import { type CallOptions, READ_OPTIONS, type ReadOptions } from '../connection/statement/statement.js';
 import { UsageError } from '../errors.js';
-import { planFind } from '../record/read/find.js';
-import { loadIncludes } from '../record/read/include.js';
-import type { FindPlan } from '../record/read/select.js';
-import { originOfRecord, type Values } from '../record/row/state.js';
+import { checkFind, type Find } from '../record/query/options.js';
+import { planIncludes } from '../record/query/plan.js';
+import { loadIncludes, parentKeyOf } from '../record/read/include.js';
+import { originOfRecord, snapshotOf, type Values } from '../record/row/state.js';
+import type { Field } from '../record/table/field.js';
 import { type Table, tableOf } from '../record/table/table.js';
 import { referenceTo } from './assignments.js';
 import { includedIn, isEdited, logIncluded } from './included.js';
+
+function storedTexts(record: Values, fields: readonly Field[]): RawRow {
+  return fields.map((field) => {
+    const stored = snapshotOf(record)![field.index] ?? null;
+    return Buffer.isBuffer(stored) ? field.encode(stored) : stored;
+  });
+}
 
 /** The pool or client that the record's own calls would use. */
 export function dbOf(record: Values): Db | undefined {
@@ -19,8 +28,12 @@ export function dbOf(record: Values): Db | undefined {
   return origin.client ?? origin.pool;
 }
 
-export async function loadFor(plan: FindPlan, records: readonly Values[], route: Route): Promise<void> {
-  await loadIncludes(plan, records, route.origin, (statement) => execute(route, statement));
+async function loadFor(find: Find, records: readonly Values[], route: Route): Promise<void> {
+  const fields = parentKeyOf(find);
+  const keys = records.map((record) => storedTexts(record, fields));
+  await loadIncludes(find, planIncludes(find), { results: records, keys }, route.origin, (next) =>
+    execute(route, next),
+  );
 }
 
 /** One statement for the records that share a class and a pool. */
@@ -34,7 +47,7 @@ export async function includeFor(
   const call = `${table.name}.include`;
   checkOptions(options, READ_OPTIONS, call);
   const find = { ...options, include: include ?? null };
-  const { includes } = planFind(table, {}, find);
+  const { includes } = checkFind(table, find);
   const groups: { table: Table; db: Db | undefined; records: Values[] }[] = [];
   for (const record of (given === null ? [] : toList(given)) as Values[]) {
     if (!(record instanceof table.recordClass))
@@ -50,17 +63,16 @@ export async function includeFor(
     else groups.push({ table: own, db: home, records: [record] });
   }
   for (const group of includes.length > 0 ? groups : [])
-    await loadFor(planFind(group.table, {}, find), group.records, resolve(group.db));
+    await loadFor(checkFind(group.table, find), group.records, resolve(group.db));
 }
 
 /** After a write to the table `written`: loads again what the record had included from there. */
 export async function reloadFrom(written: Table, record: Values, route: Route, run: CallOptions): Promise<void> {
   const includes = Array.from(includedIn(record)?.values() ?? []).flatMap(({ include }) => {
-    const source =
-      include?.join.kind === 'belongsTo' ? undefined : (include?.join.link?.through ?? include?.join.target);
-    return source?.sql === written.sql ? include! : [];
+    const isFromThere = include && include.join.kind !== 'belongsTo' && include.join.hops[0].table.sql === written.sql;
+    return isFromThere ? include : [];
   });
   if (includes.length === 0) return;
   for (const { key } of includes) logIncluded(record, key, route.block?.undoLog);
-  await loadFor({ ...planFind(tableOf(record.constructor), {}, run), includes }, [record], route);
+  await loadFor({ ...checkFind(tableOf(record.constructor), run), includes }, [record], route);
 }

@@ -2,9 +2,10 @@
 import { isList } from '../checks.js';
 import type { Undo, UndoLog } from '../connection/session/undo-log.js';
 import { UsageError } from '../errors.js';
-import type { PlannedInclude } from '../record/read/include-sql.js';
+import type { Include } from '../record/query/options.js';
 import { relatedOf } from '../record/row/data.js';
 import { extrasOf, type Snapshot, snapshotOf, type Values } from '../record/row/state.js';
+import type { Field } from '../record/table/field.js';
 import { type Join, type Table, tableOf } from '../record/table/table.js';
 
 /** One relation as it was included, or as it was assigned and then saved. */
@@ -15,7 +16,7 @@ export interface Included {
   /** The stored values of the record's fields that it was found by. */
   readonly foundBy: Snapshot;
   /** How it was loaded; undefined if it was assigned. */
-  readonly include: PlannedInclude | undefined;
+  readonly include: Include | undefined;
   /** The application assigned it, and like any edit that outlasts a rollback. */
   readonly isEdit: boolean;
 }
@@ -32,7 +33,7 @@ function storedKey(record: Values, { from }: Join): Snapshot {
   return from.map(({ index }) => snapshotOf(record)?.[index]);
 }
 
-function remember(record: Values, key: string, join: Join, include?: PlannedInclude): void {
+function remember(record: Values, key: string, join: Join, include?: Include): void {
   const value = record[key];
   stateOf(record).set(key, {
     value,
@@ -43,7 +44,7 @@ function remember(record: Values, key: string, join: Join, include?: PlannedIncl
   });
 }
 
-export function noteIncluded(record: Values, include: PlannedInclude): void {
+export function noteIncluded(record: Values, include: Include): void {
   remember(record, include.key, include.join, include);
 }
 
@@ -129,10 +130,16 @@ export function disown(record: Values, key: string): void {
   if (included) stateOf(record).set(key, { ...included, isEdit: false });
 }
 
+/** A record that `restore` made has its values in pgrecord's spelling, until the server sends them in its own. */
+function isSameStored(field: Field, before: Snapshot[number], now: Snapshot[number]): boolean {
+  return before === now || (before !== undefined && now !== undefined && field.holds(field.decode(before), now));
+}
+
 export function dropUntrue(table: Table, record: Values, undoLog: UndoLog | undefined): void {
   for (const [key, { value, foundBy }] of includedIn(record) ?? []) {
-    const now = storedKey(record, table.relation(key)!);
-    if (foundBy.every((text, i) => text === now[i])) continue;
+    const join = table.relation(key)!;
+    const now = storedKey(record, join);
+    if (join.from.every((field, i) => isSameStored(field, foundBy[i], now[i]))) continue;
     logIncluded(record, key, undoLog);
     // One that was assigned while the save ran is still to be saved.
     if (relatedOf(table, record, key) === value) drop(table, record, key);

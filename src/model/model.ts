@@ -12,6 +12,7 @@ import type { Fragment } from '../sql/fragment.js';
 import type { JsonNull } from '../types/json.js';
 import { hasAssignedParent } from './assignments.js';
 import { behaviourOf } from './behaviour.js';
+import { createRecord } from './create.js';
 import { includeFor } from './include.js';
 import type {
   CreateArguments,
@@ -22,7 +23,7 @@ import type {
   SettableKey,
   WithIncluded,
 } from './model-types.js';
-import { createRecord, RelatedRows } from './related.js';
+import { RelatedRows } from './related.js';
 
 /**
  * A record that carries an application's behaviour. Beside what a record declares, a subclass may declare `onInsert`,

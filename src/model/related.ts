@@ -1,35 +1,37 @@
 // `Model.related`: reading and writing one relation of one record.
 import { checkArity, checkOptions, isPlainObject, kindOf, toList } from '../checks.js';
 import type { Db } from '../connection/session/pool.js';
-import { resolve } from '../connection/session/route.js';
 import { CALL_OPTIONS, type CallOptions } from '../connection/statement/statement.js';
-import { transact } from '../connection/transaction/transaction.js';
 import { UsageError } from '../errors.js';
+import { ownedBy } from '../record/query/hops.js';
+import { sampleOf } from '../record/query/key-list.js';
+import { newQuery } from '../record/query/query.js';
+import { pathOf, targetCondition } from '../record/query/rows.js';
 import type { NoOptions, Where } from '../record/query-types.js';
 import type { Record } from '../record/record.js';
 import { RecordQuery } from '../record/record-query.js';
-import { Stateful, type Values } from '../record/row/state.js';
-import { toValues } from '../record/row/values.js';
-import { encodeKey } from '../record/table/keys.js';
+import type { Values } from '../record/row/state.js';
 import { type Join, type RecordClass, type Table, tableOf } from '../record/table/table.js';
-import { typedLike } from '../sql/parameters.js';
+import { compose, Slot, typedLike } from '../sql/compose.js';
+import { allOf } from '../where/compile.js';
 import { Predicate } from '../where/nodes.js';
-import { comparable } from '../where/operands.js';
-import { foreignKeyTo, referenceTo } from './assignments.js';
-import { dbOf, reloadFrom } from './include.js';
-import { disown, includedIn } from './included.js';
-import { Links, lockOwner } from './links.js';
+import { referenceTo } from './assignments.js';
+import { dbOf } from './include.js';
+import { belongsTo } from './relations/belongs-to.js';
+import { has } from './relations/has.js';
+import type { LinkChange, Owner, RelationKind } from './relations/kind.js';
+import { manyToMany } from './relations/many-to-many.js';
 
-export async function createRecord(
-  { recordClass }: Table,
-  db: Db | undefined,
-  values: unknown,
-  options?: CallOptions,
-): Promise<Values> {
-  const Class = recordClass as unknown as new (...args: unknown[]) => Record & Values;
-  const record = db ? new Class(db, values) : new Class(values);
-  await (options === undefined ? record.save() : record.save(options));
-  return record;
+const KINDS: { [Kind in Join['kind']]: RelationKind } = { belongsTo, hasOne: has, hasMany: has, manyToMany };
+
+/** The condition that a row of the relation's target is related to the record. */
+function relatedTo({ table, record, join }: Owner): Predicate {
+  const texts = referenceTo(record, table, join.from, join.label);
+  return new Predicate((names) => {
+    const key = join.from.map((field, i) => compose`(${typedLike(sampleOf(table, field), new Slot(texts[i], table))})`);
+    const target = newQuery(join.target, names.aliases.at(-1)!, []);
+    return allOf(ownedBy(target, pathOf(join, names), key).tests);
+  });
 }
 
 /** The arguments of `add` and its like: records, keys and lists of them, then perhaps `{ signal }`. */
@@ -59,110 +61,41 @@ export class RelatedRows {
 
   query(where: unknown = {}, options?: NoOptions): RecordQuery {
     checkArity(arguments, 2, 'related.query');
-    const [table, join] = [this.#table, this.#join];
-    const texts = referenceTo(this.#record, table, join.from, join.label);
-    const isRelated = new Predicate(({ parameters, tables }) => {
-      const values = join.from.map((field, i) => {
-        const typed = typedLike(`(SELECT ${field.sql} FROM ${table.sql} WHERE false)`, parameters.bind(texts[i]));
-        return comparable(field, `(${typed})`);
-      });
-      return join.matches(values, tables.at(-1)!);
-    });
-    const [db, Class] = [this.#home(), join.target.recordClass];
+    const owner = this.#owner();
+    const { db, join } = owner;
+    const Class = join.target.recordClass;
     const query = db ? new RecordQuery(db, Class, options) : new RecordQuery(Class, options);
-    return query.where(isRelated).where(where as Where<RecordClass>);
+    return query.where(relatedTo(owner)).where(targetCondition(join, where) as Where<RecordClass>);
   }
 
   async create(values: unknown = {}, options?: CallOptions): Promise<unknown> {
     checkArity(arguments, 2, 'related.create');
     checkOptions(options ?? {}, CALL_OPTIONS, 'related.create');
-    const { kind, label, target, from, to } = this.#join;
-    const [db, record, run] = [this.#home(), this.#record, { signal: options?.signal }];
-    if (kind === 'belongsTo') return await transact(resolve(db), () => this.#createParent(db, values, options), run);
-    const owner = foreignKeyTo(record, this.#table, from, label);
-    if (kind === 'manyToMany') {
-      return await this.#withLinks(run, async (links) => {
-        const created = await createRecord(target, db, values, options);
-        await links.add([foreignKeyTo(created, target, to, label)]);
-        return created;
-      });
-    }
-    const given = { ...toValues(target, values) };
-    to.forEach((field, i) => {
-      if (given[field.key] !== undefined && !field.holds(given[field.key], owner[i]))
-        throw new UsageError(`${label}: create sets ${field.label} itself, and was given another value for it.`);
-      given[field.key] = field.decode(owner[i]);
-    });
-    if (!includedIn(record)?.size) return await createRecord(target, db, given, options);
-    return await transact(
-      resolve(db),
-      async (conn) => {
-        // So that the last of several to reload has seen the others.
-        await lockOwner(target, owner, conn);
-        const created = await createRecord(target, db, given, options);
-        await reloadFrom(target, record, resolve(db), run);
-        return created;
-      },
-      run,
-    );
+    return await KINDS[this.#join.kind].create(this.#owner(), values, options);
   }
 
   add(...args: unknown[]): Promise<void> {
-    return this.#change('add', args, (links, keys) => links.add(keys));
+    return this.#changeLinks('add', args);
   }
 
   remove(...args: unknown[]): Promise<void> {
-    return this.#change('remove', args, (links, keys) => links.remove(keys, false));
+    return this.#changeLinks('remove', args);
   }
 
   set(...args: unknown[]): Promise<void> {
-    return this.#change('set', args, (links, keys) => links.remove(keys, true).then(() => links.add(keys)));
+    return this.#changeLinks('set', args);
   }
 
-  #home(): Db | undefined {
-    return this.#db ?? dbOf(this.#record);
+  #owner(): Owner {
+    const [table, record, key, join] = [this.#table, this.#record, this.#key, this.#join];
+    return { table, record, key, join, db: this.#db ?? dbOf(record) };
   }
 
-  async #createParent(db: Db | undefined, values: unknown, options: CallOptions | undefined): Promise<Values> {
-    const [record, key] = [this.#record, this.#key];
-    const parent = await createRecord(this.#join.target, db, values, options);
-    const before = Object.getOwnPropertyDescriptor(record, key);
-    record[key] = parent;
-    try {
-      await record.save(options);
-    } catch (error) {
-      if (before) Object.defineProperty(record, key, before);
-      else delete record[key];
-      throw error;
-    }
-    disown(record, key);
-    return parent;
-  }
-
-  async #change(name: string, args: unknown[], work: (links: Links, keys: string[][]) => Promise<void>): Promise<void> {
-    const { label, link, target, to } = this.#join;
-    if (!link)
-      throw new UsageError(`${label} has no link table for ${name} to write. Change the foreign key, and save.`);
-    const [targets, options] = splitTargets(args, `${label}: ${name}`);
-    const keys = targets.map((one) =>
-      one instanceof Stateful ? foreignKeyTo(one, target, to, label) : encodeKey(target, one, name),
-    );
-    await this.#withLinks(options, (links) => work(links, keys));
-  }
-
-  #withLinks<T>(options: { signal?: AbortSignal }, work: (links: Links) => Promise<T>): Promise<T> {
-    const [join, db] = [this.#join, this.#home()];
-    const owner = foreignKeyTo(this.#record, this.#table, join.from, join.label);
-    return transact(
-      resolve(db),
-      async (conn) => {
-        const links = new Links(join, owner, conn);
-        await lockOwner(join.link!.through, owner, conn);
-        const result = await work(links);
-        await reloadFrom(join.link!.through, this.#record, resolve(db), {});
-        return result;
-      },
-      options,
-    );
+  async #changeLinks(change: LinkChange, args: unknown[]): Promise<void> {
+    const { label, kind } = this.#join;
+    const writes = KINDS[kind];
+    if (!writes.changeLinks)
+      throw new UsageError(`${label} has no link table for ${change} to write. Change the foreign key, and save.`);
+    await writes.changeLinks(this.#owner(), change, ...splitTargets(args, `${label}: ${change}`));
   }
 }

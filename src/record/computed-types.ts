@@ -2,7 +2,7 @@
 import type { Fragment } from '../sql/fragment.js';
 import type { FieldKey, MeanOf, NullOf, PrivateKey, Serial, SumOf } from './field-types.js';
 import type { MissingOf, NoOptions, RelationKey, Relations, Selection, TargetOf, Where } from './query-types.js';
-import type { Aggregate } from './read/aggregate-functions.js';
+import type { Aggregate } from './query/aggregate-functions.js';
 import type { FieldOptions } from './table/field.js';
 import type { RecordClass, Relation } from './table/table.js';
 

@@ -27,9 +27,9 @@ import type {
   ValueOf,
   WritableKey,
 } from './field-types.js';
-import type { Aggregate } from './read/aggregate-functions.js';
-import type { OrderBy } from './read/order.js';
-import type { Lock, OutputType } from './read/select.js';
+import type { Aggregate } from './query/aggregate-functions.js';
+import type { Lock, OutputType } from './query/options.js';
+import type { OrderBy } from './query/order.js';
 import type { PropertyKeys } from './row/data.js';
 import type { RecordClass, Relation } from './table/table.js';
 

@@ -1,15 +1,15 @@
 import type { Readable } from 'node:stream';
 import { checkArity, checkOptions, type PlainObject } from '../checks.js';
-import { fieldsOf } from '../connection/driver/rows.js';
 import { splitDb } from '../connection/session/arguments.js';
 import { currentContext, inContext } from '../connection/session/context.js';
 import type { Db } from '../connection/session/pool.js';
 import type { RowStream } from '../connection/stream/stream.js';
 import { UsageError, WhereParserError } from '../errors.js';
+import { numbered, type Sql } from '../sql/compose.js';
+import { EMBED, type EmbeddedQuery } from '../sql/fragment.js';
 import { copyValue } from '../types/copy-value.js';
-import { deeper } from '../where/compile.js';
-import { type Scope, Subquery } from '../where/nodes.js';
-import { comparable } from '../where/operands.js';
+import { deeper, type Namespace } from '../where/expression.js';
+import { Subquery } from '../where/nodes.js';
 import type { ComputedKey } from './computed-types.js';
 import type { FieldKey } from './field-types.js';
 import type {
@@ -24,12 +24,15 @@ import type {
   WhereOfQuery,
   WithDb,
 } from './query-types.js';
-import { Computed } from './read/computed.js';
+import { type AnyFindOptions, checkFind, FIND_OPTIONS, type OutputType } from './query/options.js';
+import type { OrderBy } from './query/order.js';
+import { planFind } from './query/plan.js';
+import { renderSelect } from './query/render.js';
+import { embeddedQuery, subquerySql } from './query/subquery.js';
 import { countRows } from './read/count.js';
-import { type AnyFindOptions, FIND_OPTIONS, findAll, findStream, planFind, renderFind } from './read/find.js';
-import type { OrderBy } from './read/order.js';
-import { computedSql, type OutputType, scopeOf, type Selectable, selectSql } from './read/select.js';
+import { findAll, findStream } from './read/find.js';
 import { type Data, DATA_OPTIONS, type DataOptions, toData } from './row/data.js';
+import { Field } from './table/field.js';
 import { type RecordClass, type Table, tableOf } from './table/table.js';
 
 const ARRAY_METHODS = [
@@ -137,7 +140,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   /** Adds relations to those that are included. */
   include<const I extends Include<C>>(include: I & ExactInclude<C, I>): RecordQuery<C, AlsoIncluding<O, I>> {
     checkArity(arguments, 1, 'query.include');
-    planFind(this.#table, {}, { include: include ?? null });
+    checkFind(this.#table, { include: include ?? null });
     return this.#refine({ include: { ...(this.#options.include as object), ...include } }) as never;
   }
 
@@ -162,8 +165,8 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   /** The statement for the rows, with its values in text form. */
   getSql(): { query: string; values: unknown[] } {
     checkArity(arguments, 0, 'query.getSql');
-    const { text, values } = renderFind(planFind(this.#table, this.#conditions, this.#options), fieldsOf);
-    return { query: text, values: [...values!] };
+    const { text, values } = numbered(renderSelect(planFind(checkFind(this.#table, this.#options), this.#conditions)));
+    return { query: text, values };
   }
 
   get isLoaded(): boolean {
@@ -185,14 +188,14 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   data(options: DataOptions<FieldKey<C> | ComputedKey<O>> = {}): Data<Result<C, O>>[] {
     checkArity(arguments, 1, 'query.data');
     checkOptions(options, DATA_OPTIONS, 'data');
-    const { output, returned, computed } = planFind(this.#table, {}, this.#options);
+    const { output, returned, computed } = checkFind(this.#table, this.#options);
     const missing =
       options.includePrivate &&
       output === 'object' &&
       this.#options.returns === undefined &&
       [...this.#table.fields, ...computed].find(({ isPrivate }) => isPrivate);
     if (missing) throw new UsageError(`data cannot include ${missing.label}, which was not read. Name it in returns.`);
-    const shown = returned.filter((one) => one instanceof Computed);
+    const shown = returned.filter((one) => !(one instanceof Field));
     if (output !== 'value')
       return this.rows.map((row) => toData(this.#table, row as PlainObject, options, shown) as never);
     if (Object.values(options).some((value) => value !== undefined))
@@ -227,21 +230,17 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   }
 
   /** @internal */
-  toSubquery(outer: Scope, oneColumn: boolean): string {
-    const [table, options] = [this.#table, this.#options];
-    const plan = planFind(table, this.#conditions, options);
-    const { returned } = plan;
-    if (oneColumn && (options.returns === undefined || returned.length > 1)) {
-      throw new WhereParserError(`A sub-query of ${table.name} needs returns with one field.`);
+  toSubquery(outer: Namespace, use: 'comparison' | 'exists'): Sql {
+    const find = checkFind(this.#table, this.#options);
+    if (use === 'comparison' && (this.#options.returns === undefined || find.returned.length > 1)) {
+      throw new WhereParserError(`A sub-query of ${this.#table.name} needs returns with one field.`);
     }
-    const scope = scopeOf(plan, outer.parameters, deeper(outer));
-    // Order matters only for which rows are kept.
-    const order = plan.limit === undefined && plan.offset === undefined ? [] : plan.order;
-    // Qualified, since a column that the table lacks would otherwise be looked up in the enclosing query.
-    const sqlOf = (one: Selectable): string =>
-      one instanceof Computed ? computedSql(plan, one, scope) : `${scope.tables.at(-1)}.${one.sql}`;
-    const column = oneColumn ? comparable(returned[0], sqlOf(returned[0])) : '1';
-    return selectSql({ ...plan, order }, scope, column);
+    return subquerySql(find, this.#conditions, deeper(outer), use);
+  }
+
+  /** @internal A fragment cannot be changed, so later refinements of the query do not reach it. */
+  [EMBED](): EmbeddedQuery {
+    return embeddedQuery(checkFind(this.#table, this.#options), [...this.#conditions]);
   }
 
   #stream(): RowStream<Result<C, O>> {

@@ -32,10 +32,11 @@ import type {
   WriteOptions,
   Written,
 } from './query-types.js';
+import type { AnyFindOptions } from './query/options.js';
 import { aggregate, type AnyAggregateOptions } from './read/aggregate.js';
 import { findBySql } from './read/by-sql.js';
 import { countRows, rowsExist } from './read/count.js';
-import { type AnyFindOptions, findAll, findStream } from './read/find.js';
+import { findAll, findStream } from './read/find.js';
 import { load } from './read/load.js';
 import { byCondition, byKey, findSingle } from './read/lookup.js';
 import { type Page, paginate } from './read/paginate.js';

@@ -1,7 +1,8 @@
 import { checkArity, checkOptions, kindOf } from '../checks.js';
 import { InvalidValueError, UsageError } from '../errors.js';
 import { byteaCodec, checkText } from '../types/text.js';
-import { encodeUntyped } from '../types/untyped.js';
+import { encodeUntyped, type Parameter } from '../types/untyped.js';
+import { type Numbered, numbered, Slot, type Sql, writeOut } from './compose.js';
 import { tokenize } from './lexer.js';
 import { quoteLiteral } from './names.js';
 
@@ -10,15 +11,28 @@ export class Bound {
   constructor(readonly value: unknown) {}
 }
 
-export type Part = string | Bound | Fragment;
+/** A query as it stood when it was put into a fragment. */
+export interface EmbeddedQuery {
+  /** Whether it selects a private field. */
+  showsPrivate(): boolean;
+  /** The query in parentheses. `outer` is the namespace around it, if pgrecord wrote the statement. */
+  sqlIn(outer?: object): Sql;
+}
 
-/** What stands for `value` in a fragment: a fragment nests, anything else is bound. */
-export function toPart(value: unknown): Bound | Fragment {
+/** The method under this key gives the `EmbeddedQuery` of a query. */
+export const EMBED = Symbol('embed');
+
+export type Part = string | Bound | Fragment | EmbeddedQuery;
+
+export function isEmbeddable(value: unknown): value is { [EMBED](): EmbeddedQuery } {
+  return typeof value === 'object' && value !== null && EMBED in value;
+}
+
+/** What stands for `value` in a fragment: a fragment or a query nests, anything else is bound. */
+export function toPart(value: unknown): Exclude<Part, string> {
   if (value === undefined) throw new InvalidValueError('A value in a SQL fragment is undefined; use null for NULL.');
-  if (typeof value === 'object' && value !== null && typeof Reflect.get(value, 'toSubquery') === 'function') {
-    throw new UsageError('A RecordQuery cannot stand in a fragment. Use it in a condition, or pass its rows.');
-  }
-  return value instanceof Fragment ? value : new Bound(value);
+  if (value instanceof Fragment) return value;
+  return isEmbeddable(value) ? value[EMBED]() : new Bound(value);
 }
 
 /** Such a comment would swallow whatever follows the fragment. */
@@ -26,25 +40,42 @@ function endsInComment(last: Part | undefined): boolean {
   return typeof last === 'string' && last.includes('--') && [...tokenize(last)].at(-1)!.text.startsWith('--');
 }
 
-/** Writes a fragment out, with `place` giving the text for each bound value. Nesting does not use the call stack. */
-export function render(fragment: Fragment, place: (value: unknown) => string): string {
-  const placed = new Map<Bound, string>();
+/** The parts of a fragment and of those in it, in order. Nesting does not use the call stack. */
+export function partsOf(fragment: Fragment): Exclude<Part, Fragment>[] {
+  const parts = [];
   const pending: Part[] = [fragment];
-  let text = '';
   for (let part = pending.pop(); part !== undefined; part = pending.pop()) {
-    if (typeof part === 'string') text += part;
-    else if (part instanceof Bound) text += placed.get(part) ?? placed.set(part, place(part.value)).get(part);
-    else {
-      if (part !== fragment && endsInComment(part.parts.at(-1))) pending.push('\n');
-      for (let i = part.parts.length - 1; i >= 0; i--) pending.push(part.parts[i]);
+    if (!(part instanceof Fragment)) {
+      parts.push(part);
+      continue;
     }
+    if (part !== fragment && endsInComment(part.parts.at(-1))) pending.push('\n');
+    for (let i = part.parts.length - 1; i >= 0; i--) pending.push(part.parts[i]);
   }
-  return text;
+  return parts;
 }
 
-function compile(fragment: Fragment): { text: string; values: unknown[] } {
-  const values: unknown[] = [];
-  return { text: render(fragment, (value) => `$${values.push(value)}`), values };
+/** The SQL of a fragment, with the slot that `bind` gives for each bound value. */
+export function expand(fragment: Fragment, bind: (value: unknown) => Slot, outer?: object): Sql {
+  const expanded = new Map<object, Sql>();
+  return partsOf(fragment).map((part) => {
+    if (typeof part === 'string') return part;
+    if (!expanded.has(part)) expanded.set(part, part instanceof Bound ? bind(part.value) : part.sqlIn(outer));
+    return expanded.get(part)!;
+  });
+}
+
+/** The values stay as they were given, since `pg` encodes them itself. */
+function compile(fragment: Fragment): Numbered {
+  return numbered(expand(fragment, (value) => new Slot(value as Parameter)));
+}
+
+function literalOf(value: unknown, position: number): string {
+  const encoded = encodeUntyped(value, position);
+  if (encoded === null) return 'NULL';
+  if (typeof encoded !== 'string') return `'${byteaCodec.encode(encoded)}'`;
+  const bare = Number.isFinite(value) || typeof value === 'bigint' || typeof value === 'boolean';
+  return bare ? encoded : quoteLiteral(encoded).trimStart();
 }
 
 let passingCallback: unknown;
@@ -92,13 +123,8 @@ export class Fragment {
   preview(): string {
     checkArity(arguments, 0, 'preview');
     let position = 0;
-    return render(this, (value) => {
-      const encoded = encodeUntyped(value, ++position);
-      if (encoded === null) return 'NULL';
-      if (typeof encoded !== 'string') return `'${byteaCodec.encode(encoded)}'`;
-      const bare = Number.isFinite(value) || typeof value === 'bigint' || typeof value === 'boolean';
-      return bare ? encoded : quoteLiteral(encoded).trimStart();
-    });
+    const sql = expand(this, (value) => new Slot(value as Parameter));
+    return writeOut(sql, ({ value }) => literalOf(value, ++position));
   }
 
   /** Also keeps a fragment from being taken for part of a JSON document. */

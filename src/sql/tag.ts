@@ -2,7 +2,7 @@ import { checkArity, checkOptions, isList, isPlainObject, kindOf, toList } from 
 import { UsageError } from '../errors.js';
 import { blame } from '../types/codec.js';
 import { jsonCodec } from '../types/json.js';
-import { Fragment, type Part, rawText, toPart } from './fragment.js';
+import { Fragment, isEmbeddable, type Part, rawText, toPart } from './fragment.js';
 import { tokenize } from './lexer.js';
 import { quoteName, snakeCase } from './names.js';
 
@@ -111,6 +111,7 @@ function matchAll(object: object, operator: 'and' | 'or', options: KeyOptions): 
     const value: unknown = given instanceof Set ? [...given] : given;
     if (value === null) return tag`${column} IS NULL`;
     if (value instanceof Fragment) return tag`${column} = (${value})`;
+    if (isEmbeddable(value)) return tag`${column} IN ${value}`;
     if (!isList(value)) return tag`${column} = ${value}`;
     return value.includes(null)
       ? tag`(${column} = ANY(${value}) OR ${column} IS NULL)`
@@ -161,5 +162,5 @@ function from(text: string, params: readonly unknown[] = []): Fragment {
   return new Fragment(parts);
 }
 
-/** Builds a fragment. Each `${value}` is bound, and each `${fragment}` nests. */
+/** Builds a fragment. Each `${value}` is bound, and each `${fragment}` or `${query}` nests. */
 export const sql = Object.assign(tag, { id, join, list, values, set, and, or, json, raw, from });

@@ -30,18 +30,17 @@ function elementCodec({ type, as, codec }: ColumnOptions): Codec {
   return as ? { ...codecOf(type), decode: numberDecoders[as] } : codecOf(type);
 }
 
-/** A typed SQL expression: how its values convert, and what errors call it. */
+/** A column's type: how its values convert, and what errors call it. */
 export class Column {
   /** Its key in a record, if it has one. */
-  declare readonly key?: string;
+  declare readonly key?: string | undefined;
   readonly type: ColumnType;
   readonly array: boolean;
   readonly codec: Codec;
 
-  /** @param label Its name in messages, such as `Member.email`. @param sql The quoted column name or an expression. */
+  /** @param label Its name in messages, such as `Member.email`. */
   constructor(
     readonly label: string,
-    readonly sql: string,
     readonly options: ColumnOptions,
   ) {
     this.type = options.type;

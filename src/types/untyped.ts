@@ -24,11 +24,14 @@ function toText(value: unknown): string {
   return typeof custom.toPostgres === 'function' ? toText(custom.toPostgres(toText)) : jsonCodec.encode(value);
 }
 
-/** Encodes a value whose column type is not known, such as one in a fragment, by its JavaScript type. */
-export function encodeUntyped(value: unknown, position: number): Parameter {
+/**
+ * Encodes a value whose column type is not known, such as one in a fragment, by its JavaScript type.
+ * @param place Its position among the parameters, or a name for it, for an error.
+ */
+export function encodeUntyped(value: unknown, place: number | string): Parameter {
   try {
     return value === null || Buffer.isBuffer(value) ? value : toText(value);
   } catch (error) {
-    throw blame(`Parameter $${position}`, error);
+    throw blame(typeof place === 'number' ? `Parameter $${place}` : place, error);
   }
 }

@@ -1,18 +1,20 @@
 // Comparisons of a field with values of its own type.
 import { checkArity, checkOptions, isList } from '../checks.js';
+import { compose, type Sql } from '../sql/compose.js';
 import { type Fragment, Value } from '../sql/fragment.js';
-import { Column } from '../types/column.js';
-import { Comparison, type Scope, type Subquery } from './nodes.js';
+import { Expression, type Namespace } from './expression.js';
+import { Comparison, type Subquery } from './nodes.js';
 import {
   comparable,
   equals,
-  isExpression,
+  isSql,
   isNull,
-  JsonPathColumn,
+  JsonPath,
   oneOf,
   operand,
   quantified,
   refuse,
+  textOperand,
 } from './operands.js';
 
 /** A value, or raw SQL or a sub-query that gives one. */
@@ -44,7 +46,7 @@ export interface Quantify {
   <const T>(values: T, options?: BindOptions): Comparison<NoInfer<T extends List ? ValuesIn<T> : readonly T[]>>;
 }
 
-export type Test = (column: Column, value: unknown, scope: Scope) => string;
+export type Test = (column: Expression, value: unknown, names: Namespace) => Sql;
 
 export function argument(value: unknown, options: BindOptions = {}): unknown {
   checkOptions(options, ['bind'], 'A comparison');
@@ -55,52 +57,57 @@ export function comparison(test: Test): (value: unknown, options?: BindOptions) 
   return function (value, options) {
     checkArity(arguments, 2, 'A comparison');
     const right = argument(value, options);
-    return new Comparison((column, scope) => test(column, right, scope));
+    return new Comparison((column, names) => test(column, right, names));
   };
 }
 
 function negated(test: Test): Test {
-  return (column, value, scope) => `NOT (${test(column, value, scope)})`;
+  return (column, value, names) => compose`NOT (${test(column, value, names)})`;
 }
 
 function ordered(operator: string): Test {
-  return (column, value, scope) => {
+  return (column, value, names) => {
     if (value === null) refuse(column, `nothing is ${operator} null. Use null itself for IS NULL.`);
-    const right = operand(column, value, scope);
-    const test = `${comparable(column)} ${operator} ${right}`;
+    const right = operand(column, value, names);
+    const test = compose`${comparable(column, names)} ${operator} ${right}`;
     // jsonb orders across types, which would make every boolean greater than every number.
-    return column instanceof JsonPathColumn
-      ? `(${test} AND jsonb_typeof(${column.sql}) = jsonb_typeof(${right}))`
+    return column instanceof JsonPath
+      ? compose`(${test} AND jsonb_typeof(${column.sqlIn(names)}) = jsonb_typeof(${right}))`
       : test;
   };
 }
 
 function distinct(negate: boolean): Test {
-  return (column, value, scope) => {
-    if (value === null) return isNull(column, !negate);
-    return `${comparable(column)} IS ${negate ? 'NOT ' : ''}DISTINCT FROM ${operand(column, value, scope)}`;
+  return (column, value, names) => {
+    if (value === null) return isNull(column, names, !negate);
+    return compose`${comparable(column, names)} IS ${negate ? 'NOT ' : ''}DISTINCT FROM ${operand(column, value, names)}`;
   };
 }
 
 function quantify(quantifier: 'ANY' | 'ALL'): Test {
-  return (column, value, scope) => {
-    if (!column.array || isList(value) || value instanceof Set || isExpression(value)) {
-      return quantified(column, quantifier, value, scope);
+  return (column, value, names) => {
+    if (!column.array || isList(value) || value instanceof Set || isSql(value)) {
+      return quantified(column, quantifier, value, names);
     }
     if (value === null) refuse(column, 'no element equals null.');
     // The elements have no operators if they are of a domain over an enum, but their labels have.
     if (column.type === 'other' && column.options.values) {
-      return `${operand(new Column(column.label, '', { type: 'text' }), value, scope)} = ${quantifier} (${column.sql}::text[])`;
+      return compose`${textOperand(column, value, names)} = ${quantifier} (${column.sqlIn(names)}::text[])`;
     }
-    const element = new Column(column.label, `(${column.sql})[1]`, { ...column.options, array: false });
-    return `${operand(element, value, scope)} = ${quantifier} (${comparable(column)})`;
+    const element = new Expression(
+      column.label,
+      { ...column.options, array: false },
+      compose`(${column.sqlIn(names)})[1]`,
+      column,
+    );
+    return compose`${operand(element, value, names)} = ${quantifier} (${comparable(column, names)})`;
   };
 }
 
 /** `=`; with `null`, IS NULL. */
 export const equal: Compare = comparison(equals);
 /** `<>`; with `null`, IS NOT NULL. */
-export const notEqual: Compare = comparison((column, value, scope) => equals(column, value, scope, true));
+export const notEqual: Compare = comparison((column, value, names) => equals(column, value, names, true));
 export const greaterThan: Compare = comparison(ordered('>'));
 export const greaterEqual: Compare = comparison(ordered('>='));
 export const lessThan: Compare = comparison(ordered('<'));
@@ -131,20 +138,20 @@ export function between(low: unknown, high: unknown, options?: BindOptions): Com
   checkArity(arguments, 3, 'SQL.between');
   const [from, to] = [argument(low, options), argument(high, options)];
   return new Comparison(
-    (column, scope) => `(${ordered('>=')(column, from, scope)} AND ${ordered('<=')(column, to, scope)})`,
+    (column, names) => compose`(${ordered('>=')(column, from, names)} AND ${ordered('<=')(column, to, names)})`,
   );
 }
 
 /** IS NOT NULL. */
-export const valueNotNull: Comparison = new Comparison((column) => isNull(column, true));
+export const valueNotNull: Comparison = new Comparison((column, names) => isNull(column, names, true));
 
 /** IS UNKNOWN, for a boolean field. */
 export function unknown(): Comparison<boolean> {
   checkArity(arguments, 0, 'SQL.unknown');
-  return new Comparison((column) => `${column.sql} IS UNKNOWN`);
+  return new Comparison((column, names) => compose`${column.sqlIn(names)} IS UNKNOWN`);
 }
 
 export function notUnknown(): Comparison<boolean> {
   checkArity(arguments, 0, 'SQL.notUnknown');
-  return new Comparison((column) => `${column.sql} IS NOT UNKNOWN`);
+  return new Comparison((column, names) => compose`${column.sqlIn(names)} IS NOT UNKNOWN`);
 }

@@ -1,9 +1,11 @@
 import { checkArity, isPlainObject } from '../checks.js';
 import { WhereParserError } from '../errors.js';
+import { compose, type Sql } from '../sql/compose.js';
+import { fragmentValue } from '../sql/embed.js';
 import { Fragment } from '../sql/fragment.js';
 import { argument } from './comparisons.js';
-import { deeper } from './compile.js';
-import { Junction, Predicate, RelationTest, type Scope, Subquery } from './nodes.js';
+import { deeper, type Namespace } from './expression.js';
+import { Junction, Predicate, RelationTest, Subquery } from './nodes.js';
 
 // Written where a condition is expected, these take that type as `Expected` and check their arguments against it,
 // stray keys included. Written anywhere else they remember what they were `Given`, to be checked on use.
@@ -73,9 +75,9 @@ export function none<Expected = never, const Given = never>(
 /** Matches every row, for the calls that refuse an empty condition. */
 export const everyRow = new Predicate(() => 'TRUE');
 
-function existsSql(query: unknown, scope: Scope): string {
-  if (query instanceof Subquery) return `EXISTS (${query.toSubquery(deeper(scope), false)})`;
-  if (query instanceof Fragment) return `EXISTS ${scope.parameters.expression(query)}`;
+function existsSql(query: unknown, names: Namespace): Sql {
+  if (query instanceof Subquery) return compose`EXISTS ${query.toSubquery(deeper(names), 'exists')}`;
+  if (query instanceof Fragment) return compose`EXISTS ${fragmentValue(query, undefined, names)}`;
   throw new WhereParserError('SQL.exists and SQL.notExists take a query or a fragment.');
 }
 
@@ -84,7 +86,7 @@ export function exists(sql: string, options: { bind: false }): Predicate;
 export function exists(query: Subquery | Fragment): Predicate;
 export function exists(...args: unknown[]): Predicate {
   const query = soleArgument(args, 'SQL.exists');
-  return new Predicate((scope) => existsSql(query, scope));
+  return new Predicate((names) => existsSql(query, names));
 }
 
 /** The query has no row. */
@@ -92,5 +94,5 @@ export function notExists(sql: string, options: { bind: false }): Predicate;
 export function notExists(query: Subquery | Fragment): Predicate;
 export function notExists(...args: unknown[]): Predicate {
   const query = soleArgument(args, 'SQL.notExists');
-  return new Predicate((scope) => `NOT ${existsSql(query, scope)}`);
+  return new Predicate((names) => compose`NOT ${existsSql(query, names)}`);
 }

@@ -1,35 +1,6 @@
 // The parts of a condition. They are class instances, so that parsed JSON can never pass for one.
-import type { Parameters } from '../sql/parameters.js';
-import { Column } from '../types/column.js';
-
-/** What the keys of a condition refer to. */
-export interface Source {
-  readonly name: string;
-  /** @throws FieldNotFoundError */
-  field(key: string): Column;
-  hasField(key: string): boolean;
-  relation?(key: string): Related | undefined;
-}
-
-export interface Related {
-  /** A sub-query, in parentheses, of the rows that are related to the scope's row and meet `where`. */
-  select(where: unknown, scope: Scope, columns?: (inner: Scope) => string): string;
-}
-
-export interface Scope {
-  readonly source: Source;
-  readonly parameters: Parameters;
-  /** The quoted names by which the enclosing tables are known, this one last. */
-  readonly tables: readonly string[];
-  /** How many conditions are around this one. */
-  readonly depth: number;
-}
-
-/** A column whose SQL depends on the statement that it is in. Its own `sql` is its name in a result. */
-export abstract class Expression extends Column {
-  /** Binds its values, so the column has to be used. */
-  abstract columnIn(scope: Scope): Column;
-}
+import type { Sql } from '../sql/compose.js';
+import type { Expression, Namespace } from './expression.js';
 
 export abstract class Node {
   /** Also keeps a condition from being taken for part of a JSON document. */
@@ -56,7 +27,7 @@ export class Comparison<out T = never> extends Node {
   declare protected readonly compares: T;
 
   /** @internal */
-  constructor(/** @internal */ readonly compile: (column: Column, scope: Scope) => string) {
+  constructor(/** @internal */ readonly compile: (column: Expression, names: Namespace) => Sql) {
     super();
   }
 }
@@ -66,7 +37,7 @@ export class Predicate extends Node {
   declare private readonly brand: never;
 
   /** @internal */
-  constructor(/** @internal */ readonly compile: (scope: Scope) => string) {
+  constructor(/** @internal */ readonly compile: (names: Namespace) => Sql) {
     super();
   }
 }
@@ -88,6 +59,6 @@ export class RelationTest<out Expected, out Given = never> extends Node {
 export abstract class Subquery<out T = unknown> {
   declare protected readonly yields: T;
 
-  /** @internal @param oneColumn It is to be compared with a field. */
-  abstract toSubquery(outer: Scope, oneColumn: boolean): string;
+  /** @internal The query in parentheses: of the one column that a field is compared with, or for EXISTS. */
+  abstract toSubquery(outer: Namespace, use: 'comparison' | 'exists'): Sql;
 }

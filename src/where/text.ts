@@ -1,22 +1,25 @@
 // Comparisons of a field's text, whatever its type.
 import { checkArity, checkOptions } from '../checks.js';
+import { compose, type Sql } from '../sql/compose.js';
 import { quoteLiteral } from '../sql/names.js';
-import { Column } from '../types/column.js';
 import { checkText, escapeInSlices } from '../types/text.js';
 import { type BindOptions, comparison, type Operand } from './comparisons.js';
-import { Comparison, type Scope } from './nodes.js';
-import { asText, isExpression, operand, refuse } from './operands.js';
+import type { Expression, Namespace } from './expression.js';
+import { Comparison } from './nodes.js';
+import { asText, isSql, refuse, textOperand } from './operands.js';
 
 export type Match = (pattern: Operand<string>, options?: BindOptions) => Comparison;
 export type MatchLiterally = (text: Operand<string>, options?: { ignoreCase?: boolean }) => Comparison;
 
-function textOperand(column: Column, value: unknown, scope: Scope): string {
+function patternOperand(column: Expression, value: unknown, names: Namespace): Sql {
   if (value === null) refuse(column, 'no text matches null.');
-  return operand(new Column(column.label, '', { type: 'text' }), value, scope);
+  return textOperand(column, value, names);
 }
 
 function match(operator: string): Match {
-  return comparison((column, pattern, scope) => `${asText(column)} ${operator} ${textOperand(column, pattern, scope)}`);
+  return comparison(
+    (column, pattern, names) => compose`${asText(column, names)} ${operator} ${patternOperand(column, pattern, names)}`,
+  );
 }
 
 const escapePattern = (text: string): string => text.replace(/[\\%_]/g, '\\$&');
@@ -26,14 +29,14 @@ function matchLiterally(before: string, after: string): MatchLiterally {
     checkArity(arguments, 2, 'A text comparison');
     checkOptions(options, ['ignoreCase'], 'A text comparison');
     const operator = options.ignoreCase ? 'ILIKE' : 'LIKE';
-    return new Comparison((column, scope) => {
+    return new Comparison((column, names) => {
       const pattern = typeof text === 'string' ? `${before}${escapeInSlices(text, escapePattern)}${after}` : text;
-      let right = textOperand(column, pattern, scope);
-      if (isExpression(text)) {
-        const escaped = `regexp_replace(${right}, ${quoteLiteral('([\\\\%_])')}, ${quoteLiteral('\\\\\\1')}, 'g')`;
-        right = `('${before}' || ${escaped} || '${after}')`;
+      let right = patternOperand(column, pattern, names);
+      if (isSql(text)) {
+        const escaped = compose`regexp_replace(${right}, ${quoteLiteral('([\\\\%_])')}, ${quoteLiteral('\\\\\\1')}, 'g')`;
+        right = compose`('${before}' || ${escaped} || '${after}')`;
       }
-      return `${asText(column)} ${operator} ${right}`;
+      return compose`${asText(column, names)} ${operator} ${right}`;
     });
   };
 }
@@ -61,8 +64,9 @@ export function matches(search: Operand<string>, options: { config?: string } = 
   checkOptions(options, ['config'], 'SQL.matches');
   // A constant, so that an index on to_tsvector('english', column) applies.
   const config = options.config === undefined ? '' : `${quoteLiteral(checkText(options.config))}, `;
-  return new Comparison((column, scope) => {
-    const document = column.type === 'tsvector' ? column.sql : `to_tsvector(${config}${asText(column)})`;
-    return `${document} @@ websearch_to_tsquery(${config}${textOperand(column, search, scope)})`;
+  return new Comparison((column, names) => {
+    const document =
+      column.type === 'tsvector' ? column.sqlIn(names) : compose`to_tsvector(${config}${asText(column, names)})`;
+    return compose`${document} @@ websearch_to_tsquery(${config}${patternOperand(column, search, names)})`;
   });
 }

@@ -64,7 +64,7 @@ test.each([
   () => sql.values([{ a: undefined }]),
   () => sql.json(undefined),
   () => sql.from('$1', [undefined]),
-  () => sql`${Member.query()}`,
+  () => sql`${Member.query({}, { include: { loans: true } })}`,
   () => sql.list([]),
   () => sql.list('abc'),
   () => sql.and({}),

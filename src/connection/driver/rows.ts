@@ -1,9 +1,13 @@
 // How a row is held between the socket and its reader.
+import { isRowText, parseRowText } from '../../types/row-text.js';
 
 /** The fields of a row in PostgreSQL's text form. */
 export type RawRow = (string | null)[];
 
-/** A row as it arrived: packed into one string, or else as its fields. Read it with `fieldsOf`. */
+/**
+ * A row as it arrived: its fields, or one string, which is packed or is the text of a `ROW(...)` value. Read it with
+ * `fieldsOf`.
+ */
 export type ServerRow = string | RawRow;
 
 export type RowReader<T> = (row: ServerRow) => T;
@@ -35,17 +39,18 @@ export function isNullField(packed: string, start: number): boolean {
   return packed.charCodeAt(start - 1) === 78;
 }
 
-export function lastField(row: ServerRow): string | null {
-  if (typeof row !== 'string') return row[row.length - 1];
-  let start = row.length;
-  // For a short field this is far cheaper than lastIndexOf.
-  while (start > FIELD_HEADER && row.charCodeAt(start - FIELD_HEADER) !== 0) start--;
-  return isNullField(row, start) ? null : row.slice(start);
+/** One field of a row as the server sent it, without the work of cutting out the others. */
+export function fieldAt(row: ServerRow, index: number): string | null {
+  if (typeof row !== 'string') return row[index];
+  let start = FIELD_HEADER;
+  for (let i = 0; i < index; i++) start = fieldEnd(row, start) + FIELD_HEADER;
+  return isNullField(row, start) ? null : row.slice(start, fieldEnd(row, start));
 }
 
-/** The fields of a row. One that is not packed is returned as it is. */
+/** The fields of a row. One that is an array already is returned as it is. */
 export function fieldsOf(row: ServerRow): RawRow {
   if (typeof row !== 'string') return row;
+  if (isRowText(row)) return parseRowText(row);
   const fields: RawRow = [];
   for (let start = FIELD_HEADER, end; start <= row.length; start = end + FIELD_HEADER) {
     end = fieldEnd(row, start);
@@ -55,8 +60,3 @@ export function fieldsOf(row: ServerRow): RawRow {
 }
 
 export const keepRow: RowReader<ServerRow> = (row) => row;
-
-/** A row without its first `count` fields, which are all NULL. */
-export function afterNulls(row: ServerRow, count: number): ServerRow {
-  return row.slice(typeof row === 'string' ? count * FIELD_HEADER : count);
-}

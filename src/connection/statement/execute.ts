@@ -2,7 +2,7 @@
 import type pg from 'pg';
 import { checkSignal } from '../../checks.js';
 import { UsageError } from '../../errors.js';
-import { MAX_PARAMETERS } from '../../sql/parameters.js';
+import { MAX_PARAMETERS } from '../../sql/compose.js';
 import { namesIn } from '../../sql/statements.js';
 import { arrayLiteral } from '../../types/array-text.js';
 import { cancelOnAbort } from '../driver/cancel.js';

@@ -42,7 +42,7 @@ export function typeColumns(connection: Connection, columns: readonly ResultColu
       type: base && !base.array ? base.type : 'other',
       array: Boolean(element),
     };
-    return new Column(`Column ${JSON.stringify(name)}`, '', options);
+    return new Column(`Column ${JSON.stringify(name)}`, options);
   });
   checkOutput(connection, outputOf(typed.map((column) => column.type)));
   return typed;

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import pg from 'pg';
 import { checkArity, checkCount, checkSignal } from '../../checks.js';
 import { abortError } from '../../errors.js';
-import type { RowReader } from '../driver/rows.js';
+import type { RowReader, ServerRow } from '../driver/rows.js';
 import type { ResultColumn } from '../driver/step.js';
 import { acquire, release } from '../session/checkout.js';
 import type { Connection } from '../session/connection.js';
@@ -26,8 +26,8 @@ export interface StreamPlan<T> {
   readonly before?: (connection: Connection) => Promise<void>;
   /** Gets the command tag of a statement that ran to its end on its own connection. */
   readonly onEnd?: (tag: string) => void;
-  /** Runs for each batch, with a route to the stream's own connection. */
-  readonly complete?: (rows: T[], route: Route) => Promise<void>;
+  /** Runs for each batch, with the rows that its results were read from and a route to the stream's own connection. */
+  readonly complete?: (results: T[], rows: readonly ServerRow[], route: Route) => Promise<void>;
 }
 
 /** Rows that are read from a cursor as they are asked for. Each iteration runs the query, and none holds anything before it starts. */
@@ -53,7 +53,7 @@ async function* readAll<T>(
       if (!more && batch.tag) plan.onEnd?.(batch.tag);
       if (batch.rows.length === 0) break;
       const rows = batch.rows.map((raw) => read!(raw));
-      await plan.complete?.(rows, route());
+      await plan.complete?.(rows, batch.rows, route());
       yield rows;
       checkSignal(plan.statement.signal);
     }

@@ -7,16 +7,17 @@ import { execute } from '../../connection/statement/execute.js';
 import { outputOf } from '../../connection/statement/session-check.js';
 import { READ_OPTIONS, type ReadOptions } from '../../connection/statement/statement.js';
 import { FieldNotFoundError, UsageError } from '../../errors.js';
-import { Parameters } from '../../sql/parameters.js';
-import { Column } from '../../types/column.js';
-import { compileTests, whereClause } from '../../where/compile.js';
-import type { Scope, Source } from '../../where/nodes.js';
+import { compileTests } from '../../where/compile.js';
+import { Expression, expressionOf, type Keyed, type Namespace, type Source } from '../../where/expression.js';
 import { sortable } from '../../where/operands.js';
+import { Aggregate } from '../query/aggregate-functions.js';
+import { checkComputed } from '../query/computed.js';
+import { checkRange } from '../query/options.js';
+import { ascending, parseOrder, planOrder } from '../query/order.js';
+import { renderSelect } from '../query/render.js';
+import { rowsOf } from '../query/rows.js';
 import type { Table } from '../table/table.js';
-import { Aggregate } from './aggregate-functions.js';
-import { type Computed, planComputed, withComputed } from './computed.js';
-import { ascending, orderClause, parseOrder } from './order.js';
-import { checkRange, limitClause } from './select.js';
+import { toStatement } from './statement.js';
 
 export interface AnyAggregateOptions extends ReadOptions {
   computed?: unknown;
@@ -29,23 +30,40 @@ export interface AnyAggregateOptions extends ReadOptions {
 }
 
 /** The columns of the result, by key: the grouping fields, then the aggregates. */
-export function resultColumns(groups: readonly string[], select: unknown, scope: Scope): Map<string, Column> {
-  const { source } = scope;
-  if (!isPlainObject(select)) throw new UsageError(`${source.name}.aggregate: select is an object of aggregates.`);
-  const columns = new Map<string, Column>(
+export function resultColumns(
+  groups: readonly string[],
+  select: unknown,
+  keys: Pick<Namespace, 'source' | 'computed'>,
+): Map<string, Expression> {
+  const { name } = keys.source;
+  if (!isPlainObject(select)) throw new UsageError(`${name}.aggregate: select is an object of aggregates.`);
+  const columns = new Map(
     groups.map((key) => {
-      const field = source.field(key);
-      return [key, new Column(field.label, sortable(field), field.options)];
+      const field = expressionOf(keys, key);
+      return [key, new Expression(field.label, field.options, (names) => sortable(field, names), field)];
     }),
   );
   for (const [key, entry] of Object.entries(select)) {
-    const label = `${source.name}.aggregate: ${JSON.stringify(key)}`;
+    const label = `${name}.aggregate: ${JSON.stringify(key)}`;
     if (!(entry instanceof Aggregate)) throw new UsageError(`${label} must be SQL.count, SQL.sum or the like.`);
     if (columns.has(key)) throw new UsageError(`${label} is also in groupBy. Give the aggregate another name.`);
-    columns.set(key, new Column(label, ...entry.compile(scope)));
+    columns.set(key, entry.of(keys, label));
   }
-  if (columns.size === 0) throw new UsageError(`${source.name}.aggregate needs groupBy or select.`);
+  if (columns.size === 0) throw new UsageError(`${name}.aggregate needs groupBy or select.`);
   return columns;
+}
+
+/** The names that `having` and `orderBy` can use, which are the keys of the result. */
+function resultNames(call: string, columns: ReadonlyMap<unknown, Expression>, names: Namespace): Namespace {
+  const missing = (key: unknown): never => {
+    throw new FieldNotFoundError(`${call}: ${JSON.stringify(key)} is in neither groupBy nor select.`);
+  };
+  const source: Source = {
+    name: call,
+    field: (key) => columns.get(key) ?? missing(key),
+    hasField: (key) => columns.has(key),
+  };
+  return { ...names, source, computed: [], relation: () => undefined };
 }
 
 /** @param computed Those of a filter, which are checked already, in place of the option. */
@@ -54,7 +72,7 @@ export async function aggregate(
   db: Db | undefined,
   where: unknown,
   options: AnyAggregateOptions,
-  computed?: readonly Computed[],
+  computed?: readonly Keyed[],
 ): Promise<PlainObject[]> {
   const name = `${table.name}.aggregate`;
   checkOptions(
@@ -62,43 +80,23 @@ export async function aggregate(
     ['computed', 'groupBy', 'select', 'having', 'orderBy', 'limit', 'offset', ...READ_OPTIONS],
     name,
   );
-  const parameters = new Parameters();
-  const scope = withComputed(table.scope(parameters), computed ?? planComputed(table, options.computed));
-  const groups = toList(options.groupBy ?? []) as readonly string[];
-  const byKey = resultColumns(groups, options.select ?? {}, scope);
-  const [keys, columns] = [[...byKey.keys()], [...byKey.values()]];
-  const missing = (key: string): never => {
-    throw new FieldNotFoundError(`${name}: ${JSON.stringify(key)} is in neither groupBy nor select.`);
-  };
-  const result: Source = { name, field: (key) => byKey.get(key) ?? missing(key), hasField: (key) => byKey.has(key) };
-  const resultScope = { ...scope, source: result };
+  const { query, names } = rowsOf(table, where, undefined, computed ?? checkComputed(table, options.computed));
+  const groups = [...new Set(toList(options.groupBy ?? []))] as string[];
+  const byKey = resultColumns(groups, options.select ?? {}, names);
+  const [keys, values] = [[...byKey.keys()], [...byKey.values()]];
+  // First, since the SQL of an aggregate is written with the names of the rows, and then kept.
+  const columns = values.map((value) => ({ sql: value.sqlIn(names) }));
+  const result = resultNames(name, byKey, names);
+  const having = 'having' in options ? compileTests(options.having, result) : [];
+  const terms =
+    options.orderBy === undefined ? values.slice(0, groups.length).map(ascending) : parseOrder(options.orderBy, result);
+  // By position, since the result of count(*) is itself called "count", like a field might be.
+  const order = planOrder(terms, result, (value) => String(values.indexOf(value) + 1));
+  const sql = renderSelect({ ...query, columns, groupBy: groups.length, having, order, ...checkRange(options) });
 
-  const having = 'having' in options ? compileTests(options.having, resultScope) : [];
-  const terms = options.orderBy === undefined ? groups.map(ascending) : parseOrder(options.orderBy, result);
-  const text = [
-    `SELECT ${columns.map(({ sql }) => sql).join(', ')} FROM ${table.sql}`,
-    whereClause(compileTests(where, scope)),
-    groups.length > 0 ? ` GROUP BY ${groups.map((key) => keys.indexOf(key) + 1).join(', ')}` : '',
-    having.length > 0 ? ` HAVING ${having.join(' AND ')}` : '',
-    // By position, since the result of count(*) is itself called "count", like a field might be.
-    orderClause(terms, resultScope, (column) => String(columns.indexOf(column) + 1)),
-    limitClause(checkRange(options)),
-  ].join('');
   const read = (row: ServerRow): PlainObject =>
-    Object.fromEntries(fieldsOf(row).map((text, i) => [keys[i], columns[i].decode(text)]));
-  const output = outputOf(columns.map(({ type }) => type));
+    Object.fromEntries(fieldsOf(row).map((text, i) => [keys[i], values[i].decode(text)]));
+  const output = outputOf(values.map(({ type }) => type));
   const { signal, prepare, replica } = options;
-  return (
-    await execute(resolve(db), {
-      text,
-      values: parameters.values,
-      guards: parameters.knownGuards(),
-      read,
-      output,
-      table,
-      signal,
-      prepare,
-      replica,
-    })
-  ).rows;
+  return (await execute(resolve(db), { ...toStatement(table, sql), read, output, signal, prepare, replica })).rows;
 }

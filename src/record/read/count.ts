@@ -5,10 +5,13 @@ import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { READ_OPTIONS, type ReadOptions } from '../../connection/statement/statement.js';
-import { Parameters } from '../../sql/parameters.js';
-import { compileTests, whereClause } from '../../where/compile.js';
+import { compose, type Sql } from '../../sql/compose.js';
+import { checkComputed } from '../query/computed.js';
+import type { Query } from '../query/query.js';
+import { renderSelect } from '../query/render.js';
+import { rowsOf } from '../query/rows.js';
 import type { Table } from '../table/table.js';
-import { planComputed, withComputed } from './computed.js';
+import { toStatement } from './statement.js';
 
 export interface AnyCountOptions extends ReadOptions {
   computed?: unknown;
@@ -21,21 +24,10 @@ async function readScalar(
   db: Db | undefined,
   where: unknown,
   { computed, ...options }: AnyCountOptions,
-  wrap: (from: string) => string,
+  render: (rows: Query) => Sql,
 ): Promise<string | null> {
-  const parameters = new Parameters();
-  const scope = withComputed(table.scope(parameters), planComputed(table, computed));
-  const text = wrap(`FROM ${table.sql}${whereClause(compileTests(where, scope))}`);
-  return (
-    await execute(resolve(db), {
-      text,
-      values: parameters.values,
-      guards: parameters.knownGuards(),
-      read: fieldsOf,
-      table,
-      ...options,
-    })
-  ).rows[0][0];
+  const statement = toStatement(table, render(rowsOf(table, where, undefined, checkComputed(table, computed)).query));
+  return (await execute(resolve(db), { ...statement, read: fieldsOf, ...options })).rows[0][0];
 }
 
 export async function countRows(
@@ -45,7 +37,8 @@ export async function countRows(
   options: AnyCountOptions = {},
 ): Promise<number> {
   checkOptions(options, COUNT_OPTIONS, `${table.name}.count`);
-  return Number(await readScalar(table, db, where, options, (from) => `SELECT count(*) ${from}`));
+  const render = (rows: Query): Sql => renderSelect({ ...rows, columns: [{ sql: 'count(*)' }] });
+  return Number(await readScalar(table, db, where, options, render));
 }
 
 export async function rowsExist(
@@ -55,5 +48,6 @@ export async function rowsExist(
   options: AnyCountOptions = {},
 ): Promise<boolean> {
   checkOptions(options, COUNT_OPTIONS, `${table.name}.exists`);
-  return (await readScalar(table, db, where, options, (from) => `SELECT EXISTS (SELECT ${from})`)) === 't';
+  const render = (rows: Query): Sql => compose`SELECT EXISTS (${renderSelect(rows)})`;
+  return (await readScalar(table, db, where, options, render)) === 't';
 }

@@ -1,133 +1,155 @@
-// Loads relations: in the statement of the rows themselves, or in one more for rows that have been found.
+// Reads the result of a statement with includes, and hands each related row to its parents.
 import type { PlainObject } from '../../checks.js';
-import { afterNulls, lastField, type ServerRow } from '../../connection/driver/rows.js';
+import {
+  fieldAt,
+  fieldsOf,
+  keepRow,
+  type RawRow,
+  type RowReader,
+  type ServerRow,
+} from '../../connection/driver/rows.js';
 import type { Origin } from '../../connection/session/route.js';
+import type { Output } from '../../connection/statement/session-check.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { MultipleRowsError } from '../../errors.js';
-import { Parameters } from '../../sql/parameters.js';
-import { keyList } from '../table/keys.js';
-import { type Branch, fitsBeside, includeSql, type PlannedInclude, tagOf } from './include-sql.js';
-import { resultReader, storedText } from './results.js';
-import { type FindPlan, outputOfPlan } from './select.js';
+import { compose } from '../../sql/compose.js';
+import { keyList } from '../query/key-list.js';
+import type { Find, Include } from '../query/options.js';
+import type { IncludeQuery } from '../query/query.js';
+import { renderIncludes } from '../query/render-includes.js';
+import type { Field } from '../table/field.js';
+import type { Join } from '../table/table.js';
+import { resultReader } from './results.js';
+import { outputOfFind, toStatement } from './statement.js';
 
-export type Runner = <T>(statement: Statement<T>) => Promise<{ rows: T[] }>;
+/** The columns of the statement; see `render-includes.ts`. */
+const [PART, PARENTS, ROW] = [0, 1, 2];
 
-/** A row of a relation, among those of the statement. */
-class Tagged {
-  constructor(
-    readonly tag: string,
-    readonly result: unknown,
-  ) {}
+/** A row of the statement. */
+export interface PartRow {
+  /** Undefined for the rows that the includes belong to. */
+  readonly include: Include | undefined;
+  /** The positions of its parents. */
+  readonly parents: string;
+  /** The result of a related row, and for one of the others the row itself. */
+  readonly value: unknown;
 }
 
-/** A statement whose result has related rows too, and how to hand those to their parents. */
-interface Including<T> {
-  readonly statement: Statement<T | Tagged>;
-  /** Parts the statement's own rows from the related ones. `attach` sets the relations on those that are kept. */
-  sort(rows: (T | Tagged)[]): { own: T[]; attach(parents: readonly unknown[]): Left[] };
-}
-
-/** Rows whose relations did not fit into the statement. */
-type Left = readonly [plan: FindPlan, rows: unknown[]];
-
-function attach(
-  plan: FindPlan,
-  branches: readonly Branch[],
-  parents: readonly object[],
-  byTag: Map<string, unknown[]>,
-): Left[] {
-  return branches.flatMap((branch) => {
-    const { key, join, below } = branch;
-    const used = new Set<unknown[]>();
-    for (const parent of parents) {
-      const texts = join.from.map((field) => storedText(plan, parent, field));
-      const group = (!texts.includes(null) && byTag.get(tagOf(branch, texts))) || [];
-      if (!join.many && group.length > 1) {
-        throw new MultipleRowsError(`${join.label} matches several rows for one record. Add orderBy to pick one.`);
-      }
-      (parent as PlainObject)[key] = !join.many ? (group[0] ?? null) : used.has(group) ? group.slice() : group;
-      used.add(group);
-      if (plan.output === 'record') plan.table.behaviour?.included(parent, branch.include);
-    }
-    if (branch.plan.includes.length === 0) return [];
-    const children = [...used].flat() as object[];
-    return below ? attach(branch.plan, below, children, byTag) : [[branch.plan, children] as const];
-  });
-}
-
-function parseTag(tag: string, branches: readonly Branch[]): { tag: string; index: number; spelt: string } {
-  const index = parseInt(tag) - 1;
-  const branch = branches[index];
-  if (branch.join.from.length === 1) return { tag, index, spelt: tag };
-  // The server writes the same list with other escapes and spaces than JavaScript does.
-  return { tag, index, spelt: tagOf(branch, JSON.parse(tag.slice(tag.indexOf(':') + 1)) as string[]) };
-}
-
-/** Adds the relations to `own`, the statement of the rows. Without a reader, those are left out of the result. */
-export function including<T>(
-  plan: FindPlan,
-  includes: readonly PlannedInclude[],
-  own: Statement<T>,
-  origin: Origin,
-): Including<T> {
-  const parameters = new Parameters([...own.values!]);
-  const { text, top, all } = includeSql(
-    own.text,
-    own.stablePlan === true,
-    own.read ? plan.selected : [],
-    includes,
-    parameters,
-  );
-  const readers = all.map((branch) => resultReader(branch.plan, origin));
-  let last: ReturnType<typeof parseTag> | undefined;
-  function read(row: ServerRow): T | Tagged {
-    const tag = lastField(row);
-    if (tag === null) return own.read!(row);
-    if (tag !== last?.tag) last = parseTag(tag, all);
-    return new Tagged(last.spelt, readers[last.index](afterNulls(row, all[last.index].start)));
+function depthFirst({ includes }: Find, list: (Include | undefined)[]): (Include | undefined)[] {
+  for (const include of includes) {
+    list.push(include);
+    depthFirst(include.find, list);
   }
-  function sort(rows: (T | Tagged)[]): ReturnType<Including<T>['sort']> {
-    const byTag = new Map<string, unknown[]>();
-    const kept: T[] = [];
-    let [tag, group] = ['', [] as unknown[]];
-    for (const row of rows) {
-      if (!(row instanceof Tagged)) kept.push(row);
-      else {
-        if (row.tag !== tag) group = byTag.get((tag = row.tag)) ?? byTag.set(tag, []).get(tag)!;
-        group.push(row.result);
-      }
-    }
-    return { own: kept, attach: (parents) => attach(plan, top, parents as object[], byTag) };
-  }
-  const outputs = [plan, ...all.map((branch) => branch.plan)].map(outputOfPlan);
-  const output = { dates: outputs.some(({ dates }) => dates), floats: outputs.some(({ floats }) => floats) };
-  const { values } = parameters;
-  const guards = own.guards &&
-    parameters.knownGuards() && [...own.guards, ...(values.length > own.values!.length ? parameters.guards : [])];
-  const stablePlan = own.stablePlan && values.length === own.values!.length;
-  return { statement: { ...own, text, values, read, output, guards, stablePlan, isLookup: false }, sort };
+  return list;
 }
 
-/** Loads the relations of rows that have been found, in one statement unless that would have too many columns. */
-export async function loadIncludes(
-  plan: FindPlan,
+export function partReader(find: Find, origin: Origin): RowReader<PartRow> {
+  const includes = depthFirst(find, [undefined]);
+  const readers = includes.map((include) => (include ? resultReader(include.find, origin) : keepRow));
+  return (row) => {
+    const part = Number(fieldAt(row, PART));
+    return { include: includes[part], parents: fieldAt(row, PARENTS)!, value: readers[part](fieldAt(row, ROW)!) };
+  };
+}
+
+/** The result of the statement, which has the rows of one part after those of another. */
+export class Parts {
+  private at = 0;
+
+  constructor(private readonly rows: readonly PartRow[]) {}
+
+  /** The rows of the next part, which is that of `include`. */
+  take(include: Include | undefined): PartRow[] {
+    const { rows, at: start } = this;
+    while (this.at < rows.length && rows[this.at].include === include) this.at++;
+    return rows.slice(start, this.at);
+  }
+}
+
+/** The results of one include, and for each parent those that belong to it: a list, or one, or `undefined`. */
+function distribute(
+  { many, label }: Join,
+  rows: readonly PartRow[],
   parents: readonly unknown[],
-  origin: Origin,
-  run: Runner,
-): Promise<void> {
-  const { table, includes } = plan;
-  for (const group of fitsBeside(0, includes) ? [includes] : includes.map((include) => [include])) {
-    const fields = [...new Set(group.flatMap(({ join }) => join.from))];
-    const keys = parents.map((parent) => fields.map((field) => storedText(plan, parent as object, field)));
-    const parameters = new Parameters();
-    const list = keyList(table, fields, keys, parameters);
-    const text = `SELECT ${fields.map(({ sql }, i) => `${list.columns[i]} AS ${sql}`).join(', ')} FROM ${list.from}`;
-    const own = { text, values: parameters.values, guards: [table.lookupSql], ...plan.run };
-    // Built even with no parents, so that a mistake in the options does not wait for data to show.
-    const loading = including(plan, group, own, origin);
-    if (parents.length === 0) continue;
-    for (const [inner, rows] of loading.sort((await run(loading.statement)).rows).attach(parents)) {
-      await loadIncludes({ ...inner, run: plan.run }, rows, origin, run);
+): { children: unknown[]; related: unknown[] } {
+  const related = new Array<unknown>(parents.length).fill(undefined);
+  let listed = '';
+  let positions: number[] = [];
+  const children = rows.map(({ parents: list, value }) => {
+    if (list !== listed) positions = (listed = list).includes(',') ? list.split(',').map(Number) : [Number(list)];
+    let isWanted = false;
+    for (const position of positions) {
+      const at = position - 1;
+      if (parents[at] === undefined) continue;
+      isWanted = true;
+      if (related[at] === undefined) related[at] = many ? [value] : value;
+      else if (many) (related[at] as unknown[]).push(value);
+      else throw new MultipleRowsError(`${label} matches several rows for one record. Add orderBy to pick one.`);
+    }
+    return isWanted ? value : undefined;
+  });
+  return { children, related };
+}
+
+/**
+ * Sets the includes of `find` on its results, from the next parts.
+ * @param results In the order of their part. One that is not wanted, such as the row after a page, is `undefined`.
+ */
+export function attach(find: Find, results: readonly unknown[], parts: Parts): void {
+  const behaviour = find.output === 'record' ? find.table.behaviour : undefined;
+  for (const include of find.includes) {
+    const { children, related } = distribute(include.join, parts.take(include), results);
+    attach(include.find, children, parts);
+    for (let at = 0; at < results.length; at++) {
+      const result = results[at] as PlainObject | undefined;
+      if (result === undefined) continue;
+      result[include.key] = related[at] ?? (include.join.many ? [] : null);
+      behaviour?.included(result, include);
     }
   }
+}
+
+/** What the session's settings bear on, among the values of a find and of all its includes. */
+export function outputWithIncludes(find: Find): Output {
+  let { dates, floats } = outputOfFind(find);
+  for (const include of find.includes) {
+    const inner = outputWithIncludes(include.find);
+    dates ||= inner.dates;
+    floats ||= inner.floats;
+  }
+  return { dates, floats };
+}
+
+/** The fields of the parents that the includes start from. */
+export function parentKeyOf({ includes }: Find): Field[] {
+  return [...new Set(includes.flatMap(({ join }) => join.from))];
+}
+
+/** The values of `parentKeyOf` in rows that the find has read. */
+export function keysIn(find: Find, rows: readonly ServerRow[]): RawRow[] {
+  const positions = parentKeyOf(find).map((field) => find.selected.indexOf(field));
+  return rows.map(fieldsOf).map((fields) => positions.map((at) => fields[at]));
+}
+
+/**
+ * Loads the includes of results that have been found, in one statement.
+ * @param keys For each result, the values of `parentKeyOf` in text form.
+ */
+export async function loadIncludes(
+  find: Find,
+  includes: readonly IncludeQuery[],
+  { results, keys }: { results: readonly unknown[]; keys: readonly RawRow[] },
+  origin: Origin,
+  run: (statement: Statement<PartRow>) => Promise<{ rows: PartRow[] }>,
+): Promise<void> {
+  if (results.length === 0) return;
+  const parents = compose`SELECT * FROM ${keyList(find.table, parentKeyOf(find), keys, 'parents')}`;
+  const statement = toStatement(find.table, renderIncludes(parents, results.length === 1, includes));
+  const { rows } = await run({
+    ...statement,
+    read: partReader(find, origin),
+    output: outputWithIncludes(find),
+    ...find.run,
+  });
+  attach(find, results, new Parts(rows));
 }

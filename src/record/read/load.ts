@@ -3,12 +3,13 @@ import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
 import { execute } from '../../connection/statement/execute.js';
 import { READ_OPTIONS, type ReadOptions, type Statement } from '../../connection/statement/statement.js';
 import { equal } from '../../where/comparisons.js';
+import { checkFind } from '../query/options.js';
 import { dropComputed } from '../row/build.js';
-import { exclusively, identify } from '../row/record-call.js';
+import { exclusively, keyOf } from '../row/record-call.js';
 import { isUndoable, refresh } from '../row/refresh.js';
 import { snapshotOf, type Values } from '../row/state.js';
 import type { Table } from '../table/table.js';
-import { planFind, renderFind } from './find.js';
+import { planAtMostOne, statementOf } from './find.js';
 import { lookupStatement } from './lookup.js';
 import { atMostOne } from './results.js';
 
@@ -23,10 +24,11 @@ export function load(table: Table, record: Values, where: unknown, options: Read
   return exclusively(record, options.signal, async (route) => {
     let statement: Statement<RawRow>;
     if (where === undefined && snapshotOf(record)) {
-      statement = { ...lookupStatement(table, identify(table, record, 'load').key, fieldsOf), ...options };
+      statement = { ...lookupStatement(table, keyOf(table, record, 'load'), fieldsOf), ...options };
     } else {
-      const plan = planFind(table, where === undefined ? conditionOfSetFields(table, record) : where, options);
-      statement = renderFind({ ...plan, order: [], limit: 2, requiredBy: 'load' }, fieldsOf);
+      const find = { ...checkFind(table, options), order: [], limit: 2 };
+      const condition = where === undefined ? conditionOfSetFields(table, record) : where;
+      statement = statementOf(planAtMostOne(find, condition, 'load'), fieldsOf);
     }
     const [row] = atMostOne(table, 'load', (await execute(route, statement)).rows);
     if (!row) return false;

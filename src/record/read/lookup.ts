@@ -7,11 +7,13 @@ import { resolve, type Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import type { Parameter } from '../../types/untyped.js';
+import { type AnyFindOptions, checkFind, LOOKUP_OPTIONS } from '../query/options.js';
 import { recordReader } from '../row/build.js';
 import { encodeKey, KeyCondition, soleKeyIn } from '../table/keys.js';
 import { perTable, type Table, tableOf } from '../table/table.js';
-import { type AnyFindOptions, findAtMostOne, LOOKUP_OPTIONS, planFind, renderFind, runFind } from './find.js';
-import { atMostOne, resultReader } from './results.js';
+import { findAtMostOne, plan, planAtMostOne, runFind, statementOf } from './find.js';
+import { atMostOne } from './results.js';
+import { lookupTextOf } from './statement.js';
 
 const NO_GUARDS: readonly string[] = [];
 
@@ -19,7 +21,7 @@ export function lookupStatement<T>(
   table: Table,
   values: readonly Parameter[],
   read: RowReader<T>,
-  text = table.lookupSql,
+  text = lookupTextOf(table),
 ): Statement<T> {
   return { text, values, read, output: table.output, table, stablePlan: true, isLookup: true, guards: NO_GUARDS };
 }
@@ -54,11 +56,8 @@ export const byKey: Finder = (table, db, key, options, call, pick) => {
   const route = resolve(db);
   if (options === undefined) return lookUpRecord(table, route, values, call, pick);
   checkOptions(options, LOOKUP_OPTIONS, `${table.name}.${call}`);
-  const plan = { ...planFind(table, new KeyCondition(table, values), options), order: [] };
-  const statement = renderFind(plan, resultReader(plan, route.origin));
-  return runFind(route, plan, statement, (rows) => atMostOne(table, call, rows)).then((rows) =>
-    pick(table, call, rows),
-  );
+  const planned = planAtMostOne({ ...checkFind(table, options), order: [] }, new KeyCondition(table, values), call);
+  return runFind(route, planned).then((rows) => pick(table, call, rows));
 };
 
 const textsOf = perTable((): string[] => []);
@@ -72,7 +71,7 @@ export const byCondition: Finder = (table, db, where, options, call, pick) => {
     );
   const values = [field.encode((where as PlainObject)[field.key])];
   const texts = textsOf(table);
-  texts[field.index] ??= renderFind({ ...planFind(table, where, {}), order: [] }, keepRow).text;
+  texts[field.index] ??= statementOf(plan({ ...checkFind(table, {}), order: [] }, where), keepRow).text;
   return lookUpRecord(table, resolve(db), values, call, pick, texts[field.index]);
 };
 

@@ -1,20 +1,20 @@
 import { checkCount, checkOptions } from '../../checks.js';
-import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
+import { fieldsOf, type RawRow, type ServerRow } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { READ_OPTIONS } from '../../connection/statement/statement.js';
 import { UsageError } from '../../errors.js';
-import { Parameters } from '../../sql/parameters.js';
-import { compileTests, whereClause } from '../../where/compile.js';
-import type { Scope, Source } from '../../where/nodes.js';
-import { bindFor, comparable, isNull } from '../../where/operands.js';
+import { compose, joined, type Sql } from '../../sql/compose.js';
+import { Expression, type Keyed, type Namespace } from '../../where/expression.js';
+import { bindFor, comparable, isNull, sortable } from '../../where/operands.js';
+import { type AnyFindOptions, checkFind, type Find } from '../query/options.js';
+import { planOrder, type Term } from '../query/order.js';
+import { nameOf, planFindFrom } from '../query/plan.js';
+import { rowsOf } from '../query/rows.js';
+import { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
-import { Computed } from './computed.js';
-import { type AnyFindOptions, planFind, runFind, selectable } from './find.js';
-import { ascending, orderClause, type Term } from './order.js';
+import { runFind } from './find.js';
 import { decodeCursor, encodeCursor, invalidCursor } from './page-cursor.js';
-import { resultReader } from './results.js';
-import { type FindPlan, outputOfPlan, scopeOf, type Selectable, selectList } from './select.js';
 
 export interface Page<T> {
   rows: T[];
@@ -23,26 +23,21 @@ export interface Page<T> {
 }
 
 interface Key extends Term {
-  readonly field: Selectable;
+  readonly by: Keyed;
   readonly nullable: boolean;
 }
 
 /** The requested order, made total by the primary key. That follows the last direction, so one index can serve both. */
-function totalOrder({ table, computed, order: terms = [] }: FindPlan, call: string): Key[] {
+function totalOrder({ table, order: terms = [] }: Find, call: string): Key[] {
   const descending = terms.at(-1)?.descending ?? false;
-  const tieBreakers = table
-    .requireKey('paginate')
-    .map(({ key }) => ({ ...ascending(key), descending, nullsFirst: descending }));
+  const tieBreakers = table.requireKey('paginate').map((by) => ({ by, descending, nullsFirst: descending }));
   const distinct = [...terms, ...tieBreakers].filter(({ by }, i, all) => all.findIndex((term) => term.by === by) === i);
-  return distinct.map((term) => {
-    if (typeof term.by !== 'string')
+  return distinct.map(({ by, ...direction }) => {
+    if (!(by instanceof Expression))
       throw new UsageError(`${call} orders by keys only. Give the fragment one, as a computed value.`);
-    const field = selectable(table, computed, term.by);
-    if (field.isPrivate)
-      throw new UsageError(`${call} cannot order by ${field.label}: the cursor would show a private value.`);
-    const nullable =
-      field instanceof Computed ? field.nullable : field.options.nullable !== false && !table.key.includes(field);
-    return { ...term, field, nullable };
+    if (by.isPrivate)
+      throw new UsageError(`${call} cannot order by ${by.label}: the cursor would show a private value.`);
+    return { ...direction, by: by as Keyed, nullable: by.nullable && !table.key.includes(by as Field) };
   });
 }
 
@@ -50,28 +45,25 @@ function totalOrder({ table, computed, order: terms = [] }: FindPlan, call: stri
  * The rows after `last`, as disjoint sets of tests that an index on the ordering can each answer with one range. An OR
  * of them would be read from the start of the index.
  */
-function rangesAfter(keys: readonly Key[], last: RawRow, scope: Scope): string[][] {
-  const columns = keys.map(({ field }) => scope.source.field(field.key));
-  const bound = columns.map((column, i) => (last[i] === null ? undefined : bindFor(column, last[i], scope)));
-  const ranges: string[][] = [];
-  const equalSoFar: string[] = [];
+function rangesAfter(keys: readonly Key[], last: RawRow, names: Namespace): Sql[][] {
+  const columns = keys.map(({ by }) => comparable(by, names));
+  const bound = keys.map(({ by }, i) => bindFor(by, last[i], names));
+  const ranges: Sql[][] = [];
+  const equalSoFar: Sql[] = [];
   for (let i = 0; i < keys.length; i++) {
-    const { descending, nullsFirst, nullable } = keys[i];
-    const field = columns[i];
-    if (bound[i] === undefined) {
-      if (nullsFirst) ranges.push([...equalSoFar, isNull(field, true)]);
-      equalSoFar.push(isNull(field));
+    const { by, descending, nullsFirst, nullable } = keys[i];
+    if (last[i] === null) {
+      if (nullsFirst) ranges.push([...equalSoFar, isNull(by, names, true)]);
+      equalSoFar.push(isNull(by, names));
       continue;
     }
-    if (nullable && !nullsFirst) ranges.push([...equalSoFar, isNull(field)]);
-    const rest = keys.slice(i);
-    const asRow = rest.slice(1).every((key) => key.descending === descending && !key.nullable);
-    const [left, right] = asRow
-      ? [columns.slice(i).map((column) => comparable(column)), bound.slice(i)]
-      : [[comparable(field)], [bound[i]]];
-    ranges.push([...equalSoFar, `(${left.join(', ')}) ${descending ? '<' : '>'} (${right.join(', ')})`]);
+    if (nullable && !nullsFirst) ranges.push([...equalSoFar, isNull(by, names)]);
+    const asRow = keys.slice(i + 1).every((key) => key.descending === descending && !key.nullable);
+    const end = asRow ? keys.length : i + 1;
+    const [left, right] = [joined(columns.slice(i, end)), joined(bound.slice(i, end))];
+    ranges.push([...equalSoFar, compose`(${left}) ${descending ? '<' : '>'} (${right})`]);
     if (asRow) break;
-    equalSoFar.push(`${comparable(field)} = ${bound[i]}`);
+    equalSoFar.push(compose`${columns[i]} = ${bound[i]}`);
   }
   return ranges;
 }
@@ -79,7 +71,7 @@ function rangesAfter(keys: readonly Key[], last: RawRow, scope: Scope): string[]
 /** A cursor's checksum can be forged, so its values are checked like any others. */
 function checkCursorValues(keys: readonly Key[], last: RawRow, call: string): RawRow {
   try {
-    keys.forEach(({ field }, i) => field.encode(field.decode(last[i])));
+    keys.forEach(({ by }, i) => by.encode(by.decode(last[i])));
   } catch (cause) {
     throw invalidCursor(call, cause);
   }
@@ -100,49 +92,39 @@ export async function paginate(
     call,
   );
   const limit = checkCount(options.limit, 'limit', 1);
-  const checked = planFind(table, where, options);
+  const checked = checkFind(table, options);
   const keys = totalOrder(checked, call);
-  const ordering = keys.map(({ field, descending, nullsFirst }) => [
-    field instanceof Computed ? field.key : field.columnName,
+  const ordering = keys.map(({ by, descending, nullsFirst }) => [
+    by instanceof Field ? by.columnName : by.key,
     descending,
     nullsFirst,
   ]);
-  const missing = keys.map(({ field }) => field).filter((field) => !checked.selected.includes(field));
-  const plan = missing.length > 0 ? { ...checked, selected: [...checked.selected, ...missing] } : checked;
+  const missing = keys.map(({ by }) => by).filter((value) => !checked.selected.includes(value));
+  const selected = missing.length > 0 ? [...checked.selected, ...missing] : checked.selected;
+  // The row after the page shows whether there is another page.
+  const find = { ...checked, selected, order: keys, limit: limit + 1 };
 
-  const parameters = new Parameters();
-  const scope = scopeOf(plan, parameters);
-  const tests = compileTests(where, scope);
-  const isFirst = options.after === undefined || options.after === null;
-  const ranges = isFirst
-    ? [[]]
-    : rangesAfter(keys, checkCursorValues(keys, decodeCursor(call, ordering, options.after), call), scope);
-  const tail = (source: Source): string => `${orderClause(keys, { ...scope, source })} LIMIT ${limit + 1}`;
-  const selects = ranges.map(
-    (range) =>
-      `SELECT ${selectList(plan, scope)} FROM ${table.sql}${whereClause([...tests, ...range])}${tail(scope.source)}`,
-  );
-  const results = { name: call, hasField: () => true, field: (key: string) => selectable(table, plan.computed, key) };
-  const text =
-    selects.length === 1 ? selects[0] : `SELECT * FROM ((${selects.join(') UNION ALL (')})) AS page${tail(results)}`;
+  const rows = rowsOf(table, where, undefined, find.computed);
+  let query = planFindFrom(find, rows);
+  if (options.after !== undefined && options.after !== null) {
+    const last = checkCursorValues(keys, decodeCursor(call, ordering, options.after), call);
+    const byName = (value: Expression): Sql =>
+      sortable(new Expression(value.label, value.options, nameOf(find, value as Keyed)), rows.names);
+    query = {
+      ...query,
+      ranges: { tests: rangesAfter(keys, last, rows.names), order: planOrder(keys, rows.names, byName) },
+    };
+  }
 
-  const route = resolve(db);
-  const build = resultReader(plan, route.origin);
   let next: string | null = null;
-  const cut = (raws: RawRow[]): unknown[] => {
-    const page = raws.slice(0, limit);
-    const textOf = ({ field }: Key): string | null => page[limit - 1][plan.selected.indexOf(field)];
-    next = raws.length > limit ? encodeCursor(ordering, keys.map(textOf)) : null;
-    return page.map((raw) => build(raw));
-  };
-  const statement = {
-    text,
-    values: parameters.values,
-    guards: parameters.knownGuards(),
-    read: fieldsOf,
-    output: outputOfPlan(plan),
-    table,
-    ...plan.run,
-  };
-  return { rows: await runFind(route, plan, statement, cut), next };
+  function keep(found: ServerRow[]): ServerRow[] {
+    if (found.length <= limit) return found;
+    const last = fieldsOf(found[limit - 1]);
+    next = encodeCursor(
+      ordering,
+      keys.map(({ by }) => last[selected.indexOf(by)]),
+    );
+    return found.slice(0, limit);
+  }
+  return { rows: await runFind(resolve(db), { find, where: undefined, query, keep }), next };
 }

@@ -6,8 +6,10 @@ import {
   isNullField,
   type RawRow,
   type RowReader,
+  type ServerRow,
 } from '../../connection/driver/rows.js';
 import type { Origin } from '../../connection/session/route.js';
+import { isRowText, rowTextEnd, rowTextField } from '../../types/row-text.js';
 import type { Field } from '../table/field.js';
 import { perTable, type Table } from '../table/table.js';
 import { assign, type ComputedColumn, computedOf, extrasOf, setState, type Snapshot, type Values } from './state.js';
@@ -53,6 +55,8 @@ function generate(
     setState,
     fieldEnd,
     isNullField,
+    rowTextEnd,
+    rowTextField,
   };
   try {
     // eslint-disable-next-line @typescript-eslint/no-implied-eval -- keys enter the source only as JSON strings
@@ -74,6 +78,10 @@ function fromPacked({ index, codec }: Field): string {
   return `(end = fieldEnd(row, (start = end + ${FIELD_HEADER})), isNullField(row, start) ? null : ${value})`;
 }
 
+function fromRowText({ index }: Field): string {
+  return `(end = rowTextEnd(row, (start = end + 1))) === start ? null : decode${index}(rowTextField(row, start, end))`;
+}
+
 /** A record of the shape that loaded ones have. While one lives, V8 keeps the code that it optimized for them. */
 function sampleOf(table: Table): Values {
   return buildRecord(
@@ -83,16 +91,20 @@ function sampleOf(table: Table): Values {
   );
 }
 
-const buildersOf = perTable((table) => ({
-  sample: sampleOf(table),
-  array: generate(table, fromArray, (row: Snapshot, origin) => buildRecord(table, row, origin)),
-  packed: generate(table, fromPacked, (row: string, origin) => buildRecord(table, fieldsOf(row), origin)),
-}));
+const buildersOf = perTable((table) => {
+  const byLoop = (row: ServerRow, origin: Origin): Values => buildRecord(table, fieldsOf(row), origin);
+  return {
+    sample: sampleOf(table),
+    array: generate(table, fromArray, byLoop),
+    packed: generate(table, fromPacked, byLoop),
+    rowText: generate(table, fromRowText, byLoop),
+  };
+});
 
 /** Reads rows that start with every field, in order. */
 export function recordReader(table: Table, origin: Origin): RowReader<Values> {
-  const { array, packed } = buildersOf(table);
-  return (row) => (typeof row === 'string' ? packed(row, origin) : array(row, origin));
+  const { array, packed, rowText } = buildersOf(table);
+  return (row) => (typeof row !== 'string' ? array : isRowText(row) ? rowText : packed)(row, origin);
 }
 
 /** Puts the columns of a row in field order. A column without a field is dropped. */

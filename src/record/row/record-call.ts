@@ -52,17 +52,22 @@ export function claim(table: Table, record: Values, { connection }: Route): void
   extras.writtenOn = connection;
 }
 
-/** The key as loaded, or as set on a record that is not loaded. The version is the one that the record shows. */
-export function identify(table: Table, record: Values, call: string): RowIdentity {
+/** The key as loaded, or as set on a record that is not loaded. */
+export function keyOf(table: Table, record: Values, call: string): string[] {
   const snapshot = snapshotOf(record);
-  const key = table.requireKey(call).map((field) => {
+  return table.requireKey(call).map((field) => {
     const text = snapshot ? snapshot[field.index] : encodeKeyPart(field, record[field.key]);
     if (typeof text === 'string') return text;
     if (text) return field.encode(text)!;
     throw new UsageError(`${field.label} was not loaded, and ${call} needs it to find the row. Select the key too.`);
   });
+}
+
+/** The record's key, and the version that it shows. */
+export function identify(table: Table, record: Values, call: string): RowIdentity {
+  const key = keyOf(table, record, call);
   const { version } = table;
-  if (!version || (!snapshot && record[version.key] === undefined)) return { key };
+  if (!version || (!snapshotOf(record) && record[version.key] === undefined)) return { key };
   if (record[version.key] === undefined) throw new UsageError(`${version.label} was not loaded, and ${call} needs it.`);
   return { key, version: version.encode(record[version.key]) };
 }

@@ -1,8 +1,9 @@
 import { DefinitionError } from '../../errors.js';
 import { quoteName, snakeCase } from '../../sql/names.js';
-import { Column, type ColumnOptions } from '../../types/column.js';
+import type { ColumnOptions } from '../../types/column.js';
 import { type as columnTypes } from '../../types/column-types.js';
 import { numberDecoders } from '../../types/numbers.js';
+import { Expression } from '../../where/expression.js';
 
 export interface FieldOptions extends ColumnOptions {
   /** The column; the key in snake_case by default. */
@@ -46,22 +47,28 @@ export function checkFieldOptions(label: string, options: FieldOptions): void {
 }
 
 /** One declared field of a record class. */
-export class Field extends Column {
+export class Field extends Expression {
+  declare readonly key: string;
   declare readonly options: FieldOptions;
   readonly columnName: string;
+  /** The quoted column name. */
+  readonly sql: string;
 
   constructor(
-    className: string,
-    override readonly key: string,
+    table: { readonly name: string },
+    key: string,
     /** Its place among the class's fields, and so in a full row. */
     readonly index: number,
     options: FieldOptions,
-    readonly isPrivate: boolean,
+    isPrivate: boolean,
   ) {
-    checkFieldOptions(`${className}.${key}`, options);
+    const label = `${table.name}.${key}`;
+    checkFieldOptions(label, options);
     const columnName = options.name ?? snakeCase(key);
-    super(`${className}.${key}`, quoteName(columnName), options);
+    const sql = quoteName(columnName);
+    super(label, options, sql, { key, nullable: options.nullable !== false, isPrivate, table });
     this.columnName = columnName;
+    this.sql = sql;
   }
 
   /** Undefined where the database's default applies. */

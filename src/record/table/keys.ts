@@ -1,9 +1,8 @@
 import { isPlainObject } from '../../checks.js';
 import { InvalidValueError } from '../../errors.js';
-import { columnArray, type Parameters, typedLike } from '../../sql/parameters.js';
-import { arrayLiteral } from '../../types/array-text.js';
+import { compose, joined } from '../../sql/compose.js';
 import { Predicate } from '../../where/nodes.js';
-import { comparable } from '../../where/operands.js';
+import { bindFor, comparable } from '../../where/operands.js';
 import type { Field } from './field.js';
 import type { Table } from './table.js';
 
@@ -23,15 +22,6 @@ export function encodeKeyPart(field: Field, value: unknown): string {
   return field.encode(value)!;
 }
 
-/** `"a" = $n AND "b" = $n+1`, for the key's values from parameter `first` on. */
-export function keyTest(table: Table, first: number): string {
-  const tests = table.key.map((field, i) => {
-    const parameter = `$${first + i}`;
-    return `${comparable(field)} = ${field.type === 'other' ? typedLike(field.sql, parameter) : parameter}`;
-  });
-  return tests.join(' AND ');
-}
-
 const isScalar = (value: unknown): boolean =>
   typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint';
 
@@ -45,52 +35,33 @@ export function soleKeyIn(table: Table, where: unknown): Field | undefined {
   return isKey && Object.getOwnPropertySymbols(where).length === 0 ? field : undefined;
 }
 
-/** Whether a condition is the primary key or one unique field and nothing else, so that its plan cannot depend on values. */
-export function isByKey(table: Table, where: unknown): boolean {
-  if (where instanceof KeyCondition || soleKeyIn(table, where)) return true;
-  if (table.key.length < 2 || !isPlainObject(where)) return false;
+/**
+ * If a condition is the primary key or one unique field and nothing else, so that its plan cannot depend on its
+ * values: how many values it has.
+ */
+export function keyLengthIn(table: Table, where: unknown): number | undefined {
+  if (where instanceof KeyCondition) return table.key.length;
+  if (soleKeyIn(table, where)) return 1;
+  if (table.key.length < 2 || !isPlainObject(where)) return undefined;
   const keys = Object.keys(where);
-  return keys.length === table.key.length && table.key.every(({ key }) => keys.includes(key) && isScalar(where[key]));
+  const isKey =
+    keys.length === table.key.length && table.key.every(({ key }) => keys.includes(key) && isScalar(where[key]));
+  return isKey ? keys.length : undefined;
 }
 
-/** The column of `keyList` that holds each key's position, from 1. */
-export const KEY_POSITION = 'pgrecord_position';
-
-/**
- * A FROM item with one row for each of `keys`, and the names of its columns. Joining to it lets the server decide
- * which keys are equal, as only it can for `citext` or `numeric`.
- */
-export function keyList(
-  table: Table,
-  fields: readonly Field[],
-  keys: readonly (readonly (string | null)[])[],
-  parameters: Parameters,
-): { from: string; columns: string[] } {
-  const columns = fields.map((_, i) => `pgrecord_key_${i}`);
-  const names = [...columns, KEY_POSITION].join(', ');
-  let rows: string;
-  if (fields.some(({ array }) => array)) {
-    // PostgreSQL has no arrays of arrays. The first row of a list gives the others their types.
-    const samples = fields.map(({ sql }) => `(SELECT ${sql} FROM ${table.sql} WHERE false)`);
-    const tuples = keys.map((key, i) => [
-      ...key.map((text) => (text === null ? 'NULL' : parameters.bind(text))),
-      i + 1,
-    ]);
-    rows = `(VALUES (${[[...samples, 0], ...tuples].map((tuple) => tuple.join(', ')).join('), (')}) OFFSET 1)`;
-  } else {
-    const arrays = fields.map((field, i) =>
-      columnArray(table.sql, field, parameters.bind(arrayLiteral(keys.map((key) => key[i])))),
-    );
-    // In a select list, since unnest in FROM would spread a composite value over columns.
-    rows = `(SELECT unnest(${arrays.join('), unnest(')}), generate_series(1, ${parameters.bind(String(keys.length))}::int))`;
+/** The condition that these fields have these values, which are in text form. */
+export class TextsCondition extends Predicate {
+  constructor(fields: readonly Field[], texts: readonly string[]) {
+    super((names) => {
+      const tests = fields.map((field, i) => compose`${comparable(field, names)} = ${bindFor(field, texts[i], names)}`);
+      return joined(tests, ' AND ');
+    });
   }
-  const from = `${rows} AS pgrecord_keys (${names})`;
-  return { from, columns };
 }
 
 /** The condition of a call by key, for the values that `encodeKey` gave. */
-export class KeyCondition extends Predicate {
+export class KeyCondition extends TextsCondition {
   constructor(table: Table, key: readonly string[]) {
-    super(({ parameters }) => keyTest(table, parameters.values.push(...key) - key.length + 1));
+    super(table.key, key);
   }
 }

@@ -1,9 +1,7 @@
 import { checkArity, checkOptions, toList } from '../../checks.js';
 import { DefinitionError } from '../../errors.js';
-import { compileTests, whereClause } from '../../where/compile.js';
-import { comparable } from '../../where/operands.js';
 import type { Field } from './field.js';
-import { type Join, type RecordClass, Relation, type Table, tableOf } from './table.js';
+import { type Hop, type Join, type RecordClass, Relation, type Table, tableOf } from './table.js';
 
 /** A field key, or several for a composite key. */
 type Keys<Key = string> = Key | readonly Key[];
@@ -32,51 +30,16 @@ function pair(label: string, holder: Table, foreignKey: Keys, referenced: Table,
   return [foreign, [...primary]];
 }
 
-function qualified(alias: string, fields: readonly Field[]): string[] {
-  return fields.map((field) => comparable(field, `${alias}.${field.sql}`));
-}
-
-const isText = ({ type }: Field): boolean => ['text', 'varchar', 'char', 'citext'].includes(type);
-
-/** Tests that each of `fields`, under `alias`, equals the SQL for its counterpart. Text equals another type as text. */
-function allEqual(
-  alias: string,
-  fields: readonly Field[],
-  counterparts: readonly Field[],
-  values: readonly string[],
-): string {
-  const tests = qualified(alias, fields).map((sql, i) => {
-    const cast = isText(fields[i]) === isText(counterparts[i]) ? '' : `::text${fields[i].array ? '[]' : ''}`;
-    return `${sql}${cast} = ${values[i]}${cast}`;
-  });
-  return tests.join(' AND ');
-}
-
-function join(parts: Omit<Join, 'select'>): Join {
-  const { target, from } = parts;
-  return {
-    ...parts,
-    select(where, outer, columns) {
-      const scope = target.scope(outer.parameters, outer);
-      const tests = [
-        parts.matches(qualified(outer.tables.at(-1)!, from), scope.tables.at(-1)!),
-        ...compileTests(where, scope),
-      ];
-      return `(SELECT ${columns ? `${columns(scope)} ` : ''}FROM ${target.from(scope)}${whereClause(tests)})`;
-    },
-  };
-}
-
-function direct(label: string, kind: Join['kind'], target: Table, from: Field[], to: Field[]): Join {
-  const matches: Join['matches'] = (values, alias) => allEqual(alias, to, from, values);
-  return join({ label, kind, target, many: kind === 'hasMany', from, to, matches });
+function joinOf(label: string, kind: Join['kind'], hops: readonly Hop[]): Join {
+  const { table: target, to } = hops.at(-1)!;
+  return { label, kind, many: kind === 'hasMany' || kind === 'manyToMany', hops, from: hops[0].from, target, to };
 }
 
 function has(kind: Join['kind'], thunk: unknown, foreignKey: Keys, references?: Keys): Relation['resolve'] {
   return (owner, label) => {
     const target = targetOf(label, thunk);
     const [to, from] = pair(label, target, foreignKey, owner, references);
-    return direct(label, kind, target, from, to);
+    return joinOf(label, kind, [{ table: target, from, to, where: {} }]);
   };
 }
 
@@ -110,7 +73,7 @@ export function belongsTo<T extends RecordClass, const Key extends string>(
   return new Relation((owner, label) => {
     const table = targetOf(label, target);
     const [from, to] = pair(label, owner, foreignKey, table, references);
-    return direct(label, 'belongsTo', table, from, to);
+    return joinOf(label, 'belongsTo', [{ table, from, to, where: {} }]);
   });
 }
 
@@ -125,24 +88,9 @@ export function manyToMany<T extends RecordClass, Through extends RecordClass>(
     const [table, through] = [targetOf(label, target), targetOf(label, link.through)];
     const [toOwner, from] = pair(label, through, link.from, owner);
     const [toTarget, to] = pair(label, through, link.to, table);
-    const matches: Join['matches'] = (values, alias) => {
-      const tests = allEqual(
-        'pgrecord_link',
-        [...toOwner, ...toTarget],
-        [...from, ...to],
-        [...values, ...qualified(alias, to)],
-      );
-      return `EXISTS (SELECT FROM ${through.sql} AS pgrecord_link WHERE ${tests})`;
-    };
-    return join({
-      label,
-      kind: 'manyToMany',
-      target: table,
-      many: true,
-      from,
-      to,
-      link: { through, toOwner, toTarget },
-      matches,
-    });
+    return joinOf(label, 'manyToMany', [
+      { table: through, from, to: toOwner, where: {} },
+      { table, from: toTarget, to, where: {} },
+    ]);
   });
 }

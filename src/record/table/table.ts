@@ -3,11 +3,9 @@ import { type DeclaredTable, declareTable } from '../../connection/statement/dec
 import { type Output, outputOf } from '../../connection/statement/session-check.js';
 import { DefinitionError, FieldNotFoundError, ReadOnlyError, UsageError } from '../../errors.js';
 import { quoteName } from '../../sql/names.js';
-import type { Parameters } from '../../sql/parameters.js';
-import type { Related, Scope, Source } from '../../where/nodes.js';
+import type { Source } from '../../where/expression.js';
 import { type Behaviour, BEHAVIOUR } from './behaviour.js';
 import { Field, type FieldOptions } from './field.js';
-import { keyTest } from './keys.js';
 import { checkClassFields, checkKeyIsFree, hideField, PRIVATE_VALUES } from './members.js';
 
 /** A class that extends `SQL.Record`. */
@@ -16,20 +14,30 @@ export interface RecordClass {
   readonly fields: { readonly [key: string]: FieldOptions };
 }
 
+/** One step of a relation, from the rows of one table to those of the next. */
+export interface Hop {
+  readonly table: Table;
+  /** The fields of the table before. */
+  readonly from: readonly Field[];
+  /** The fields of `table` that equal those. */
+  readonly to: readonly Field[];
+  /** A condition on the rows of `table`. */
+  readonly where: unknown;
+}
+
 /** A relation whose classes and keys have been looked up. */
-export interface Join extends Related {
+export interface Join {
   readonly label: string;
   readonly kind: 'belongsTo' | 'hasOne' | 'hasMany' | 'manyToMany';
-  readonly target: Table;
   readonly many: boolean;
-  /** The owner's fields that identify its related rows. */
+  /** The way from the owner to the related rows. A link table is a hop of its own. */
+  readonly hops: readonly Hop[];
+  /** The `from` of the first hop: the owner's fields that identify its related rows. */
   readonly from: readonly Field[];
-  /** The target's fields that those equal, or that the link refers to. */
+  /** The `table` of the last hop. */
+  readonly target: Table;
+  /** The `to` of the last hop. */
   readonly to: readonly Field[];
-  /** The class in between, and its fields that refer to `from` and to `to`. */
-  readonly link?: { readonly through: Table; readonly toOwner: readonly Field[]; readonly toTarget: readonly Field[] };
-  /** Tests that the target's row, known as `table`, is related to an owner with these values of `from`. */
-  matches(values: readonly string[], alias: string): string;
 }
 
 /** An entry of `static relations`. */
@@ -61,16 +69,14 @@ function privateKeysOf(recordClass: object | null): unknown[] {
 export class Table implements Source, DeclaredTable {
   readonly name: string;
   readonly tableName: string;
+  /** The quoted table, without its schema. */
+  readonly ownName: string;
   /** The quoted table, with its schema. */
   readonly sql: string;
   readonly fields: readonly Field[];
   readonly key: readonly Field[];
   readonly version: Field | undefined;
   readonly keysByColumn = new Map<string, string>();
-  /** The select list of a full row. */
-  readonly columns: string;
-  /** Selects the full row with the key from $1 on, or without a key, all. It is also the guard of the table. */
-  readonly lookupSql: string;
   readonly output: Output;
   readonly relationKeys: readonly string[];
   /** Present for a model. */
@@ -79,7 +85,6 @@ export class Table implements Source, DeclaredTable {
   ownKeys: readonly string[] = [];
   /** Set while a trial instance is made. */
   onConstruct: ((instance: object) => void) | undefined;
-  private readonly ownName: string;
   private readonly statics: Statics;
   private readonly fieldsByKey: Map<string, Field>;
   private readonly joins = new Map<string, Join>();
@@ -97,7 +102,7 @@ export class Table implements Source, DeclaredTable {
 
     const hidden = privateKeysOf(recordClass);
     this.fields = Object.entries(fields).map(
-      ([key, options], i) => new Field(this.name, key, i, options, hidden.includes(key)),
+      ([key, options], i) => new Field(this, key, i, options, hidden.includes(key)),
     );
     this.fieldsByKey = new Map(this.fields.map((field) => [field.key, field]));
     this.declared('privateFields', Object.hasOwn(statics, 'privateFields') ? statics.privateFields : []);
@@ -108,8 +113,6 @@ export class Table implements Source, DeclaredTable {
     if (this.version && !['smallint', 'integer', 'bigint'].includes(this.version.type)) {
       this.refuse('has a versionField that is not a smallint, integer or bigint');
     }
-    this.columns = this.fields.map((field) => field.sql).join(', ');
-    this.lookupSql = `SELECT ${this.columns} FROM ${this.sql}${this.key.length > 0 ? ` WHERE ${keyTest(this, 1)}` : ''}`;
     this.output = outputOf(this.fields.map((field) => field.type));
     this.relationKeys = Object.keys(relations);
 
@@ -165,18 +168,6 @@ export class Table implements Source, DeclaredTable {
         ? ` has no relation ${JSON.stringify(key)}`
         : `: expected a relation key, got ${kindOf(key)}`;
     throw new FieldNotFoundError(`${this.name}${problem}. Its relations: ${this.relationKeys.join(', ') || 'none'}.`);
-  }
-
-  /** The scope for conditions on this table. Inside a statement on a table of the same name, it gets an alias. */
-  scope(parameters: Parameters, outer?: Scope): Scope {
-    parameters.guards.push(this.lookupSql);
-    const alias = outer?.tables.includes(this.ownName) ? `pgrecord_${outer.tables.length}` : this.ownName;
-    return { source: this, parameters, tables: [...(outer?.tables ?? []), alias], depth: outer?.depth ?? 0 };
-  }
-
-  /** The table as a FROM item, under the name that the scope has for it. */
-  from({ tables }: Scope): string {
-    return tables.at(-1) === this.ownName ? this.sql : `${this.sql} AS ${tables.at(-1)}`;
   }
 
   requireKey(call: string): readonly Field[] {

@@ -4,16 +4,20 @@ import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
+import { compose, joined, type Sql } from '../../sql/compose.js';
 import { Fragment } from '../../sql/fragment.js';
-import { Parameters } from '../../sql/parameters.js';
-import { compileRequired, whereClause } from '../../where/compile.js';
+import { refuseEmpty } from '../../where/compile.js';
+import type { Namespace } from '../../where/expression.js';
+import { whereClause } from '../query/render.js';
+import { rowsOf } from '../query/rows.js';
 import { resultReader } from '../read/results.js';
+import { toStatement } from '../read/statement.js';
 import { type Change, toChange, toValues } from '../row/values.js';
 import { Field } from '../table/field.js';
-import { isByKey } from '../table/keys.js';
+import { keyLengthIn } from '../table/keys.js';
 import type { Table } from '../table/table.js';
 import { type AnyWriteOptions, planReturning, returningClause, WRITE_OPTIONS } from './returning.js';
-import { versionBump } from './write-sql.js';
+import { valueSql, versionBump } from './write-sql.js';
 
 /**
  * The changes of an update by values. It gives a promise only if a validator of a model does.
@@ -39,13 +43,13 @@ export function changesOf(
  * What follows SET; a bare field gets the value of an upsert's new row. It counts the write in the version field,
  * unless one of the changes sets that.
  */
-export function assignments(table: Table, changes: readonly (Field | Change)[], parameters: Parameters): string {
+export function assignments(table: Table, changes: readonly (Field | Change)[], names: Namespace): Sql {
   const fields = changes.map((change) => (change instanceof Field ? change : change.field));
   const set = changes.map((change, i) => {
-    const value = change instanceof Field ? `excluded.${change.sql}` : parameters.encoded(change.field, change.value);
-    return `${fields[i].sql} = ${value}`;
+    const value = change instanceof Field ? `excluded.${change.sql}` : valueSql(change, names);
+    return compose`${fields[i].sql} = ${value}`;
   });
-  return [...set, ...versionBump(table, fields)].join(', ');
+  return joined([...set, ...versionBump(table, fields)]);
 }
 
 async function writeWhere(
@@ -62,20 +66,18 @@ async function writeWhere(
   const plan = returns === undefined ? undefined : planReturning(table, returns);
   let changes = update && changesOf(table, 'update', update.values);
   if (changes instanceof Promise) changes = await changes;
-  const parameters = new Parameters();
-  const text =
-    (changes ? `UPDATE ${table.sql} SET ${assignments(table, changes, parameters)}` : `DELETE FROM ${table.sql}`) +
-    whereClause(compileRequired(where, table.scope(parameters), call)) +
-    returningClause(plan?.selected ?? []);
+  const { query, names } = rowsOf(table, where);
+  refuseEmpty(where, `${table.name}.${call}`);
+  const head = changes
+    ? compose`UPDATE ${table.sql} SET ${assignments(table, changes, names)}`
+    : `DELETE FROM ${table.sql}`;
+  const written = toStatement(table, [head, whereClause(query.tests), returningClause(plan?.selected ?? [])]);
   const route = resolve(db);
   const { rows, rowCount } = await execute(route, {
-    text,
-    values: parameters.values,
+    ...written,
     read: plan && resultReader(plan, route.origin),
     output: plan && table.output,
-    stablePlan: isByKey(table, where) && !parameters.inFragment,
-    guards: parameters.knownGuards(),
-    table,
+    stablePlan: keyLengthIn(table, where) !== undefined && written.guards !== undefined,
     writes: true,
     signal,
     prepare,

@@ -7,9 +7,9 @@ import { execute } from '../../connection/statement/execute.js';
 import type { CallOptions, Statement } from '../../connection/statement/statement.js';
 import { transact } from '../../connection/transaction/transaction.js';
 import { StaleRecordError, UsageError, ValidationError } from '../../errors.js';
-import { MAX_PARAMETERS, Parameters } from '../../sql/parameters.js';
-import type { Column } from '../../types/column.js';
+import { compose, MAX_PARAMETERS, numbered } from '../../sql/compose.js';
 import { resultReader } from '../read/results.js';
+import { toStatement } from '../read/statement.js';
 import { RecordUndo } from '../row/refresh.js';
 import { snapshotOf, type Values } from '../row/state.js';
 import { type Cell, cellsToInsert } from '../row/values.js';
@@ -38,7 +38,7 @@ interface InsertPlan {
   readonly fields: readonly Field[];
   readonly conflict: Conflict;
   /** What to read back: the caller's fields, then the target of an upsert. */
-  readonly selected: readonly Column[];
+  readonly selected: readonly Field[];
   readonly run: CallOptions;
 }
 
@@ -47,22 +47,12 @@ function renderInsert(
   rows: readonly Cell[][],
   columnar: boolean,
 ): Statement<ServerRow> {
-  const parameters = new Parameters([...conflict.values]);
-  const source = columnar ? columnarSource(table, fields, rows, parameters) : tupleSource(fields, rows, parameters);
+  const source = columnar ? columnarSource(table, fields, rows) : tupleSource(fields, rows);
   const overriding = fields.some(({ options }) => options.generated) ? ' OVERRIDING SYSTEM VALUE' : '';
   const head = `INSERT INTO ${table.sql} (${fields.map(({ sql }) => sql).join(', ')})${overriding}`;
-  const text = `${head} ${source}${conflict.clause}${returningClause(selected)}`;
+  const sql = compose`${head} ${source}${conflict.clause}${returningClause(selected)}`;
   const output = selected.length > 0 ? table.output : undefined;
-  return {
-    text,
-    values: parameters.values,
-    read: keepRow,
-    guards: parameters.inFragment ? undefined : [table.lookupSql],
-    output,
-    table,
-    writes: true,
-    ...run,
-  };
+  return { ...toStatement(table, sql), read: keepRow, output, writes: true, ...run };
 }
 
 /** Sends the rows in as many statements as they need. Returns what came back, and how many rows are stored. */
@@ -73,7 +63,7 @@ async function runInsert(plan: InsertPlan, route: Route): Promise<{ returned: Se
   const sent = new Map<string | undefined, Cell[]>();
   let all: ServerRow[] = [];
   let count = 0;
-  for (const chunk of chunks(rows, columnar ? Infinity : MAX_PARAMETERS - conflict.values.length)) {
+  for (const chunk of chunks(rows, columnar ? Infinity : MAX_PARAMETERS - numbered(conflict.clause).values.length)) {
     const result = await execute(route, renderInsert(plan, chunk, columnar));
     let returned: ServerRow[] | undefined = result.rows;
     const isIgnoring = conflict.clause !== '' && !isUpsert;

@@ -1,10 +1,11 @@
 // The rows of an INSERT, as SQL.
+import { compose, joined, type Sql } from '../../sql/compose.js';
 import { Fragment, valueNow } from '../../sql/fragment.js';
-import { columnArray, type Parameters } from '../../sql/parameters.js';
-import { arrayLiteral } from '../../types/array-text.js';
+import { unnested } from '../query/key-list.js';
 import type { Cell } from '../row/values.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
+import { valueSql } from './write-sql.js';
 
 /** Keeps one statement's message, and the server's memory for it, moderate. */
 const MAX_CHARACTERS = 16_000_000;
@@ -19,25 +20,19 @@ export function isColumnar(fields: readonly Field[], rows: readonly Cell[][]): b
   return rows.length > 1 && fields.some(isPlain) && fields.every((field) => isPlain(field) || isNow(field));
 }
 
-export function columnarSource(
-  table: Table,
-  fields: readonly Field[],
-  rows: readonly Cell[][],
-  parameters: Parameters,
-): string {
-  // Set-returning functions in a select list advance in step.
+export function columnarSource(table: Table, fields: readonly Field[], rows: readonly Cell[][]): Sql {
   const columns = fields.map((field) => {
-    if (rows[0][field.index] === valueNow) return parameters.expression(valueNow, field);
-    const array = arrayLiteral(rows.map((row) => row[field.index] as string | null));
-    return `unnest(${columnArray(table.sql, field, parameters.bind(array))})`;
+    if (rows[0][field.index] === valueNow) return valueSql({ field, value: valueNow });
+    const texts = rows.map((row) => row[field.index] as string | null);
+    return unnested(table, field, texts);
   });
-  return `SELECT ${columns.join(', ')}`;
+  return compose`SELECT ${joined(columns)}`;
 }
 
-export function tupleSource(fields: readonly Field[], rows: readonly Cell[][], parameters: Parameters): string {
-  const cell = (field: Field, value: Cell): string =>
-    value === undefined ? 'DEFAULT' : parameters.encoded(field, value);
-  return `VALUES ${rows.map((row) => `(${fields.map((field) => cell(field, row[field.index])).join(', ')})`).join(', ')}`;
+export function tupleSource(fields: readonly Field[], rows: readonly Cell[][]): Sql {
+  const cell = (field: Field, value: Cell): Sql => (value === undefined ? 'DEFAULT' : valueSql({ field, value }));
+  const tuples = rows.map((row) => joined(fields.map((field) => cell(field, row[field.index]))));
+  return compose`VALUES (${joined(tuples, '), (')})`;
 }
 
 export function* chunks(rows: readonly Cell[][], maxParameters: number): Generator<Cell[][]> {

@@ -1,7 +1,7 @@
 // Keeps a save from reading back large values that it has already. Their hashes show whether a trigger changed them.
 import { createHash } from 'node:crypto';
 import type { RawRow } from '../../connection/driver/rows.js';
-import type { Parameters } from '../../sql/parameters.js';
+import { compose, joined, Slot, type Sql } from '../../sql/compose.js';
 import { LARGE } from '../../types/column.js';
 import type { Parameter } from '../../types/untyped.js';
 import type { Snapshot } from '../row/state.js';
@@ -16,12 +16,7 @@ export function isLarge(stored: Parameter | undefined): stored is string | Buffe
  * Every column, with NULL for one that is `unread` and for a large one that is as expected; then for each large one,
  * whether it is really NULL.
  */
-export function sparingColumns(
-  table: Table,
-  expected: Snapshot,
-  unread: readonly Field[],
-  parameters: Parameters,
-): string {
+export function sparingColumns(table: Table, expected: Snapshot, unread: readonly Field[]): Sql {
   const nulls: string[] = [];
   const columns = table.fields.map((field) => {
     const { sql, index } = field;
@@ -30,10 +25,10 @@ export function sparingColumns(
     nulls.push(`num_nulls(${sql})`);
     // Unlike a cast, concat gives the text that the server would send.
     const bytes = typeof value === 'string' ? `convert_to(concat(${sql}), 'UTF8')` : sql;
-    const hash = parameters.bind(createHash('sha256').update(value).digest());
-    return `CASE WHEN sha256(${bytes}) <> ${hash} THEN ${sql} END`;
+    const hash = new Slot(createHash('sha256').update(value).digest());
+    return compose`CASE WHEN sha256(${bytes}) <> ${hash} THEN ${sql} END`;
   });
-  return [...columns, ...nulls].join(', ');
+  return joined([...columns, ...nulls]);
 }
 
 /** The whole row, from one that `sparingColumns` selected. */

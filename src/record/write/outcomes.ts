@@ -4,16 +4,21 @@ import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import type { CallOptions } from '../../connection/statement/statement.js';
 import { mayHaveBeenStored, MultipleRowsError, StaleRecordError } from '../../errors.js';
+import { compose, type Sql, typedLike } from '../../sql/compose.js';
 import { Fragment } from '../../sql/fragment.js';
-import { Parameters, typedLike } from '../../sql/parameters.js';
-import { whereClause } from '../../where/compile.js';
-import { comparable } from '../../where/operands.js';
+import type { Namespace } from '../../where/expression.js';
+import { withEquality } from '../../where/operands.js';
+import { narrowed } from '../query/query.js';
+import { renderSelect } from '../query/render.js';
+import { rowsOf } from '../query/rows.js';
 import { lookupStatement } from '../read/lookup.js';
+import { toStatement } from '../read/statement.js';
 import type { RowIdentity } from '../row/record-call.js';
 import type { Change } from '../row/values.js';
 import type { Field } from '../table/field.js';
-import { keyTest } from '../table/keys.js';
+import { KeyCondition } from '../table/keys.js';
 import type { Table } from '../table/table.js';
+import { valueSql } from './write-sql.js';
 
 export function stale(table: Table, action: string): StaleRecordError {
   const cause = table.version ? 'was changed or deleted' : 'was deleted, or its key was changed,';
@@ -46,16 +51,18 @@ export async function findUnreached(
 }
 
 /** Tests that the column `stored` holds `value` already, so that writing it would change nothing. */
-export function holdsSql(field: Field, stored: string, value: string, isTyped: boolean): string {
+export function holdsSql(field: Field, stored: string, value: Sql, isTyped: boolean): Sql {
   const hasExactEquality = isTyped && !['citext', 'interval', 'xml', 'other'].includes(field.type);
-  if (hasExactEquality) return `${comparable(field, stored)} IS NOT DISTINCT FROM ${comparable(field, value)}`;
-  return `${stored}::text IS NOT DISTINCT FROM ${value}::text`;
+  if (hasExactEquality)
+    return compose`${withEquality(field, stored)} IS NOT DISTINCT FROM ${withEquality(field, value)}`;
+  return compose`${stored}::text IS NOT DISTINCT FROM ${value}::text`;
 }
 
 /** As `holdsSql`, for a value in text form or as SQL. */
-export function holdsChange(stored: string, { field, value }: Change, parameters: Parameters): string {
-  if (value instanceof Fragment) return holdsSql(field, stored, parameters.expression(value, field), false);
-  return holdsSql(field, stored, `(${typedLike(stored, parameters.bind(value))})`, true);
+export function holdsChange(stored: string, change: Change, names: Namespace): Sql {
+  const value = valueSql(change, names);
+  if (change.value instanceof Fragment) return holdsSql(change.field, stored, value, false);
+  return holdsSql(change.field, stored, compose`(${typedLike(stored, value)})`, true);
 }
 
 /** Whether the row has these values already, as when a trigger suppressed an update that would change nothing. */
@@ -66,10 +73,8 @@ export async function isRedundant(
   changes: readonly Change[],
   { signal }: CallOptions,
 ): Promise<boolean> {
-  const parameters = new Parameters([...key]);
-  const tests = [keyTest(table, 1), ...changes.map((change) => holdsChange(change.field.sql, change, parameters))];
-  const text = `SELECT FROM ${table.sql}${whereClause(tests)}`;
-  return (
-    (await execute(route, { text, values: parameters.values, prepare: false, replica: false, signal })).rowCount === 1
-  );
+  const { query, names } = rowsOf(table, new KeyCondition(table, key));
+  const tests = changes.map((change) => holdsChange(change.field.sql, change, names));
+  const statement = toStatement(table, renderSelect(narrowed(query, tests)));
+  return (await execute(route, { ...statement, prepare: false, replica: false, signal })).rowCount === 1;
 }

@@ -1,9 +1,8 @@
 // The `returns` option of the bulk writes.
 import { toList } from '../../checks.js';
 import { CALL_OPTIONS, type CallOptions } from '../../connection/statement/statement.js';
-import type { Column } from '../../types/column.js';
-import { planFind } from '../read/find.js';
-import type { FindPlan } from '../read/select.js';
+import { checkFind, type Find } from '../query/options.js';
+import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 
 export interface AnyWriteOptions extends CallOptions {
@@ -12,12 +11,17 @@ export interface AnyWriteOptions extends CallOptions {
 
 export const WRITE_OPTIONS = ['returns', ...CALL_OPTIONS];
 
+/** A write has no computed values, so it selects fields alone. */
+type Returning = Omit<Find, 'selected'> & { readonly selected: readonly Field[] };
+
 /** What to read back, as a find would; undefined for nothing. */
-export function planReturning(table: Table, returns: unknown): FindPlan | undefined {
-  return returns !== undefined && toList(returns).length === 0 ? undefined : planFind(table, {}, { returns });
+export function planReturning(table: Table, returns: unknown): Returning | undefined {
+  return returns !== undefined && toList(returns).length === 0
+    ? undefined
+    : (checkFind(table, { returns }) as Returning);
 }
 
 /** ` RETURNING ...`, or nothing. */
-export function returningClause(fields: readonly Column[]): string {
+export function returningClause(fields: readonly Field[]): string {
   return fields.length > 0 ? ` RETURNING ${fields.map(({ sql }) => sql).join(', ')}` : '';
 }

@@ -4,17 +4,20 @@ import { fieldsOf, type RawRow, type ServerRow } from '../../connection/driver/r
 import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
+import { compose, joined, Slot, type Sql } from '../../sql/compose.js';
+import { fragmentClause } from '../../sql/embed.js';
 import { Fragment } from '../../sql/fragment.js';
-import { Parameters } from '../../sql/parameters.js';
 import { namesIn } from '../../sql/statements.js';
-import type { Column } from '../../types/column.js';
 import { byteaCodec } from '../../types/text.js';
-import type { Parameter } from '../../types/untyped.js';
-import { comparable } from '../../where/operands.js';
+import { withEquality } from '../../where/operands.js';
+import { KEY_POSITION, keyList } from '../query/key-list.js';
+import { narrowed } from '../query/query.js';
+import { renderSelect } from '../query/render.js';
+import { namesOf, rowsOf } from '../query/rows.js';
+import { toStatement } from '../read/statement.js';
 import { snapshotOf, Stateful, type Values } from '../row/state.js';
 import { type Cell, type Change, checkWritable } from '../row/values.js';
 import { Field } from '../table/field.js';
-import { KEY_POSITION, keyList } from '../table/keys.js';
 import type { Table } from '../table/table.js';
 import { assignments, changesOf } from './by-condition.js';
 import { holdsChange, holdsSql } from './outcomes.js';
@@ -22,9 +25,8 @@ import { holdsChange, holdsSql } from './outcomes.js';
 export type OnConflict = 'ignore' | { target?: unknown; update: unknown };
 
 export interface Conflict {
-  /** ` ON CONFLICT ...`, whose values are the first of the statement. */
-  readonly clause: string;
-  readonly values: readonly Parameter[];
+  /** ` ON CONFLICT ...`, or nothing. */
+  readonly clause: Sql;
   /** The fields that say which stored row is meant. For a fragment, those that it names, or else the key. */
   readonly target: readonly Field[];
   /** What a conflict overwrites, with the new row's value where there is no other. Empty if it is ignored. */
@@ -39,22 +41,21 @@ function fieldsNamedIn(table: Table, { text }: Fragment): readonly Field[] {
 
 /** It gives a promise only if a validator of a model does. */
 export function planConflict(table: Table, onConflict: OnConflict | undefined): Conflict | Promise<Conflict> {
-  if (onConflict === undefined) return { clause: '', values: [], target: [], updates: [] };
-  if (onConflict === 'ignore') return { clause: ' ON CONFLICT DO NOTHING', values: [], target: table.key, updates: [] };
+  if (onConflict === undefined) return { clause: '', target: [], updates: [] };
+  if (onConflict === 'ignore') return { clause: ' ON CONFLICT DO NOTHING', target: table.key, updates: [] };
   checkOptions(onConflict, ['target', 'update'], 'onConflict');
   const { target: given, update } = onConflict;
   if (update === undefined) throw new UsageError('onConflict needs update: the keys to overwrite, or new values.');
-  const parameters = new Parameters();
   let target: readonly Field[];
   if (given === undefined) target = table.requireKey('onConflict without a target');
   else target = given instanceof Fragment ? fieldsNamedIn(table, given) : toList(given).map((key) => table.field(key));
-  const arbiter = given instanceof Fragment ? parameters.clause(given) : `(${target.map(({ sql }) => sql).join(', ')})`;
+  const arbiter = given instanceof Fragment ? fragmentClause(given) : `(${target.map(({ sql }) => sql).join(', ')})`;
 
   const excluded = isList(update) ? update.map((key) => checkWritable(table.field(key))) : [];
   function finish(changes: readonly Change[]): Conflict {
     const updates = [...excluded, ...changes];
-    const action = updates.length > 0 ? `UPDATE SET ${assignments(table, updates, parameters)}` : 'NOTHING';
-    return { clause: ` ON CONFLICT ${arbiter} DO ${action}`, values: parameters.values, target, updates };
+    const action = updates.length > 0 ? compose`UPDATE SET ${assignments(table, updates, namesOf(table))}` : 'NOTHING';
+    return { clause: compose` ON CONFLICT ${arbiter} DO ${action}`, target, updates };
   }
   if (isList(update) && update.length === 0) return finish([]);
   const changes = changesOf(table, 'upsert', isList(update) ? {} : update, excluded);
@@ -86,8 +87,9 @@ export function targetText({ target }: Conflict, row: ServerRow): string | undef
 }
 
 /** Tests that no trigger but PostgreSQL's own for redundant updates can skip a row of the table. */
-function onlySuppresses(name: string): string {
-  return `(SELECT bool_and(tgfoid = 'suppress_redundant_updates_trigger'::regproc) FROM pg_catalog.pg_trigger
+function onlySuppresses(table: Table): Sql {
+  const name = new Slot(table.sql);
+  return compose`(SELECT bool_and(tgfoid = 'suppress_redundant_updates_trigger'::regproc) FROM pg_catalog.pg_trigger
     WHERE (tgrelid = ${name}::regclass OR tgrelid IN (SELECT relid FROM pg_partition_tree(${name}::regclass)))
       AND tgtype & 3 = 3 AND tgtype & 20 <> 0)`; // BEFORE ROW, on INSERT or UPDATE
 }
@@ -100,27 +102,28 @@ export async function withUnchanged(
   table: Table,
   route: Route,
   conflict: Conflict,
-  { fields, rows, selected }: { fields: readonly Field[]; rows: readonly Cell[][]; selected: readonly Column[] },
+  { fields, rows, selected }: { fields: readonly Field[]; rows: readonly Cell[][]; selected: readonly Field[] },
   returned: readonly ServerRow[],
 ): Promise<ServerRow[] | undefined> {
   const { target, updates } = conflict;
   if (target.length === 0) return undefined;
-  const parameters = new Parameters();
   const known = [...new Set([...fields, ...target, ...updates.filter((update) => update instanceof Field)])];
   const texts = rows.map((row) => known.map(({ index }) => textOfCell(row[index])));
-  const { from } = keyList(table, known, texts, parameters);
-  const stored = ({ sql }: Column): string => `${table.sql}.${sql}`;
+  const { query, names } = rowsOf(table, {});
+  const stored = ({ sql }: Field): string => `${table.sql}.${sql}`;
   const wanted = ({ sql }: Field): string => `excluded.${sql}`;
-  const matches = target.map((field) => `${comparable(field, stored(field))} = ${comparable(field, wanted(field))}`);
+  const matches = target.map(
+    (field) => compose`${withEquality(field, stored(field))} = ${withEquality(field, wanted(field))}`,
+  );
   const tests = updates.map((update) =>
     update instanceof Field
       ? holdsSql(update, stored(update), wanted(update), true)
-      : holdsChange(stored(update.field), update, parameters),
+      : holdsChange(stored(update.field), update, names),
   );
-  const text = `SELECT ${selected.map(stored).join(', ')}, ${KEY_POSITION}, ${tests.join(' AND ')} OR ${onlySuppresses(parameters.bind(table.sql))}
-    FROM (SELECT * FROM ${from}) AS excluded (${known.map(({ sql }) => sql).join(', ')})
-    JOIN ${table.sql} ON ${matches.join(' AND ')}`;
-  const statement = { text, values: parameters.values, read: fieldsOf, output: table.output, prepare: false };
+  const isSame = compose`${joined(tests, ' AND ')} OR ${onlySuppresses(table)}`;
+  const columns = [...selected.map(stored), KEY_POSITION, isSame].map((sql) => ({ sql }));
+  const sql = renderSelect({ ...narrowed(query, matches), beside: keyList(table, known, texts, 'excluded'), columns });
+  const statement = { ...toStatement(table, sql), read: fieldsOf, output: table.output, prepare: false };
 
   const written = new Set(returned.map((row) => targetText(conflict, row)));
   const unchanged = new Map<number, RawRow>();

@@ -1,12 +1,18 @@
 // The SQL that writes one record.
-import { Fragment } from '../../sql/fragment.js';
-import { Parameters } from '../../sql/parameters.js';
+import { compose, joined, Slot, type Sql } from '../../sql/compose.js';
+import { fragmentValue } from '../../sql/embed.js';
+import { Fragment, valueNow } from '../../sql/fragment.js';
 import type { Parameter } from '../../types/untyped.js';
+import { compileTests } from '../../where/compile.js';
+import type { Namespace } from '../../where/expression.js';
+import { whereClause } from '../query/render.js';
+import { namesOf } from '../query/rows.js';
+import { toStatement } from '../read/statement.js';
 import type { RowIdentity } from '../row/record-call.js';
 import type { Snapshot } from '../row/state.js';
 import type { Change } from '../row/values.js';
 import type { Field } from '../table/field.js';
-import { keyTest } from '../table/keys.js';
+import { KeyCondition } from '../table/keys.js';
 import { perTable, type Table } from '../table/table.js';
 import { isLarge, sparingColumns } from './large-values.js';
 
@@ -17,11 +23,17 @@ export interface Write {
   readonly guards: readonly string[] | undefined;
 }
 
+/** @param names Those of the row that is updated, which a query in a fragment can refer to. */
+export function valueSql({ field, value }: Change, names?: Namespace): Sql {
+  return value instanceof Fragment ? fragmentValue(value, field.type, names) : new Slot(value, field.table);
+}
+
 const MAX_CACHED = 256;
-const textsOf = perTable(() => new Map<string, string>());
+const writesOf = perTable(() => new Map<string, Write>());
 
 /**
- * Text depends only on the fields and the SQL that stands for their values, so it is built once for each such set.
+ * Without fragments and large values, the text depends only on which fields are written, so it is built once for each
+ * such set. `build` has to put the values in this order: the changes, the key, the version.
  * @param expected The row as it should be afterwards, if it is to be read back.
  * @param unread The fields to read back as NULL.
  */
@@ -31,43 +43,48 @@ function write(
   changes: readonly Change[],
   identity: RowIdentity | undefined,
   expected: Snapshot | undefined,
-  build: (slots: string[], first: number) => string,
+  build: () => Sql,
   unread: readonly Field[] = [],
 ): Write {
-  const parameters = new Parameters();
-  let name = kind;
-  const slots = changes.map(({ field, value }) => {
-    const slot = parameters.encoded(field, value);
-    name += value instanceof Fragment ? `\0${field.index}\0${slot}\0` : `,${field.index}`;
-    return slot;
-  });
-  const { values } = parameters;
-  const first = values.length + 1;
-  if (identity) values.push(...identity.key);
-  if (identity?.version !== undefined) values.push(identity.version);
-  if (expected?.some(isLarge)) {
-    const text = `${build(slots, first)} RETURNING ${sparingColumns(table, expected, unread, parameters)}`;
-    return { text, values, stablePlan: false, guards: undefined };
+  const hasLarge = expected?.some(isLarge) === true;
+  const values: Parameter[] = [];
+  let shape = hasLarge ? undefined : kind;
+  for (const { field, value } of changes) {
+    if (value === valueNow) shape &&= `${shape} now${field.index}`;
+    else if (value instanceof Fragment) shape = undefined;
+    else {
+      shape &&= `${shape} ${field.index}`;
+      values.push(value);
+    }
   }
-  for (const { index } of unread) name += `-${index}`;
-  const texts = textsOf(table);
-  let text = texts.get(name);
-  if (text === undefined) {
-    if (texts.size >= MAX_CACHED) texts.clear();
-    texts.set(
-      name,
-      (text = `${build(slots, first)}${expected ? ` RETURNING ${sparingColumns(table, expected, unread, parameters)}` : ''}`),
-    );
+  for (const { index } of unread) shape &&= `${shape} -${index}`;
+  const writes = writesOf(table);
+  const known = shape === undefined ? undefined : writes.get(shape);
+  if (known) {
+    if (identity) values.push(...identity.key);
+    if (identity?.version !== undefined) values.push(identity.version);
+    return { text: known.text, values, stablePlan: true, guards: known.guards };
   }
-  if (!expected) parameters.guards.push(table.lookupSql);
-  return { text, values, stablePlan: !parameters.inFragment, guards: parameters.knownGuards() };
+  const sql = expected ? compose`${build()} RETURNING ${sparingColumns(table, expected, unread)}` : build();
+  const { text, values: all, guards } = toStatement(table, sql, expected && table);
+  const result = {
+    text,
+    values: all,
+    stablePlan: !hasLarge && guards !== undefined,
+    guards: hasLarge ? undefined : guards,
+  };
+  if (shape !== undefined) {
+    if (writes.size >= MAX_CACHED) writes.clear();
+    writes.set(shape, { ...result, values: [] });
+  }
+  return result;
 }
 
-function rowTest(table: Table, { version }: RowIdentity, first: number): string {
-  const key = keyTest(table, first);
-  return version === undefined
-    ? key
-    : `${key} AND ${table.version!.sql} IS NOT DISTINCT FROM $${first + table.key.length}`;
+function rowClause(table: Table, { key, version }: RowIdentity, names: Namespace): Sql {
+  const tests = compileTests(new KeyCondition(table, key), names);
+  if (version !== undefined)
+    tests.push(compose`${table.version!.sql} IS NOT DISTINCT FROM ${new Slot(version, table)}`);
+  return whereClause(tests);
 }
 
 /** The assignment that counts a write, if the class has a version field that is not among those `written`. */
@@ -76,9 +93,10 @@ export function versionBump({ version, sql }: Table, written: readonly Field[] =
 }
 
 export function insertSql(table: Table, changes: readonly Change[], expected: Snapshot): Write {
-  return write(table, 'insert', changes, undefined, expected, (slots) => {
+  return write(table, 'insert', changes, undefined, expected, () => {
+    if (changes.length === 0) return `INSERT INTO ${table.sql} DEFAULT VALUES`;
     const columns = changes.map(({ field }) => field.sql).join(', ');
-    return `INSERT INTO ${table.sql} ${changes.length > 0 ? `(${columns}) VALUES (${slots.join(', ')})` : 'DEFAULT VALUES'}`;
+    return compose`INSERT INTO ${table.sql} (${columns}) VALUES (${joined(changes.map((change) => valueSql(change)))})`;
   });
 }
 
@@ -90,23 +108,16 @@ export function updateSql(
   unread: readonly Field[],
 ): Write {
   const kind = identity.version === undefined ? 'update' : 'versioned update';
-  return write(
-    table,
-    kind,
-    changes,
-    identity,
-    expected,
-    (slots, first) => {
-      const assignments = [...changes.map(({ field }, i) => `${field.sql} = ${slots[i]}`), ...versionBump(table)];
-      return `UPDATE ${table.sql} SET ${assignments.join(', ')} WHERE ${rowTest(table, identity, first)}`;
-    },
-    unread,
-  );
+  function build(): Sql {
+    const names = namesOf(table);
+    const set = changes.map((change) => compose`${change.field.sql} = ${valueSql(change, names)}`);
+    return compose`UPDATE ${table.sql} SET ${joined([...set, ...versionBump(table)])}${rowClause(table, identity, names)}`;
+  }
+  return write(table, kind, changes, identity, expected, build, unread);
 }
 
 export function deleteSql(table: Table, identity: RowIdentity): Write {
   const kind = identity.version === undefined ? 'delete' : 'versioned delete';
-  const build = (_: string[], first: number): string =>
-    `DELETE FROM ${table.sql} WHERE ${rowTest(table, identity, first)}`;
+  const build = (): Sql => compose`DELETE FROM ${table.sql}${rowClause(table, identity, namesOf(table))}`;
   return write(table, kind, [], identity, undefined, build);
 }

@@ -100,7 +100,7 @@ describe('include', () => {
     },
   );
 
-  test('takes more statements only where one would have too many columns', async () => {
+  test('takes one statement however many columns the tables have', async () => {
     const columns = Array.from({ length: 900 }, (_, i) => `c${i}`);
     await db.observe(
       `CREATE TABLE wide (id serial PRIMARY KEY, ${columns.join(' int, ')} int); INSERT INTO wide (c899) VALUES (2), (1)`,
@@ -109,7 +109,9 @@ describe('include', () => {
     const Wide = recordClass('wide', fields, {
       relations: { other: SQL.belongsTo(() => Wide, 'c899'), self: SQL.hasMany(() => Wide, 'id') },
     });
-    const [first] = await Wide.find({}, { include: { self: true, other: { include: { other: true } } } });
+    const include = { self: true, other: { include: { other: true } } };
+    let first;
+    expect(await statementsOf(async () => ([first] = await Wide.find({}, { include })))).toHaveLength(1);
     expect([first.self[0].id, first.other.id, first.other.other.c899]).toEqual([1, 2, 2]);
   });
 

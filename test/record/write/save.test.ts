@@ -354,3 +354,10 @@ test('a call that waits for the record’s earlier call can be aborted', async (
   });
   expect(await blocked).toBe(true);
 });
+
+test('load fills a partial record that lacks its version', async () => {
+  await Book.insertMany([{ title: 'Emma' }]);
+  const [book] = await Book.findBySql("SELECT id FROM books WHERE title = 'Emma'");
+  expect(await book.load()).toBe(true);
+  expect(book).toMatchObject({ title: 'Emma', version: 1 });
+});

@@ -1,9 +1,11 @@
 import { isList, kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
+import { fragmentClause } from '../../sql/embed.js';
 import { Fragment } from '../../sql/fragment.js';
-import { Expression, type Scope, type Source } from '../../where/nodes.js';
+import { Expression, expressionOf, hasKey, type Namespace } from '../../where/expression.js';
 import { sortable } from '../../where/operands.js';
 import type { Table } from '../table/table.js';
+import type { Ordering } from './query.js';
 
 /** What can follow a key in `orderBy`: a direction, a place for NULLs, or both in that order. */
 export const sort = Object.freeze({ asc: 'ASC', desc: 'DESC', nullsFirst: 'NULLS FIRST', nullsLast: 'NULLS LAST' });
@@ -16,7 +18,7 @@ type OrderTerm<Key> =
 export type OrderBy<Key> = OrderTerm<Key> | readonly OrderTerm<Key>[];
 
 export interface Term {
-  readonly by: string | Fragment | Expression;
+  readonly by: Fragment | Expression;
   readonly descending: boolean;
   readonly nullsFirst: boolean;
 }
@@ -24,7 +26,9 @@ export interface Term {
 const DIRECTIONS: readonly unknown[] = ['ASC', 'DESC', 'asc', 'desc'];
 const NULLS: readonly unknown[] = [sort.nullsFirst, sort.nullsLast];
 
-function parseTerm(term: unknown): Term {
+type Keys = Pick<Namespace, 'source' | 'computed'>;
+
+function parseTerm(term: unknown, keys: Keys): Term {
   const [by, ...modifiers] = isList(term) ? term : [term];
   if (typeof by !== 'string' && !(by instanceof Fragment) && !(by instanceof Expression)) {
     throw new UsageError(`orderBy takes field keys and fragments, got ${kindOf(by)}.`);
@@ -34,37 +38,32 @@ function parseTerm(term: unknown): Term {
   if (modifiers.length > 0)
     throw new UsageError('orderBy: only a direction and a place for NULLs, from SQL.sort, can follow a key.');
   const descending = direction === 'DESC' || direction === 'desc';
-  return { by, descending, nullsFirst: nulls ? nulls === sort.nullsFirst : descending };
+  const nullsFirst = nulls ? nulls === sort.nullsFirst : descending;
+  return { by: typeof by === 'string' ? expressionOf(keys, by) : by, descending, nullsFirst };
 }
 
-/** `source` settles whether `['a', 'desc']` is one term, or two because there is a field called `desc`. */
-export function parseOrder(orderBy: unknown, source: Pick<Source, 'hasField'>): Term[] {
-  if (!isList(orderBy)) return [parseTerm(orderBy)];
+/** `['a', 'desc']` is one term, unless there is a field called `desc`. */
+export function parseOrder(orderBy: unknown, keys: Keys): Term[] {
+  if (!isList(orderBy)) return [parseTerm(orderBy, keys)];
   const second = orderBy[1];
-  const isOneTerm = NULLS.includes(second) || (DIRECTIONS.includes(second) && !source.hasField(second as string));
-  return isOneTerm ? [parseTerm(orderBy)] : Array.from(orderBy, parseTerm);
+  const isOneTerm = NULLS.includes(second) || (DIRECTIONS.includes(second) && !hasKey(keys, second as string));
+  return isOneTerm ? [parseTerm(orderBy, keys)] : Array.from(orderBy, (term) => parseTerm(term, keys));
 }
 
-export function ascending(by: string): Term {
+export function ascending(by: Expression): Term {
   return { by, descending: false, nullsFirst: false };
-}
-
-/** ` ORDER BY ...`, or nothing. */
-export function orderClause(terms: readonly Term[], scope: Scope, sqlOf = sortable): string {
-  if (terms.length === 0) return '';
-  const parts = terms.map(({ by, descending, nullsFirst }) => {
-    // Not in parentheses, since a fragment may carry its own direction.
-    const sql =
-      by instanceof Fragment
-        ? scope.parameters.clause(by)
-        : sqlOf(typeof by === 'string' ? scope.source.field(by) : by.columnIn(scope));
-    const nulls = nullsFirst === descending ? '' : ` ${nullsFirst ? sort.nullsFirst : sort.nullsLast}`;
-    return `${sql}${descending ? ' DESC' : ''}${nulls}`;
-  });
-  return ` ORDER BY ${parts.join(', ')}`;
 }
 
 /** The order of a find that names none. */
 export function keyOrder(table: Table): Term[] {
-  return table.key.map(({ key }) => ascending(key));
+  return table.key.map(ascending);
+}
+
+export function planOrder(terms: readonly Term[], names: Namespace, sqlOf = sortable): Ordering[] {
+  return terms.map(({ by, descending, nullsFirst }) => {
+    // Not in parentheses, since a fragment may carry its own direction.
+    const sql = by instanceof Fragment ? fragmentClause(by, names) : sqlOf(by, names);
+    const nulls = nullsFirst === descending ? '' : ` ${nullsFirst ? sort.nullsFirst : sort.nullsLast}`;
+    return { sql, direction: `${descending ? ' DESC' : ''}${nulls}` };
+  });
 }

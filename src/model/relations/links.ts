@@ -1,18 +1,23 @@
 // Writes the link table of a many-to-many relation, inside a transaction.
-import type { PlainObject } from '../checks.js';
-import { fieldsOf } from '../connection/driver/rows.js';
-import type { Db } from '../connection/session/pool.js';
-import { resolve } from '../connection/session/route.js';
-import { execute } from '../connection/statement/execute.js';
-import { StaleRecordError, UniqueViolationError, UsageError } from '../errors.js';
-import { rowsExist } from '../record/read/count.js';
-import { KEY_POSITION, keyList } from '../record/table/keys.js';
-import type { Join, Table } from '../record/table/table.js';
-import { deleteWhere } from '../record/write/by-condition.js';
-import { insertMany } from '../record/write/insert-many.js';
-import { Parameters } from '../sql/parameters.js';
-import { Predicate, type Scope } from '../where/nodes.js';
-import { bindFor, comparable } from '../where/operands.js';
+import type { PlainObject } from '../../checks.js';
+import { fieldsOf } from '../../connection/driver/rows.js';
+import type { Db } from '../../connection/session/pool.js';
+import { resolve } from '../../connection/session/route.js';
+import { execute } from '../../connection/statement/execute.js';
+import { StaleRecordError, UniqueViolationError, UsageError } from '../../errors.js';
+import { KEY_POSITION, keyList } from '../../record/query/key-list.js';
+import { renderSelect } from '../../record/query/render.js';
+import { rowsOf } from '../../record/query/rows.js';
+import { rowsExist } from '../../record/read/count.js';
+import { toStatement } from '../../record/read/statement.js';
+import type { Field } from '../../record/table/field.js';
+import { TextsCondition } from '../../record/table/keys.js';
+import type { Join, Table } from '../../record/table/table.js';
+import { deleteWhere } from '../../record/write/by-condition.js';
+import { insertMany } from '../../record/write/insert-many.js';
+import { compose, joined, type Sql } from '../../sql/compose.js';
+import { Predicate } from '../../where/nodes.js';
+import { withEquality } from '../../where/operands.js';
 
 type Key = readonly string[];
 
@@ -30,14 +35,18 @@ export async function lockOwner(written: Table, owner: Key, conn: Db): Promise<v
 
 /** The links of one owner. */
 export class Links {
-  private readonly link: NonNullable<Join['link']>;
+  /** The link table, and its fields that refer to the owner and to the target. */
+  private readonly link: { through: Table; toOwner: readonly Field[]; toTarget: readonly Field[] };
+  private readonly ofOwner: Predicate;
 
   constructor(
     private readonly join: Join,
     private readonly owner: Key,
     private readonly conn: Db,
   ) {
-    this.link = join.link!;
+    const [first, second] = join.hops;
+    this.link = { through: first.table, toOwner: first.to, toTarget: second.from };
+    this.ofOwner = new TextsCondition(first.to, owner);
   }
 
   async add(keys: readonly Key[]): Promise<void> {
@@ -56,10 +65,9 @@ export class Links {
   /** @param others Removes all but these. */
   async remove(keys: readonly Key[], others: boolean): Promise<void> {
     const { through } = this.link;
-    const where = new Predicate((scope) => {
-      const { from, matches } = this.listOf(keys, scope);
-      return `${this.ofOwner(scope)} AND ${others ? 'NOT ' : ''}EXISTS (SELECT FROM ${from} WHERE ${matches})`;
-    });
+    const { from, matches } = this.listOf(keys);
+    const isListed = new Predicate(() => compose`${others ? 'NOT ' : ''}EXISTS (SELECT FROM ${from} WHERE ${matches})`);
+    const where = [this.ofOwner, isListed];
     const [, remain] = await Promise.all([
       deleteWhere(through, this.conn, where),
       rowsExist(through, this.conn, where),
@@ -79,32 +87,26 @@ export class Links {
           `${this.join.label}: both keys of a link are stored in ${field.label}, and they differ in it.`,
         );
     });
-    const scope = through.scope(new Parameters());
-    const { from, columns, matches } = this.listOf(keys, scope);
-    const linked = `SELECT FROM ${through.sql} WHERE ${this.ofOwner(scope)} AND ${matches}`;
-    const text = `SELECT min(${KEY_POSITION}) FROM ${from} WHERE NOT EXISTS (${linked}) GROUP BY ${columns.join(', ')} ORDER BY 1`;
-    const { rows } = await execute(resolve(this.conn), {
-      text,
-      values: scope.parameters.values,
-      read: fieldsOf,
-      table: through,
-    });
+    const { from, columns, matches } = this.listOf(keys);
+    const linked = renderSelect(rowsOf(through, [this.ofOwner, new Predicate(() => matches)]).query);
+    const sql = compose`SELECT min(${KEY_POSITION}) FROM ${from} WHERE NOT EXISTS (${linked}) GROUP BY ${joined(columns)} ORDER BY 1`;
+    const { rows } = await execute(resolve(this.conn), { ...toStatement(through, sql), read: fieldsOf });
     return rows.map(([position]) => {
       const texts = [...this.owner, ...keys[Number(position) - 1]];
       return Object.fromEntries([...toOwner, ...toTarget].map((field, i) => [field.key, field.decode(texts[i])]));
     });
   }
 
-  private ofOwner(scope: Scope): string {
-    return this.link.toOwner
-      .map((field, i) => `${comparable(field)} = ${bindFor(field, this.owner[i], scope)}`)
-      .join(' AND ');
-  }
-
-  private listOf(keys: readonly Key[], { parameters }: Scope): { from: string; columns: string[]; matches: string } {
+  private listOf(keys: readonly Key[]): { from: Sql; columns: string[]; matches: Sql } {
     const { through, toTarget } = this.link;
-    const { from, columns } = keyList(through, toTarget, keys, parameters);
-    const tests = toTarget.map((field, i) => `${comparable(field)} = ${comparable(field, columns[i])}`);
-    return { from, columns, matches: tests.join(' AND ') };
+    const columns = toTarget.map((_, i) => `pgrecord_key_${i}`);
+    const tests = toTarget.map(
+      (field, i) => compose`${withEquality(field, field.sql)} = ${withEquality(field, columns[i])}`,
+    );
+    return {
+      from: keyList(through, toTarget, keys, 'pgrecord_keys', columns),
+      columns,
+      matches: joined(tests, ' AND '),
+    };
   }
 }

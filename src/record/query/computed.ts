@@ -1,0 +1,114 @@
+// The `computed` option: values that a statement works out for each row, under keys that serve as those of fields do.
+import { checkOptions, isPlainObject, kindOf, type PlainObject } from '../../checks.js';
+import { DefinitionError, UsageError } from '../../errors.js';
+import { compose, type Sql } from '../../sql/compose.js';
+import { fragmentValue } from '../../sql/embed.js';
+import { Bound, Fragment, partsOf } from '../../sql/fragment.js';
+import { namesIn } from '../../sql/statements.js';
+import { allOf, compileTests } from '../../where/compile.js';
+import { deeper, Expression, type Keyed, type Namespace } from '../../where/expression.js';
+import { checkFieldOptions, type FieldOptions } from '../table/field.js';
+import { isReservedKey } from '../table/members.js';
+import type { Join, Table } from '../table/table.js';
+import { Aggregate } from './aggregate-functions.js';
+import { renderSelect } from './render.js';
+import { relatedRows } from './rows.js';
+
+const NONE: readonly Keyed[] = [];
+
+/** Gives the sub-query of one value that is worked out from the related rows. */
+function overRows(join: Join, where: unknown, value: (inner: Namespace) => Sql): (names: Namespace) => Sql {
+  return (names) => {
+    const { query, names: inner } = relatedRows(join, where, deeper(names));
+    return compose`(${renderSelect({ ...query, columns: [{ sql: value(inner) }] })})`;
+  };
+}
+
+/** An aggregate of related rows. It keeps its parts, so that a find can work out several in one pass over the rows. */
+export class Total extends Expression {
+  constructor(
+    key: string,
+    readonly join: Join,
+    /** The condition on the related rows. */
+    readonly where: unknown,
+    readonly aggregate: Expression,
+  ) {
+    const { label, options, nullable, isPrivate, table } = aggregate;
+    const write = overRows(join, where, (inner) => aggregate.sqlIn(inner));
+    super(label, options, write, { key, nullable, isPrivate, table });
+  }
+}
+
+function overRelation(table: Table, key: string, label: string, given: PlainObject): Expression {
+  checkOptions(given, ['over', 'value', 'where'], label);
+  const join = table.requireRelation(given.over);
+  const { value } = given;
+  const where = 'where' in given ? given.where : NONE;
+  if (value instanceof Aggregate)
+    return new Total(key, join, where, value.of({ source: join.target, computed: NONE }, label));
+  const { options, isPrivate, sql } = join.target.field(value);
+  if (join.many)
+    throw new UsageError(`${label}: ${join.label} has many rows, so value must be an aggregate such as SQL.max.`);
+  const write = overRows(join, where, (inner) => `${inner.aliases.at(-1)}.${sql}`);
+  return new Expression(label, options, write, { key, isPrivate, table: join.target });
+}
+
+function ofTest(key: string, label: string, given: PlainObject, earlier: readonly Keyed[]): Expression {
+  checkOptions(given, ['test'], label);
+  const write = (names: Namespace): Sql =>
+    compose`((${allOf(compileTests(given.test, { ...deeper(names), computed: earlier }))}) IS TRUE)`;
+  return new Expression(label, { type: 'boolean' }, write, { key, nullable: false });
+}
+
+/**
+ * Whether the SQL names a private column of the table or of a related table that it names too, or holds a query that
+ * selects a private field.
+ */
+function showsPrivateField(table: Table, fragment: Fragment): boolean {
+  const parts = partsOf(fragment);
+  if (parts.some((part) => typeof part !== 'string' && !(part instanceof Bound) && part.showsPrivate())) return true;
+  const names = namesIn(parts.map((part) => (typeof part === 'string' ? part : ' ')).join(''));
+  const related = table.relationKeys.map((key) => table.relation(key)!.target);
+  return [table, ...related.filter(({ tableName }) => names.includes(tableName))].some(({ fields }) =>
+    fields.some(({ isPrivate, columnName }) => isPrivate && names.includes(columnName)),
+  );
+}
+
+function ofSql(table: Table, key: string, label: string, given: PlainObject): Expression {
+  checkOptions(given, ['type', 'sql', 'array', 'as', 'values', 'codec', 'nullable'], label);
+  const { sql, ...options } = given as unknown as FieldOptions & { sql: unknown };
+  if (!(sql instanceof Fragment)) throw new DefinitionError(`${label}: sql must be a fragment, got ${kindOf(sql)}.`);
+  checkFieldOptions(label, options);
+  const traits = { key, nullable: options.nullable !== false, isPrivate: showsPrivateField(table, sql) };
+  return new Expression(label, options, (names) => fragmentValue(sql, options.type, names), traits);
+}
+
+/** A test can use the values before it. */
+export function defineComputed(table: Table, entries: readonly (readonly [string, unknown])[]): Keyed[] {
+  const computed: Keyed[] = [];
+  for (const [key, given] of entries) {
+    const label = `${table.name}.${key}`;
+    if (!isPlainObject(given) || !('over' in given || 'test' in given || 'sql' in given))
+      throw new DefinitionError(`${label}: a computed value is { over, value }, { test } or { type, sql }.`);
+    let value: Expression;
+    if ('over' in given) value = overRelation(table, key, label, given);
+    else value = 'test' in given ? ofTest(key, label, given, [...computed]) : ofSql(table, key, label, given);
+    computed.push(value as Keyed);
+  }
+  return computed;
+}
+
+/** A key becomes a property of records. */
+export function checkComputedKey(table: Table, key: string): void {
+  const isMember = isReservedKey(key) || key in table.recordClass.prototype || table.ownKeys.includes(key);
+  const taken = table.hasField(key) ? 'field' : table.relationKeys.includes(key) ? 'relation' : isMember && 'member';
+  if (taken) throw new UsageError(`${table.name}.${key} is a ${taken} already. Give the computed value another key.`);
+}
+
+/** Checks the option. */
+export function checkComputed(table: Table, option: unknown): readonly Keyed[] {
+  if (option === undefined) return NONE;
+  if (!isPlainObject(option)) throw new UsageError(`computed takes an object of keys, got ${kindOf(option)}.`);
+  for (const key of Object.keys(option)) checkComputedKey(table, key);
+  return defineComputed(table, Object.entries(option));
+}

@@ -1,0 +1,55 @@
+// Many keys that the application has in hand, as rows for a statement to join to.
+import { compose, joined, Slot, type Sql, typedLike } from '../../sql/compose.js';
+import { arrayLiteral } from '../../types/array-text.js';
+import type { Field } from '../table/field.js';
+import type { Table } from '../table/table.js';
+
+/** A NULL that has the type of the field's column. */
+export function sampleOf(table: Table, { sql }: Field): string {
+  return `(SELECT ${sql} FROM ${table.sql} WHERE false)`;
+}
+
+/** The values, as a set-returning call for a select list. Several such calls advance in step. */
+export function unnested(table: Table, field: Field, texts: readonly (string | null)[]): Sql {
+  const array = typedLike(`ARRAY(SELECT ${field.sql} FROM ${table.sql})`, new Slot(arrayLiteral(texts), table));
+  return compose`unnest(${array})`;
+}
+
+/** The column of `keyList` that holds each key's position, from 1. */
+export const KEY_POSITION = 'pgrecord_position';
+
+/**
+ * A FROM item with one row for each of `keys`, in order. Joining to it lets the server decide which keys are equal, as
+ * only it can for `citext` or `numeric`.
+ * @param names The names of its columns, before the position.
+ */
+export function keyList(
+  table: Table,
+  fields: readonly Field[],
+  keys: readonly (readonly (string | null)[])[],
+  alias: string,
+  names = fields.map(({ sql }) => sql),
+): Sql {
+  let rows: Sql;
+  if (fields.some(({ array }) => array)) {
+    // PostgreSQL has no arrays of arrays. The first row of a list gives the others their types.
+    const samples = [...fields.map((field) => sampleOf(table, field)), '0'];
+    const tuples = keys.map((key, i) => [
+      ...key.map((text) => (text === null ? 'NULL' : new Slot(text, table))),
+      `${i + 1}`,
+    ]);
+    const all = [samples, ...tuples].map((tuple) => joined(tuple));
+    rows = compose`VALUES (${joined(all, '), (')}) OFFSET 1`;
+  } else {
+    // In a select list, since unnest in FROM would spread a composite value over columns.
+    const columns = fields.map((field, i) =>
+      unnested(
+        table,
+        field,
+        keys.map((key) => key[i]),
+      ),
+    );
+    rows = compose`SELECT ${joined(columns)}, generate_series(1, ${new Slot(String(keys.length))}::int)`;
+  }
+  return compose`(${rows}) AS ${alias} (${[...names, KEY_POSITION].join(', ')})`;
+}

@@ -1,0 +1,93 @@
+// SQL under construction. Its values have no numbers until `numbered` gives them some, so putting pieces together has
+// no side effect, and a piece can be used twice or not at all.
+import type { Parameter } from '../types/untyped.js';
+
+/** The protocol counts a statement's parameters in 16 bits. */
+export const MAX_PARAMETERS = 65_535;
+
+/** A value in its place in the SQL. A slot that stands in several places is sent once. */
+export class Slot {
+  /** @param table The table whose column gives the value its type on the server. */
+  constructor(
+    readonly value: Parameter,
+    readonly table?: object,
+  ) {}
+}
+
+/** SQL that the application wrote. It may name any column, and its values may bear on the plan. */
+export class Raw {
+  constructor(readonly sql: Sql) {}
+}
+
+export type Sql = string | Slot | Raw | readonly Sql[];
+
+/** A template tag that puts pieces of SQL together. Unlike the public `sql`, it takes a string for SQL. */
+export function compose(strings: TemplateStringsArray, ...pieces: Sql[]): Sql {
+  let parts: Sql[] | undefined;
+  let text = strings[0];
+  for (let i = 0; i < pieces.length; i++) {
+    const piece = pieces[i];
+    if (typeof piece === 'string') {
+      text += piece + strings[i + 1];
+    } else {
+      (parts ??= []).push(text, piece);
+      text = strings[i + 1];
+    }
+  }
+  parts?.push(text);
+  return parts ?? text;
+}
+
+export function joined(pieces: readonly Sql[], separator = ', '): Sql {
+  if (pieces.length === 1) return pieces[0];
+  if (pieces.every((piece) => typeof piece === 'string')) return pieces.join(separator);
+  const parts: Sql[] = [pieces[0]];
+  for (let i = 1; i < pieces.length; i++) parts.push(separator, pieces[i]);
+  return parts;
+}
+
+/** The text of the SQL, with what `place` gives for each slot. */
+export function writeOut(sql: Sql, place: (slot: Slot, isRaw: boolean) => string, isRaw = false): string {
+  if (typeof sql === 'string') return sql;
+  if (sql instanceof Slot) return place(sql, isRaw);
+  if (sql instanceof Raw) return writeOut(sql.sql, place, true);
+  let text = '';
+  for (const piece of sql) text += writeOut(piece, place, isRaw);
+  return text;
+}
+
+export interface Numbered {
+  readonly text: string;
+  /** The slots of `$1`, `$2` and so on. */
+  readonly slots: readonly Slot[];
+  readonly values: Parameter[];
+  /** Some of the values stand in SQL that the application wrote. */
+  readonly hasRawValues: boolean;
+}
+
+export function numbered(sql: Sql): Numbered {
+  const numbers = new Map<Slot, string>();
+  const slots: Slot[] = [];
+  let hasRawValues = false;
+  const text = writeOut(sql, (slot, isRaw) => {
+    hasRawValues ||= isRaw;
+    let number = numbers.get(slot);
+    if (!number) numbers.set(slot, (number = `$${slots.push(slot)}`));
+    return number;
+  });
+  return { text, slots, values: slots.map(({ value }) => value), hasRawValues };
+}
+
+/** The parts of the SQL that the application wrote. */
+export function rawIn(sql: Sql): Raw[] {
+  if (typeof sql === 'string' || sql instanceof Slot) return [];
+  return sql instanceof Raw ? [sql] : sql.flatMap(rawIn);
+}
+
+/**
+ * Gives a value the type of `sample`, without naming the type, where the server would not infer it. The planner
+ * reduces this to the value alone.
+ */
+export function typedLike(sample: Sql, value: Sql): Sql {
+  return compose`CASE WHEN false THEN ${sample} ELSE ${value} END`;
+}

@@ -1,0 +1,39 @@
+// Puts an application's fragment into a statement.
+import { UsageError } from '../errors.js';
+import type { ColumnType } from '../types/column-types.js';
+import { encodeUntyped } from '../types/untyped.js';
+import { compose, Raw, Slot, type Sql, writeOut } from './compose.js';
+import { expand, type Fragment, valueNow } from './fragment.js';
+import { tokenize } from './lexer.js';
+
+const ZONELESS: readonly unknown[] = ['timestamp', 'date', 'time'];
+
+/**
+ * The fragment as it is written, with its values encoded.
+ * @param outer The namespace around it, for the queries that stand in it.
+ */
+export function fragmentSql(fragment: Fragment, outer?: object): Raw {
+  let position = 0;
+  return new Raw(expand(fragment, (value) => new Slot(encodeUntyped(value, ++position)), outer));
+}
+
+/** The fragment as a part of a larger statement. It cannot reach into what follows it. */
+export function fragmentClause(fragment: Fragment, outer?: object): Sql {
+  const sql = fragmentSql(fragment, outer);
+  let depth = 0;
+  let last;
+  for (last of tokenize(writeOut(sql, () => '$1'))) {
+    depth += last.text === '(' ? 1 : last.text === ')' ? -1 : 0;
+    if (depth < 0) break;
+  }
+  if (depth !== 0 || last?.unterminated)
+    throw new UsageError('Raw SQL has an unbalanced parenthesis, quote or comment.');
+  return last?.text.startsWith('--') ? [sql, '\n'] : sql;
+}
+
+/** The fragment as one self-contained expression, to be stored in or compared with a column of `type`. */
+export function fragmentValue(fragment: Fragment, type?: ColumnType, outer?: object): Sql {
+  if (fragment !== valueNow) return compose`(${fragmentClause(fragment, outer)})`;
+  if (!ZONELESS.includes(type)) return 'now()';
+  return `(now() AT TIME ZONE 'UTC')${type === 'timestamp' ? '' : `::${type}`}`;
+}
