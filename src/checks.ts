@@ -25,17 +25,11 @@ export function kindOf(value: unknown): string {
   return typeof value === 'object' ? `an instance of ${value.constructor?.name}` : `a ${typeof value}`;
 }
 
-/** Options that are compared with `true` or `false`, so that any other value would be ignored. */
+/** Options that are true or false. Any other value, such as the text 'false', would be misread. */
 const FLAGS = new Set([
-  'replica',
-  'prepare',
-  'bind',
-  'autoDestroyConn',
-  'camelCase',
-  'snakeCase',
-  'partial',
-  'asLoaded',
-  'ownClasses',
+  ...['replica', 'prepare', 'stream', 'skipLocked', 'noWait', 'ignoreCase', 'bind', 'quote', 'camelCase', 'snakeCase'],
+  ...['readOnly', 'autoDestroyConn', 'direct', 'asLoaded', 'includeDefaults', 'includePrivate', 'onlyDirty', 'onlySet'],
+  ...['partial', 'ownClasses', 'allSchemas', 'check', 'dryRun', 'transaction'],
 ]);
 
 /** Refuses a misspelt option, which would otherwise be ignored. */

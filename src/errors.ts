@@ -186,10 +186,14 @@ export function isServerError(error: unknown): error is pg.DatabaseError {
   return typeof severity === 'string' && typeof code === 'string' && code.length === 5;
 }
 
-/** For one of several calls that failed for one reason, so that each has its own stack. */
+/** For one of several calls that failed for one reason, so that each can be given its own stack. */
 export function copyError<T extends Error>(error: T): T {
-  const copy = Object.setPrototypeOf(new Error(), Reflect.getPrototypeOf(error)) as T;
-  return Object.defineProperties(copy, Object.getOwnPropertyDescriptors(error));
+  const limit = Error.stackTraceLimit;
+  Reflect.set(Error, 'stackTraceLimit', 0);
+  const options = 'cause' in error ? { cause: error.cause } : undefined;
+  const copy = Reflect.construct(Error, [error.message, options], error.constructor) as T;
+  Reflect.set(Error, 'stackTraceLimit', limit);
+  return Object.assign(copy, error);
 }
 
 export function connectionError(summary: string, cause: unknown): ConnectionError {

@@ -1,12 +1,14 @@
 export { end } from './connection/end.js';
 export { listen, type ListenOptions, notify, type Subscription } from './connection/listen.js';
 export { firstRow, oneRow, query, rows, streamRows } from './connection/raw.js';
+export { background } from './connection/session/background.js';
 export { configure } from './connection/session/configure.js';
-export { background, detached } from './connection/session/context.js';
-export { connect, type Db, getDefaultPool, poolStatus, setDefaultPool } from './connection/session/pool.js';
+export { detached } from './connection/session/context.js';
+export { connect, type Db, getDefaultPool, poolStatus, setDefaultPool, withPool } from './connection/session/pool.js';
+export type { QueryEvent } from './connection/session/process.js';
 export { preferReplica, setReplicaPools } from './connection/session/replicas.js';
 export { withSettings } from './connection/session/settings.js';
-export { onQuery, type QueryEvent } from './connection/statement/events.js';
+export { onQuery } from './connection/statement/events.js';
 export { copyFrom, copyTo } from './connection/stream/copy.js';
 export type { RowStream } from './connection/stream/stream.js';
 export { type BlockOptions, connected } from './connection/transaction/blocks.js';

@@ -16,7 +16,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
         with: { node-version: 22, cache: npm }
-      - run: sudo apt-get update && sudo apt-get install -y postgresql pgbouncer
+      - run: sudo apt-get update && sudo apt-get install -y postgresql pgbouncer pgpool2
       - run: npm ci
       - run: npm run format:check
       - run: npm run lint

@@ -6,9 +6,10 @@ import type { Pgoutput } from 'pg-logical-replication';
 import { checkArity, checkCallback, checkOptions, isList } from '../checks.js';
 import { clientConfigOf } from '../connection/driver/pool.js';
 import { settlesWithin } from '../connection/driver/waits.js';
-import { feeds, OUTSIDE_BLOCKS } from '../connection/listen.js';
+import { OUTSIDE_BLOCKS } from '../connection/listen.js';
 import { currentContext, inContext } from '../connection/session/context.js';
 import { checkPool, getDefaultPool } from '../connection/session/pool.js';
+import { processState } from '../connection/session/process.js';
 import { type Origin, originOf } from '../connection/session/route.js';
 import { joinedTransaction, withToolPool } from '../connection/session/tool-pool.js';
 import { ConnectionError, isServerError, UsageError } from '../errors.js';
@@ -255,8 +256,11 @@ export async function follow<C extends RecordClass>(
   if (currentContext().blocks && joinedTransaction({ pool: options.pool }))
     throw new UsageError('follow waits for open transactions to end, so it cannot start inside one.');
   const follower = new Follower([...new Set(classes)].map(tableOf), handler as (change: Change) => unknown, options);
-  const close = (): Promise<void> => (feeds.delete(close), follower.close());
-  feeds.add(close);
+  function close(): Promise<void> {
+    processState.closers.delete(close);
+    return follower.close();
+  }
+  processState.closers.add(close);
   try {
     await inContext(OUTSIDE_BLOCKS, () => follower.start());
   } catch (error) {

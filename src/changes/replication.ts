@@ -2,7 +2,8 @@
 import type { Duplex } from 'node:stream';
 import type pg from 'pg';
 import { LogicalReplicationService, type Pgoutput, PgoutputPlugin } from 'pg-logical-replication';
-import { allowEndlessQueries, endCopy, sever, socketOf } from '../connection/driver/client.js';
+import { endCopy, sever, socketOf } from '../connection/driver/client.js';
+import { allowEndlessQueries } from '../connection/driver/internals.js';
 import { settlesWithin } from '../connection/driver/waits.js';
 import { connectionError, isServerError, UsageError } from '../errors.js';
 import { quoteLiteral, quoteName } from '../sql/names.js';

@@ -1,30 +1,28 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
 import { checkCount, isPlainObject } from '../checks.js';
-import { abandon } from './driver/cancel.js';
-import { evict } from './driver/pool.js';
-import { closeSubscriptions } from './listen.js';
-import { findDefaultPool, setDefaultPool, takeMadePools } from './session/pool.js';
-import { replicaPools, setReplicaPools } from './session/replicas.js';
-import { sandboxes } from './session/sandbox.js';
-
-/** The pools that a call of `end` is still waiting for, so that a later call can cut that short. */
-const draining = new Set<pg.Pool>();
+import { cancelAndSever } from './driver/cancel.js';
+import { clientsOf } from './driver/internals.js';
+import { PoolState } from './session/pool-state.js';
+import { processState } from './session/process.js';
 
 async function drain(pool: pg.Pool, deadline: number): Promise<void> {
-  const isInUse = (): boolean => pool.waitingCount > 0 || pool.idleCount < pool.totalCount;
-  draining.add(pool);
-  await sandboxes.get(pool)?.rollback();
+  const { testConnection, waiters, background } = PoolState.of(pool);
+  const isInUse = (): boolean => pool.waitingCount + background.size > 0 || pool.idleCount < pool.totalCount;
+  processState.endingPools.add(pool);
+  await testConnection?.test!.rollback();
   // An ending pool never answers the calls that still wait for a connection, so those go first.
   do await sleep(5);
   while (!pool.ending && isInUse() && performance.now() < deadline);
-  draining.delete(pool);
+  processState.endingPools.delete(pool);
   if (pool.ending) return;
   const ended = pool.end();
-  const taken = evict(pool, new Error('SQL.end() timed out'));
-  // Whoever has one of these may never release it, and the pool would wait for that.
+  for (const waiter of [...waiters, ...background]) waiter.fail(new Error('SQL.end() timed out'));
+  waiters.clear();
+  // The pool has closed its idle clients. Whoever has another may never release it, and the pool would wait for that.
+  const taken = clientsOf(pool);
   if (taken.length === 0) return await ended;
-  for (const client of taken) abandon(client.on('error', () => {}));
+  for (const client of taken) cancelAndSever({ client: client.on('error', () => {}), pool });
 }
 
 /**
@@ -38,8 +36,13 @@ export async function end(options?: unknown): Promise<void> {
   const isOptions =
     isPlainObject(options) && Object.keys(options).join() === 'timeout' && options.timeout !== undefined;
   const deadline = isOptions ? performance.now() + checkCount(options.timeout, 'timeout') : Infinity;
-  const pools = new Set([findDefaultPool() ?? [], takeMadePools(), replicaPools(), [...draining]].flat());
-  setDefaultPool(undefined);
-  setReplicaPools([]);
-  await Promise.all([closeSubscriptions(), ...Array.from(pools, (pool) => drain(pool, deadline))]);
+  const { defaultPool, madePools, replicas, endingPools, closers } = processState;
+  const pools = new Set([defaultPool ?? [], [...madePools.keys()], replicas, [...endingPools]].flat());
+  madePools.clear();
+  processState.defaultPool = undefined;
+  processState.replicas = [];
+  await Promise.all([
+    ...Array.from(closers, (close) => close()),
+    ...Array.from(pools, (pool) => drain(pool, deadline)),
+  ]);
 }

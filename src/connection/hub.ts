@@ -7,6 +7,8 @@ import { sever } from './driver/client.js';
 import { newClientOf } from './driver/pool.js';
 import { settlesWithin } from './driver/waits.js';
 import { Connection } from './session/connection.js';
+import { PoolState } from './session/pool-state.js';
+import { processState } from './session/process.js';
 import { probe, send } from './statement/execute.js';
 
 export interface Subscriber {
@@ -17,17 +19,15 @@ export interface Subscriber {
   channel: string;
   handler: (payload: string) => unknown;
   /** Runs a callback in the async context of the subscription, outside its blocks. */
-  inScope: (work: () => void) => void;
+  inItsContext: (work: () => void) => void;
 }
 
 export const HEARTBEAT_MS = 10_000;
 
 const MAX_BACKOFF_MS = 5000;
 
-export const hubs = new Map<pg.Pool, Hub>();
-
-function deliver({ onError, inScope }: Subscriber, call: () => unknown): void {
-  inScope(() => void new Promise((resolve) => resolve(call())).catch(onError).catch(() => {}));
+function deliver({ onError, inItsContext }: Subscriber, call: () => unknown): void {
+  inItsContext(() => void new Promise((resolve) => resolve(call())).catch(onError).catch(() => {}));
 }
 
 /** The one listening connection of a pool. Changes to it run one after another. */
@@ -39,7 +39,13 @@ export class Hub {
   private heartbeat: NodeJS.Timeout | undefined;
   private adding = 0;
 
-  constructor(private readonly pool: pg.Pool) {}
+  static of(pool: pg.Pool): Hub {
+    return (PoolState.of(pool).hub ??= new Hub(pool)) as Hub;
+  }
+
+  private constructor(private readonly pool: pg.Pool) {
+    processState.closers.add(this.close);
+  }
 
   add(subscriber: Subscriber): Promise<void> {
     this.adding++;
@@ -72,11 +78,11 @@ export class Hub {
     });
   }
 
-  close(): Promise<void> {
-    if (hubs.get(this.pool) === this) hubs.delete(this.pool);
+  private readonly close = (): Promise<void> => {
+    if (processState.closers.delete(this.close)) PoolState.of(this.pool).hub = undefined;
     this.closing.abort();
     return this.enqueue(() => this.disconnect());
-  }
+  };
 
   private enqueue(work: () => Promise<void>): Promise<void> {
     const done = this.queue.then(work);
@@ -108,6 +114,7 @@ export class Hub {
       throw new UsageError('SQL.end() was called while the subscription was being made.');
     const client = newClientOf(this.pool);
     const connection = Connection.of(client);
+    connection.pool = this.pool;
     try {
       await this.within(connection, client.connect()).catch((error: unknown) => {
         throw isServerError(error) ? error : connectionError('Could not connect to PostgreSQL', error);
@@ -124,7 +131,7 @@ export class Hub {
         if (subscriber.channel === channel) deliver(subscriber, () => subscriber.handler(payload));
       }
     });
-    client.on('error', () => sever(client)).on('end', () => this.connection === connection && void this.reconnect());
+    client.on('end', () => this.connection === connection && void this.reconnect());
     this.connection = connection;
     this.scheduleHeartbeat();
     for (const subscriber of this.subscribers) deliver(subscriber, () => subscriber.onReconnect?.());

@@ -3,11 +3,12 @@ import type pg from 'pg';
 import { checkArity, checkCallback, checkCount, checkOptions, kindOf } from '../checks.js';
 import { UsageError, withCallerStack } from '../errors.js';
 import { quoteName } from '../sql/names.js';
-import { HEARTBEAT_MS, Hub, hubs } from './hub.js';
+import { HEARTBEAT_MS, Hub } from './hub.js';
 import { query } from './raw.js';
 import { inContext } from './session/context.js';
 import { checkPool, getDefaultPool } from './session/pool.js';
 import type { TargetOptions } from './session/route.js';
+import { currentSettings } from './session/settings.js';
 
 export interface ListenOptions {
   /** The pool whose settings the connection is made with. It must reach PostgreSQL directly. */
@@ -28,10 +29,7 @@ export interface Subscription {
 }
 
 /** What a handler does not keep of the context of its subscription. */
-export const OUTSIDE_BLOCKS = { blocks: undefined, replicaScope: undefined, copying: undefined };
-
-/** Closes each open feed of `pgrecord/changes`. */
-export const feeds = new Set<() => Promise<void>>();
+export const OUTSIDE_BLOCKS = { blocks: undefined, replicaPreference: undefined, copying: undefined };
 
 function checkChannel(channel: string): string {
   quoteName(channel);
@@ -54,11 +52,11 @@ export async function listen(
   checkOptions(options, ['pool', 'onReconnect', 'onError', 'heartbeatMs', 'direct'], 'SQL.listen');
   for (const name of ['onReconnect', 'onError'] as const) if (options[name]) checkCallback(options[name], name);
   checkCount(options.heartbeatMs ?? HEARTBEAT_MS, 'heartbeatMs', 1);
-  const inScope = AsyncResource.bind((work: () => void) => inContext(OUTSIDE_BLOCKS, work));
-  const subscriber = { ...options, channel: checkChannel(channel), handler, inScope };
   const pool = checkPool(options.pool ?? getDefaultPool());
-  const hub = hubs.get(pool) ?? new Hub(pool);
-  hubs.set(pool, hub);
+  const context = { ...OUTSIDE_BLOCKS, settings: currentSettings(pool) };
+  const inItsContext = AsyncResource.bind((work: () => void) => inContext(context, work));
+  const subscriber = { ...options, channel: checkChannel(channel), handler, inItsContext };
+  const hub = Hub.of(pool);
   try {
     await hub.add(subscriber);
   } catch (error) {
@@ -75,8 +73,4 @@ export async function notify(channel: string, payload = '', options: TargetOptio
     throw new UsageError(`SQL.notify: the payload must be a string, got ${kindOf(payload)}. Use JSON.stringify.`);
   }
   await query('SELECT pg_notify($1, $2)', [checkChannel(channel), payload], options);
-}
-
-export async function closeSubscriptions(): Promise<void> {
-  await Promise.all([...Array.from(hubs.values(), (hub) => hub.close()), ...Array.from(feeds, (close) => close())]);
 }

@@ -10,16 +10,16 @@ import { firstWord, namesIn, statementsIn, TRANSACTION_CONTROL } from '../sql/st
 import { sql as template } from '../sql/tag.js';
 import type { Column } from '../types/column.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
-import { toPgResult } from './driver/client.js';
+import type { ResultColumn } from './driver/command.js';
+import { toPgResult } from './driver/pg-result.js';
 import { fieldsOf, keepRow, type RowReader } from './driver/rows.js';
-import type { ResultColumn } from './driver/step.js';
 import type { Connection } from './session/connection.js';
 import type { Db } from './session/pool.js';
 import { resolve, type Route, targetOf, type TargetOptions } from './session/route.js';
 import { send, withConnection } from './statement/execute.js';
 import { afterResult } from './statement/failures.js';
-import { hasUnknownTypes, loadArrayTypes, typeColumns } from './statement/result-types.js';
-import type { Output } from './statement/session-check.js';
+import { hasUnknownTypes, loadArrayTypes, newTypes, typeColumns } from './statement/result-types.js';
+import type { Output } from './statement/output.js';
 import type { CallOptions, ReadOptions, Statement } from './statement/statement.js';
 import { type RowStream, stream, type StreamPlan } from './stream/stream.js';
 
@@ -110,8 +110,7 @@ export async function query<Row extends object = AnyRow>(
   const asPgWould = { ...statement, values, read: keepRow, describe: true, unchecked: true, prepare: false };
   return await withConnection(route, asPgWould, async (connection) => {
     const last = await send(connection, asPgWould);
-    const results = [...(last.earlier ?? []), last].map((result) => toPgResult(connection.client, result));
-    return (results.length > 1 ? results : results[0]) as pg.QueryResult<Row>;
+    return toPgResult(connection.client, [...(last.earlier ?? []), last]) as pg.QueryResult<Row>;
   });
 }
 
@@ -137,9 +136,10 @@ async function readRows<Row, T>(args: TagArguments<RowsOptions>, call: string, p
       read: keepRow,
       describe: true,
       output: UNKNOWN_OUTPUT,
+      ahead: newTypes(connection),
     });
     try {
-      if (hasUnknownTypes(connection, columns)) await loadArrayTypes(connection, options.signal);
+      if (hasUnknownTypes(connection, columns)) await loadArrayTypes(connection, options.signal, true);
       return pick(rows.map(objectReader<Row>(columns, typeColumns(connection, columns), options)));
     } catch (error) {
       throw afterResult(error, statement, tag);

@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import type { Request, Result } from '../connection/driver/step.js';
+import type { Request, Result } from '../connection/driver/command.js';
 import { resolve } from '../connection/session/route.js';
 import { execute } from '../connection/statement/execute.js';
 import { copyFrom } from '../connection/stream/copy.js';

@@ -4,7 +4,7 @@ import { pathToFileURL } from 'node:url';
 import type pg from 'pg';
 import { oneRow, query } from '../connection/raw.js';
 import { Connection } from '../connection/session/connection.js';
-import { LocalSettings, type SettingValues } from '../connection/session/settings.js';
+import { LocalSettings, type SettingValues } from '../connection/session/local-settings.js';
 import { SqlFileError } from '../errors.js';
 import { locate, runStatement } from './run-statement.js';
 import { type ScriptStatement, withoutTransactionControl } from './split.js';

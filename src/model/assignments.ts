@@ -8,7 +8,7 @@ import { isDirty } from '../record/row/values.js';
 import type { Assignments } from '../record/table/behaviour.js';
 import type { Field } from '../record/table/field.js';
 import { type Join, type Table, tableOf } from '../record/table/table.js';
-import { acceptParent, dropUntrue, isEdited } from './included.js';
+import { acceptParent, dropOutdated, isEdited } from './included.js';
 
 /** The stored text of the fields by which other rows refer to `record`. */
 export function referenceTo(record: unknown, table: Table, fields: readonly Field[], label: string): (string | null)[] {
@@ -87,7 +87,7 @@ export function assignmentsOf(table: Table, record: Values): Assignments {
       );
       if (relatedOf(table, record, key) === parent) acceptParent(table, record, key, isStored, undoLog);
     }
-    dropUntrue(table, record, undoLog);
+    dropOutdated(table, record, undoLog);
   }
   return { values, settle };
 }

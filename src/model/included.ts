@@ -135,7 +135,7 @@ function isSameStored(field: Field, before: Snapshot[number], now: Snapshot[numb
   return before === now || (before !== undefined && now !== undefined && field.holds(field.decode(before), now));
 }
 
-export function dropUntrue(table: Table, record: Values, undoLog: UndoLog | undefined): void {
+export function dropOutdated(table: Table, record: Values, undoLog: UndoLog | undefined): void {
   for (const [key, { value, foundBy }] of includedIn(record) ?? []) {
     const join = table.relation(key)!;
     const now = storedKey(record, join);
@@ -156,5 +156,5 @@ export function discardEdits(table: Table, record: Values, undoLog: UndoLog | un
     else if (!included.items) record[key] = included.value;
     else stateOf(record).set(key, { ...included, value: (record[key] = included.items.slice()) });
   }
-  dropUntrue(table, record, undoLog);
+  dropOutdated(table, record, undoLog);
 }

@@ -1,8 +1,10 @@
 import type { Readable } from 'node:stream';
 import { checkArity, checkOptions, type PlainObject } from '../checks.js';
 import { splitDb } from '../connection/session/arguments.js';
-import { currentContext, inContext } from '../connection/session/context.js';
+import { inContext } from '../connection/session/context.js';
+import type { LocalSettings } from '../connection/session/local-settings.js';
 import type { Db } from '../connection/session/pool.js';
+import { currentSettings } from '../connection/session/settings.js';
 import type { RowStream } from '../connection/stream/stream.js';
 import { UsageError, WhereParserError } from '../errors.js';
 import { numbered, type Sql } from '../sql/compose.js';
@@ -69,8 +71,8 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   #options: AnyFindOptions;
   #rows: Result<C, O>[] | undefined;
   #indexes = 0;
-  /** A stream keeps the `SQL.withSettings` in which the query was made or run, wherever it is read. */
-  #settings = currentContext().settings;
+  /** The settings under which the query was made or, if it streams, run. */
+  #settings: LocalSettings | undefined;
 
   static {
     for (const name of [...ARRAY_METHODS, ...CHANGING_METHODS]) {
@@ -95,6 +97,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     this.#table = tableOf(recordClass);
     checkOptions(options, FIND_OPTIONS, `${this.#table.name}.query`);
     this.#db = db;
+    this.#settings = currentSettings(db);
     this.#options = { ...options };
   }
 
@@ -148,9 +151,11 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   async run(): Promise<this> {
     checkArity(arguments, 0, 'query.run');
     const options = this.#options;
-    this.#settings = currentContext().settings ?? this.#settings;
-    if (options.stream) return this;
-    const rows = await findAll(this.#table.recordClass, this.#db, this.#conditions, options);
+    if (options.stream) {
+      this.#settings = currentSettings(this.#db) ?? this.#settings;
+      return this;
+    }
+    const rows = await this.#withSettings(() => findAll(this.#table.recordClass, this.#db, this.#conditions, options));
     if (options !== this.#options) throw new UsageError('The query was refined while it ran. Run it again.');
     return this.#hold(rows as Result<C, O>[]);
   }
@@ -159,7 +164,9 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   async count(): Promise<number> {
     checkArity(arguments, 0, 'query.count');
     const { computed, replica, prepare, signal } = this.#options;
-    return await countRows(this.#table, this.#db, this.#conditions, { computed, replica, prepare, signal });
+    return await this.#withSettings(() =>
+      countRows(this.#table, this.#db, this.#conditions, { computed, replica, prepare, signal }),
+    );
   }
 
   /** The statement for the rows, with its values in text form. */
@@ -240,12 +247,25 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
 
   /** @internal A fragment cannot be changed, so later refinements of the query do not reach it. */
   [EMBED](): EmbeddedQuery {
-    return embeddedQuery(checkFind(this.#table, this.#options), [...this.#conditions]);
+    return embeddedQuery(checkFind(this.#table, this.#options), copyValue(this.#conditions));
+  }
+
+  /** A query that is used outside any settings has those that it was made under. */
+  #withSettings<T>(work: () => T): T {
+    const settings = this.#settings;
+    return settings && !currentSettings(this.#db) ? inContext({ settings }, work) : work();
   }
 
   #stream(): RowStream<Result<C, O>> {
+    const [own, current] = [this.#settings, currentSettings(this.#db)];
+    if (own && current && own.key !== current.key) {
+      throw new UsageError(
+        `This query of ${this.#table.name} was made under other settings than those that it is being streamed under. ` +
+          'Make the query where it is read.',
+      );
+    }
     const find = (): unknown => findStream(this.#table, this.#db, this.#conditions, this.#options);
-    return (this.#settings ? inContext({ settings: this.#settings }, find) : find()) as RowStream<Result<C, O>>;
+    return this.#withSettings(find) as RowStream<Result<C, O>>;
   }
 
   #refine(changes: AnyFindOptions): this {

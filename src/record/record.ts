@@ -150,7 +150,7 @@ export class Record extends Stateful {
   ): Found<C, O> {
     const [db, where = {}, options = {}] = splitDb<FindArguments>(args, 2, 'find');
     return (
-      options?.stream ? findStream(tableOf(this), db, where, options) : findAll(this, db, where, options)
+      options?.stream === true ? findStream(tableOf(this), db, where, options) : findAll(this, db, where, options)
     ) as never;
   }
 

@@ -2,10 +2,10 @@ import type pg from 'pg';
 import { checkArity, checkOptions } from '../checks.js';
 import { acquire } from '../connection/session/checkout.js';
 import { checkPool, getDefaultPool } from '../connection/session/pool.js';
+import { PoolState } from '../connection/session/pool-state.js';
 import { resolve } from '../connection/session/route.js';
-import { sandboxes } from '../connection/session/sandbox.js';
 import { UsageError } from '../errors.js';
-import { TestTransaction } from './test-transaction.js';
+import { OpenTest } from './open-test.js';
 
 export interface TestOptions {
   /** The default pool unless given. */
@@ -26,23 +26,25 @@ export async function beginTest(options: TestOptions = {}): Promise<Test> {
   checkArity(arguments, 1, 'beginTest');
   checkOptions(options, ['pool'], 'beginTest');
   const pool = checkPool(options.pool ?? getDefaultPool());
+  const state = PoolState.of(pool);
   function checkFree(): void {
-    if (sandboxes.has(pool))
+    if (state.testConnection)
       throw new UsageError(
         'A test is open on this pool already. Await its rollback() first, and run tests one at a time.',
       );
   }
   checkFree();
   if (resolve(pool).block) throw new UsageError('beginTest cannot start inside a block.');
-  const sandbox = new TestTransaction(pool, await acquire(pool, undefined));
+  const connection = await acquire(pool);
+  const test = new OpenTest(state, connection);
   try {
-    await sandbox.begin();
+    await test.begin();
     checkFree();
   } catch (error) {
-    await sandbox.rollback();
+    await test.rollback();
     throw error;
   }
-  sandboxes.set(pool, sandbox);
-  const rollback = (): Promise<void> => sandbox.rollback();
+  state.testConnection = connection;
+  const rollback = (): Promise<void> => test.rollback();
   return { rollback, [Symbol.asyncDispose]: rollback };
 }

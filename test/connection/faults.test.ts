@@ -64,7 +64,7 @@ describe.each([false, true])('the connection is cut (after delivery: %s)', (deli
     expect(await db.emails()).toHaveLength(3);
   });
 
-  test('at COMMIT and the RELEASE that rides with it, which is unknown and not retried', async () => {
+  test('at COMMIT and the RELEASE that goes with it, which is unknown and not retried', async () => {
     expect(await cutDuring('COMMIT', 0, write)).toBeInstanceOf(SQL.CommitUnknownError);
     expect(await db.emails()).toHaveLength(delivered ? 4 : 3);
   });

@@ -59,10 +59,14 @@ describe('a query in a fragment', () => {
     expect(json(await User.findBySql(sql`${User.query({ id: 1 })}`))).toEqual([json(await User.findByPk(1))]);
   });
 
-  test('stays as it was when the query is refined afterwards', async () => {
+  test('stays as it was when the query or its condition is changed afterwards', async () => {
     const query = dear();
     const fragment = sql`id IN ${query}`;
     query.where({ authorId: 1 }).limit(0);
+    const where = { id: 1 };
+    const one = sql`id IN ${User.query(where, { returns: 'id' })}`;
+    where.id = 2;
+    expect(await User.find(one, { returns: 'id' })).toEqual([1]);
     expect(await User.find(fragment, { returns: 'id' })).toEqual([1, 2]);
   });
 
@@ -83,4 +87,14 @@ describe('a query in a fragment', () => {
     const article = await Article.findByPk(1, { computed: { pay } });
     expect({ value: article.pay, shown: json(article).pay }).toEqual({ value: 10, shown: undefined });
   });
+});
+
+test('a sub-query orders by its own field, not by a selected value of the same name', async () => {
+  const computed = { writer: { over: 'author', value: 'id' } };
+  const last = Article.query(
+    { authorId: SQL.valueNotNull },
+    { computed, returns: 'writer', orderBy: [['id', 'desc']], limit: 1 },
+  );
+  await Article.updateWhere({ id: 1 }, { authorId: 3 });
+  expect(await User.find({ id: last }, { returns: 'name' })).toEqual(['bob']);
 });

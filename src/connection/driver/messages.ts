@@ -1,7 +1,7 @@
-// The bytes that a flight sends, per the "Message Formats" chapter of the PostgreSQL manual.
+// The bytes that a batch sends, per the "Message Formats" chapter of the PostgreSQL manual.
 import { LARGE } from '../../types/column.js';
 import type { Parameter } from '../../types/untyped.js';
-import type { Step } from './step.js';
+import type { Command } from './command.js';
 
 const DESCRIBE_PORTAL = Buffer.from('D\0\0\0\x06P\0', 'latin1');
 const EXECUTE = Buffer.from('E\0\0\0\x09\0\0\0\0\0', 'latin1');
@@ -35,7 +35,7 @@ function writeBytes(buffer: Buffer, at: number, bytes: Buffer): number {
   return at + bytes.length;
 }
 
-function sizeOf({ text, request, preparation: { name, parse, close, guards } }: Step): number {
+function sizeOf({ text, request, preparation: { name, parse, close, guards } }: Command): number {
   let size = 64 + 2 * name.length + (parse ? Buffer.byteLength(text) : 0);
   for (const old of close) size += 7 + old.length;
   for (const guard of guards) size += 32 + 3 * guard.name.length + (guard.parse ? Buffer.byteLength(guard.text) : 0);
@@ -46,7 +46,7 @@ function sizeOf({ text, request, preparation: { name, parse, close, guards } }: 
   return size;
 }
 
-function writePreparation(buffer: Buffer, at: number, { text, preparation }: Step): number {
+function writePreparation(buffer: Buffer, at: number, { text, preparation }: Command): number {
   for (const old of preparation.close) at = writeMessage(buffer, at, 'C', `S${old}\0`);
   for (const guard of preparation.guards) {
     if (guard.parse) at = writeMessage(buffer, at, 'P', `${guard.name}\0${guard.text}\0\0\0`);
@@ -56,21 +56,21 @@ function writePreparation(buffer: Buffer, at: number, { text, preparation }: Ste
 }
 
 /**
- * Close, Parse, Bind, Describe and Execute for each step, and one Sync: one buffer, unless there are large bytes.
- * @param flush Has the server answer each step at once, rather than all at the end.
+ * Close, Parse, Bind, Describe and Execute for each command, and one Sync: one buffer, unless there are large bytes.
+ * @param flush Has the server answer each command at once, rather than all at the end.
  */
-export function encodeFlight(steps: readonly Step[], flush: boolean): Buffer[] {
+export function encodeBatch(commands: readonly Command[], flush: boolean): Buffer[] {
   let size = SYNC.length;
-  for (const step of steps) size += sizeOf(step);
+  for (const command of commands) size += sizeOf(command);
   const buffer = Buffer.allocUnsafe(size);
   const pieces: Buffer[] = [];
   let [at, cut] = [0, 0];
-  for (const step of steps) {
-    const { values = NO_VALUES, describe } = step.request;
-    const bind = (at = writePreparation(buffer, at, step));
+  for (const command of commands) {
+    const { values = NO_VALUES, describe } = command.request;
+    const bind = (at = writePreparation(buffer, at, command));
     buffer[at] = 66; // B
     buffer[at + 5] = 0;
-    at += 6 + writeText(buffer, at + 6, step.preparation.name);
+    at += 6 + writeText(buffer, at + 6, command.preparation.name);
     buffer[at] = 0;
     at = buffer.writeUInt16BE(values.length, at + 1);
     for (const value of values) at = buffer.writeUInt16BE(typeof value === 'object' && value !== null ? 1 : 0, at);

@@ -1,4 +1,4 @@
-import type { Protocol } from './client.js';
+import type { Protocol } from './internals.js';
 import { pack, type ServerRow } from './rows.js';
 import { DirectSocket } from './socket.js';
 
@@ -8,7 +8,13 @@ const [PARAMETER_DESCRIPTION, ROW_DESCRIPTION] = codesOf('tT');
 /** A field cut from a packed row keeps the whole row in memory, so only small rows are packed. */
 const MAX_PACKED_BYTES = 2048;
 
-/** Gets the common messages of one flight straight from the socket. */
+/** ReadyForQuery for each status. `pg` has to see that, and these spare a copy. */
+const READY_MESSAGES = Object.fromEntries(
+  Array.from('ITE', (status) => [status.charCodeAt(0), Buffer.from(`Z\0\0\0\x05${status}`, 'latin1')]),
+);
+const TOO_LARGE: readonly unknown[] = ['ERR_STRING_TOO_LONG', 'ERR_BUFFER_TOO_LARGE', 'ERR_OUT_OF_RANGE'];
+
+/** Gets the common messages of one batch straight from the socket. */
 export interface Listener {
   /** False while a description of columns would only be that of a guard. */
   readonly wantsColumns: boolean;
@@ -30,7 +36,7 @@ function isTaken(type: number, listener: Listener): boolean {
   );
 }
 
-/** Stands between a socket and the driver's parser, and takes the small, common messages of a flight out of the stream. */
+/** Stands between a socket and the driver's parser, and takes the small, common messages of a batch out of the stream. */
 export class RowTap {
   private listener: Listener | undefined;
   /** The start of a message that the last chunk cut off. */
@@ -41,10 +47,11 @@ export class RowTap {
   /** The chunk being sorted will be overwritten. */
   private isLent = false;
   private lastTag = '';
+  private hasFailed = false;
 
   constructor(
     private readonly protocol: Protocol,
-    private readonly parse: (chunk: Buffer) => void,
+    private readonly parser: (chunk: Buffer) => void,
   ) {}
 
   /** Lasts until the next ReadyForQuery. If the stream may be inside a message it returns false, and the driver gets all. */
@@ -96,10 +103,22 @@ export class RowTap {
     const endsReady =
       length - start >= 6 && buffer[length - 6] === READY_FOR_QUERY && lengthAt(buffer, length - 5) === 5;
     this.atBoundary = status ? at === length : !listener && endsReady;
-    if (status) this.protocol.emit('readyForQuery', { status: String.fromCharCode(status) });
+    if (status) this.parse(READY_MESSAGES[status]);
     else listener?.pause();
     const last = this.partial ? at : length;
     if (forwarded < last) this.parse(this.keep(buffer, forwarded, last));
+  }
+
+  /** The parser throws for a field that no string can hold. That ends the connection, where it would end the process. */
+  private parse(chunk: Buffer): void {
+    if (this.hasFailed) return;
+    try {
+      this.parser(chunk);
+    } catch (error) {
+      if (!TOO_LARGE.includes((error as NodeJS.ErrnoException | undefined)?.code)) throw error;
+      this.hasFailed = true;
+      this.protocol.stream.destroy(error as Error);
+    }
   }
 
   private keep(buffer: Buffer, start: number, end: number): Buffer {

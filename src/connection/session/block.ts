@@ -1,7 +1,6 @@
 import type pg from 'pg';
 import { TransactionEndedError } from '../../errors.js';
-import type { Connection } from './connection.js';
-import type { LocalSettings } from './settings.js';
+import type { LocalSettings } from './local-settings.js';
 import type { UndoLog } from './undo-log.js';
 
 /** One `SQL.connected` or `SQL.transaction` call's hold on a connection. */
@@ -15,12 +14,12 @@ export class Block {
   isolation: string | undefined;
   /** The id under which its transaction will be prepared. */
   prepareAs: string | undefined;
-  /** The same text may mean other tables than it did a moment ago. */
-  ownSearchPath: boolean;
   /** Read-only was asked for, so a refused write says nothing about the server. */
   readOnly: boolean;
   /** Those of the `SQL.withSettings` in which its transaction began. */
   settings: LocalSettings | undefined;
+  /** Those, with the `settings` of this block and of the blocks around it. */
+  allSettings: LocalSettings | undefined;
   /** Calls that name no pool joined it when it opened, and go on doing so whatever happens to the default. */
   isOfDefault = false;
 
@@ -29,21 +28,23 @@ export class Block {
    * @param owned The connection was taken from the pool for this block, and goes back with it.
    * @param parent The block around this one on the same connection.
    * @param undoLog Present in a transaction. A `connected` block shares that of its parent.
+   * @param inTransaction The connection is in a transaction already.
    */
   constructor(
-    readonly connection: Connection,
+    readonly client: pg.ClientBase,
     readonly pool: pg.Pool | undefined,
     readonly owned: boolean,
     readonly parent: Block | undefined,
     readonly undoLog: UndoLog | undefined,
+    inTransaction: boolean,
   ) {
     this.root = parent?.root ?? this;
-    this.foreign = parent?.undoLog ? parent.foreign : connection.inTransaction;
+    this.foreign = parent?.undoLog ? parent.foreign : inTransaction;
     this.isolation = parent?.isolation;
     this.prepareAs = parent?.prepareAs;
-    this.ownSearchPath = parent?.ownSearchPath ?? false;
     this.readOnly = parent?.readOnly ?? false;
     this.settings = parent?.settings;
+    this.allSettings = parent?.allSettings;
     this.depth = parent ? parent.depth + 1 : 0;
   }
 
@@ -63,5 +64,11 @@ export function rolledBack(): TransactionEndedError {
   return new TransactionEndedError(
     'This work belongs to a transaction that was rolled back, so it was not run. ' +
       'Await it inside the block, or use SQL.detached to run it on its own.',
+  );
+}
+
+export function endedByHand(): TransactionEndedError {
+  return new TransactionEndedError(
+    'A COMMIT or ROLLBACK statement ended the transaction inside its block. Return to commit; throw to roll back.',
   );
 }

@@ -1,35 +1,30 @@
 // Takes connections from pools, and gives them back.
+import { AsyncResource } from 'node:async_hooks';
 import type pg from 'pg';
 import { connectionError, ConnectionError, isServerError, PoolExhaustedError, withCallerStack } from '../../errors.js';
-import { abandon } from '../driver/cancel.js';
-import { isBroken, isIdle, isReady } from '../driver/client.js';
-import {
-  connectLast,
-  connectTo,
-  hasCheckoutHooks,
-  isAcquireTimeout,
-  isMissingPassword,
-  leaseOf,
-  nextIdle,
-  notePool,
-  takeNextIdle,
-  wasUsedBefore,
-} from '../driver/pool.js';
-import { settlesWithin, unlessAborted, whenReady } from '../driver/waits.js';
+import { cancelAndSever } from '../driver/cancel.js';
+import { isBroken } from '../driver/client.js';
+import { checkWasReleased, releaseCountOf } from '../driver/internals.js';
+import { connectTo, hasCheckoutHooks, isAcquireTimeout, isMissingPassword, leaseOf } from '../driver/pool.js';
+import { settlesWithin, unlessAborted } from '../driver/waits.js';
+import { whenPoolIsFree } from './background.js';
 import { Connection } from './connection.js';
 import { currentContext, inContext } from './context.js';
 import { ACQUIRE_TIMEOUT_MS } from './pool.js';
+import { PoolState } from './pool-state.js';
+
+function exhausted({ options: { max, connectionTimeoutMillis } }: pg.Pool): PoolExhaustedError {
+  return new PoolExhaustedError(
+    `The pool is exhausted: all ${max} connections stayed in use for ${connectionTimeoutMillis} ms. ` +
+      'Look for unfinished streams and long blocks, or raise the max of the pool.',
+  );
+}
 
 function acquireError(pool: pg.Pool, error: Error): Error {
   if (isServerError(error)) return error;
   if (isMissingPassword(error))
     return new ConnectionError('The server wants a password, and none was given.', { cause: error });
-  if (!isAcquireTimeout(error)) return connectionError('Could not connect to PostgreSQL', error);
-  const { max, connectionTimeoutMillis } = pool.options;
-  return new PoolExhaustedError(
-    `The pool is exhausted: all ${max} connections stayed in use for ${connectionTimeoutMillis} ms. ` +
-      'Look for unfinished streams and long blocks, or raise the max of the pool.',
-  );
+  return isAcquireTimeout(error) ? exhausted(pool) : connectionError('Could not connect to PostgreSQL', error);
 }
 
 /** How long a query that nobody awaited may keep a connection from its next use. */
@@ -40,58 +35,67 @@ export const STRAGGLER_MS = 1000;
  * may open a transaction that would swallow our writes. Returns whether the connection is fit for use.
  */
 async function isFit(pool: pg.Pool, connection: Connection): Promise<boolean> {
-  const { client } = connection;
-  const idle = whenReady(client);
-  const isNew = !wasUsedBefore(client);
+  const { client, queue } = connection;
+  const isNew = releaseCountOf(client) === 0;
   const isOwnWork = isNew || hasCheckoutHooks(pool);
   const limit = isOwnWork ? pool.options.connectionTimeoutMillis || ACQUIRE_TIMEOUT_MS : STRAGGLER_MS;
-  if ((await settlesWithin(idle, limit)) && !connection.inTransaction && !isBroken(client)) return true;
+  if ((await settlesWithin(queue.whenIdle(), limit)) && !connection.inTransaction && !isBroken(client)) return true;
   connection.discard = true;
-  if (!isReady(client)) abandon(client);
+  if (!queue.isIdle) cancelAndSever(connection);
   release(connection);
   if (isNew) throw new ConnectionError('A new connection was left busy or in a transaction by a listener of its pool.');
   return false;
 }
 
-function noteCheckout(pool: pg.Pool, connection: Connection): Connection {
-  if (connection.checkout?.pool !== pool) notePool(connection.client, pool);
-  connection.checkout = { pool, lease: leaseOf(connection.client), released: false, rolledBack: false };
-  return connection;
+function adopt(pool: pg.Pool, client: pg.PoolClient): Connection {
+  try {
+    const connection = Connection.of(client);
+    if (connection.checkout) checkWasReleased(client);
+    connection.pool = pool;
+    connection.isAcquired = true;
+    connection.checkout = { pool, lease: leaseOf(client), rolledBack: false };
+    return connection;
+  } catch (unsupported) {
+    client.release(true);
+    throw unsupported;
+  }
 }
 
-/** A connection that is fit for use, if the pool can give one without a wait. */
-export function checkOutNow(pool: pg.Pool): Connection | undefined {
-  const client = nextIdle(pool);
-  const connection = client && Connection.known(client);
-  if (!connection || !isIdle(client) || connection.inTransaction) return undefined;
-  takeNextIdle(pool);
-  return noteCheckout(pool, connection);
-}
-
-export function checkOut(pool: pg.Pool, isBackground = currentContext().isBackground): Promise<Connection> {
-  const context = currentContext();
-  // A new socket keeps the async context that it was opened in, and would give it to every later callback of `pg`.
-  if (context.settings || context.isBackground)
-    return inContext({ settings: undefined, isBackground: undefined }, () => checkOut(pool, isBackground));
+function checkOut(pool: pg.Pool, isBackground: boolean): Promise<Connection> {
+  const state = PoolState.of(pool);
   return new Promise((resolve, reject) => {
-    (isBackground ? connectLast : connectTo)(pool, (error, client) => {
-      if (!client) return reject(acquireError(pool, error!));
-      let connection: Connection;
+    const waiter = { fail: (error: Error) => reject(acquireError(pool, error)) };
+    function take(error: Error | undefined, client?: pg.PoolClient): void {
+      const isWanted = state.waiters.delete(waiter);
+      if (!client) return waiter.fail(error!);
+      if (!isWanted) return client.release();
       try {
-        connection = Connection.of(client);
+        const connection = adopt(pool, client);
+        if (connection.queue.isIdle && !connection.inTransaction) resolve(connection);
+        else resolve(isFit(pool, connection).then((fits) => (fits ? connection : checkOut(pool, isBackground))));
       } catch (unsupported) {
-        client.release(true);
-        return reject(unsupported);
+        reject(unsupported);
       }
-      noteCheckout(pool, connection);
-      if (isIdle(client) && !connection.inTransaction) resolve(connection);
-      else resolve(isFit(pool, connection).then((fits) => (fits ? connection : checkOut(pool, isBackground ?? false))));
-    });
+    }
+    function start(): void {
+      state.waiters.add(waiter);
+      connectTo(pool, take);
+    }
+    // A listener of the pool may look at the caller's async context.
+    if (isBackground)
+      whenPoolIsFree(state, { ...waiter, start: AsyncResource.bind(start), expire: () => reject(exhausted(pool)) });
+    else start();
   });
 }
 
-export async function acquire(pool: pg.Pool, signal: AbortSignal | undefined): Promise<Connection> {
-  const pending = Promise.resolve(checkOutNow(pool) ?? checkOut(pool));
+/** What a new socket must not keep: it would give its async context to every later callback of `pg`. */
+const NEUTRAL = { settings: undefined, isBackground: undefined, pool: undefined };
+
+export async function acquire(pool: pg.Pool, signal?: AbortSignal): Promise<Connection> {
+  const context = currentContext();
+  const isBackground = context.isBackground === true;
+  const isNeutral = !context.settings && !context.pool && !isBackground;
+  const pending = isNeutral ? checkOut(pool, false) : inContext(NEUTRAL, () => checkOut(pool, isBackground));
   try {
     return await (signal ? unlessAborted(pending, signal) : pending);
   } catch (error) {
@@ -103,14 +107,11 @@ export async function acquire(pool: pg.Pool, signal: AbortSignal | undefined): P
 /** Returns a connection to its pool, or closes it if its state is in doubt. */
 export function release(connection: Connection): void {
   const { client, checkout } = connection;
-  checkout!.released = true;
-  connection.expectsReadOnly = false;
+  connection.isAcquired = connection.expectsReadOnly = false;
   connection.settings = undefined;
+  const inDoubt = connection.discard || connection.inTransaction || connection.heldCursors > 0 || isBroken(client);
   try {
-    const inDoubt = connection.discard || connection.inTransaction || connection.heldCursors > 0 || isBroken(client);
-    const giveBack = checkout!.lease as pg.PoolClient['release'];
-    if (inDoubt) giveBack(true);
-    else connection.idleTimer.release(checkout!.pool, giveBack);
+    (checkout!.lease as pg.PoolClient['release'])(inDoubt || undefined);
   } catch {
     // A block's callback released the client itself.
   }

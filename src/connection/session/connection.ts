@@ -1,11 +1,13 @@
 import type pg from 'pg';
 import { UsageError } from '../../errors.js';
 import { firstWord } from '../../sql/statements.js';
-import { checkClient, observe, type Observer, startupOptions } from '../driver/client.js';
-import { IdleTimer } from '../driver/pool.js';
+import { observe, type Observer } from '../driver/client.js';
+import { checkClient, startupOptions, type Submittable } from '../driver/internals.js';
 import type { Block } from './block.js';
-import type { Sandbox } from './sandbox.js';
-import type { LocalSettings } from './settings.js';
+import { currentContext } from './context.js';
+import type { LocalSettings } from './local-settings.js';
+import { PreparedStatements } from './prepared.js';
+import { Queue, type QueueOwner } from './queue.js';
 
 const connections = new WeakMap<pg.ClientBase, Connection>();
 const OWNER = Symbol.for('pgrecord.owner');
@@ -20,15 +22,48 @@ export function claimDb(db: object): void {
     );
 }
 
-/** What pgrecord knows about one connection, and whose turn it is to use it. */
-export class Connection implements Observer {
+/** One time that pgrecord took a client from its pool. */
+interface Checkout {
+  /** See `leaseOf`. */
+  readonly lease: unknown;
+  readonly pool: pg.Pool;
+  /** The block that had it was rolled back. */
+  rolledBack: boolean;
+}
+
+/** While a test of `pgrecord/testing` is open, one connection stands in for its pool, inside one transaction. */
+export interface Test {
+  /** Whether the application is in a transaction, as it would see that. */
+  isInTransaction: boolean;
+  /** The variant of the class `Transaction` with which the application's transactions become savepoints. */
+  readonly Transaction: unknown;
+  /** Throws if the test has ended, or if this hand-written SQL would end it. */
+  check(text?: string): void;
+  rollback(): Promise<void>;
+}
+
+/** A `pg` client with its queue, its open blocks and what is known about its session. */
+export class Connection implements Observer, QueueOwner {
+  readonly queue: Queue;
+  readonly prepared = new PreparedStatements();
+  /** The pool that the client is of, or was connected like, where that has been seen. */
+  pool: pg.Pool | undefined;
+  /** The latest checkout that pgrecord made. */
+  checkout: Checkout | undefined;
+  /** The latest checkout of other code that pgrecord has seen, and how often the client had been released by then. */
+  borrowed: { readonly lease: unknown; readonly releases: number } | undefined;
+  /** pgrecord has taken it from its pool, and not yet given it back. */
+  isAcquired = false;
   /** The innermost block. Work for the blocks around it waits until it ends. */
   top: Block | undefined;
-  /** pgrecord's latest checkout of this client, if it made one. */
-  checkout: { pool: pg.Pool; lease: unknown; released: boolean; rolledBack: boolean } | undefined;
+  /** Present if it is, or was, the connection of a test. */
+  test: Test | undefined;
+  /** A BEGIN is in the queue or on its way. */
+  isBeginning = false;
   /** Close the connection rather than reuse it. */
   discard = false;
-  /** Cursors that would outlive the checkout unless they are closed. */
+  /** How many cursors it has declared, and how many of those would outlive the checkout unless they are closed. */
+  cursors = 0;
   heldCursors = 0;
   /** The error that aborted the current transaction. */
   failure: pg.DatabaseError | undefined;
@@ -36,74 +71,45 @@ export class Connection implements Observer {
   lost: Error | undefined;
   /** Hears every error from the server, even one that the running query ignores. */
   onFailure: ((error: Error) => void) | undefined;
-  /** How often the session has dropped all its prepared statements. */
-  deallocations = 0;
   /** Whether the client speaks to the backend itself; undefined until asked. */
   direct: boolean | undefined;
+  /** A read has been seen to reach the server that has the settings of its transaction; see `SAME_SERVER`. */
+  holdsSettings = false;
   /** How often a setting that bears on values may have changed, and what that count was when they were last all right. */
   settingChanges = 0;
   checkedAt = -1;
   /** As the server last told them. Unlike the encoding, it does not announce a change of the digits. */
   encoding = 'UTF8';
   floatDigits = 1;
+  /** The types that it has looked up: the element of each array type, and null for others. */
+  readonly types = { elements: new Map<number, number | null>(), newest: 0 };
   /** In this checkout, something asked for a read-only transaction, or it is a replica's. */
   expectsReadOnly = false;
-  /** What the statements of the current turn carry, outside a transaction. */
+  /** The settings of `SQL.withSettings` for the call that has the turn, or had it last. */
   settings: LocalSettings | undefined;
-  /** Several calls can have the current turn, and their statements go together. */
-  isShared = false;
-  readonly idleTimer = new IdleTimer();
-  /** Present if it is, or was, the connection of a test. */
-  sandbox: Sandbox | undefined;
-  /** Belongs to `Flights`. */
-  flights: object | undefined;
-  private holders = 0;
-  private readonly waiting: { block: Block | undefined; shares: boolean; wake: () => void }[] = [];
 
   static of(client: pg.ClientBase): Connection {
     return connections.get(client) ?? new Connection(client);
   }
 
-  static known(client: pg.ClientBase): Connection | undefined {
-    return connections.get(client);
-  }
-
   private constructor(readonly client: pg.ClientBase) {
-    checkClient(client);
     claimDb(client);
+    checkClient(client);
     connections.set(client, this);
+    this.queue = new Queue(this);
     observe(client, this);
+    // The application sees a transaction from the start of its block, although the BEGIN goes with its first statement.
+    const serverStatus = client.getTransactionStatus.bind(client);
+    const status = (): ReturnType<typeof serverStatus> => (this.isBeginning ? 'T' : serverStatus());
+    Object.defineProperty(client, 'getTransactionStatus', { value: status, writable: true, configurable: true });
     // A checked-out client has no listener, so a lost connection would end the process. Its statements fail instead.
-    client.on('error', (error) => (this.lost ??= error));
+    client.on('error', (error) => this.queue.fail((this.lost ??= error)));
+    client.on('end', () => this.queue.fail(this.lost ?? new Error('Connection terminated')));
   }
 
   get inTransaction(): boolean {
     // The status is still null when a pool hands out a new client.
-    return (this.client.getTransactionStatus() ?? 'I') !== 'I' && this.sandbox?.isBusy !== false;
-  }
-
-  /** No block is open on it, and no call has its turn. */
-  get isFree(): boolean {
-    return this.holders === 0 && this.top === undefined;
-  }
-
-  /**
-   * Takes the connection for work of `block`. Returns a promise only if there is a wait. Follow it with `pass`.
-   * @param shares In a transaction, the work can run beside the work before it that also can.
-   */
-  take(block: Block | undefined, shares = false): Promise<void> | undefined {
-    const joins = (): boolean => shares && this.isShared && !this.waiting.some((next) => this.admits(next.block));
-    if (!this.admits(block) || (this.holders > 0 && !joins()))
-      return new Promise((wake) => this.waiting.push({ block, shares, wake }));
-    this.hold(shares);
-    return undefined;
-  }
-
-  pass(): void {
-    if (--this.holders > 0) return;
-    this.isShared = false;
-    this.settings = undefined;
-    this.admitWaiting();
+    return (this.client.getTransactionStatus() ?? 'I') !== 'I' && this.test?.isInTransaction !== false;
   }
 
   /** `block` and the blocks open inside it, innermost first; empty once it has left the connection. */
@@ -119,43 +125,30 @@ export class Connection implements Observer {
   /** From here on, work of `block` and of the blocks inside it is refused. */
   abandon(block: Block): void {
     for (const inner of this.within(block)) inner.state = 'rolledBack';
-    if (this.holders === 0) this.admitWaiting();
+    this.queue.admitWaiting();
   }
 
-  private hold(shares: boolean): void {
-    if (this.holders++ === 0) this.isShared = shares && this.inTransaction;
-  }
-
-  private admitWaiting(): void {
-    for (let i = 0; i < this.waiting.length;) {
-      const { block, shares, wake } = this.waiting[i];
-      if (!this.admits(block)) i++;
-      else if (this.holders > 0 && !(shares && this.isShared)) return;
-      else {
-        this.waiting.splice(i, 1);
-        this.hold(shares);
-        wake();
-      }
-    }
-  }
-
-  /** Work of an ended block is let through, to be refused or sent elsewhere. */
-  private admits(block: Block | undefined): boolean {
-    return block === this.top || (block !== undefined && block.state !== 'open');
+  /** Code that has lost its async context, such as a callback of `pg`, belongs to the innermost block. */
+  blockOfQuery({ text }: Submittable): Block | undefined {
+    this.noteText(text);
+    for (let around = this.top && currentContext().blocks; around; around = around.outer)
+      if (around.block.client === this.client && around.block.state === 'open') return around.block;
+    return this.top;
   }
 
   completed(tag: string): void {
     // Whoever sent it, the writes so far are stored.
     if (tag === 'COMMIT') for (let block = this.top; block; block = block.parent) block.undoLog?.clear();
     if (tag === 'SET' || tag === 'RESET' || tag === 'DISCARD ALL') this.settingChanges++;
-    if (tag === 'DISCARD ALL' || tag === 'DEALLOCATE ALL') this.deallocations++;
+    if (tag === 'DISCARD ALL' || tag === 'DEALLOCATE ALL') this.prepared.discardAll();
   }
 
-  failed(error: pg.DatabaseError, sql: string | undefined): void {
+  failed(error: pg.DatabaseError): void {
+    const sql = this.queue.runningQuery?.text;
     if (this.client.getTransactionStatus() === 'T') this.failure = error;
     if (this.top && sql !== undefined) Object.assign(error, { sql });
     // After a failover this may be a standby, where a new connection would reach the primary.
-    if (error.code === '25006' && this.checkout?.released === false) this.discard ||= !this.askedForReadOnly();
+    if (error.code === '25006' && this.isAcquired) this.discard ||= !this.askedForReadOnly();
     this.onFailure?.(error);
   }
 
@@ -166,14 +159,17 @@ export class Connection implements Observer {
 
   /** Looks at SQL that pgrecord did not write. */
   noteText(text: string | undefined): void {
+    if (typeof text !== 'string') return;
     // The transaction that follows lacks the settings of this one.
     if (
       this.top?.settings &&
-      /\band\s+chain\b/i.test(text ?? '') &&
-      /^(?:COMMIT|END|ROLLBACK|ABORT)$/.test(firstWord(text!))
-    )
-      for (let block: Block | undefined = this.top; block; block = block.parent) block.settings = undefined;
-    if (this.checkout?.released === false && text) this.expectsReadOnly ||= /read(?:\s+|_)only/i.test(text);
+      /\band\s+chain\b/i.test(text) &&
+      /^(?:COMMIT|END|ROLLBACK|ABORT)$/.test(firstWord(text))
+    ) {
+      for (let block: Block | undefined = this.top; block; block = block.parent)
+        block.settings = block.allSettings = undefined;
+    }
+    if (this.isAcquired) this.expectsReadOnly ||= /read(?:\s+|_)only/i.test(text);
   }
 
   settingChanged(name: string, value: string): void {

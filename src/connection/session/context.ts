@@ -1,10 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type pg from 'pg';
-import { checkArity, checkCallback } from '../../checks.js';
+import { checkArity } from '../../checks.js';
 import type { Block } from './block.js';
-import type { Connection } from './connection.js';
-import { sandboxes } from './sandbox.js';
-import type { LocalSettings } from './settings.js';
+import type { LocalSettings } from './local-settings.js';
 
 /** The blocks around a call, innermost first. */
 export interface Enclosing {
@@ -16,16 +14,16 @@ export interface Context {
   readonly blocks?: Enclosing;
   /** The blocks that `SQL.detached` has left. */
   readonly left?: Enclosing;
-  /** Stands in for the default pool, so that a migration reaches its own database whatever it imports. */
+  /** Stands in for the default pool: inside `SQL.withPool`, and while a tool such as a migration runs. */
   readonly pool?: pg.Pool;
   /** Present inside `SQL.withSettings`. */
   readonly settings?: LocalSettings;
   /** Present inside `SQL.preferReplica`. */
-  readonly replicaScope?: { wrote: boolean };
+  readonly replicaPreference?: { wrote: boolean };
   /** True inside `SQL.background`. */
   readonly isBackground?: boolean;
-  /** A connection that is copying from or to the code that runs in this context. */
-  readonly copying?: { connection: Connection | undefined };
+  /** A client that is copying from or to the code that runs in this context. */
+  readonly copying?: { client: pg.ClientBase | undefined };
 }
 
 const storage = new AsyncLocalStorage<Context>();
@@ -50,12 +48,5 @@ export function inBlock<T>(block: Block, work: () => T): T {
 export function detached<T>(work: () => T): T {
   checkArity(arguments, 1, 'SQL.detached');
   const { blocks } = currentContext();
-  return blocks ? inContext({ blocks: undefined, left: sandboxes.size > 0 ? blocks : undefined }, work) : work();
-}
-
-/** Runs `work` so that its calls take a connection only when no other call is waiting for one. */
-export function background<T>(work: () => T): T {
-  checkArity(arguments, 1, 'SQL.background');
-  checkCallback(work, 'SQL.background');
-  return inContext({ isBackground: true }, work);
+  return blocks ? inContext({ blocks: undefined, left: blocks }, work) : work();
 }

@@ -1,22 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
 import pg from 'pg';
-import { checkArity, isPlainObject, kindOf } from '../../checks.js';
+import { checkArity, checkCallback, isPlainObject, kindOf } from '../../checks.js';
 import { NoPoolSetError, UsageError } from '../../errors.js';
 import { copyValue } from '../../types/copy-value.js';
 import { socketFactory } from '../driver/socket.js';
-import { claimDb } from './connection.js';
-import { type Context, currentContext } from './context.js';
+import { type Context, currentContext, inContext } from './context.js';
+import { PoolState } from './pool-state.js';
+import { processState } from './process.js';
 import { withUrlParameters } from './url.js';
 
 /** Where to run a call: a `pg` pool or client. */
 export type Db = pg.Pool | pg.ClientBase;
 
 export const ACQUIRE_TIMEOUT_MS = 10_000;
-
-let defaultPool: pg.Pool | undefined;
-/** The pools that `connect` has made, each with all that went into it. */
-const made = new Map<pg.Pool, unknown>();
-const guarded = new WeakSet<pg.Pool>();
 
 /** Tells by functions, which no parsed JSON has. */
 export function isDb(value: unknown): value is Db {
@@ -28,17 +24,9 @@ export function isPool(db: Db): db is pg.Pool {
   return 'totalCount' in db;
 }
 
-/** Keeps the loss of an idle connection from ending the process; the pool has already dropped that connection. */
-export function guardPool(pool: pg.Pool): void {
-  if (guarded.has(pool)) return;
-  claimDb(pool);
-  guarded.add(pool.on('error', () => {}));
-}
-
 export function checkPool(value: unknown): pg.Pool {
   if (!isDb(value) || !isPool(value)) throw new UsageError(`Expected a pg.Pool, got ${kindOf(value)}.`);
-  guardPool(value);
-  return value;
+  return PoolState.of(value).pool;
 }
 
 export function noPoolSet(): NoPoolSetError {
@@ -48,20 +36,29 @@ export function noPoolSet(): NoPoolSetError {
 /** Sets the pool for calls that name none; `undefined` unsets it. */
 export function setDefaultPool(pool: pg.Pool | undefined): void {
   checkArity(arguments, 1, 'SQL.setDefaultPool');
-  defaultPool = pool === undefined || pool === null ? undefined : checkPool(pool);
+  processState.defaultPool = pool === undefined || pool === null ? undefined : checkPool(pool);
 }
 
+/** Makes `pool` the default for every call inside `work`, and returns what `work` does. */
+export function withPool<T>(pool: pg.Pool, work: () => T): T {
+  checkArity(arguments, 2, 'SQL.withPool');
+  checkCallback(work, 'SQL.withPool');
+  return inContext({ pool: checkPool(pool) }, work);
+}
+
+/** The default pool, whatever blocks are open. */
 export function findDefaultPool(): pg.Pool | undefined {
-  return defaultPool;
+  return currentContext().pool ?? processState.defaultPool;
 }
 
 /** The pool for a call that names none. A block keeps the calls that joined it, whatever happens to the default. */
 export function defaultIn(context: Context): pg.Pool | undefined {
+  if (context.pool) return context.pool;
   for (let around = context.blocks; around; around = around.outer) {
     const { isOfDefault, state, pool } = around.block;
     if (isOfDefault && state !== 'done') return pool;
   }
-  return context.pool ?? defaultPool;
+  return processState.defaultPool;
 }
 
 /** @throws NoPoolSetError */
@@ -93,33 +90,24 @@ export function connect(urlOrConfig: string | pg.PoolConfig = {}): pg.Pool {
   checkArity(arguments, 1, 'SQL.connect');
   const variables = Object.entries(process.env).filter(([name]) => /^(?:PG|DATABASE_URL$)/.test(name));
   const config = typeof urlOrConfig === 'string' ? { connectionString: urlOrConfig } : urlOrConfig;
+  const { madePools: made } = processState;
   for (const pool of made.keys()) if (pool.ending) made.delete(pool);
   // `pg` hides a TLS key in the object that it is given, so that is asked for by name.
   const source = [copyValue({ ...config, ssl: config?.ssl && tlsOf(config.ssl) }), Object.fromEntries(variables)];
   const same = isPlainObject(config) && [...made].find(([, other]) => isDeepStrictEqual(source, other));
-  defaultPool = same ? same[0] : createPool(urlOrConfig);
-  made.set(defaultPool, source);
-  return defaultPool;
+  const pool = same ? same[0] : createPool(urlOrConfig);
+  made.set(pool, source);
+  processState.defaultPool = pool;
+  return pool;
 }
 
 function tlsOf(ssl: NonNullable<pg.PoolConfig['ssl']>): unknown {
   return typeof ssl === 'object' ? { ...ssl, key: ssl.key } : ssl;
 }
 
-/** The pools that `connect` has made, which it will not give out again. */
-export function takeMadePools(): pg.Pool[] {
-  const pools = [...made.keys()];
-  made.clear();
-  return pools;
-}
-
-export function isMadePool(pool: pg.Pool): boolean {
-  return made.has(pool);
-}
-
 /** The connections of a pool, and the calls that wait for one. */
 export function poolStatus(pool: pg.Pool = getDefaultPool()): { total: number; idle: number; waiting: number } {
   checkArity(arguments, 1, 'SQL.poolStatus');
-  checkPool(pool);
-  return { total: pool.totalCount, idle: pool.idleCount, waiting: pool.waitingCount };
+  const { background } = PoolState.of(checkPool(pool));
+  return { total: pool.totalCount, idle: pool.idleCount, waiting: pool.waitingCount + background.size };
 }

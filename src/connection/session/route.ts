@@ -1,13 +1,14 @@
 import type pg from 'pg';
 import { kindOf } from '../../checks.js';
 import { TransactionEndedError, UsageError } from '../../errors.js';
-import { isBackInPool, isClientOf, leaseOf, mayBeClientOf, notePool, poolOf } from '../driver/pool.js';
+import { clientsOf, isIdleIn, releaseCountOf } from '../driver/internals.js';
+import { leaseOf } from '../driver/pool.js';
 import { type Block, rolledBack } from './block.js';
 import { Connection } from './connection.js';
 import { type Context, currentContext } from './context.js';
-import { checkPool, type Db, defaultIn, findDefaultPool, guardPool, isDb, isPool, noPoolSet } from './pool.js';
-import { type Sandbox, sandboxes } from './sandbox.js';
-import type { LocalSettings } from './settings.js';
+import type { LocalSettings } from './local-settings.js';
+import { checkPool, type Db, defaultIn, findDefaultPool, isDb, isPool, noPoolSet } from './pool.js';
+import { PoolState } from './pool-state.js';
 
 /** Where a record came from, and so where its later calls go. */
 export interface Origin {
@@ -41,42 +42,36 @@ export interface ConnectionRoute {
 
 export type Route = PoolRoute | ConnectionRoute;
 
-const poolRoutes = new WeakMap<pg.Pool, PoolRoute>();
-
-function poolRoute(pool: pg.Pool): PoolRoute {
-  let route = poolRoutes.get(pool);
-  if (!route) {
-    guardPool(pool);
-    poolRoutes.set(pool, (route = { origin: { pool }, pool, settings: undefined }));
-  }
-  return route;
-}
-
-/** The innermost block around the call that is on this connection. */
-function blockOn(connection: Connection, context: Context): Block | undefined {
+/** The innermost block around the call that is on this client. */
+function blockOn(client: pg.ClientBase, context: Context): Block | undefined {
   let around = context.blocks;
-  while (around && around.block.connection !== connection) around = around.outer;
+  while (around && around.block.client !== client) around = around.outer;
   return around?.block;
 }
 
 /** The origin of whatever is read through `db`. */
 export function originOf(db: Db): Origin {
-  if (isPool(db)) return poolRoute(db).origin;
+  if (isPool(db)) return PoolState.of(db).route.origin;
   const fallback = findDefaultPool();
   const connection = Connection.of(db);
   const { checkout, top } = connection;
-  const pool = checkout?.pool ?? top?.pool ?? (fallback && isClientOf(fallback, db) ? fallback : undefined);
+  const pool = checkout?.pool ?? top?.pool ?? (fallback && PoolState.of(fallback).owns(db) ? fallback : undefined);
   const lease = leaseOf(db);
-  if (pool && !poolOf(db) && isClientOf(pool, db)) notePool(db, pool);
-  const root = blockOn(connection, currentContext())?.root;
+  if (pool && !connection.pool && PoolState.of(pool).owns(db)) connection.pool = pool;
+  if (lease && lease !== checkout?.lease && lease !== connection.borrowed?.lease)
+    connection.borrowed = { lease, releases: releaseCountOf(db) };
+  const root = blockOn(db, currentContext())?.root;
   // A standalone client, or one in a transaction that its owner began, has to serve after the block too.
   return { pool, client: db, lease, block: pool && lease && root && !root.foreign ? root : undefined };
 }
 
 function isReleased(client: pg.ClientBase): boolean {
   const lease = leaseOf(client);
-  const { checkout } = Connection.of(client);
-  return lease !== undefined && (checkout && checkout.lease === lease ? checkout.released : isBackInPool(client));
+  const { checkout, borrowed, isAcquired, pool } = Connection.of(client);
+  if (lease === undefined) return false;
+  if (checkout?.lease === lease) return !isAcquired;
+  if (pool) return isIdleIn(pool, client) || !clientsOf(pool).includes(client);
+  return borrowed?.lease === lease && borrowed.releases !== releaseCountOf(client);
 }
 
 function connectionRoute(
@@ -86,7 +81,7 @@ function connectionRoute(
   context: Context,
   again: () => Route,
 ): Route {
-  if (context.copying?.connection === connection) {
+  if (context.copying?.client === connection.client) {
     throw new UsageError(
       'The connection is busy with the COPY that this code feeds. Query first, or use SQL.detached.',
     );
@@ -95,10 +90,12 @@ function connectionRoute(
 }
 
 function isBlockOf(pool: pg.Pool, block: Block): boolean {
-  const { client } = block.connection;
+  const { client } = block;
   if (block.pool) return block.pool === pool;
-  if (isClientOf(pool, client)) return true;
-  if (block.state !== 'open' || pool !== findDefaultPool() || !mayBeClientOf(pool, client)) return false;
+  const state = PoolState.of(pool);
+  if (state.owns(client)) return true;
+  const mayBeSame = !leaseOf(client) && state.sample.database === (client as pg.Client).database;
+  if (block.state !== 'open' || pool !== findDefaultPool() || !mayBeSame) return false;
   throw new UsageError(
     'This call is inside a block on a standalone client that may or may not reach the database of the default pool. ' +
       'Give the block that pool as well as conn to have the call join it, or use SQL.detached.',
@@ -106,11 +103,10 @@ function isBlockOf(pool: pg.Pool, block: Block): boolean {
 }
 
 /** With one connection, detached work cannot wait for the block that it left, since that may be waiting for it. */
-function toSandbox(sandbox: Sandbox, route: PoolRoute, context: Context): Route {
-  const { connection } = sandbox;
+function toTest(connection: Connection, route: PoolRoute, context: Context): Route {
   let around = context.left;
-  while (around && (around.block.connection !== connection || around.block.state !== 'open')) around = around.outer;
-  return connectionRoute(connection, around?.block, route.origin, context, () => toSandbox(sandbox, route, context));
+  while (around && (around.block.client !== connection.client || around.block.state !== 'open')) around = around.outer;
+  return connectionRoute(connection, around?.block, route.origin, context, () => toTest(connection, route, context));
 }
 
 function toPool(pool: pg.Pool | undefined, context: Context): Route {
@@ -119,14 +115,13 @@ function toPool(pool: pg.Pool | undefined, context: Context): Route {
     const block = around.block.live();
     pool ??= around.block.pool;
     if (!block) continue;
-    const { connection } = block;
-    const origin = pool ? poolRoute(pool).origin : originOf(connection.client);
+    const connection = Connection.of(block.client);
+    const origin = originOf(pool ?? block.client);
     return connectionRoute(connection, block, origin, context, () => toPool(pool, context));
   }
   if (!pool) throw noPoolSet();
-  const route = poolRoute(pool);
-  const sandbox = sandboxes.size > 0 && sandboxes.get(pool);
-  if (sandbox) return toSandbox(sandbox, route, context);
+  const { route, testConnection } = PoolState.of(pool);
+  if (testConnection) return toTest(testConnection, route, context);
   return context.settings ? { origin: route.origin, pool, settings: context.settings } : route;
 }
 
@@ -139,7 +134,7 @@ function toClient(origin: Origin, context: Context): Route {
   const client = origin.client!;
   const connection = Connection.of(client);
   const again = (): Route => toClient(origin, context);
-  const around = blockOn(connection, context);
+  const around = blockOn(client, context);
   const block = around?.live();
   if (block) return connectionRoute(connection, block, origin, context, again);
 

@@ -1,41 +1,22 @@
-// Settings that last for one transaction, and the scope of `SQL.withSettings`.
-import { checkArity, checkCallback, isPlainObject } from '../../checks.js';
+// `SQL.withSettings`, and the settings of what is read later than it was made.
+import { checkArity, checkCallback } from '../../checks.js';
 import { UsageError } from '../../errors.js';
-import { checkText } from '../../types/text.js';
-import type { Request } from '../driver/step.js';
 import { currentContext, inContext } from './context.js';
+import { LocalSettings, type SettingValues } from './local-settings.js';
+import type { Db } from './pool.js';
+import { resolve, type Route } from './route.js';
 
-export type SettingValues = { readonly [name: string]: string | number | boolean };
+/** The settings that a call on this route runs under: those of `SQL.withSettings`, and those of its block. */
+export function settingsOf(route: Route): LocalSettings | undefined {
+  return route.block?.allSettings ?? route.settings;
+}
 
-export class LocalSettings {
-  /** Equal for equal settings. */
-  readonly key: string;
-
-  constructor(readonly values: ReadonlyMap<string, string | null>) {
-    this.key = JSON.stringify([...values]);
-  }
-
-  /** Checks `given`, and adds it to `outer`. Undefined if both are empty. */
-  static of(given: unknown, outer?: LocalSettings): LocalSettings | undefined {
-    const isScalar = (value: unknown): boolean => ['string', 'number', 'boolean'].includes(typeof value);
-    if (!isPlainObject(given) || !Object.values(given).every(isScalar)) {
-      throw new UsageError('settings must be an object of strings, numbers and booleans.');
-    }
-    const values = new Map(outer?.values);
-    for (const [name, value] of Object.entries(given))
-      values.set(checkText(name).toLowerCase(), checkText(String(value)));
-    return values.size > 0 ? new LocalSettings(values) : undefined;
-  }
-
-  has(name: string): boolean {
-    return this.values.has(name);
-  }
-
-  /** The statement that sets them until the end of the transaction. */
-  get request(): Request<never> {
-    const calls = Array.from(this.values, (_, i) => `set_config($${2 * i + 1}, $${2 * i + 2}, true)`);
-    return { text: `SELECT ${calls.join(', ')}`, values: [...this.values].flat() };
-  }
+/** The settings that a call on `db` would run under, if it were made now. */
+export function currentSettings(db: Db | undefined): LocalSettings | undefined {
+  const { blocks, settings } = currentContext();
+  for (let around = blocks; around; around = around.outer)
+    if (around.block.state === 'open' && around.block.allSettings) return settingsOf(resolve(db));
+  return settings;
 }
 
 /**

@@ -1,76 +1,105 @@
-// Work on one connection takes turns.
+// Calls on one connection take turns, in the order in which they were made.
+import { AsyncResource } from 'node:async_hooks';
 import { checkSignal } from '../../checks.js';
-import { TransactionEndedError, UsageError, withCallerStack } from '../../errors.js';
-import { isBroken, isIdle } from '../driver/client.js';
-import { unlessAborted, whenReady } from '../driver/waits.js';
-import type { Block } from './block.js';
+import { abortError, UsageError } from '../../errors.js';
+import { isBroken, sever } from '../driver/client.js';
+import { GRACE_MS } from '../driver/waits.js';
+import { type Block, endedByHand } from './block.js';
 import type { Connection } from './connection.js';
 import type { ConnectionRoute, Route } from './route.js';
 
-/** As `connection.take`, but an abort gives up the place in the queue. */
-export function takeTurn(
-  connection: Connection,
+/** Waits in the queue, and calls `start` at the moment when the turn comes. An abort gives up the place. */
+function whenTurnComes<T>(
+  { queue }: Connection,
   block: Block | undefined,
+  shares: boolean,
   signal: AbortSignal | undefined,
-  shares = false,
-): Promise<void> | undefined {
-  checkSignal(signal);
-  const wait = connection.take(block, shares);
-  if (!wait || !signal) return wait;
-  return unlessAborted(wait, signal).catch((error: unknown) => {
-    void wait.then(() => connection.pass());
-    throw withCallerStack(error);
+  start: () => T | Promise<T>,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    function abort(): void {
+      queue.remove(place);
+      queue.admitWaiting();
+      reject(abortError(signal!));
+    }
+    const begin = AsyncResource.bind(() => {
+      signal?.removeEventListener('abort', abort);
+      resolve(start());
+    });
+    const place = queue.waitForTurn({ block, shares, start: begin });
+    signal?.addEventListener('abort', abort);
   });
 }
 
+/** Takes the connection for `block` alone. Returns a promise only if there is a wait. Follow it with `endTurn`. */
+export function takeTurn(
+  connection: Connection,
+  block: Block | undefined,
+  signal?: AbortSignal,
+): Promise<void> | undefined {
+  checkSignal(signal);
+  return connection.queue.tryTurn(block, false) ? undefined : whenTurnComes(connection, block, false, signal, () => {});
+}
+
 /** A transaction that did not begin in the caller's `SQL.withSettings` lacks its settings. */
-export function checkScope({ connection, settings }: ConnectionRoute, block: Block | undefined): void {
+export function checkSettings({ connection, settings }: ConnectionRoute, block: Block | undefined): void {
   if (!settings || !connection.inTransaction || block?.settings?.key === settings.key) return;
   throw new UsageError('This call is inside SQL.withSettings, but its client is in a transaction that began outside.');
 }
 
 /**
  * Runs `work` in a turn on the route's connection, at once if it is free. A pool has no turns to take.
- * @param shares The work is one statement, which can go in a flight with those of other calls.
+ * @param shares The work queues one statement straight away, which can go in a batch with those of other calls.
  */
-export function inTurn<T>(
+export async function inTurn<T>(
   route: Route,
   signal: AbortSignal | undefined,
   shares: boolean,
   work: (route: Route) => Promise<T>,
 ): Promise<T> {
-  return route.connection && !route.held ? takingTurn(route, signal, shares, work) : work(route);
-}
-
-async function takingTurn<T>(
-  route: Route,
-  signal: AbortSignal | undefined,
-  shares: boolean,
-  work: (route: Route) => Promise<T>,
-): Promise<T> {
-  while (route.connection && !route.held) {
-    const { connection, block, settings } = route;
-    const wait = takeTurn(connection, block, signal, shares && !signal);
-    if (wait) await wait;
+  if (!route.connection || route.held) return await work(route);
+  checkSignal(signal);
+  const { connection, block, settings, origin, again } = route;
+  const { queue } = connection;
+  async function run(): Promise<T> {
     try {
       if (!block || block.live() === block) {
         if (block?.undoLog && !connection.inTransaction && !isBroken(connection.client)) throw endedByHand();
         // A BEGIN of the client's owner may be on its way.
-        if (settings && !block?.settings && !isIdle(connection.client)) await whenReady(connection.client);
-        checkScope(route, block);
+        if (settings && !block?.settings && !queue.isIdle) await queue.whenIdle();
+        checkSettings(route as ConnectionRoute, block);
         connection.settings = settings;
-        return await work({ origin: route.origin, connection, block, settings, again: route.again, held: true });
+        return await work({ origin, connection, block, settings, again, held: true });
       }
     } finally {
-      connection.pass();
+      queue.endTurn();
     }
-    route = route.again();
+    // The block ended while the call waited.
+    return await inTurn(again(), signal, shares, work);
   }
-  return await work(route);
+  const isShared = shares && !signal;
+  return await (queue.tryTurn(block, isShared) ? run() : whenTurnComes(connection, block, isShared, signal, run));
 }
 
-export function endedByHand(): TransactionEndedError {
-  return new TransactionEndedError(
-    'A COMMIT or ROLLBACK statement ended the transaction inside its block. Return to commit; throw to roll back.',
-  );
+/** Waits for `work`, which cannot be cancelled, and drops the connection if it is still busy a while after an abort. */
+export async function withGrace<T>(
+  connection: Connection,
+  signal: AbortSignal | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
+  if (!signal) return await work();
+  let timer: NodeJS.Timeout | undefined;
+  function start(): void {
+    timer = setInterval(() => {
+      if (!connection.queue.isIdle) sever(connection.client);
+    }, GRACE_MS);
+  }
+  if (signal.aborted) start();
+  signal.addEventListener('abort', start);
+  try {
+    return await work();
+  } finally {
+    signal.removeEventListener('abort', start);
+    clearInterval(timer);
+  }
 }

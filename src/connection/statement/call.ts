@@ -1,53 +1,66 @@
+// One statement, from when it is queued until its caller has the result.
 import { AsyncResource } from 'node:async_hooks';
-import { isServerError, withCallerStack } from '../../errors.js';
+import { copyError, isServerError, withCallerStack } from '../../errors.js';
 import { statementsIn, type StatementSpan } from '../../sql/statements.js';
-import { announce, type Ticket } from '../driver/queue.js';
+import type { Batch } from '../driver/batch.js';
+import { isBroken } from '../driver/client.js';
+import { Command, type Result } from '../driver/command.js';
 import { fieldsOf, keepRow, type RawRow } from '../driver/rows.js';
-import { type Result, Step } from '../driver/step.js';
-import type { Block } from '../session/block.js';
+import { announce, type Ticket } from '../driver/tracing.js';
+import { type Block, endedByHand, rolledBack } from '../session/block.js';
 import type { Connection } from '../session/connection.js';
-import { report } from './events.js';
-import { afterResult, explain } from './failures.js';
-import { checkOutput, PLAIN_OUTPUT } from './session-check.js';
+import { processState } from '../session/process.js';
+import type { Sendable } from '../session/queue.js';
+import { report, startClock } from './events.js';
+import { afterResult, connectionLost, explain } from './failures.js';
+import { PLAIN_OUTPUT } from './output.js';
+import { checkFailure, checkFor, checkOutput, learnFrom, otherServerError, SHOW_DIGITS } from './session-check.js';
 import type { Statement } from './statement.js';
 
-/** A statement of transaction control that waits to go with the next flight. */
-export interface Rider<T = unknown> {
-  readonly step: Step<T>;
-  readonly ticket?: Ticket;
-  readonly quiet?: boolean;
-  /** What it failed with. */
-  error?: Error;
+export function isPreparedOn(connection: Connection, statement: Statement<unknown>): boolean {
+  const prepare = statement.prepare ?? processState.config.prepare;
+  if (!statement.values) return false;
+  if (prepare !== 'auto') return prepare === true;
+  const { direct, top, settings } = connection;
+  const ownSearchPath = (top?.allSettings ?? settings)?.has('search_path');
+  return statement.stablePlan === true && direct === true && !ownSearchPath;
 }
 
-const NO_STEPS: readonly never[] = [];
+const NO_COMMANDS: readonly never[] = [];
+const NO_GUARDS: readonly string[] = [];
 
-/** One caller's statement, from when it is queued until its flight has landed. */
-export class Call<T = unknown> {
-  readonly landed: Promise<void>;
-  settle!: () => void;
-  /** Where its steps start and end in its flight, with what rides along for it. */
-  first = 0;
-  last = 0;
-  /** Its own steps: one, unless its text had to be split. */
-  steps: readonly Step<T>[] = NO_STEPS;
-  check: Step<RawRow> | undefined = undefined;
-  digits: Step<RawRow> | undefined = undefined;
-  /** The steps that went ahead of it, for `onQuery`. */
-  riders: readonly Rider[] | undefined = undefined;
+export class Call<T = unknown> implements Sendable {
+  /** Resolves when the call has a result or an error, which `finish` then gives. */
+  readonly settled: Promise<void>;
   error: Error | undefined = undefined;
-  /** Its own statement was run or tried. */
-  wasReached = false;
-  /** It was sent outside a transaction, or may have ended one. */
-  mayStand = false;
-  started: number | undefined = undefined;
-  guards: readonly string[] | undefined;
-  ticket: Ticket | undefined = undefined;
-  /** The block whose rollback keeps it from being sent. */
+  isDeferred = false;
+  isSharedLookup = false;
+  /** The block that it belongs to. It is not sent once the transaction of that block has ended. */
   block: Block | undefined = undefined;
+  /** Its write may be stored although it fails, since nothing rolls it back afterwards. */
+  mayBeStored = false;
+  guards: readonly string[] | undefined;
+  /** Runs as soon as it has its outcome, before anything else is sent. */
+  onSettled: (() => void) | undefined = undefined;
+  private resolve!: () => void;
+  private connection!: Connection;
+  private ticket: Ticket | undefined = undefined;
+  private isPrepared = false;
+  private readonly context: AsyncResource | undefined;
+  /** Its own commands: one, unless its text had to be split at `spans`. */
+  private commands: readonly Command<T>[] = NO_COMMANDS;
   private spans: readonly StatementSpan[] | undefined = undefined;
-  private connection: Connection | undefined = undefined;
-  private readonly scope: AsyncResource | undefined;
+  /** The checks of the session before and after those, and `settingChanges` when they were sent. */
+  private check: Command<RawRow> | undefined = undefined;
+  private digits: Command<RawRow> | undefined = undefined;
+  private settingChanges = 0;
+  /** Where all its commands start in the batch, where its own start, and where they all end. */
+  private start = 0;
+  private ownStart = 0;
+  private end = 0;
+  private wasAborted = false;
+  private wasReached = false;
+  private started: number | undefined = undefined;
 
   /** @param keepsContext It will be announced from another async context than its caller's. */
   constructor(
@@ -55,60 +68,168 @@ export class Call<T = unknown> {
     keepsContext = false,
   ) {
     const { read } = statement;
-    this.landed = new Promise((resolve) => (this.settle = resolve));
-    this.guards = statement.values?.length ? statement.guards : [];
-    this.scope =
-      keepsContext || (read && read !== keepRow && read !== fieldsOf) ? new AsyncResource('pgrecord') : undefined;
+    this.settled = new Promise((resolve) => (this.resolve = resolve));
+    this.guards = statement.values?.length ? statement.guards : NO_GUARDS;
+    const readsInContext = read && read !== keepRow && read !== fieldsOf;
+    this.context = keepsContext || readsInContext ? new AsyncResource('pgrecord') : undefined;
   }
 
-  /** Gives the call its connection, and shows it to tracing. */
-  assignTo(connection: Connection, isPrepared: boolean): void {
-    const { client } = (this.connection = connection);
-    const { text, values, handWritten, quiet } = this.statement;
-    if (quiet) return;
-    const show = (): Ticket => announce(client, text, isPrepared, handWritten ? values : undefined);
-    this.ticket = this.scope ? this.scope.runInAsyncScope(show) : show();
+  get isDone(): boolean {
+    return this.commands.at(-1)?.isDone === true;
   }
 
-  /** @param hasCompany Other steps go in the same flight, so the text cannot go by the simple protocol. */
-  makeSteps(hasCompany: boolean, isPrepared: boolean): void {
-    const { statement, scope } = this;
-    const text = isPrepared ? statement.text : (this.ticket?.text ?? statement.text);
-    const spans = hasCompany && statement.alone && !statement.values ? statementsIn(text) : undefined;
+  /** False if it failed before it had a connection. */
+  get isAssigned(): boolean {
+    return this.connection !== undefined;
+  }
+
+  get rows(): T[] {
+    return this.commands[0].rows;
+  }
+
+  /** Gives the call its connection, and shows it to tracing. The queue has to be corked. */
+  assignTo(connection: Connection): this {
+    const { statement, context } = this;
+    this.connection = connection;
+    this.isPrepared = this.guards !== undefined && isPreparedOn(connection, statement);
+    if (statement.quiet) return this;
+    const values = statement.handWritten ? statement.values : undefined;
+    const show = (): Ticket => announce(connection.client, statement.text, this.isPrepared, values);
+    this.ticket = context ? context.runInAsyncScope(show) : show();
+    return this;
+  }
+
+  /** Ends a call that is not sent, with an error or without an outcome. */
+  cancel(error?: Error): void {
+    this.error = error;
+    this.settle();
+  }
+
+  addTo(batch: Batch, isOnly: boolean, isLast: boolean): void {
+    const { connection, statement, block, context } = this;
+    const { commands } = batch;
+    if (block?.state === 'rolledBack') return this.cancel(rolledBack());
+    // A query of other code, ahead of this one, may have ended the transaction.
+    if (block?.undoLog && !connection.inTransaction && !isBroken(connection.client)) return this.cancel(endedByHand());
+    this.started = startClock();
+    this.wasAborted = connection.client.getTransactionStatus() === 'E';
+    this.mayBeStored ||= !connection.inTransaction || statement.alone === true;
+    if (statement.changesSession) connection.settingChanges++;
+    this.settingChanges = connection.settingChanges;
+    this.start = commands.length;
+
+    const check = statement.alone ? undefined : checkFor(connection, statement);
+    // A lookup changes no setting, so one check serves all that need the same.
+    const isCovered = check && this.isSharedLookup && !batch.isNew(check.values!.join());
+    this.check = check && !isCovered ? new Command(check) : undefined;
+    if (this.check) commands.push(this.check);
+    const { ahead } = statement;
+    if (ahead && !isLast && connection.queue.isShared && batch.isNew(ahead.text)) commands.push(new Command(ahead));
+
+    // In company, a text of several statements cannot go by the simple protocol.
+    const text = this.isPrepared ? statement.text : (this.ticket?.text ?? statement.text);
+    const spans = !isOnly && statement.alone && !statement.values ? statementsIn(text) : undefined;
     this.spans = spans && spans.length > 1 ? spans : undefined;
-    this.steps = this.spans?.map(({ start, end }) => new Step(statement, text.slice(start, end), scope)) ?? [
-      new Step(statement, text, scope),
+    this.commands = this.spans?.map(({ start, end }) => new Command(statement, text.slice(start, end), context)) ?? [
+      new Command(statement, text, context),
     ];
+    if (this.isPrepared) this.commands[0].preparation = connection.prepared.plan(text, this.guards!);
+    this.ownStart = commands.length;
+    for (const command of this.commands) commands.push(command);
+
+    // After the statement, which may itself have changed the setting.
+    this.digits = statement.values && statement.output?.floats ? new Command(SHOW_DIGITS) : undefined;
+    if (this.digits) commands.push(this.digits);
+    this.end = commands.length;
+  }
+
+  settleFrom(batch: Batch): boolean {
+    const { connection, statement } = this;
+    learnFrom(connection, this.check, this.digits, this.settingChanges);
+    // The settings end with their transaction, so what the checks of this batch found does not last.
+    if (statement.changesSession) connection.settingChanges++;
+    if (batch.error && !this.takeFailure(batch, batch.error)) return false;
+    this.wasReached ||= !batch.error;
+    this.settle();
+    return true;
+  }
+
+  /** Returns false if the call was behind the one that failed, and can still get an outcome of its own. */
+  private takeFailure(batch: Batch, error: Error): boolean {
+    const { connection, start, end } = this;
+    const { at, commands, wasSent } = batch;
+    const isLost = isBroken(connection.client);
+    const [own] = this.commands;
+    if (this.ownStart >= at) connection.prepared.noteFailure(own, this.ownStart === at && !isLost ? error : undefined);
+    this.wasReached = isLost || at >= this.ownStart;
+    // A lost connection or a failed implicit COMMIT takes back what had run.
+    const failsAll = isLost || at >= commands.length;
+    if (at >= end && !failsAll) return true;
+    const isBehind = at < start && !failsAll;
+    // The server would refuse it in the same way in an aborted transaction. After a refused BEGIN it must not run.
+    if (isBehind && !this.wasAborted && !batch.isRefused && !this.isSharedLookup) return false;
+    batch.isRefused ||= this.isDeferred;
+    const cause = wasSent || !isServerError(error) ? error : connectionLost(connection, error);
+    const failedCheck = this.check !== undefined && commands[at] === this.check;
+    this.error =
+      (failedCheck && checkFailure(error)) ||
+      (batch.isRefused && !this.isDeferred && otherServerError(error)) ||
+      (batch.isNew('error') ? cause : copyError(cause));
+    this.mayBeStored &&= wasSent;
+    return true;
+  }
+
+  private settle(): void {
+    this.onSettled?.();
+    this.resolve();
+  }
+
+  /** Ends the span of a call whose outcome nobody will see. */
+  discard(): void {
+    this.ticket?.callback?.(this.error, this.commands[0] ?? {});
+  }
+
+  /** Ends a deferred call, whose result nobody waits for. */
+  report(): void {
+    this.discard();
+    const { statement, error } = this;
+    if (this.wasReached && !statement.quiet) report(statement.text, this.started, this.commands[0].rowCount, error);
   }
 
   /** Reports the call, and gives its result or throws its error. It runs in the caller's async context. */
   finish(): Result<T> {
-    const { connection, statement, started, steps } = this;
-    for (const { step, error, quiet } of this.riders ?? NO_STEPS) {
-      if ((step.isDone || error) && !quiet) report(step.text, started, step.rowCount, error);
-    }
-    const step = steps[steps.length - 1];
-    if (this.spans && isServerError(this.error) && this.error.position) {
-      const before = statement.text.slice(0, this.spans[steps.findIndex(({ isDone }) => !isDone)]?.start ?? 0);
-      this.error.position = String(Number(this.error.position) + [...before].length);
-    }
-    let error = this.error && connection ? explain(connection, this.error, statement, this.mayStand) : this.error;
-    if (!error) {
-      try {
-        if (statement.values && !statement.unchecked && !statement.quiet)
-          checkOutput(connection!, statement.output ?? PLAIN_OUTPUT);
-        error = statement.unchecked ? undefined : steps.find(({ unread }) => unread)?.unread;
-      } catch (wrong) {
-        error = wrong as Error;
-      }
-      error &&= afterResult(error, statement, step.tag);
-    }
-    this.ticket?.callback?.(error, step);
-    if (this.wasReached && !statement.quiet) report(statement.text, started, error ? null : step.rowCount, error);
+    const { statement, commands } = this;
+    const last = commands[commands.length - 1];
+    const error = this.error ? this.explained(this.error) : this.faultInResult();
+    this.ticket?.callback?.(error, last);
+    if (this.wasReached && !statement.quiet) report(statement.text, this.started, error ? null : last.rowCount, error);
     if (error) throw withCallerStack(error);
-    const { rows, columns, tag, rowCount } = step;
-    // A step that has reached V8's old generation would keep the rows from being collected young, even once it is dead.
-    step.rows = [];
-    return { rows, columns, tag, rowCount, earlier: steps.length > 1 ? steps.slice(0, -1) : step.earlier };
+    const { rows, columns, tag, rowCount } = last;
+    // A command that has reached V8's old generation would keep the rows from being collected young, even once it is dead.
+    last.rows = [];
+    return { rows, columns, tag, rowCount, earlier: commands.length > 1 ? commands.slice(0, -1) : last.earlier };
+  }
+
+  private explained(error: Error): Error {
+    const { statement, spans } = this;
+    if (spans && isServerError(error) && error.position) {
+      const before = statement.text.slice(0, spans[this.commands.findIndex(({ isDone }) => !isDone)]?.start ?? 0);
+      error.position = String(Number(error.position) + [...before].length);
+    }
+    return explain(this.connection, error, statement, this.mayBeStored);
+  }
+
+  /** The statement has run, but its result cannot be trusted or read. */
+  private faultInResult(): Error | undefined {
+    const { statement, commands } = this;
+    if (statement.unchecked) return undefined;
+    let error: Error | undefined;
+    try {
+      if (statement.values && !statement.quiet) checkOutput(this.connection, statement.output ?? PLAIN_OUTPUT);
+      error = commands.find(({ unread }) => unread)?.unread;
+    } catch (wrong) {
+      error = wrong as Error;
+    }
+    return error && afterResult(error, statement, commands.at(-1)!.tag);
   }
 }

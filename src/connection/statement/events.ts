@@ -1,16 +1,8 @@
 import { checkArity } from '../../checks.js';
 import { UsageError } from '../../errors.js';
+import { processState, type QueryEvent } from '../session/process.js';
 
-export interface QueryEvent {
-  /** The statement, without its bound values. */
-  readonly text: string;
-  /** In milliseconds. */
-  readonly duration: number;
-  readonly rowCount: number | null;
-  readonly error: Error | undefined;
-}
-
-const subscriptions = new Set<{ listener: (event: QueryEvent) => void }>();
+const { queryListeners: subscriptions } = processState;
 
 /** Calls `listener` after each statement, and returns a function that unsubscribes. What it throws is ignored. */
 export function onQuery(listener: (event: QueryEvent) => void): () => void {

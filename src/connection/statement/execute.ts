@@ -6,20 +6,21 @@ import { MAX_PARAMETERS } from '../../sql/compose.js';
 import { namesIn } from '../../sql/statements.js';
 import { arrayLiteral } from '../../types/array-text.js';
 import { cancelOnAbort } from '../driver/cancel.js';
+import type { Result } from '../driver/command.js';
 import { fieldsOf } from '../driver/rows.js';
-import type { Result } from '../driver/step.js';
-import { acquire, checkOutNow, release } from '../session/checkout.js';
-import { settings } from '../session/configure.js';
+import { acquire, release } from '../session/checkout.js';
 import type { Connection } from '../session/connection.js';
+import { FIND_GUARD, isStalePlan } from '../session/prepared.js';
+import { processState } from '../session/process.js';
 import { type Access, chooseReplica, failsOver } from '../session/replicas.js';
 import type { PoolRoute, Route } from '../session/route.js';
 import { inTurn } from '../session/turn.js';
-import { Call } from './call.js';
-import { Flights } from './flights.js';
-import { lookUp, sharesLookups } from './lookups.js';
-import { FIND_GUARD } from './prepared.js';
-import { checkFor, checkOutput, hasNullElement, learnProcessId, PLAIN_OUTPUT } from './session-check.js';
+import { Call, isPreparedOn } from './call.js';
+import { lookUpTogether, sharesLookups } from './lookups.js';
+import { PLAIN_OUTPUT } from './output.js';
+import { checkFor, checkOutput, hasNullElement, learnProcessId } from './session-check.js';
 import type { Statement } from './statement.js';
+import { newTransaction } from './transaction.js';
 
 export function checkStatement(connection: Connection, { locks, values, signal }: Statement<unknown>): void {
   checkSignal(signal);
@@ -33,12 +34,12 @@ export function checkStatement(connection: Connection, { locks, values, signal }
   }
 }
 
-/** Sends what waits to ride along. */
+/** Sends the deferred statements, such as a BEGIN. */
 export async function flush(connection: Connection, signal?: AbortSignal): Promise<void> {
-  if (Flights.of(connection).hasRiders) await send(connection, { text: '', quiet: true, signal });
+  if (connection.queue.deferred.length > 0) await send(connection, { text: '', quiet: true, signal });
 }
 
-/** Checks the session in a flight of its own, for a statement that cannot have the check in its flight. */
+/** Checks the session in a batch of its own, for a statement that cannot have the check in its batch. */
 export async function checkAhead(connection: Connection, statement: Statement<unknown>): Promise<void> {
   const { values = [], output = PLAIN_OUTPUT, unchecked, signal } = statement;
   const nulls = values.some(hasNullElement);
@@ -67,28 +68,56 @@ async function findGuards(connection: Connection, { text, signal }: Statement<un
   return rows[0][0] === null ? [] : [rows[0][0]];
 }
 
+/** A COPY needs the simple protocol. So does a text whose backslashes may not mean what splitting it would assume. */
+function needsOwnBatch({ copy, alone, values, text }: Statement<unknown>): boolean {
+  return copy !== undefined || (alone === true && !values && text.includes('\\'));
+}
+
+/** Queues a call and waits for it. Up to its first `await` this runs at once, so calls keep their order. */
+async function run<T>(connection: Connection, call: Call<T>): Promise<Result<T>> {
+  const { queue } = connection;
+  const { signal, isFollowUp } = call.statement;
+  call.block = connection.top;
+  queue.corked(() => queue.add({ statement: call.assignTo(connection) }, isFollowUp));
+  await (signal ? cancelOnAbort(connection, call.settled, signal) : call.settled);
+  return call.finish();
+}
+
+/** Gives a call a transaction of its own: to hold its settings, because it asks for one, or as each has in a test. */
+function runInOwnTransaction<T>(connection: Connection, call: Call<T>): Promise<Result<T>> {
+  const { statement } = call;
+  const isImmediate = !needsOwnBatch(statement);
+  call.mayBeStored = true;
+  return newTransaction(connection).runAround(statement, isImmediate, async () => {
+    if (!isImmediate) await flush(connection, statement.signal);
+    return await run(connection, call);
+  });
+}
+
 /** Sends a statement on a connection whose turn the caller has. */
-export async function send<T>(connection: Connection, statement: Statement<T>): Promise<Result<T>> {
-  const { text, values, signal } = statement;
+export async function send<T>(connection: Connection, statement: Statement<T>, mayRepeat = true): Promise<Result<T>> {
+  const { text, values, handWritten, alone, signal } = statement;
   checkStatement(connection, statement);
-  const { sandbox } = connection;
-  if (sandbox && !sandbox.isBusy) return await sandbox.runAlone(statement, () => send(connection, statement));
-  sandbox?.check(statement.handWritten ? text : undefined);
-  const flights = Flights.of(connection);
-  if (statement.handWritten) connection.noteText(text);
-  // A COPY needs the simple protocol. So does a text whose backslashes may not mean what splitting it would assume.
-  if (statement.copy || (statement.alone && !values && text.includes('\\'))) await flush(connection, signal);
-  if (statement.alone && values?.length) await checkAhead(connection, { ...statement, output: undefined });
+  connection.test?.check(handWritten ? text : undefined);
+  if (handWritten) connection.noteText(text);
+  if (needsOwnBatch(statement)) await flush(connection, signal);
+  if (alone && values?.length) await checkAhead(connection, { ...statement, output: undefined });
   const call = new Call(statement);
-  if (!call.guards && flights.prepares(statement)) {
-    call.guards = flights.prepared.guardsOf(text);
-    // In a shared turn, a flight of its own would put later calls ahead of this one.
-    if (!connection.isShared && !statement.alone) call.guards ??= await findGuards(connection, statement);
+  if (!call.guards && isPreparedOn(connection, statement)) {
+    call.guards = connection.prepared.guardsOf(text);
+    // In a shared turn, a batch of its own would put later calls ahead of this one.
+    if (!connection.queue.isShared && !alone) call.guards ??= await findGuards(connection, statement);
   }
   checkSignal(signal);
-  flights.add([call]);
-  await (signal ? cancelOnAbort(connection.client, call.landed, signal) : call.landed);
-  return call.finish();
+  if (connection.inTransaction) return await run(connection, call);
+  try {
+    const needsTransaction = connection.settings ?? connection.test ?? statement.needsTransaction;
+    return await (needsTransaction ? runInOwnTransaction(connection, call) : run(connection, call));
+  } catch (error) {
+    // A prepared statement that has gone stale did not run, and there is no transaction for it to have spoilt.
+    if (mayRepeat && isStalePlan(error) && !connection.inTransaction) return await send(connection, statement, false);
+    throw error;
+  }
 }
 
 async function onPool<T>(
@@ -98,7 +127,7 @@ async function onPool<T>(
   work: (connection: Connection) => Promise<T>,
 ): Promise<T> {
   checkSignal(signal);
-  const connection = (!signal && checkOutNow(pool)) || (await acquire(pool, signal));
+  const connection = await acquire(pool, signal);
   connection.settings = route.settings;
   connection.expectsReadOnly = pool !== route.pool;
   try {
@@ -130,7 +159,7 @@ export function withConnection<T>(
 ): Promise<T> {
   const { signal } = call;
   if (route.connection && !route.held) {
-    const shares = !call.alone && !(call.handWritten && (call.prepare ?? settings.prepare) === true);
+    const shares = !call.alone && !(call.handWritten && (call.prepare ?? processState.config.prepare) === true);
     return inTurn(route, signal, shares, (turn) => withConnection(turn, call, work));
   }
   const replica = chooseReplica(route, call);
@@ -141,13 +170,18 @@ export function withConnection<T>(
 
 const asItIs = <T>(result: T): T => result;
 
+function sendOnRoute<T>(route: Route, statement: Statement<T>): Promise<Result<T>> {
+  return withConnection(route, statement, (connection) => send(connection, statement));
+}
+
 /** @param use Makes something of the result in the caller's async context, and spares the caller a promise. */
 export function execute<T, R = Result<T>>(
   route: Route,
   statement: Statement<T>,
   use = asItIs as (result: Result<T>) => R,
 ): Promise<R> {
-  if (statement.isLookup && !route.connection && sharesLookups(route, statement)) return lookUp(route, statement, use);
-  const sent = withConnection(route, statement, (connection) => send(connection, statement));
+  if (statement.isLookup && !route.connection && sharesLookups(route, statement))
+    return lookUpTogether(route, statement, use, sendOnRoute);
+  const sent = sendOnRoute(route, statement);
   return use === asItIs ? (sent as Promise<R>) : sent.then(use);
 }

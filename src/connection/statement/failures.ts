@@ -66,9 +66,14 @@ export function afterResult<T>(error: T, { text, writes }: { text: string; write
 
 /**
  * The caller's error for a statement that failed on its way or on the server.
- * @param mayStand It was sent, and not inside a transaction that its failure would undo.
+ * @param mayBeStored It was sent, and not inside a transaction that its failure would undo.
  */
-export function explain(connection: Connection, cause: Error, statement: Statement<unknown>, mayStand: boolean): Error {
+export function explain(
+  connection: Connection,
+  cause: Error,
+  statement: Statement<unknown>,
+  mayBeStored: boolean,
+): Error {
   const { text, table, signal, writes, alone } = statement;
   const isLost = isBroken(connection.client);
   let error = cause;
@@ -78,7 +83,7 @@ export function explain(connection: Connection, cause: Error, statement: Stateme
     if (!statement.handWritten) blameClass(cause, text, table);
   } else if (isLost && !(cause instanceof PgRecordError)) error = connectionLost(connection, cause);
   // A procedure, or a text of several statements, may have committed a part before it was cancelled.
-  return writes && mayStand && (isLost || (alone && !statement.copy && error instanceof AbortError))
+  return writes && mayBeStored && (isLost || (alone && !statement.copy && error instanceof AbortError))
     ? mayHaveBeenStored(error)
     : error;
 }

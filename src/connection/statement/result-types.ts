@@ -1,42 +1,61 @@
 import { Column } from '../../types/column.js';
 import { builtInTypes } from '../../types/column-types.js';
 import { fieldsOf, type ServerRow } from '../driver/rows.js';
-import type { ResultColumn } from '../driver/step.js';
+import type { Request, ResultColumn } from '../driver/command.js';
 import type { Connection } from '../session/connection.js';
 import { send } from './execute.js';
-import { checkOutput, outputOf } from './session-check.js';
+import { outputOf } from './output.js';
+import { checkOutput } from './session-check.js';
 
 /** `"char"`, `name`, `oid`, `regclass`, `record` and `void`: common in results, and not arrays. */
 const SCALARS = new Set([18, 19, 26, 2205, 2249, 2278]);
 
-/** Each array type, with the type of its elements after looking through domains. */
-const ARRAY_TYPES = `WITH RECURSIVE bases (array_oid, oid, next) AS (
-  SELECT typarray, oid, typbasetype FROM pg_catalog.pg_type WHERE typarray <> 0 AND typdelim = ','
+/** The first OID of a type that is not built in. */
+const FIRST_USER_OID = 16_384;
+
+/** Each type after the OID `$1`, its array type, and the type of that array's elements after looking through domains. */
+const ARRAY_TYPES = `WITH RECURSIVE bases (own, array_oid, oid, next) AS (
+  SELECT oid, typarray, oid, typbasetype FROM pg_catalog.pg_type WHERE oid > $1 AND typarray <> 0 AND typdelim = ','
   UNION ALL
-  SELECT array_oid, t.oid, t.typbasetype FROM bases JOIN pg_catalog.pg_type t ON t.oid = next
-) SELECT array_oid, oid FROM bases WHERE next = 0`;
+  SELECT own, array_oid, t.oid, t.typbasetype FROM bases JOIN pg_catalog.pg_type t ON t.oid = next
+) SELECT own, array_oid, oid FROM bases WHERE next = 0`;
 
-/** Per connection, the element OID of each array type; null for an OID that is known not to be one. */
-const catalogs = new WeakMap<Connection, Map<number, number | null>>();
+/** Reads the types after an OID into what the connection knows. */
+function typesAfter({ types }: Connection, oid: number): Request<void> {
+  function read(row: ServerRow): void {
+    const [own, array, element] = fieldsOf(row).map(Number);
+    if (!types.elements.has(own)) types.elements.set(own, null);
+    types.elements.set(array, element);
+    types.newest = Math.max(types.newest, own);
+  }
+  return { text: ARRAY_TYPES, values: [String(oid)], read };
+}
 
-export async function loadArrayTypes(connection: Connection, signal: AbortSignal | undefined): Promise<void> {
-  const read = (row: ServerRow): [number, number] => fieldsOf(row).map(Number) as [number, number];
-  const { rows } = await send(connection, { text: ARRAY_TYPES, read, signal });
-  catalogs.set(connection, new Map([...(catalogs.get(connection) ?? []), ...rows]));
+/**
+ * Reads the types that are newer than those that the connection knows. It goes ahead of a statement that later calls
+ * follow in one batch, since the catalog cannot be read once one of those has aborted the transaction.
+ */
+export function newTypes(connection: Connection): Request<void> {
+  return typesAfter(connection, connection.types.newest);
+}
+
+export async function loadArrayTypes(connection: Connection, signal?: AbortSignal, isFollowUp = false): Promise<void> {
+  await send(connection, { ...typesAfter(connection, 0), prepare: false, unchecked: true, isFollowUp, signal });
 }
 
 /** Whether the catalog has to be read to tell which of these columns are arrays. */
-export function hasUnknownTypes(connection: Connection, columns: readonly ResultColumn[]): boolean {
-  const known = catalogs.get(connection);
-  return columns.some(({ dataTypeID: oid }) => !builtInTypes.has(oid) && !SCALARS.has(oid) && !known?.has(oid));
+export function hasUnknownTypes({ types }: Connection, columns: readonly ResultColumn[]): boolean {
+  const isKnown = (oid: number): boolean =>
+    builtInTypes.has(oid) || SCALARS.has(oid) || types.elements.has(oid) || (oid < FIRST_USER_OID && types.newest > 0);
+  return !columns.every(({ dataTypeID }) => isKnown(dataTypeID));
 }
 
 /** Types the columns of hand-written SQL. One without a JavaScript form is read as text. */
 export function typeColumns(connection: Connection, columns: readonly ResultColumn[]): Column[] {
-  const known = catalogs.get(connection);
+  const known = connection.types.elements;
   const typed = columns.map(({ name, dataTypeID: oid }) => {
-    const element = known?.get(oid);
-    if (element === undefined) known?.set(oid, null);
+    const element = known.get(oid);
+    if (element === undefined) known.set(oid, null);
     const base = builtInTypes.get(element ?? 0);
     const options = builtInTypes.get(oid) ?? {
       type: base && !base.array ? base.type : 'other',

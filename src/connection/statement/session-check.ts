@@ -1,34 +1,18 @@
 // Makes sure that the session prints and reads values exactly. The server does not announce every setting that bears
-// on that, so those are asked for in the flight of each statement that depends on them.
-import { SessionSettingError } from '../../errors.js';
-import type { ColumnType } from '../../types/column-types.js';
+// on that, so those are asked for in the batch of each statement that depends on them.
+import { SessionSettingError, UsageError } from '../../errors.js';
 import type { Parameter } from '../../types/untyped.js';
-import { announcedProcessId } from '../driver/client.js';
+import type { Command, Request } from '../driver/command.js';
+import { backendKeyOf } from '../driver/internals.js';
 import { fieldsOf, type RawRow } from '../driver/rows.js';
-import type { Request } from '../driver/step.js';
 import type { Connection } from '../session/connection.js';
-import type { LocalSettings } from '../session/settings.js';
+import type { LocalSettings } from '../session/local-settings.js';
+import { type Output, PLAIN_OUTPUT } from './output.js';
 import type { Statement } from './statement.js';
-
-/** Which of a result's values depend on the session's output settings. */
-export interface Output {
-  readonly dates: boolean;
-  /** `'maybe'` where the columns are not known beforehand. */
-  readonly floats: boolean | 'maybe';
-}
-
-export const PLAIN_OUTPUT: Output = { dates: false, floats: false };
-
-export function outputOf(types: readonly ColumnType[]): Output {
-  return {
-    dates: types.some((type) => type === 'date' || type === 'timestamp' || type === 'timestamptz'),
-    floats: types.some((type) => type === 'real' || type === 'double'),
-  };
-}
 
 const WANTED = { client_encoding: 'UTF8', DateStyle: 'ISO', extra_float_digits: '1', array_nulls: 'on' };
 
-/** It fails, and so keeps the rest of its flight from running, by casting the name of a wrong setting to a number. */
+/** It fails, and so keeps the rest of its batch from running, by casting the name of a wrong setting to a number. */
 const CHECK = `SELECT pg_backend_pid(), encoding = 'UTF8' AND style LIKE 'ISO%' AND digits::int > 0, CASE
   WHEN $1 AND encoding <> 'UTF8' THEN '<client_encoding=' || encoding || '>'
   WHEN $2 AND style NOT LIKE 'ISO%' THEN '<DateStyle=' || style || '>'
@@ -60,7 +44,28 @@ export function checkFor(connection: Connection, statement: Statement<unknown>):
 }
 
 export function learnProcessId(connection: Connection, processId: string | null): void {
-  connection.direct = Number(processId) === announcedProcessId(connection.client);
+  connection.direct = Number(processId) === backendKeyOf(connection.client).processId;
+}
+
+/**
+ * Takes note of what the checks before and after a statement found, if they ran.
+ * @param settingChanges That of the connection when they were sent.
+ */
+export function learnFrom(
+  connection: Connection,
+  check: Command<RawRow> | undefined,
+  digits: Command<RawRow> | undefined,
+  settingChanges: number,
+): void {
+  if (check?.isDone) {
+    const [processId, isAllRight] = check.rows[0];
+    learnProcessId(connection, processId);
+    if (isAllRight === 't') connection.checkedAt = settingChanges;
+  }
+  if (digits?.isDone) {
+    connection.floatDigits = Number(digits.rows[0][0]);
+    if (connection.floatDigits < 1) connection.settingChanges++;
+  }
 }
 
 export function wrongSetting(name: keyof typeof WANTED, value: string): SessionSettingError {
@@ -76,9 +81,29 @@ export function checkFailure({ message }: Error): SessionSettingError | undefine
   return match ? wrongSetting(match[1] as keyof typeof WANTED, match[2]) : undefined;
 }
 
-/** Judges a result that has arrived, by what the server said of the session in the same flight. */
+/** Judges a result that has arrived, by what the server said of the session in the same batch. */
 export function checkOutput(connection: Connection, { floats }: Output): void {
   if (connection.encoding !== 'UTF8') throw wrongSetting('client_encoding', connection.encoding);
   if (floats === true && connection.floatDigits < 1)
     throw wrongSetting('extra_float_digits', String(connection.floatDigits));
+}
+
+const OTHER_SERVER = 'a read went to a server that lacks the settings';
+
+/**
+ * A proxy that balances load may send the settings of a transaction to one server, and its reads to another. The first
+ * of these sets a mark on the primary. The second is a plain read, which fails where it does not find the mark. A
+ * connection sends them with its first settings.
+ */
+export const SAME_SERVER = [
+  "/*NO LOAD BALANCE*/ SELECT set_config('pgrecord.has_settings', 'on', true)",
+  `SELECT coalesce(nullif(current_setting('pgrecord.has_settings', true), ''), '${OTHER_SERVER}')::boolean`,
+];
+
+export function otherServerError(error: Error): UsageError | undefined {
+  if (!error.message.includes(OTHER_SERVER)) return undefined;
+  return new UsageError(
+    'The proxy in front of the server sends the reads of a transaction to another server than its settings, so ' +
+      'nothing was run. In Pgpool-II, leave disable_load_balance_on_write on, and set_config a writing function.',
+  );
 }

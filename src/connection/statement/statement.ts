@@ -1,7 +1,7 @@
-import type { Request } from '../driver/step.js';
+import type { Request } from '../driver/command.js';
 import type { Access } from '../session/replicas.js';
 import type { DeclaredTable } from './declared.js';
-import type { Output } from './session-check.js';
+import type { Output } from './output.js';
 
 export interface CallOptions {
   /** Aborting cancels the statement on the server and rejects with `AbortError`. */
@@ -30,12 +30,20 @@ export interface Statement<T = never> extends Request<T>, CallOptions, Access {
    * Undefined where they are not known, as for hand-written SQL.
    */
   readonly guards?: readonly string[];
-  /** It finds one row by a unique key, so that it can share a flight with others on this table outside a transaction. */
+  /** It finds one row by a unique key, so that it can share a batch with others on this table outside a transaction. */
   readonly isLookup?: boolean;
   /** pgrecord did not write it, so it may be a procedure that commits. */
   readonly handWritten?: boolean;
-  /** It is not just one query or write, so it shares no flight, and no check precedes it in its own. */
+  /** It is not just one query or write, so it shares no batch, and no check precedes it in its own. */
   readonly alone?: boolean;
+  /** Outside a transaction, it gets one of its own. */
+  readonly needsTransaction?: boolean;
+  /** It sets something that bears on how values are printed or read. */
+  readonly changesSession?: boolean;
+  /** It is sent before the statement where other calls follow in the batch, and once for the batch. */
+  readonly ahead?: Request<unknown>;
+  /** It belongs to a statement that has just been answered, and so goes before those of later calls. */
+  readonly isFollowUp?: boolean;
   /** Its values are read by `pg`, so the session is not checked for them. */
   readonly unchecked?: boolean;
   /** It is pgrecord's own business, which `onQuery` and tracing do not see. */

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 import { isBackendBusy } from '../driver/cancel.js';
-import type { Copy, CopyChannel } from '../driver/step.js';
+import type { Copy, CopyChannel } from '../driver/command.js';
 import type { Connection } from '../session/connection.js';
 import { send } from '../statement/execute.js';
 import type { Statement } from '../statement/statement.js';
@@ -31,8 +31,8 @@ export function pacer(): () => Promise<void> | undefined {
 }
 
 /** A COPY has no time limit, but ends after `query_timeout` without a sign of life from a backend that can be asked. */
-export async function isCopyAlive({ direct, client }: Connection): Promise<boolean> {
-  return !direct || (await isBackendBusy(client));
+export async function isCopyAlive(connection: Connection): Promise<boolean> {
+  return !connection.direct || (await isBackendBusy(connection));
 }
 
 /** Runs `COPY ... FROM STDIN` on a connection whose turn the caller has. A failing source aborts it. */
@@ -44,9 +44,13 @@ export async function copyIn(connection: Connection, statement: Statement, chunk
   let start!: () => void;
   const started = new Promise<void>((resolve) => (start = resolve));
   const copy: Copy = {
-    startIn: (opened) => ((channel = opened), start()),
+    startIn(opened) {
+      channel = opened;
+      start();
+    },
     keepsWaiting: async () => isPulling || (await isCopyAlive(connection)),
   };
+  const commitsItself = !connection.inTransaction;
   // Nothing can be stored until the server has been told that the data is complete.
   const running = { ...statement, copy, alone: true, writes: false };
 
@@ -66,7 +70,7 @@ export async function copyIn(connection: Connection, statement: Statement, chunk
     }
     isPulling = false;
     if (isOver || signal?.aborted) return channel?.fail();
-    running.writes = !connection.inTransaction;
+    running.writes = commitsItself;
     channel!.end();
   }
   const abort = (): void => channel?.fail();

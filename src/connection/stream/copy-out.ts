@@ -3,7 +3,7 @@ import type { Writable } from 'node:stream';
 import { checkSignal } from '../../checks.js';
 import { abortError, AbortError, mayHaveBeenStored, type PgRecordError, UsageError } from '../../errors.js';
 import { namesIn } from '../../sql/statements.js';
-import type { Copy, CopyChannel } from '../driver/step.js';
+import type { Copy, CopyChannel } from '../driver/command.js';
 import { unlessAborted } from '../driver/waits.js';
 import type { Connection } from '../session/connection.js';
 import { send } from '../statement/execute.js';

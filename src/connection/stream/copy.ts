@@ -1,5 +1,6 @@
 // `SQL.copyFrom` and `SQL.copyTo`.
 import { Writable } from 'node:stream';
+import type pg from 'pg';
 import { checkArity, checkOptions, kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 import { Fragment, rawText } from '../../sql/fragment.js';
@@ -10,7 +11,6 @@ import { resolve, targetOf, type TargetOptions } from '../session/route.js';
 import { probe, withConnection } from '../statement/execute.js';
 import { checkSource, type Chunks, copyIn } from './copy-in.js';
 import { copyOut } from './copy-out.js';
-import { beginOwn, endOwn } from './own-transaction.js';
 
 export interface CopyOptions extends TargetOptions {
   /** Aborting cancels the COPY on the server and rejects with `AbortError`. */
@@ -34,37 +34,19 @@ function copyText(sql: string | Fragment, ending: 'FROM STDIN' | 'TO STDOUT'): s
 
 /** Keeps the streams of a COPY from waiting for the connection that is waiting for them. */
 async function occupying<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
-  const copying: { connection: Connection | undefined } = { connection };
+  const copying: { client: pg.ClientBase | undefined } = { client: connection.client };
   try {
-    return await (connection.top || connection.sandbox ? inContext({ copying }, work) : work());
+    return await (connection.top || connection.test ? inContext({ copying }, work) : work());
   } finally {
-    copying.connection = undefined;
+    copying.client = undefined;
   }
 }
 
-/**
- * Outside a transaction, a COPY gets one if it has settings to hold, or if it sends data through a pooler: when that
- * fails, the pooler would hand its backend to another client while data is still arriving.
- */
-function runCopy(
-  options: CopyOptions,
-  sends: boolean,
-  work: (connection: Connection) => Promise<number>,
-): Promise<number> {
+function runCopy(options: CopyOptions, work: (connection: Connection) => Promise<number>): Promise<number> {
   const { signal } = options;
-  const route = resolve(targetOf(options));
-  return withConnection(route, { writes: true, alone: true, signal }, async (connection) => {
+  return withConnection(resolve(targetOf(options)), { writes: true, alone: true, signal }, async (connection) => {
     if (connection.direct === undefined) await probe(connection, signal);
-    const run = (): Promise<number> => occupying(connection, () => work(connection));
-    if (connection.inTransaction || connection.sandbox || (!connection.settings && (connection.direct || !sends)))
-      return await run();
-    beginOwn(connection, connection.settings);
-    let count: number | undefined;
-    try {
-      return (count = await run());
-    } finally {
-      await endOwn(connection, count !== undefined, { signal, writes: true });
-    }
+    return await occupying(connection, () => work(connection));
   });
 }
 
@@ -75,7 +57,10 @@ export async function copyFrom(sql: string | Fragment, source: Chunks, options: 
   const text = copyText(sql, 'FROM STDIN');
   const chunks = typeof source === 'string' || source instanceof Uint8Array ? [source as string | Uint8Array] : source;
   checkSource(chunks, 'SQL.copyFrom');
-  return await runCopy(options, true, (connection) => copyIn(connection, { text, signal: options.signal }, chunks));
+  // When a COPY fails outside a transaction, a pooler hands its backend to another client while data is still arriving.
+  return await runCopy(options, (connection) =>
+    copyIn(connection, { text, signal: options.signal, needsTransaction: !connection.direct }, chunks),
+  );
 }
 
 /** Writes the output of `COPY ... TO STDOUT` to `destination` and ends it. Returns the row count. */
@@ -92,5 +77,5 @@ export async function copyTo(
   }
   // A stream that fails while the connection is being acquired, such as that of a file in a missing folder.
   destination.once('error', () => {});
-  return await runCopy(options, false, (connection) => copyOut(connection, text, destination, options.signal));
+  return await runCopy(options, (connection) => copyOut(connection, text, destination, options.signal));
 }

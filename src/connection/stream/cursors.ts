@@ -4,21 +4,21 @@ import Cursor from 'pg-cursor';
 import QueryStream from 'pg-query-stream';
 import { checkSignal } from '../../checks.js';
 import { AbortError, isServerError, TransactionEndedError, withCallerStack } from '../../errors.js';
-import { abandon, cancelOnAbort } from '../driver/cancel.js';
-import { isBroken, queryTimeout } from '../driver/client.js';
-import { startCursor } from '../driver/cursor.js';
-import { announce } from '../driver/queue.js';
+import { cancelAndSever, cancelOnAbort } from '../driver/cancel.js';
+import { isBroken } from '../driver/client.js';
+import type { ResultColumn } from '../driver/command.js';
+import { mendCursor, queryTimeout } from '../driver/internals.js';
 import { fieldsOf, type RawRow } from '../driver/rows.js';
-import type { ResultColumn } from '../driver/step.js';
-import { whenReady, withGrace } from '../driver/waits.js';
+import { announce } from '../driver/tracing.js';
 import type { Connection } from '../session/connection.js';
 import type { Route } from '../session/route.js';
+import { withGrace } from '../session/turn.js';
 import { report, startClock } from '../statement/events.js';
 import { checkStatement, send, withConnection } from '../statement/execute.js';
 import { explain } from '../statement/failures.js';
 import type { Statement } from '../statement/statement.js';
 
-export interface Batch {
+export interface Fetched {
   rows: RawRow[];
   columns: readonly ResultColumn[];
   /** The server's command tag, once the statement has ended. */
@@ -27,23 +27,23 @@ export interface Batch {
 
 export interface Source {
   /** A batch shorter than the batch size is the last. */
-  read(): Promise<Batch>;
+  read(): Promise<Fetched>;
   /** Never throws: the connection is usable afterwards, or broken. */
   close(): Promise<void>;
 }
 
 interface Portal {
-  read(): Promise<Batch>;
+  read(): Promise<Fetched>;
   close(): void;
 }
 
-export type OpenPortal = (client: pg.ClientBase, statement: Statement<unknown>, size: number) => Portal;
+export type OpenPortal = (connection: Connection, statement: Statement<unknown>, size: number) => Portal;
 
 const asText = { rowMode: 'array', types: { getTypeParser: () => (text: string) => text } } as const;
 
-export const cursorPortal: OpenPortal = (client, { text, values }, size) => {
+export const cursorPortal: OpenPortal = ({ queue }, { text, values }, size) => {
   const cursor = new Cursor<RawRow>(text, [...values!], asText);
-  startCursor(client, cursor);
+  queue.add({ query: mendCursor(cursor) });
   return {
     read: () =>
       new Promise((resolve, reject) => {
@@ -58,9 +58,9 @@ export const cursorPortal: OpenPortal = (client, { text, values }, size) => {
 };
 
 /** Reads one batch ahead, as a Node stream does. Only for statements whose columns are known. */
-export const queryStreamPortal: OpenPortal = (client, { text, values }, size) => {
+export const queryStreamPortal: OpenPortal = ({ queue }, { text, values }, size) => {
   const stream = new QueryStream(text, [...values!], { ...asText, batchSize: size });
-  startCursor(client, stream);
+  queue.add({ query: mendCursor(stream) });
   const arrivals = stream.on('error', () => {})[Symbol.asyncIterator]() as AsyncIterator<RawRow>;
   return {
     async read() {
@@ -83,13 +83,13 @@ export function portalSource(
   statement: Statement<unknown>,
   size: number,
 ): Source {
-  const { client } = connection;
+  const { client, queue } = connection;
   const { signal } = statement;
   checkStatement(connection, statement);
   const started = startClock();
-  const mayStand = !connection.inTransaction;
-  const ticket = announce(client, statement.text, false);
-  const portal = open(client, { ...statement, text: ticket.text }, size);
+  const mayBeStored = !connection.inTransaction;
+  const ticket = queue.corked(() => announce(client, statement.text, false));
+  const portal = open(connection, { ...statement, text: ticket.text }, size);
   const timeout = queryTimeout(client);
   let count = 0;
   let failure: unknown;
@@ -106,16 +106,16 @@ export function portalSource(
         checkSignal(signal);
         // A stream that lost its connection while it read ahead would never say so.
         if (reason) throw reason;
-        const reading = new Promise<Batch>((resolve, reject) => void portal.read().then(resolve, (fail = reject)));
-        const batch = await (signal ? cancelOnAbort(client, reading, signal) : reading);
+        const reading = new Promise<Fetched>((resolve, reject) => void portal.read().then(resolve, (fail = reject)));
+        const batch = await (signal ? cancelOnAbort(connection, reading, signal) : reading);
         count += batch.rows.length;
         return batch;
       } catch (error) {
         clearTimeout(timer);
-        if (isServerError(error)) await withGrace(client, signal, () => whenReady(client));
+        if (isServerError(error)) await withGrace(connection, signal, () => queue.whenIdle());
         // The driver gave up on a statement that may still be running.
-        else if (!(error instanceof AbortError)) abandon(client);
-        throw (failure = withCallerStack(explain(connection, error as Error, statement, mayStand)));
+        else if (!(error instanceof AbortError)) cancelAndSever(connection);
+        throw (failure = withCallerStack(explain(connection, error as Error, statement, mayBeStored)));
       } finally {
         clearTimeout(timer);
       }
@@ -124,24 +124,23 @@ export function portalSource(
       client.off('error', onLoss);
       connection.onFailure = undefined;
       if (!isBroken(client)) portal.close();
-      await withGrace(client, signal, () => whenReady(client));
+      await withGrace(connection, signal, () => queue.whenIdle());
       ticket.callback?.(failure, { rowCount: count });
       report(statement.text, started, failure ? null : count, failure);
     },
   };
 }
 
-let declared = 0;
-
 /** A cursor made by DECLARE, which leaves the connection free between batches. `route` is asked at each step. */
 export async function declaredSource(route: () => Route, statement: Statement<unknown>, size: number): Promise<Source> {
-  const name = `pgrecord_cursor_${++declared}`;
   const { signal } = statement;
   const first = route();
   let home: Connection;
+  let name: string;
   let held = false;
   await withConnection(first, { signal, alone: true }, async (connection) => {
     home = connection;
+    name = `pgrecord_cursor_${++connection.cursors}`;
     held = !connection.inTransaction;
     const text = `DECLARE ${name} NO SCROLL CURSOR ${held ? 'WITH HOLD ' : ''}FOR ${statement.text}`;
     await send(connection, { ...statement, text, read: undefined, prepare: false, handWritten: false, alone: false });
@@ -174,7 +173,7 @@ export async function declaredSource(route: () => Route, statement: Statement<un
         await onCursor(async (connection) => {
           // In a failed transaction CLOSE would fail too, and after one it would find nothing.
           if (!held && connection.client.getTransactionStatus() !== 'T') return;
-          await withGrace(connection.client, signal, () => send(connection, { text: `CLOSE ${name}` }));
+          await withGrace(connection, signal, () => send(connection, { text: `CLOSE ${name}` }));
           if (held) connection.heldCursors--;
         });
       } catch {

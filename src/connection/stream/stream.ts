@@ -1,18 +1,22 @@
 import { Readable } from 'node:stream';
 import pg from 'pg';
 import { checkArity, checkCount, checkSignal } from '../../checks.js';
-import { abortError } from '../../errors.js';
+import { abortError, UsageError } from '../../errors.js';
 import type { RowReader, ServerRow } from '../driver/rows.js';
-import type { ResultColumn } from '../driver/step.js';
+import type { ResultColumn } from '../driver/command.js';
 import { acquire, release } from '../session/checkout.js';
 import type { Connection } from '../session/connection.js';
+import type { LocalSettings } from '../session/local-settings.js';
+import type { Db } from '../session/pool.js';
 import { chooseReplica, failsOver } from '../session/replicas.js';
 import { type ConnectionRoute, resolve, type Route } from '../session/route.js';
+import { currentSettings, settingsOf } from '../session/settings.js';
+import { withGrace } from '../session/turn.js';
 import { checkAhead, checkStatement, flush, probe, withConnection } from '../statement/execute.js';
 import type { Statement } from '../statement/statement.js';
+import { newTransaction } from '../statement/transaction.js';
 import { cursorPortal, declaredSource, portalSource, queryStreamPortal, type Source } from './cursors.js';
 import { flatten } from './flatten.js';
-import { beginOwn, endOwn } from './own-transaction.js';
 
 const BATCH_SIZE = 1000;
 
@@ -62,30 +66,37 @@ async function* readAll<T>(
   }
 }
 
+/** One iteration of a stream. */
+interface Reading<T> {
+  readonly plan: StreamPlan<T>;
+  readonly size: number;
+  readonly readAhead: boolean;
+  /** What all its statements run under. */
+  readonly settings: LocalSettings | undefined;
+}
+
 async function* onOwnConnection<T>(
   pool: pg.Pool,
-  plan: StreamPlan<T>,
-  size: number,
-  readAhead: boolean,
+  { plan, size, readAhead, settings }: Reading<T>,
 ): AsyncGenerator<T[], void> {
   const { statement } = plan;
-  const { origin, settings } = plan.route;
-  const connection = await acquire(pool, statement.signal);
-  connection.expectsReadOnly = pool !== plan.route.origin.pool;
+  const { signal } = statement;
+  const { origin } = plan.route;
+  const connection = await acquire(pool, signal);
   const own: ConnectionRoute = { origin, connection, block: undefined, settings, held: true, again: () => own };
   // Statements between batches need the connection free; a second connection could starve the pool.
   const declares = plan.complete !== undefined;
-  let hasBegun = false;
-  let commits = !declares;
+  connection.expectsReadOnly = declares || pool !== origin.pool;
+  const transaction = declares || settings ? newTransaction(connection) : undefined;
+  // Only hand-written SQL can have written something.
+  let commits = !declares && statement.handWritten === true;
   try {
     checkStatement(connection, statement);
-    connection.expectsReadOnly ||= declares;
-    hasBegun = declares || settings !== undefined;
-    if (hasBegun) beginOwn(connection, settings, declares ? 'BEGIN READ ONLY' : 'BEGIN');
+    transaction?.begin(settings, { readOnly: declares });
     if (!declares) await checkAhead(connection, statement);
     await plan.before?.(connection);
     if (declares) return yield* readAll(await declaredSource(() => own, statement, size), plan, size, () => own);
-    await flush(connection, statement.signal);
+    await flush(connection, signal);
     const source = portalSource(readAhead ? queryStreamPortal : cursorPortal, connection, statement, size);
     yield* readAll(source, plan, size, () => own);
   } catch (error) {
@@ -93,7 +104,10 @@ async function* onOwnConnection<T>(
     throw error;
   } finally {
     try {
-      if (hasBegun) await endOwn(connection, commits && statement.handWritten === true, statement);
+      if (transaction)
+        await withGrace(connection, signal, () =>
+          commits ? transaction.commitFor(statement) : transaction.rollback(),
+        );
     } finally {
       release(connection);
     }
@@ -106,22 +120,45 @@ async function losesCursors(
   route: Route,
   signal: AbortSignal | undefined,
 ): Promise<boolean> {
-  if (connection.sandbox) return false;
+  if (connection.test) return false;
   if (connection.direct === undefined)
     await withConnection(route, { signal, alone: true }, (turn) => probe(turn, signal));
   return !connection.direct && !connection.inTransaction;
 }
 
-async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boolean): AsyncGenerator<T[], void> {
+/** The pool or client by which a later call finds the route again. */
+function dbOf(route: Route): Db | undefined {
+  if (!route.connection) return route.pool;
+  return route.connection.test && !route.block ? route.origin.pool : route.connection.client;
+}
+
+/** The route for the next step of a stream that is read on the connection of a block or a client. */
+function routeOfStep(db: Db | undefined, settings: LocalSettings | undefined): Route {
+  const route = resolve(db);
+  if (!route.block?.undoLog) return { ...route, settings };
+  if (route.block.allSettings?.key === settings?.key) return { ...route, settings: route.block.settings };
+  throw new UsageError(
+    'This stream is being read in a transaction or savepoint whose settings are not its own. Read it where it was made.',
+  );
+}
+
+/** @param given The settings of the stream, if it has any yet. */
+async function* readBatches<T>(
+  plan: StreamPlan<T>,
+  size: number,
+  readAhead: boolean,
+  given: LocalSettings | undefined,
+): AsyncGenerator<T[], void> {
   const { signal } = plan.statement;
   checkSignal(signal);
   const route = plan.route.connection && plan.route.block?.state !== 'open' ? plan.route.again() : plan.route;
+  const settings = given ?? currentSettings(dbOf(route));
+  const reading = { plan, size, readAhead, settings };
   const replica = chooseReplica(route, plan.statement);
   if (route.connection) {
     const { pool } = route.origin;
     // Asked at each step, so that reading from inside a savepoint does not wait for that savepoint.
-    const db = route.connection.sandbox && !route.block ? pool : route.connection.client;
-    const current = (): Route => ({ ...resolve(db), settings: route.settings });
+    const current = (): Route => routeOfStep(dbOf(route), settings);
     if (!(await losesCursors(route, current(), signal)) || !pool) {
       if (plan.before) await withConnection(current(), { signal, alone: true }, plan.before);
       return yield* readAll(await declaredSource(current, plan.statement, size), plan, size, current);
@@ -129,7 +166,7 @@ async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boo
     // Not one of the pool's connections: blocks that each hold one and wait for a second would starve it.
     const spare = new pg.Pool(pool.options);
     try {
-      return yield* onOwnConnection(spare, plan, size, readAhead);
+      return yield* onOwnConnection(spare, reading);
     } finally {
       await spare.end();
     }
@@ -137,7 +174,7 @@ async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boo
   if (replica) {
     let delivered = false;
     try {
-      for await (const rows of onOwnConnection(replica, plan, size, readAhead)) {
+      for await (const rows of onOwnConnection(replica, reading)) {
         delivered = true;
         yield rows;
       }
@@ -146,21 +183,25 @@ async function* readBatches<T>(plan: StreamPlan<T>, size: number, readAhead: boo
       if (!failsOver(replica, error) || delivered) throw error;
     }
   }
-  yield* onOwnConnection(route.pool, plan, size, readAhead);
+  yield* onOwnConnection(route.pool, reading);
 }
 
 export function stream<T>(plan: StreamPlan<T>): RowStream<T> {
   const size = checkCount(plan.batchSize ?? BATCH_SIZE, 'batchSize', 1);
   const { signal } = plan.statement;
+  // A stream keeps the settings that it was made under. One without any takes those of its reader.
+  const made = settingsOf(plan.route);
+  const iterate = (readAhead: boolean): AsyncGenerator<T[], void> =>
+    readBatches(plan, size, readAhead, made ?? currentSettings(plan.route.origin.pool ?? dbOf(plan.route)));
   return {
-    [Symbol.asyncIterator]: () => flatten(readBatches(plan, size, false), signal),
+    [Symbol.asyncIterator]: () => flatten(iterate(false), signal),
     batches() {
       checkArity(arguments, 0, 'batches');
-      return readBatches(plan, size, false);
+      return iterate(false);
     },
     readable() {
       checkArity(arguments, 0, 'readable');
-      const readable = Readable.from(flatten(readBatches(plan, size, plan.statement.read !== undefined), signal));
+      const readable = Readable.from(flatten(iterate(plan.statement.read !== undefined), signal));
       // Even a paused one lets go of its connection.
       const abort = (): void => void readable.destroy(abortError(signal!));
       signal?.addEventListener('abort', abort);

@@ -1,16 +1,16 @@
 import type pg from 'pg';
 import { checkArity, checkCallback, checkOptions, checkSignal } from '../../checks.js';
 import { isServerError, TransactionAbortedError, UsageError } from '../../errors.js';
-import { isBroken, isIdle } from '../driver/client.js';
-import { settlesWithin, unlessAborted, whenReady } from '../driver/waits.js';
-import { Block, rolledBack } from '../session/block.js';
-import { acquire, checkOutNow, release, STRAGGLER_MS } from '../session/checkout.js';
-import type { Connection } from '../session/connection.js';
+import { isBroken } from '../driver/client.js';
+import { settlesWithin, unlessAborted } from '../driver/waits.js';
+import { Block, endedByHand, rolledBack } from '../session/block.js';
+import { acquire, release, STRAGGLER_MS } from '../session/checkout.js';
+import { Connection } from '../session/connection.js';
 import { currentContext, inBlock } from '../session/context.js';
 import { defaultIn } from '../session/pool.js';
 import { noteWrite } from '../session/replicas.js';
 import { type ConnectionRoute, resolve, type Route, targetOf, type TargetOptions } from '../session/route.js';
-import { checkScope, endedByHand, takeTurn } from '../session/turn.js';
+import { checkSettings, takeTurn } from '../session/turn.js';
 import type { UndoLog } from '../session/undo-log.js';
 import { classify } from '../statement/failures.js';
 
@@ -24,7 +24,7 @@ export type BlockCallback<T> = (conn: pg.PoolClient) => T | Promise<T>;
 export const BLOCK_OPTIONS = ['pool', 'conn', 'autoDestroyConn'];
 
 export function runCallback<T>(block: Block, callback: BlockCallback<T>): T | Promise<T> {
-  return inBlock(block, () => callback(block.connection.client as pg.PoolClient));
+  return inBlock(block, () => callback(block.client as pg.PoolClient));
 }
 
 /** An error that leaves a block. One from the callback's own query on `conn` has no class of ours yet. */
@@ -34,9 +34,9 @@ export function leaving(error: unknown): unknown {
 
 /** Two blocks opened side by side on the caller's own client are not nested: the second waits for the first. */
 function parentFor({ connection, block }: ConnectionRoute): Block | undefined {
-  if (!block || block.root.owned || connection.sandbox) return block;
+  if (!block || block.root.owned || connection.test) return block;
   for (let around = currentContext().blocks; around; around = around.outer) {
-    if (around.block.connection === connection && around.block.live()) return block;
+    if (around.block.client === connection.client && around.block.live()) return block;
   }
   return undefined;
 }
@@ -49,49 +49,55 @@ export async function openBlock(
 ): Promise<Block> {
   checkSignal(options.signal);
   noteWrite();
-  const connection =
-    route.connection ?? ((!options.signal && checkOutNow(route.pool)) || (await acquire(route.pool, options.signal)));
+  const connection = route.connection ? route.connection : await acquire(route.pool, options.signal);
   const parent = route.connection && parentFor(route);
   const wait = takeTurn(connection, parent, route.connection && options.signal);
   if (wait) await wait;
   if (route.connection && parent && parent.state !== 'open') {
-    connection.pass();
+    connection.queue.endTurn();
     parent.live();
     return await openBlock(route.again(), options, undoLog);
   }
   try {
     // Whether there is a transaction is known only once the queries that other code has sent are answered.
-    if (route.connection && !isIdle(connection.client)) {
-      const idle = whenReady(connection.client);
+    if (route.connection && !connection.queue.isIdle) {
+      const idle = connection.queue.whenIdle();
       await (options.signal ? unlessAborted(idle, options.signal) : idle);
     }
     if (parent?.undoLog && !connection.inTransaction && !isBroken(connection.client)) throw endedByHand();
-    if (route.connection) checkScope(route, parent);
+    if (route.connection) checkSettings(route, parent);
   } catch (error) {
-    connection.pass();
+    connection.queue.endTurn();
     throw error;
   }
   const pool = route.connection ? (parent ? parent.pool : (options.pool ?? route.origin.pool)) : route.pool;
   connection.discard ||= options.autoDestroyConn === true;
-  const block = new Block(connection, pool, !route.connection, parent, undoLog ?? parent?.undoLog);
+  const block = new Block(
+    connection.client,
+    pool,
+    !route.connection,
+    parent,
+    undoLog ?? parent?.undoLog,
+    connection.inTransaction,
+  );
   const fallback = defaultIn(currentContext());
   block.isOfDefault = !fallback || fallback === pool;
   return (connection.top = block);
 }
 
 async function awaitStragglers(connection: Connection): Promise<void> {
-  if (!(await settlesWithin(whenReady(connection.client), STRAGGLER_MS))) connection.discard = true;
+  if (!(await settlesWithin(connection.queue.whenIdle(), STRAGGLER_MS))) connection.discard = true;
 }
 
 /** Gives up the connection of an ended outermost block. */
 export async function closeBlock(block: Block, options: BlockOptions): Promise<void> {
   if (block.parent) return;
-  const { connection } = block;
+  const connection = Connection.of(block.client);
   if (block.owned) {
-    if (!isIdle(connection.client)) await awaitStragglers(connection);
+    if (!connection.queue.isIdle) await awaitStragglers(connection);
     connection.checkout!.rolledBack = block.state === 'rolledBack';
     release(connection);
-  } else if (options.autoDestroyConn && !connection.sandbox) {
+  } else if (options.autoDestroyConn && !connection.test) {
     const client = connection.client as pg.Client & Partial<pg.PoolClient>;
     if (client.release) client.release(true);
     else await client.end();
@@ -100,15 +106,15 @@ export async function closeBlock(block: Block, options: BlockOptions): Promise<v
 
 /** Ends a `connected` block once the work queued in it is done. Returns whether it leaves a transaction to be lost. */
 async function finish(block: Block): Promise<boolean> {
-  const { connection, parent } = block;
-  await connection.take(block);
-  if (block.owned && !isIdle(connection.client)) await awaitStragglers(connection);
+  const connection = Connection.of(block.client);
+  await takeTurn(connection, block);
+  if (block.owned && !connection.queue.isIdle) await awaitStragglers(connection);
   if (block.state === 'open') {
     block.state = 'done';
-    connection.top = parent;
+    connection.top = block.parent;
     block.passHooksOut();
   }
-  connection.pass();
+  connection.queue.endTurn();
   return block.owned && connection.inTransaction;
 }
 
@@ -127,7 +133,7 @@ export async function connected<T>(callback: BlockCallback<T>, options: BlockOpt
     );
   }
   const block = await openBlock(route, options);
-  block.connection.pass();
+  Connection.of(block.client).queue.endTurn();
   let result: T;
   let leftOpen: boolean;
   try {

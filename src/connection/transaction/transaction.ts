@@ -11,14 +11,15 @@ import {
   withCallerStack,
 } from '../../errors.js';
 import { cancel } from '../driver/cancel.js';
-import { isIdle } from '../driver/client.js';
-import { unlessAborted, whenReady, withGrace } from '../driver/waits.js';
+import { unlessAborted } from '../driver/waits.js';
 import type { Block } from '../session/block.js';
+import { Connection } from '../session/connection.js';
 import { currentContext } from '../session/context.js';
 import { resolve, type Route, targetOf } from '../session/route.js';
-import { LocalSettings } from '../session/settings.js';
+import { LocalSettings } from '../session/local-settings.js';
+import { isStalePlan } from '../session/prepared.js';
+import { takeTurn, withGrace } from '../session/turn.js';
 import { UndoLog } from '../session/undo-log.js';
-import { isStalePlan } from '../statement/flights.js';
 import {
   BLOCK_OPTIONS,
   type BlockCallback,
@@ -70,15 +71,16 @@ export function isRetryable(error: unknown): boolean {
 
 /** Rejects on abort without waiting for the callback, after cancelling whatever it has running. */
 async function runUntilAborted<T>(block: Block, callback: BlockCallback<T>, signal: AbortSignal): Promise<T> {
-  const { connection } = block;
+  const connection = Connection.of(block.client);
+  const { queue } = connection;
   checkSignal(signal);
   let finished = false;
   async function run(): Promise<T> {
     const result = await (async () => await runCallback(block, callback))().finally(() => (finished = true));
     // The work that it left queued can be cancelled too, unlike the COMMIT.
-    await connection.take(block);
-    connection.pass();
-    if (!isIdle(connection.client)) await whenReady(connection.client);
+    await takeTurn(connection, block);
+    queue.endTurn();
+    if (!queue.isIdle) await queue.whenIdle();
     return result;
   }
   const running = run();
@@ -89,7 +91,7 @@ async function runUntilAborted<T>(block: Block, callback: BlockCallback<T>, sign
   } catch (error) {
     if (signal.aborted && block.state === 'open') {
       connection.abandon(block);
-      if (!isIdle(connection.client)) await cancel(connection.client, whenReady(connection.client));
+      if (!queue.isIdle) await cancel(connection, queue.whenIdle());
       // A callback that is still running has the client, so the pool must not hand it to anyone else.
       connection.discard ||= block.owned && !finished;
     }
@@ -126,7 +128,7 @@ async function attempt<T>(
     return result;
   } catch (error) {
     await control.rollback();
-    const { refusal } = control.boundaries;
+    const { refusal } = control.transaction;
     throw leaving(refusal && !(error instanceof AbortError) ? withCallerStack(refusal) : error);
   }
 }
@@ -140,9 +142,9 @@ export async function transact<T>(route: Route, callback: BlockCallback<T>, opti
     const run = (): Promise<T> => attempt(block, control, route, callback, options);
     let result: T;
     try {
-      result = await (signal ? withGrace(block.connection.client, signal, run) : run());
+      result = await (signal ? withGrace(control.connection, signal, run) : run());
     } catch (error) {
-      const again = count < retries && control.boundaries.isOutermost && isRetryable(error);
+      const again = count < retries && control.transaction.isOutermost && isRetryable(error);
       if (!again || block.owned) await closeBlock(block, options);
       if (!again) throw error;
       await backOff(count);

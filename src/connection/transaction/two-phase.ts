@@ -21,7 +21,7 @@ async function finish(command: string, call: string, id: string, options: Finish
   const text = `${command} PREPARED ${quotePreparedId(id)}`;
   const statement = { text, writes: true, alone: true, signal: options.signal };
   await withConnection(resolve(targetOf(options)), statement, async (connection) => {
-    if (connection.inTransaction || connection.settings || connection.sandbox)
+    if (connection.inTransaction || connection.settings || connection.test)
       throw new UsageError(`${call} cannot run inside a transaction, SQL.withSettings or a test. Call it outside.`);
     await send(connection, statement);
   });

@@ -9,11 +9,14 @@ import { renderSelect, whereClause } from './render.js';
 /** The alias of a sub-query that has the keys which a hop starts from. */
 export const KEYS = 'pgrecord_keys';
 
+/** The same for link tables. It differs, since the owner's key may be one of `KEYS`. */
+const LINKS = 'pgrecord_links';
+
 export function columnsOf(alias: string, fields: readonly Field[]): string[] {
   return fields.map(({ sql }) => `${alias}.${sql}`);
 }
 
-const isText = ({ type }: Field): boolean => ['text', 'varchar', 'char', 'citext'].includes(type);
+export const isText = ({ type }: Field): boolean => ['text', 'varchar', 'char', 'citext'].includes(type);
 
 /** Text equals another type as text, and so does `citext` where the other side is plain text. */
 function comparesAsText(one: Field, other: Field): boolean {
@@ -51,26 +54,28 @@ export function keyColumns(hop: Hop, alias: string): Required<ResultColumn>[] {
 }
 
 /** Those columns, as the query beside that sub-query refers to them. */
-export function keyNames({ from }: Hop): string[] {
-  return from.map((_, i) => `${KEYS}.pgrecord_key_${i}`);
+export function keyNames({ from }: Hop, alias = KEYS): string[] {
+  return from.map((_, i) => `${alias}.pgrecord_key_${i}`);
 }
 
 /** The link tables joined to each other, and the tests that tie them to the owner and to the row of `target`. */
 function linksTo(target: Query, { hops, links }: Path, owner: readonly Sql[]): { from: Sql; tests: Sql[] } {
   const start = named('owner', toKey(hops[0], links[0]));
-  const carried = start.map(({ name }) => ({ sql: `${KEYS}.${name}` }));
+  const carried = start.map(({ name }) => ({ sql: `${LINKS}.${name}` }));
   let from: Sql | undefined;
   links.forEach((link, i) => {
-    const rows = from ? narrowed({ ...link, beside: from }, equalities(toKey(hops[i], link), keyNames(hops[i]))) : link;
+    const rows = from
+      ? narrowed({ ...link, beside: from }, equalities(toKey(hops[i], link), keyNames(hops[i], LINKS)))
+      : link;
     const columns = [...(from ? carried : start), ...keyColumns(hops[i + 1], link.alias)];
-    from = compose`(${renderSelect({ ...rows, columns })}) AS ${KEYS}`;
+    from = compose`(${renderSelect({ ...rows, columns })}) AS ${LINKS}`;
   });
   const last = hops.at(-1)!;
   const ownerTests = equalities(
     carried.map(({ sql }) => sql),
     owner,
   );
-  return { from: from!, tests: [...ownerTests, ...equalities(toKey(last, target), keyNames(last))] };
+  return { from: from!, tests: [...ownerTests, ...equalities(toKey(last, target), keyNames(last, LINKS))] };
 }
 
 /**

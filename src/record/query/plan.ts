@@ -1,5 +1,6 @@
 // Turns the checked options of a find into its query.
 import { rawIn } from '../../sql/compose.js';
+import { Fragment } from '../../sql/fragment.js';
 import type { Keyed, Namespace } from '../../where/expression.js';
 import { Field } from '../table/field.js';
 import { perTable } from '../table/table.js';
@@ -19,6 +20,8 @@ export function nameOf({ selected }: Find, value: Keyed): string {
  * list if the order needs it anyway, or if it holds raw SQL, which may name any column of the parent.
  */
 function planTotals(find: Find, names: Namespace): Totals | undefined {
+  // A fragment in the order may refer to a column by its number.
+  if (find.order?.some(({ by }) => by instanceof Fragment)) return undefined;
   let pending = find.selected.filter(
     (value): value is Total & Keyed => value instanceof Total && !find.order?.some(({ by }) => by === value),
   );

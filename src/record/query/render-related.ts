@@ -3,7 +3,7 @@ import { compose, joined, rawIn, type Sql, writeOut } from '../../sql/compose.js
 import { namesIn } from '../../sql/statements.js';
 import type { Field } from '../table/field.js';
 import type { Hop } from '../table/table.js';
-import { equalities, keyColumns, keyNames, KEYS, ownedBy, toKey } from './hops.js';
+import { equalities, isText, keyColumns, keyNames, KEYS, ownedBy, toKey } from './hops.js';
 import { type IncludeQuery, narrowed, type Path, type Query, type ResultColumn } from './query.js';
 import { orderClause, renderRows, renderSelect, selectList, whereClause } from './render.js';
 import { asRanges, asRangesOfOne, asTenRows, hasIndexOn, isAmongKeys, unseen } from './steering.js';
@@ -31,6 +31,14 @@ function covers(fields: readonly Field[], key: readonly Field[]): boolean {
   return key.length > 0 && key.every((field) => fields.includes(field));
 }
 
+/**
+ * What to group a key by. Texts that GROUP BY takes for one can differ in the join, as `citext` does where its operator
+ * is not on the search path, so those are kept apart by their spelling.
+ */
+function groupsOf(field: Field, name: string): string[] {
+  return isText(field) ? [`${name}::text COLLATE "C"`, name] : [name];
+}
+
 /** Each key of the parents once, with the positions of the parents that have it. */
 function keysOfParents(hop: Hop, parents: Parents): Sql {
   const keys = keyColumns(hop, parents.name);
@@ -39,10 +47,12 @@ function keysOfParents(hop: Hop, parents: Parents): Sql {
   const numbered = compose`SELECT ${selectList(keys)}, row_number() OVER () AS at FROM ${parents.name}`;
   if (covers(hop.from, parents.key))
     return compose`SELECT ${names}, at AS ${FIRST}, at::text AS ${PARENTS} FROM (${numbered}) AS numbered`;
+  const groups = keys.flatMap(({ name }, i) => groupsOf(hop.from[i], name)).join(', ');
   // Sorted groups are gathered one at a time, where hashed ones would take a kilobyte each.
-  const sorted = hop.from.some(({ type }) => type === 'other') ? '' : ` ORDER BY ${names}`;
+  const canSort = hop.from.every(({ type }) => type !== 'other');
+  const rows = canSort ? compose`SELECT * FROM (${numbered}) AS numbered ORDER BY ${groups}` : numbered;
   const positions = `min(at) AS ${FIRST}, string_agg(at::text, ',') AS ${PARENTS}`;
-  return compose`SELECT ${names}, ${positions} FROM (${numbered}${sorted}) AS numbered GROUP BY ${names}`;
+  return compose`SELECT ${names}, ${positions} FROM (${rows}) AS numbered GROUP BY ${groups}`;
 }
 
 /** The names of the columns of `keysOfParents`. */
@@ -107,10 +117,16 @@ function forEachParent(query: Query, path: Path, keys: Sql, guard: Sql[] = []): 
   return compose`SELECT related.* FROM ${keys}, LATERAL (${rows}) AS related${whereClause(guard)}`;
 }
 
-/** Whether the application's SQL in the columns or the order may call a window function. */
-function mayHaveWindow({ columns, order }: Query): boolean {
-  const raw = rawIn([...columns, ...order].map(({ sql }) => sql));
-  return raw.some((sql) => namesIn(writeOut(sql, () => ' ')).includes('over'));
+/**
+ * Whether the query has SQL of the application that has to see the rows of one parent, or only those within the limit:
+ * any in a column, which may be a window or fail on other rows, and in the order a window or a column's number.
+ */
+function needsQueryPerParent({ columns, order }: Query): boolean {
+  if (rawIn(columns.map(({ sql }) => sql)).length > 0) return true;
+  const texts = rawIn(order.map(({ sql }) => sql)).map((sql) => writeOut(sql, () => '$1'));
+  return texts.some(
+    (text) => namesIn(text).includes('over') || /(?:^|,)[\s(]*\d+[\s)]*(?:$|,|asc|desc|nulls)/i.test(text),
+  );
 }
 
 function renderFor(query: Query, path: Path, parents: Parents): Sql {
@@ -122,8 +138,7 @@ function renderFor(query: Query, path: Path, parents: Parents): Sql {
   }
   if (query.limit === undefined) return forAllParents(query, path, parents);
   const keys = keysItem(hop, asTenRows(hop, keysOfParents(hop, parents), namesOfKeys(hop), false));
-  // Under a limit, a window sees the rows of one parent.
-  if (mayHaveWindow(query)) return forEachParent(query, path, keys);
+  if (needsQueryPerParent(query)) return forEachParent(query, path, keys);
   const hasIndex = isDirect ? hasIndexOn(hop) : undefined;
   if (!hasIndex) return forAllParents(query, path, parents);
   // The server runs only one of the two.

@@ -3,8 +3,8 @@ import { UsageError } from '../../errors.js';
 import { compose, type Sql } from '../../sql/compose.js';
 import type { EmbeddedQuery } from '../../sql/fragment.js';
 import { quoteName, snakeCase } from '../../sql/names.js';
-import { deeper, type Keyed, type Namespace } from '../../where/expression.js';
-import { withEquality } from '../../where/operands.js';
+import { deeper, Expression, type Keyed, type Namespace } from '../../where/expression.js';
+import { sortable, withEquality } from '../../where/operands.js';
 import { Field } from '../table/field.js';
 import type { Find } from './options.js';
 import { keyOrder, planOrder } from './order.js';
@@ -13,8 +13,13 @@ import { renderSelect } from './render.js';
 import { type Outer, rowsOf } from './rows.js';
 
 /** A field is qualified, since a column that the table lacks would otherwise be looked up in the enclosing query. */
-function qualified(value: Keyed, names: Namespace): Sql {
+function qualified(value: Expression, names: Namespace): Sql {
   return value instanceof Field ? `${names.aliases.at(-1)}.${value.sql}` : value.sqlIn(names);
+}
+
+/** In ORDER BY, a bare name would first be looked up among the selected columns. */
+function qualifiedOrder(value: Expression, names: Namespace): Sql {
+  return sortable(new Expression(value.label, value.options, qualified(value, names)), names);
 }
 
 const COLUMNS = {
@@ -37,7 +42,7 @@ export function subquerySql(find: Find, where: unknown, outer: Outer | undefined
   // In a condition, order matters only for which rows are kept.
   const terms = hasRange ? (find.order ?? keyOrder(table)) : (use === 'fragment' && find.order) || [];
   const columns = COLUMNS[use](returned, names);
-  const sql = renderSelect({ ...query, columns, order: planOrder(terms, names), limit, offset, lock });
+  const sql = renderSelect({ ...query, columns, order: planOrder(terms, names, qualifiedOrder), limit, offset, lock });
   if (use === 'exists' || !(hasRange || lock)) return compose`(${sql})`;
   // The server may run a plain sub-query again for each outer row, and under a lock or a loose order each run picks
   // other rows. It runs a materialized one once.

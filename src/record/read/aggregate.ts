@@ -4,7 +4,7 @@ import { fieldsOf, type ServerRow } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
-import { outputOf } from '../../connection/statement/session-check.js';
+import { outputOf } from '../../connection/statement/output.js';
 import { READ_OPTIONS, type ReadOptions } from '../../connection/statement/statement.js';
 import { FieldNotFoundError, UsageError } from '../../errors.js';
 import { compileTests } from '../../where/compile.js';

@@ -9,7 +9,7 @@ import {
   type ServerRow,
 } from '../../connection/driver/rows.js';
 import type { Origin } from '../../connection/session/route.js';
-import type { Output } from '../../connection/statement/session-check.js';
+import type { Output } from '../../connection/statement/output.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { MultipleRowsError } from '../../errors.js';
 import { compose } from '../../sql/compose.js';

@@ -1,5 +1,5 @@
 // Makes a statement of SQL that pgrecord wrote.
-import { type Output, outputOf } from '../../connection/statement/session-check.js';
+import { type Output, outputOf } from '../../connection/statement/output.js';
 import { type Numbered, numbered, type Sql } from '../../sql/compose.js';
 import type { Keyed } from '../../where/expression.js';
 import { checkFind, type Find } from '../query/options.js';

@@ -48,7 +48,7 @@ function generate(
       setState(record, row, origin);
       return record;
     }`;
-  const scope = {
+  const bindings = {
     Class: table.recordClass,
     codecs: table.fields.map(({ codec }) => codec),
     fallback,
@@ -60,8 +60,8 @@ function generate(
   };
   try {
     // eslint-disable-next-line @typescript-eslint/no-implied-eval -- keys enter the source only as JSON strings
-    const link = new Function(...Object.keys(scope), body) as (...args: unknown[]) => Builder<Snapshot | string>;
-    return link(...Object.values(scope));
+    const link = new Function(...Object.keys(bindings), body) as (...args: unknown[]) => Builder<Snapshot | string>;
+    return link(...Object.values(bindings));
   } catch (error) {
     // Thrown under --disallow-code-generation-from-strings.
     if ((error as Error).name === 'EvalError') return fallback as Builder<Snapshot | string>;

@@ -1,6 +1,6 @@
 import { isList, isPlainObject, kindOf, type PlainObject } from '../../checks.js';
 import { type DeclaredTable, declareTable } from '../../connection/statement/declared.js';
-import { type Output, outputOf } from '../../connection/statement/session-check.js';
+import { type Output, outputOf } from '../../connection/statement/output.js';
 import { DefinitionError, FieldNotFoundError, ReadOnlyError, UsageError } from '../../errors.js';
 import { quoteName } from '../../sql/names.js';
 import type { Source } from '../../where/expression.js';

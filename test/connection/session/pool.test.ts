@@ -1,9 +1,10 @@
+import dns from 'node:dns';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import SQL from 'pgrecord';
 import { migrateUp, runJob, seed } from 'pgrecord/migrate';
-import { afterEach, expect, onTestFinished, test } from 'vitest';
+import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { range, rejection } from '../../support/async.js';
 import { addMember, Book, Member, useClub } from '../../support/club.js';
 import { scratch } from '../../support/files.js';
@@ -148,3 +149,31 @@ test('idle connections are closed after idleTimeoutMillis, down to min, and neve
   await sleep(250);
   expect([pool.totalCount, pool.options.idleTimeoutMillis]).toEqual([1, 100]);
 });
+
+test('a cancel goes to the address of its connection, where the name has another by then', async () => {
+  const { hostname } = new URL(db.url);
+  const { address } = await dns.promises.lookup(hostname, 4);
+  // Nothing listens on the second address.
+  const addresses = [address, '127.0.0.2'];
+  const lookup = vi.spyOn(dns, 'lookup').mockImplementation((_, options, done) => {
+    const next = addresses.length > 1 ? addresses.shift() : addresses[0];
+    done(null, options.all ? [{ address: next, family: 4 }] : next, 4);
+  });
+  onTestFinished(() => lookup.mockRestore());
+  const pool = db.newPool({ connectionString: Object.assign(new URL(db.url), { hostname: 'twice.invalid' }).href });
+  await pool.query('SELECT');
+  const slow = new Book(pool, { title: SQL.sql`(SELECT 'late' FROM pg_sleep(60))` });
+  const error = await rejection(slow.save({ signal: AbortSignal.timeout(100) }));
+  expect({ name: error.name, outcomeUnknown: error.outcomeUnknown, idle: pool.idleCount }).toEqual({
+    name: 'AbortError',
+    idle: 1,
+  });
+});
+
+test.each([
+  () => SQL.transaction(() => {}, { readOnly: 'false' }),
+  () => Member.find({}, { stream: 'false' }),
+  () => Member.find({}, { lock: { mode: 'update', skipLocked: 'false' } }),
+  () => SQL.listen('c', () => {}, { direct: 'false' }),
+  async () => new Member().data({ includePrivate: 'false' }),
+])('a flag that is not a boolean is refused: %s', (call) => expect(call()).rejects.toThrow('must be true or false'));

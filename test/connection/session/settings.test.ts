@@ -1,8 +1,10 @@
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import SQL from 'pgrecord';
-import { expect, onTestFinished, test } from 'vitest';
+import { readColumn } from 'pgrecord/blobs';
+import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { collect, range, rejection } from '../../support/async.js';
+import { idField, recordClass } from '../../support/club.js';
 import { useDatabase } from '../../support/database.js';
 import { Note, interleaveTenants, useTenants } from '../../support/tenants.js';
 
@@ -13,7 +15,7 @@ const tenant = async (options?) => (await SQL.oneRow(SHOW, [], options)).tenant;
 
 test('hundreds of interleaved tenants see and write only their own rows', () => interleaveTenants(db, asTenant, 300));
 
-test('scopes add up, hold no connection, and end', async () => {
+test('nested settings add up, hold no connection, and end', async () => {
   const pool = db.newPool({ max: 1 });
   const both = () => SQL.oneRow(`SELECT current_setting('a.x') || current_setting('a.y') AS v`, [], { pool });
   await SQL.withSettings({ 'a.x': 1, 'a.y': 1 }, async () => {
@@ -80,7 +82,7 @@ test('a transaction that is just being begun or chained by hand is refused too',
   await expect(asTenant(1, () => SQL.transaction(chaining))).rejects.toThrow(SQL.UsageError);
 });
 
-test('a socket does not keep the scope that opened it', async () => {
+test('a socket does not keep the settings that opened it', async () => {
   const pool = db.newPool({ max: 1 });
   await asTenant(1, () => tenant({ pool }));
   expect(await new Promise((resolve) => pool.query('SELECT', () => resolve(tenant({ pool }))))).toBe('');
@@ -100,7 +102,7 @@ test('a procedure cannot commit its way out, and the connection stays', async ()
   expect([await Note.count(), pool.idleCount]).toEqual([0, 1]);
 });
 
-test('a stream keeps the scope of its find, and a handler that of its subscription', async () => {
+test('a stream keeps the settings of its find or else takes its reader’s, and a handler those of its subscription', async () => {
   await Note.insertMany([{ tenant: 1 }, { tenant: 2 }]);
   const find = () => Note.find({}, { stream: true, returns: 'tenant' });
   const [scoped, free] = [asTenant(1, find), find()];
@@ -108,7 +110,7 @@ test('a stream keeps the scope of its find, and a handler that of its subscripti
     await collect(scoped),
     await asTenant(2, () => collect(scoped)),
     await asTenant(2, () => collect(free)),
-  ]).toEqual([[1], [1], [1, 2]]);
+  ]).toEqual([[1], [1], [2]]);
 
   expect(await collect(await asTenant(1, () => Note.query({}, { stream: true, returns: 'tenant' }).run()))).toEqual([
     1,
@@ -120,4 +122,64 @@ test('a stream keeps the scope of its find, and a handler that of its subscripti
   await SQL.notify('c');
   await expect.poll(() => heard.toSorted()).toEqual(['', '1', '2']);
   await Promise.all(subscriptions.map((subscription) => subscription.close()));
+});
+
+describe('what is read later than it was made', () => {
+  const settingsOf = (id) => ({ role: `${db.name}_tenant`, 'app.tenant': id });
+  const inBlockOf = (id, work) => SQL.transaction(work, { settings: settingsOf(id) });
+  const query = () => Note.query({}, { returns: 'tenant' });
+  const makers = {
+    find: () => Note.find({}, { stream: true, returns: 'tenant' }),
+    'a find with an include': () => Note.find({}, { stream: true, returns: ['tenant'], include: { same: true } }),
+    streamRows: () => SQL.streamRows('SELECT tenant FROM notes ORDER BY id'),
+    'a query': query,
+  };
+  const tenantsIn = async (rows) => (await collect(rows)).map((row) => row.tenant ?? row);
+  beforeEach(() => Note.insertMany([{ tenant: 1 }, { tenant: 2 }]));
+
+  describe.each(Object.entries(makers))('%s', (_, make) => {
+    test('keeps the settings of the block that it has left', async () => {
+      expect(await tenantsIn(await inBlockOf(1, make))).toEqual([1]);
+      expect(await tenantsIn(await asTenant(2, () => inBlockOf(1, () => SQL.transaction(make))))).toEqual([1]);
+      expect(await tenantsIn(await SQL.transaction(make))).toEqual([1, 2]);
+    });
+
+    test('takes the settings of its reader if it has none', async () => {
+      const [first, second] = [make(), make()];
+      expect(await asTenant(2, () => tenantsIn(first))).toEqual([2]);
+      expect(await inBlockOf(2, () => tenantsIn(second))).toEqual([2]);
+    });
+
+    test('is refused in a transaction that has other settings than its own', async () => {
+      const inSavepoint = () => {
+        const rows = make();
+        return inBlockOf(2, () => tenantsIn(rows));
+      };
+      await expect(inBlockOf(1, inSavepoint)).rejects.toThrow(SQL.UsageError);
+      await expect(SQL.transaction(async () => tenantsIn(await inBlockOf(1, make)))).rejects.toThrow(SQL.UsageError);
+    });
+  });
+
+  test('a query never gives one tenant the rows of another', async () => {
+    const shared = query();
+    await asTenant(1, () => shared.run());
+    expect(await asTenant(2, () => collect(shared.batches()))).toEqual([[2]]);
+    const own = asTenant(1, query);
+    expect(() => asTenant(2, () => own.batches())).toThrow(SQL.UsageError);
+    expect({ count: await own.count(), rows: (await own.run()).rows }).toEqual({ count: 1, rows: [1] });
+    expect((await asTenant(2, () => own.run())).rows).toEqual([2]);
+  });
+
+  test('readColumn and a handler keep the settings of their block', async () => {
+    await db.observe(`CREATE VIEW files WITH (security_barrier) AS
+      SELECT 1 AS id, convert_to(current_setting('app.tenant', true), 'UTF8') AS bytes; GRANT SELECT ON files TO PUBLIC`);
+    const File = recordClass('files', { id: idField, bytes: { type: 'bytea' } });
+    expect(await text(await inBlockOf(7, () => readColumn(File, 1, 'bytes')))).toBe('7');
+
+    const heard = [];
+    const subscription = await inBlockOf(7, () => SQL.listen('c', async () => heard.push(await tenant())));
+    onTestFinished(() => subscription.close());
+    await SQL.notify('c');
+    await expect.poll(() => heard).toEqual(['7']);
+  });
 });

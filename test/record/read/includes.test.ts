@@ -189,3 +189,32 @@ test('finds of one shape share their SQL, and each has its own values', async ()
   expect(await titles('ann', 2)).toEqual(['Two']);
   expect(await titles('bob', 2)).toEqual(['Three']);
 });
+
+describe('raw SQL in an include with a limit', () => {
+  test('sees the rows of its own parent through a link table', async () => {
+    const computed = { all: { type: 'integer', sql: sql`count(*) OVER ()::int` } };
+    const found = await Article.find({}, { include: { fans: { computed, returns: ['id', 'all'], limit: 2 } } });
+    expect(found.map(({ fans }) => fans.map(({ id, all }) => `${id} of ${all}`))).toEqual([
+      ['1 of 3', '2 of 3'],
+      [],
+      ['2 of 1'],
+      [],
+    ]);
+  });
+
+  test('can order by the number of a column, as a find with aggregates can', async () => {
+    const users = await User.find({}, { include: { articles: { returns: 'title', orderBy: sql`1 DESC`, limit: 1 } } });
+    expect(users.map(({ articles }) => articles)).toEqual([['Two'], ['Three'], []]);
+    const computed = { n: { over: 'articles', value: SQL.count() } };
+    const byCount = await User.find({}, { computed, returns: ['n', 'name'], orderBy: sql`1` });
+    expect(byCount.map(({ name }) => name)).toEqual(['cy', 'bob', 'ann']);
+  });
+});
+
+test('parents whose citext keys the join tells apart each get their own rows', async () => {
+  await db.observe(`CREATE EXTENSION IF NOT EXISTS citext; CREATE TABLE aliases (id serial PRIMARY KEY, name citext);
+    INSERT INTO aliases (name) VALUES ('ANN'), ('ann')`);
+  const relations = { user: SQL.belongsTo(() => User, 'name', 'name') };
+  const Alias = modelClass('aliases', { id: idField, name: { type: 'text' } }, { relations });
+  expect((await Alias.find({}, { include: { user: true } })).map(({ user }) => user?.id)).toEqual([undefined, 1]);
+});

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { installedPostgres } from '../../../scripts/programs.js';
 
 const PGBOUNCER = '/usr/sbin/pgbouncer';
+const PGPOOL = '/usr/sbin/pgpool';
 
 function missing(debianPackage) {
   throw new Error(`The topology tests need Debian's ${debianPackage} package. Run: apt-get install ${debianPackage}`);
@@ -10,3 +11,4 @@ function missing(debianPackage) {
 
 export const postgresBin = () => installedPostgres() ?? missing('postgresql');
 export const pgbouncerProgram = () => (fs.existsSync(PGBOUNCER) ? PGBOUNCER : missing('pgbouncer'));
+export const pgpoolProgram = () => (fs.existsSync(PGPOOL) ? PGPOOL : missing('pgpool2'));

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { Preparation } from '../driver/step.js';
-import type { Connection } from '../session/connection.js';
+import { isServerError } from '../../errors.js';
+import { type Command, type Preparation, UNPREPARED } from '../driver/command.js';
 
 const LIMIT = 200;
 
@@ -15,6 +15,17 @@ FROM (SELECT attname, attrelid FROM pg_catalog.pg_class c
     AND (pg_table_is_visible(c.oid) OR nspname = ANY ($1))
     AND attnum > 0 AND NOT attisdropped AND (attname = ANY ($1) OR 'insert' = ANY ($1)) LIMIT 1600) AS named`;
 
+/** What a prepared statement fails with, before it starts, when the schema or the session has changed under it. */
+const STALE_PLAN = /^(?:0A|26|42|XX)/;
+/** What it fails with when a value no longer suits the type that it was prepared with, or never did. */
+const BAD_VALUE = /^2[23]/;
+const STALE = Symbol('stale plan');
+
+/** Whether a statement failed before it started, in a way that preparing it anew may mend. */
+export function isStalePlan(error: unknown): boolean {
+  return isServerError(error) && STALE in error;
+}
+
 interface Entry {
   /** How to send it from now on. */
   readonly ready: Preparation;
@@ -26,9 +37,6 @@ interface Entry {
 export class PreparedStatements {
   private readonly entries = new Map<string, Entry>();
   private obsolete: string[] = [];
-  private deallocations = 0;
-
-  constructor(private readonly connection: Connection) {}
 
   /** The guards that `text` was prepared with, if it is prepared. */
   guardsOf(text: string): string[] | undefined {
@@ -37,7 +45,6 @@ export class PreparedStatements {
 
   /** How to send `text`. It counts as prepared from now on, unless it is discarded. */
   plan(text: string, guardTexts: readonly string[]): Preparation {
-    if (this.deallocations !== this.connection.deallocations) this.discardAll();
     const known = this.entries.get(text);
     if (known?.guards.every(([guard, entry]) => this.entries.get(guard) === entry)) return known.ready;
     const fresh = guardTexts.filter((guard) => !this.entries.has(guard));
@@ -55,16 +62,28 @@ export class PreparedStatements {
     return { name, parse: true, close, guards: first };
   }
 
-  /** For a step that failed or was skipped, and whose statements may or may not exist on the server. */
-  discard(text: string, { close, guards }: Preparation): void {
-    this.obsolete.push(...close);
+  /** For a command that failed with `error`, or that was not reached. */
+  noteFailure({ text, preparation, isBound }: Command, error: Error | undefined): void {
+    if (preparation === UNPREPARED) return;
+    if (preparation.parse) this.discard(text, preparation);
+    const wasPrepared = !preparation.parse || preparation.guards.some(({ parse }) => !parse);
+    if (!isServerError(error) || isBound || !wasPrepared) return;
+    // The neighbours of a stale statement are likely stale too, and each would cost another transaction.
+    if (STALE_PLAN.test(error.code!)) this.discardAll();
+    else if (BAD_VALUE.test(error.code!) && !preparation.parse) this.discard(text, preparation);
+    else return;
+    Object.defineProperty(error, STALE, { value: true, configurable: true });
+  }
+
+  /** Its statements may or may not exist on the server. */
+  private discard(text: string, { close, guards }: Preparation): void {
+    for (const name of close) this.obsolete.push(name);
     for (const doubted of [text, ...guards.flatMap((guard) => (guard.parse ? guard.text : []))]) {
       if (this.entries.has(doubted)) this.obsolete.push(this.remove(doubted));
     }
   }
 
   discardAll(): void {
-    this.deallocations = this.connection.deallocations;
     for (const text of this.entries.keys()) this.obsolete.push(this.remove(text));
   }
 

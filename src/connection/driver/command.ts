@@ -1,4 +1,4 @@
-// One statement of a flight, and what the server answered to it.
+// One statement of a batch, and what the server answered to it.
 import type { AsyncResource } from 'node:async_hooks';
 import type { Parameter } from '../../types/untyped.js';
 import { keepRow, type RowReader, type ServerRow } from './rows.js';
@@ -28,7 +28,7 @@ export interface Copy {
 
 export interface Request<T> {
   readonly text: string;
-  /** Without values, a text that has a flight to itself goes by the simple protocol, and may be several statements. */
+  /** Without values, a text that has a batch to itself goes by the simple protocol, and may be several statements. */
   readonly values?: readonly Parameter[];
   /** Turns each row into a result as it arrives. */
   readonly read?: RowReader<T>;
@@ -48,7 +48,7 @@ export interface Result<T> {
   earlier?: Result<T>[];
 }
 
-/** How a step uses the connection's prepared statements. */
+/** How a command uses the connection's prepared statements. */
 export interface Preparation {
   /** Empty for the unnamed statement. */
   readonly name: string;
@@ -73,7 +73,7 @@ function countIn(tag: string): number | null {
   return count;
 }
 
-export class Step<T = unknown> implements Result<T> {
+export class Command<T = unknown> implements Result<T> {
   rows: T[] = [];
   columns = NO_COLUMNS;
   tag = '';
@@ -87,11 +87,11 @@ export class Step<T = unknown> implements Result<T> {
   unread: Error | undefined = undefined;
   private rowsRead = 0;
 
-  /** @param scope The caller's async context, which the constructors and codecs in a reader must see. */
+  /** @param context The caller's async context, which the constructors and codecs in a reader must see. */
   constructor(
     readonly request: Request<T>,
     readonly text = request.text,
-    private readonly scope?: AsyncResource,
+    private readonly context?: AsyncResource,
   ) {}
 
   takeRow(row: ServerRow): void {
@@ -102,7 +102,7 @@ export class Step<T = unknown> implements Result<T> {
   readRows(): void {
     if (this.rowsRead === this.rows.length || this.request.read === keepRow) return;
     try {
-      if (this.scope) this.scope.runInAsyncScope(() => this.readNewRows());
+      if (this.context) this.context.runInAsyncScope(() => this.readNewRows());
       else this.readNewRows();
     } catch (error) {
       // This runs inside the socket's data event, where a throw would end the process.
@@ -122,7 +122,10 @@ export class Step<T = unknown> implements Result<T> {
   startNext(): void {
     const { rows, columns, tag, rowCount } = this;
     (this.earlier ??= []).push({ rows, columns, tag, rowCount });
-    [this.rows, this.columns, this.rowsRead, this.isDone] = [[], NO_COLUMNS, 0, false];
+    this.rows = [];
+    this.columns = NO_COLUMNS;
+    this.rowsRead = 0;
+    this.isDone = false;
   }
 
   private readNewRows(): void {

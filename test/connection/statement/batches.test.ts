@@ -45,7 +45,7 @@ describe('round trips', () => {
     ],
     ['insertMany of 3', 2, () => Book.insertMany(range(3, () => ({ title: 'x' })))],
     [
-      '100 concurrent lookups, in two flights side by side',
+      '100 concurrent lookups, in two batches side by side',
       2,
       () => Promise.all(range(100, (i) => (i % 2 ? Member.findByPk(i) : Member.findOne({ email: 'ann' })))),
     ],
@@ -149,7 +149,7 @@ describe('in a transaction', () => {
     expect((await rejection(SQL.transaction(() => SQL.query('select 1; selec 2')))).position).toBe('11');
   });
 
-  test('query_timeout is for each statement of a flight', async () => {
+  test('query_timeout is for each statement of a batch', async () => {
     const pool = db.newPool({ query_timeout: 1000 });
     const sleeps = (seconds) =>
       SQL.transaction(() => Promise.all(range(4, () => SQL.query(sql`SELECT pg_sleep(${seconds})`, { pool }))), {

@@ -1,0 +1,47 @@
+// Shows pgrecord's statements to whatever wraps `client.query`, as tracing does.
+import type pg from 'pg';
+import { queryTimeout } from './internals.js';
+
+const TICKET = Symbol('ticket');
+/** The longest that a timer can be. */
+const NEVER = 2 ** 31 - 1;
+
+const ignore = (): void => {};
+
+/** Stands for a statement in `client.query`. The queue drops it, so that each statement of a batch has its own span. */
+export interface Ticket {
+  /** With the comment that tracing may have added. */
+  readonly text: string;
+  /** Ends the span. */
+  readonly callback?: (error: unknown, result?: object) => void;
+}
+
+export function isTicket(query: object): boolean {
+  return TICKET in query;
+}
+
+/**
+ * Starts the span of a statement. Call it in the async context of the statement's caller.
+ * @param isPrepared Its text must stay as it is.
+ */
+export function announce(
+  client: pg.ClientBase,
+  text: string,
+  isPrepared: boolean,
+  values?: readonly unknown[],
+): Ticket {
+  // Own properties only, since a wrapper may pass on a spread copy.
+  const ticket = {
+    [TICKET]: true,
+    text,
+    values,
+    name: isPrepared ? 'pgrecord' : undefined,
+    // A batch times each statement from its own start, where `pg` would time the ticket from now.
+    query_timeout: queryTimeout(client) > 0 ? NEVER : undefined,
+    submit: ignore,
+    handleError: ignore,
+    callback: undefined,
+  };
+  const seen = (client.query as (config: object, callback: () => void) => Partial<Ticket> | undefined)(ticket, ignore);
+  return typeof seen?.text === 'string' ? (seen as Ticket) : ticket;
+}

@@ -1,0 +1,55 @@
+// What belongs to one pool.
+import type pg from 'pg';
+import { checkPoolInternals } from '../driver/internals.js';
+import { isClientOf, newClientOf } from '../driver/pool.js';
+import { claimDb, type Connection } from './connection.js';
+
+const states = new WeakMap<pg.Pool, PoolState>();
+
+/** A call that waits for a connection. */
+export interface Waiter {
+  readonly fail: (error: Error) => void;
+}
+
+export class PoolState {
+  /** The route of a call that runs on any connection, without settings. Its origin is that of all records of the pool. */
+  readonly route: { readonly origin: { readonly pool: pg.Pool }; readonly pool: pg.Pool; readonly settings: undefined };
+  /** The calls that have asked the pool for a connection. */
+  readonly waiters = new Set<Waiter>();
+  /** The calls of `SQL.background` that will ask for one when nobody else does, in order. */
+  readonly background = new Set<Waiter & { start(): void }>();
+  /** The lookups that are gathering to share a round trip; see `lookups.ts`. */
+  readonly gathering: object[] = [];
+  /** For each class whose lookups have been tried together: until when they go apart. */
+  readonly apartUntil = new WeakMap<object, number>();
+  /** The connection of the open test. */
+  testConnection: Connection | undefined;
+  /** The `Hub` of its subscriptions. */
+  hub: object | undefined;
+  /** As a replica, it is not tried before this time. */
+  downUntil = 0;
+  private sampleClient: pg.Client | undefined;
+
+  static of(pool: pg.Pool): PoolState {
+    return states.get(pool) ?? new PoolState(pool);
+  }
+
+  private constructor(readonly pool: pg.Pool) {
+    claimDb(pool);
+    checkPoolInternals(pool);
+    states.set(pool, this);
+    this.route = { origin: { pool }, pool, settings: undefined };
+    // The loss of an idle connection must not end the process. The pool has already dropped that connection.
+    pool.on('error', () => {});
+  }
+
+  /** A client that is never connected, to show what the pool's config and the environment add up to. */
+  get sample(): pg.Client {
+    return (this.sampleClient ??= newClientOf(this.pool));
+  }
+
+  /** Whether the client is one of the pool's, or a standalone one that was connected in the same way. */
+  owns(client: pg.ClientBase): boolean {
+    return isClientOf(this.pool, client, () => this.sample);
+  }
+}

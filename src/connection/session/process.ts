@@ -1,0 +1,45 @@
+// What belongs to the whole process.
+import type pg from 'pg';
+
+export interface Settings {
+  /** `'auto'` prepares statements whose plan cannot depend on values, on direct connections; a boolean, all or none. */
+  prepare: boolean | 'auto';
+  /** Whether waiting lookups by key share a round trip. `'auto'` does that on the pools of `SQL.connect`. */
+  batchLookups: boolean | 'auto';
+}
+
+export interface QueryEvent {
+  /** The statement, without its bound values. */
+  readonly text: string;
+  /** In milliseconds. */
+  readonly duration: number;
+  readonly rowCount: number | null;
+  readonly error: Error | undefined;
+}
+
+interface ProcessState {
+  /** What `SQL.configure` sets. */
+  readonly config: Settings;
+  defaultPool: pg.Pool | undefined;
+  /** The pools that `SQL.connect` has made, each with all that went into it. */
+  readonly madePools: Map<pg.Pool, unknown>;
+  /** The pools that a call of `SQL.end` is still waiting for, so that a later call can cut that short. */
+  readonly endingPools: Set<pg.Pool>;
+  /** The default pool's read replicas, and how many reads have been sent to them. */
+  replicas: readonly pg.Pool[];
+  replicaReads: number;
+  /** Each ends one LISTEN connection or one change feed. */
+  readonly closers: Set<() => Promise<void>>;
+  readonly queryListeners: Set<{ readonly listener: (event: QueryEvent) => void }>;
+}
+
+export const processState: ProcessState = {
+  config: { prepare: 'auto', batchLookups: 'auto' },
+  defaultPool: undefined,
+  madePools: new Map(),
+  endingPools: new Set(),
+  replicas: [],
+  replicaReads: 0,
+  closers: new Set(),
+  queryListeners: new Set(),
+};

@@ -1,0 +1,67 @@
+// A lookup that shares a round trip gets the outcome that it would have got alone.
+import pg from 'pg';
+import SQL from 'pgrecord';
+import { afterEach, expect, onTestFinished, test } from 'vitest';
+import { range } from '../../support/async.js';
+import { idField, recordClass } from '../../support/club.js';
+import { useDatabase } from '../../support/database.js';
+
+const db = useDatabase(`CREATE TABLE items AS SELECT generate_series(1, 40) AS id;
+  CREATE VIEW slow AS SELECT id, pg_backend_pid() AS pid FROM items WHERE pg_sleep(0.002) IS NOT NULL`);
+const itemClass = () => recordClass('items', { id: idField });
+afterEach(() => SQL.setDefaultPool(db.pool));
+
+async function openPool(config) {
+  SQL.connect({ connectionString: db.url, max: 10, ...config });
+  await Promise.all(range(10, () => SQL.query('SELECT pg_sleep(0.02)')));
+}
+
+const outcomesOf = async (calls) =>
+  (await Promise.allSettled(calls)).map(({ value, reason }) => value?.id ?? reason.code ?? reason.message);
+
+test.each([
+  ['statement_timeout', '57014'],
+  ['lock_timeout', '55P03'],
+])('on a locked table, lookups wait for their %s side by side', async (setting, code) => {
+  await openPool({ [setting]: 400 });
+  const locker = new pg.Client(db.url);
+  await locker.connect();
+  onTestFinished(() => locker.end());
+  await locker.query('BEGIN; LOCK items');
+  const Item = itemClass();
+  const outcomes = outcomesOf(range(10, (i) => Item.findByPk(i + 1)));
+  const waiting = `SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()`;
+  await expect.poll(async () => (await db.observe(waiting)).length, { interval: 20, timeout: 5000 }).toBeGreaterThan(5);
+  expect(await outcomes).toEqual(range(10, () => code));
+});
+
+test.each([(work) => work(), (work) => SQL.withSettings({ 'app.tenant': 1 }, work)])(
+  'one row that passes query_timeout fails its own lookup alone (%#)',
+  async (around) => {
+    const role = `${db.name}_${Math.random().toString(36).slice(2)}`;
+    await db.observe(`DROP TABLE IF EXISTS guarded; CREATE TABLE guarded AS TABLE items; ALTER TABLE guarded ADD PRIMARY KEY (id);
+      CREATE ROLE ${role}; GRANT SELECT ON guarded TO ${role}; ALTER TABLE guarded ENABLE ROW LEVEL SECURITY;
+      CREATE OR REPLACE FUNCTION nap(id int) RETURNS boolean LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(60) WHERE id = 3; RETURN true; END $$;
+      CREATE POLICY naps ON guarded USING (nap(id))`);
+    await openPool({ query_timeout: 1000, options: `-c role=${role} -c enable_seqscan=off` });
+    const Guarded = recordClass('guarded', { id: idField });
+    const outcomes = await around(() => outcomesOf(range(10, (i) => Guarded.findByPk(i + 1))));
+    expect(outcomes).toEqual(range(10, (i) => (i === 2 ? expect.stringContaining('Query read timeout') : i + 1)));
+  },
+);
+
+test('lookups on a view use the connections that are free, from the first time on', async () => {
+  await openPool();
+  const Slow = recordClass('slow', { id: idField, pid: { type: 'integer' } });
+  for (let round = 0; round < 2; round++) {
+    const found = await Promise.all(range(8, (i) => Slow.findByPk(i + 1)));
+    expect(new Set(found.map(({ pid }) => pid)).size).toBe(8);
+  }
+});
+
+test('a shared batch leaves the timeout of its session as it was', async () => {
+  SQL.connect({ connectionString: db.url, max: 1, statement_timeout: 5000 });
+  const Item = itemClass();
+  expect(await outcomesOf(range(3, (i) => Item.findByPk(i + 1)))).toEqual([1, 2, 3]);
+  expect(await SQL.oneRow('SHOW statement_timeout')).toEqual({ statementTimeout: '5s' });
+});
