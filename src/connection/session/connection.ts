@@ -73,7 +73,7 @@ export class Connection implements Observer, QueueOwner {
   onFailure: ((error: Error) => void) | undefined;
   /** Whether the client speaks to the backend itself; undefined until asked. */
   direct: boolean | undefined;
-  /** A read has been seen to reach the server that has the settings of its transaction; see `SAME_SERVER`. */
+  /** Statements have been seen to reach the server that has the settings of their transaction; see `SAME_SERVER`. */
   holdsSettings = false;
   /** How often a setting that bears on values may have changed, and what that count was when they were last all right. */
   settingChanges = 0;

@@ -88,22 +88,24 @@ export function checkOutput(connection: Connection, { floats }: Output): void {
     throw wrongSetting('extra_float_digits', String(connection.floatDigits));
 }
 
-const OTHER_SERVER = 'a read went to a server that lacks the settings';
+const OTHER_SERVER = 'a statement went to a server that lacks the settings';
+const FIND_MARK = `SELECT coalesce(nullif(current_setting('pgrecord.has_settings', true), ''), '${OTHER_SERVER}')::boolean`;
 
 /**
- * A proxy that balances load may send the settings of a transaction to one server, and its reads to another. The first
- * of these sets a mark on the primary. The second is a plain read, which fails where it does not find the mark. A
- * connection sends them with its first settings.
+ * A proxy that balances load may send the settings of a transaction to one server, and its statements to another. The
+ * first of these sets a mark, and goes where settings go. The others go where reads and writes go, and fail if they do
+ * not find the mark there. A connection sends them with its first settings.
  */
 export const SAME_SERVER = [
-  "/*NO LOAD BALANCE*/ SELECT set_config('pgrecord.has_settings', 'on', true)",
-  `SELECT coalesce(nullif(current_setting('pgrecord.has_settings', true), ''), '${OTHER_SERVER}')::boolean`,
+  "SELECT set_config('pgrecord.has_settings', 'on', true)",
+  FIND_MARK,
+  `/*NO LOAD BALANCE*/ ${FIND_MARK}`,
 ];
 
 export function otherServerError(error: Error): UsageError | undefined {
   if (!error.message.includes(OTHER_SERVER)) return undefined;
   return new UsageError(
-    'The proxy in front of the server sends the reads of a transaction to another server than its settings, so ' +
+    'The proxy in front of the server sends the work of a transaction to another server than its settings, so ' +
       'nothing was run. In Pgpool-II, leave disable_load_balance_on_write on, and set_config a writing function.',
   );
 }

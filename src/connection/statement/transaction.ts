@@ -83,9 +83,10 @@ export class Transaction {
     if (!settings) return;
     opening.push(this.deferSettings(settings));
     if (connection.holdsSettings) return;
-    const [mark, check] = SAME_SERVER.map((text) => this.defer({ text, values: [], quiet: true }));
-    check.onSettled = () => (connection.holdsSettings = check.isDone);
-    opening.push(mark, check);
+    const checks = SAME_SERVER.map((text) => this.defer({ text, values: [], quiet: true }));
+    const last = checks[checks.length - 1];
+    last.onSettled = () => (connection.holdsSettings = last.isDone);
+    opening.push(...checks);
   }
 
   /** @param isFollowed A COMMIT of ours will follow, which a RELEASE can wait for. */
