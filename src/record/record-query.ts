@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { checkArity, checkOptions, type PlainObject } from '../checks.js';
 import { splitDb } from '../connection/session/arguments.js';
-import { inContext } from '../connection/session/context.js';
+import { currentContext, inContext } from '../connection/session/context.js';
 import type { LocalSettings } from '../connection/session/local-settings.js';
 import type { Db } from '../connection/session/pool.js';
 import { currentSettings } from '../connection/session/settings.js';
@@ -73,6 +73,8 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   #indexes = 0;
   /** The settings under which the query was made or, if it streams, run. */
   #settings: LocalSettings | undefined;
+  /** The pool of the `SQL.withPool` in which the query was made. */
+  readonly #pool = currentContext().pool;
 
   static {
     for (const name of [...ARRAY_METHODS, ...CHANGING_METHODS]) {
@@ -155,7 +157,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
       this.#settings = currentSettings(this.#db) ?? this.#settings;
       return this;
     }
-    const rows = await this.#withSettings(() => findAll(this.#table.recordClass, this.#db, this.#conditions, options));
+    const rows = await this.#inOwnContext(() => findAll(this.#table.recordClass, this.#db, this.#conditions, options));
     if (options !== this.#options) throw new UsageError('The query was refined while it ran. Run it again.');
     return this.#hold(rows as Result<C, O>[]);
   }
@@ -164,7 +166,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   async count(): Promise<number> {
     checkArity(arguments, 0, 'query.count');
     const { computed, replica, prepare, signal } = this.#options;
-    return await this.#withSettings(() =>
+    return await this.#inOwnContext(() =>
       countRows(this.#table, this.#db, this.#conditions, { computed, replica, prepare, signal }),
     );
   }
@@ -250,8 +252,10 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     return embeddedQuery(checkFind(this.#table, this.#options), copyValue(this.#conditions));
   }
 
-  /** A query that is used outside any settings has those that it was made under. */
-  #withSettings<T>(work: () => T): T {
+  /** A query that is used outside any settings, or any `SQL.withPool`, has what it was made under. */
+  #inOwnContext<T>(work: () => T): T {
+    const pool = this.#pool;
+    if (pool && !currentContext().pool) return inContext({ pool }, () => this.#inOwnContext(work));
     const settings = this.#settings;
     return settings && !currentSettings(this.#db) ? inContext({ settings }, work) : work();
   }
@@ -265,7 +269,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
       );
     }
     const find = (): unknown => findStream(this.#table, this.#db, this.#conditions, this.#options);
-    return this.#withSettings(find) as RowStream<Result<C, O>>;
+    return this.#inOwnContext(find) as RowStream<Result<C, O>>;
   }
 
   #refine(changes: AnyFindOptions): this {

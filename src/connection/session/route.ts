@@ -65,6 +65,12 @@ export function originOf(db: Db): Origin {
   return { pool, client: db, lease, block: pool && lease && root && !root.foreign ? root : undefined };
 }
 
+/** The origin of a record that is given its stored values here, and not by a query. */
+export function originHere(): Origin | undefined {
+  const { pool } = currentContext();
+  return pool && originOf(pool);
+}
+
 function isReleased(client: pg.ClientBase): boolean {
   const lease = leaseOf(client);
   const { checkout, borrowed, isAcquired, pool } = Connection.of(client);

@@ -14,7 +14,7 @@ import { cancel } from '../driver/cancel.js';
 import { unlessAborted } from '../driver/waits.js';
 import type { Block } from '../session/block.js';
 import { Connection } from '../session/connection.js';
-import { currentContext } from '../session/context.js';
+import { currentContext, inContext } from '../session/context.js';
 import { resolve, type Route, targetOf } from '../session/route.js';
 import { LocalSettings } from '../session/local-settings.js';
 import { isStalePlan } from '../session/prepared.js';
@@ -175,7 +175,8 @@ export async function transaction<T>(callback: BlockCallback<T>, options: Transa
 export function afterCommit(callback: () => unknown): unknown {
   checkArity(arguments, 1, 'SQL.afterCommit');
   checkCallback(callback, 'SQL.afterCommit');
-  for (let around = currentContext().blocks; around; around = around.outer) {
+  const { blocks, pool } = currentContext();
+  for (let around = blocks; around; around = around.outer) {
     const block = around.block.live();
     if (block?.foreign) {
       throw new UsageError(
@@ -186,7 +187,7 @@ export function afterCommit(callback: () => unknown): unknown {
       throw new UsageError(
         'SQL.afterCommit cannot see the COMMIT of a prepared transaction. Do that work after SQL.commitPrepared.',
       );
-    if (block?.undoLog) return void block.afterCommit.push(callback);
+    if (block?.undoLog) return void block.afterCommit.push(pool ? () => inContext({ pool }, callback) : callback);
   }
   return callback();
 }

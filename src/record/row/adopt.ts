@@ -1,7 +1,7 @@
 // Loaded records from values that did not come through pgrecord: a `pg` row, or a cache.
 import { isDeepStrictEqual } from 'node:util';
 import { isList, isPlainObject, kindOf } from '../../checks.js';
-import type { Origin } from '../../connection/session/route.js';
+import { type Origin, originHere } from '../../connection/session/route.js';
 import { InvalidValueError, UsageError } from '../../errors.js';
 import { parseArray } from '../../types/array-text.js';
 import { numbersIn } from '../../types/json.js';
@@ -62,7 +62,7 @@ function snapshotOfDbRow(table: Table, row: unknown): Snapshot {
 
 export function fromDbRow(table: Table, row: unknown, origin: Origin | undefined): Values {
   const snapshot = snapshotOfDbRow(table, row);
-  const record = buildRecord(table, snapshot, origin);
+  const record = buildRecord(table, snapshot, origin ?? originHere());
   extrasOf(record).adopted = snapshot;
   return record;
 }
@@ -120,7 +120,7 @@ export function restore(table: Table, record: Values, values: unknown): void {
     record[field.key] = value;
     snapshot[field.index] = text;
   }
-  setState(record, snapshot, originOfRecord(record));
+  setState(record, snapshot, originOfRecord(record) ?? originHere());
   extrasOf(record).adopted = snapshot;
   table.behaviour?.loaded(record, undefined);
 }

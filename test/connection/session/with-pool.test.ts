@@ -11,6 +11,12 @@ const db = useDatabase(SCHEMA);
 const Place = recordClass('places', { id: idField, name: { type: 'text' } });
 const nameHere = async () => (await Place.findByPk(1)).name;
 
+function restored(values) {
+  const place = new Place();
+  place.restore(values);
+  return place;
+}
+
 let other;
 beforeAll(async () => {
   other = await createDatabase();
@@ -89,3 +95,27 @@ test.each([() => SQL.withPool(undefined, nameHere), () => SQL.withPool(db.pool),
   '%s is refused',
   (call) => expect(call).toThrow(SQL.UsageError),
 );
+
+test('a query keeps the pool that it was made under, unless its caller has another', async () => {
+  const query = SQL.withPool(otherPool(), () => Place.query().returns('name'));
+  expect(await collect(query.batches())).toEqual([[other.name]]);
+  expect([...(await query.run())]).toEqual([other.name]);
+  expect(await query.where({ name: other.name }).count()).toBe(1);
+  expect(await SQL.withPool(db.pool, () => query.count())).toBe(0);
+});
+
+test.each(Object.entries({ restore: restored, newFromDbRow: (row) => Place.newFromDbRow(row) }))(
+  'a record from %s stays with the pool',
+  async (_, make) => {
+    const place = SQL.withPool(otherPool(), () => make({ id: 1, name: 'cached' }));
+    await place.load();
+    expect(place.name).toBe(other.name);
+  },
+);
+
+test('an afterCommit callback keeps the pool that it was given under', async () => {
+  let name;
+  const callback = async () => (name = await nameHere());
+  await SQL.transaction(() => SQL.withPool(otherPool(), () => SQL.afterCommit(callback)));
+  expect(name).toBe(other.name);
+});
