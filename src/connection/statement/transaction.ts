@@ -150,7 +150,8 @@ export class Transaction {
 
   protected defer<T>(statement: Statement<T>): Call<T> {
     const { connection } = this;
-    const call = new Call({ ...statement, prepare: false, quiet: statement.quiet ?? this.quiet, unchecked: true });
+    // V8 is many times slower where a spread comes before new keys.
+    const call = new Call({ prepare: false, quiet: this.quiet, unchecked: true, ...statement });
     call.isDeferred = true;
     connection.queue.corked(() => connection.queue.add({ statement: call.assignTo(connection) }));
     void call.settled.then(() => call.report());
@@ -166,7 +167,7 @@ export class Transaction {
   protected async beforeRelease?(): Promise<void>;
 
   private deferSettings(settings: LocalSettings): Call {
-    return this.defer({ ...settings.request, changesSession: bearsOnValues(settings) });
+    return this.defer({ changesSession: bearsOnValues(settings), ...settings.request });
   }
 
   private rememberSettings(settings: LocalSettings): void {

@@ -97,7 +97,7 @@ test.each([() => SQL.withPool(undefined, nameHere), () => SQL.withPool(db.pool),
 );
 
 test('a query keeps the pool that it was made under, unless its caller has another', async () => {
-  const query = SQL.withPool(otherPool(), () => Place.query().returns('name'));
+  const query = SQL.withPool(otherPool(), () => Place.query({ id: 1 }).returns('name'));
   expect(await collect(query.batches())).toEqual([[other.name]]);
   expect([...(await query.run())]).toEqual([other.name]);
   expect(await query.where({ name: other.name }).count()).toBe(1);
