@@ -177,6 +177,9 @@ export class NotNullViolationError extends ConstraintError {}
 /** SQLSTATE 23514. */
 export class CheckViolationError extends ConstraintError {}
 
+/** SQLSTATE 23P01. */
+export class ExclusionViolationError extends ConstraintError {}
+
 /** The server cancelled the statement because of `statement_timeout`. */
 export class StatementTimeoutError extends ServerError {}
 

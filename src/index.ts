@@ -21,6 +21,7 @@ export {
   CommitUnknownError,
   ConnectionError,
   DefinitionError,
+  ExclusionViolationError,
   FieldNotFoundError,
   ForeignKeyViolationError,
   InvalidCursorError,
@@ -43,8 +44,9 @@ export {
   type ValidationIssue,
   WhereParserError,
 } from './errors.js';
-export type { LinkedTo, NewValues, RelatedTo } from './model/model-types.js';
+export type { NewValues } from './model/model-types.js';
 export { Model } from './model/model.js';
+export type { LinkedTo, RelatedTo } from './model/relation-types.js';
 export type { FieldValue, Input, Instance, Json, PrivateFields, Row } from './record/field-types.js';
 export type { ComputedValues } from './record/computed-types.js';
 export type { Flat, Where, With } from './record/query-types.js';
@@ -63,8 +65,10 @@ export { sort } from './record/query/order.js';
 export type { Page } from './record/read/paginate.js';
 export { RecordQuery } from './record/record-query.js';
 export { type NewArguments, Record } from './record/record.js';
+export { belongsTo, hasMany, hasOne, manyToMany } from './record/relations.js';
+export { scope } from './record/scope.js';
 export type { FieldOptions } from './record/table/field.js';
-export { belongsTo, hasMany, hasOne, manyToMany } from './record/table/relations.js';
+export type { Scope } from './record/table/scope.js';
 export type { RecordClass, Relation } from './record/table/table.js';
 export { type Fragment, Value, valueNow } from './sql/fragment.js';
 export { sql } from './sql/tag.js';

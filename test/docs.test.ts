@@ -18,6 +18,9 @@ declare global {
   const Member: typeof models.Member, Loan: typeof models.Loan, Book: typeof models.Book, Branch: typeof models.Branch;
   type Member = models.Member;
   const Article: typeof models.Article, User: typeof models.User, Tag: typeof models.Tag;
+  const Org: typeof models.Org, Ticket: typeof models.Ticket, Reply: typeof models.Reply, Label: typeof models.Label;
+  const Attachment: typeof models.File, org: models.Org, ticket: models.Ticket, urgent: models.Label;
+  function currentOrg(): number;
   const article: models.Article, user: models.User, body: unknown;
   const member: Member, pool: import('pg').Pool;
 }`;

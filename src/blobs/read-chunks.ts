@@ -19,6 +19,7 @@ export interface RangeOptions extends BlobOptions {
 }
 
 export const BLOB_OPTIONS = ['pool', 'conn', 'signal'];
+export const RANGE_OPTIONS = [...BLOB_OPTIONS, 'start', 'end'];
 const CHUNK = 256 * 1024;
 const CHUNKS_PER_FETCH = 4;
 
@@ -32,7 +33,7 @@ interface Blob {
 }
 
 export function readChunks(blob: Blob, options: RangeOptions, call: string): Readable {
-  checkOptions(options, [...BLOB_OPTIONS, 'start', 'end'], call);
+  checkOptions(options, RANGE_OPTIONS, call);
   const { start = 0, end = Number.MAX_SAFE_INTEGER, ...target } = options;
   if (checkCount(end, 'end') < checkCount(start, 'start')) throw new UsageError(`${call}: end is before start.`);
   const [from, stop, chunk] = [start, end + 1, CHUNK].map((count) => sql.raw(`${count}::int8`));

@@ -38,8 +38,8 @@ export interface AggregateRules<C extends RecordClass, Extra extends string = ne
 /** Floats are added up as numerics, where the server would fail on an overflow. */
 function withoutOverflow(name: 'sum' | 'avg'): (key: string) => Aggregate {
   return (key) =>
-    showing(key, (field) => {
-      if (field.array || (field.type !== 'real' && field.type !== 'double')) return arithmetic(name, field);
+    showing(key, (field, only) => {
+      if (field.array || (field.type !== 'real' && field.type !== 'double')) return arithmetic(name, field, only);
       return [{ type: 'double' }, (names) => bounded(compose`${name}(${field.sqlIn(names)}::float8::text::numeric)`)];
     });
 }
@@ -110,7 +110,7 @@ export function aggregateOptionsOf(
   if (groupBy.length + entries.length === 0) throw new FilterError('', 'groupBy or select');
 
   const select = Object.fromEntries(entries);
-  const columns = resultColumns(groupBy, select, keysOf(rules));
+  const columns = resultColumns(rules.table, groupBy, select, rules.computed);
   const result = {
     fields: new Map(Array.from(columns, ([key, column]) => [key, fieldRule(column)])),
     relations: new Map<string, Rules>(),

@@ -95,7 +95,8 @@ function relationTests(key: string, rules: Rules, value: unknown, path: string, 
     reading.countCondition(at);
     // A query string has no way to write an empty object.
     const tests = reading.fromText && where === '' ? [] : conditionsOf(where, at, rules, reading);
-    return { [key]: operator === '$some' ? some(tests) : none(tests) };
+    const allowed = [rules.only.where ?? {}, tests];
+    return { [key]: operator === '$some' ? some(allowed) : none(allowed) };
   });
 }
 

@@ -2,7 +2,7 @@ import { checkArity, checkOptions, isList, type PlainObject } from '../checks.js
 import type { Db } from '../connection/session/pool.js';
 import { UsageError } from '../errors.js';
 import type { Row } from '../record/field-types.js';
-import type { NoOptions, Where } from '../record/query-types.js';
+import type { NoOptions, Unscoped, Where } from '../record/query-types.js';
 import { aggregate } from '../record/read/aggregate.js';
 import { RecordQuery } from '../record/record-query.js';
 import { type RecordClass, tableOf } from '../record/table/table.js';
@@ -26,10 +26,12 @@ export interface FilterOptions<C extends RecordClass, Computed extends string = 
   unknown?: 'error' | 'ignore';
 }
 
-export interface RequestOptions {
+export interface RequestOptions<C extends RecordClass = RecordClass> {
   /** The values that `{ $var: 'name' }` may stand for. */
   vars?: { readonly [name: string]: unknown };
   db?: Db;
+  /** The scopes of the class to lift. A request itself can lift none. */
+  unscoped?: Unscoped<C>;
 }
 
 export interface AggregateQuery<C extends RecordClass> {
@@ -41,11 +43,11 @@ export interface AggregateQuery<C extends RecordClass> {
 /** Each method throws `FilterError` at once for a bad request, and runs nothing. */
 export interface Filter<C extends RecordClass, O = NoOptions> {
   /** Takes a query string, `URLSearchParams`, or the object that a framework parsed. */
-  fromQuery(query: string | URLSearchParams | object, options?: RequestOptions): RecordQuery<C, O>;
+  fromQuery(query: string | URLSearchParams | object, options?: RequestOptions<C>): RecordQuery<C, O>;
   /** Takes `{ where, sort, limit, offset, select, include }`. */
-  fromJson(request: unknown, options?: RequestOptions): RecordQuery<C, O>;
+  fromJson(request: unknown, options?: RequestOptions<C>): RecordQuery<C, O>;
   /** Takes `{ where, groupBy, select, having, sort, limit, offset }`. */
-  aggregateFromJson(request: unknown, options?: RequestOptions): AggregateQuery<C>;
+  aggregateFromJson(request: unknown, options?: RequestOptions<C>): AggregateQuery<C>;
 }
 
 type Selection<C extends RecordClass, Selected, Functions> = [Selected] extends [never]
@@ -82,13 +84,18 @@ export function createFilter(
   checkAggregateRules(rules, aggregates);
 
   function startReading(fromText: boolean, requestOptions: RequestOptions): Reading {
-    checkOptions(requestOptions, ['vars', 'db'], 'A filter');
+    checkOptions(requestOptions, ['vars', 'db', 'unscoped'], 'A filter');
     return new Reading(fromText, unknown === 'ignore', requestOptions.vars ?? {}, functions);
   }
 
-  function toQuery(parts: PlainObject, wherePath: string, reading: Reading, db: Db | undefined): RecordQuery {
+  function toQuery(
+    parts: PlainObject,
+    wherePath: string,
+    reading: Reading,
+    { db, unscoped }: RequestOptions,
+  ): RecordQuery {
     const where = conditionsOf(parts.where ?? {}, wherePath, rules, reading) as Where<RecordClass>;
-    const find = findOptionsOf(parts, rules, reading) as NoOptions;
+    const find = { unscoped, ...findOptionsOf(parts, rules, reading) } as NoOptions;
     return (db ? new RecordQuery(db, recordClass, find) : new RecordQuery(recordClass, find)).where(where);
   }
 
@@ -98,13 +105,13 @@ export function createFilter(
       const entries = Object.entries(parseQuery(query));
       const where = Object.fromEntries(entries.filter(([key]) => !FIND_PARTS.includes(key)));
       const parts = { ...Object.fromEntries(entries.filter(([key]) => FIND_PARTS.includes(key))), where };
-      return toQuery(parts, '', startReading(true, requestOptions), requestOptions.db);
+      return toQuery(parts, '', startReading(true, requestOptions), requestOptions);
     },
     fromJson(request, requestOptions = {}) {
       checkArity(arguments, 2, 'fromJson');
       checkSize(request);
       const reading = startReading(false, requestOptions);
-      return toQuery(partsOf(request, ['where', ...FIND_PARTS], reading), 'where', reading, requestOptions.db);
+      return toQuery(partsOf(request, ['where', ...FIND_PARTS], reading), 'where', reading, requestOptions);
     },
     aggregateFromJson(request, requestOptions = {}) {
       checkArity(arguments, 2, 'aggregateFromJson');
@@ -112,7 +119,8 @@ export function createFilter(
       const reading = startReading(false, requestOptions);
       const parts = partsOf(request, AGGREGATE_PARTS, reading);
       const conditions = conditionsOf(parts.where ?? {}, 'where', rules, reading);
-      const aggregateOptions = aggregateOptionsOf(parts, rules, aggregates, reading);
+      const { db, unscoped } = requestOptions;
+      const aggregateOptions = { unscoped, ...aggregateOptionsOf(parts, rules, aggregates, reading) };
       return {
         where(where) {
           checkArity(arguments, 1, 'where');
@@ -121,7 +129,7 @@ export function createFilter(
         },
         async run() {
           checkArity(arguments, 0, 'run');
-          return await aggregate(table, requestOptions.db, conditions, aggregateOptions, rules.computed);
+          return await aggregate(table, db, conditions, aggregateOptions, rules.computed);
         },
       };
     },

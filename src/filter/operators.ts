@@ -18,7 +18,7 @@ import { Expression, expressionOf, type Namespace } from '../where/expression.js
 import { or } from '../where/logic.js';
 import { Comparison } from '../where/nodes.js';
 import { comparable } from '../where/operands.js';
-import { ilike, like, startsWith } from '../where/text.js';
+import { ilike, like, matches, startsWith } from '../where/text.js';
 import { convert, convertAs, convertJson, readerFor } from './convert.js';
 import { isExpression, type Reach, readExpression } from './expressions.js';
 import { asKind, kindOfColumn, operandOf, uniform } from './operands.js';
@@ -78,6 +78,8 @@ function compareWithExpression({ rule, operator, argument, path }: Test, reach: 
 
 function matchText({ rule, operator }: Test, value: unknown, path: string): unknown {
   const text = convertAs('text', value, path) as string;
+  // The server fails on a long run of negations, so a run counts as one.
+  if (operator === '$matches') return matches(text.replace(/-[-\s!&|()<]*-/g, ' -'), { config: rule.config });
   if (operator === '$startsWith') return startsWith(text, { ignoreCase: rule.ignoreCase });
   if (text.replace(/\\./gs, '').includes('\\'))
     throw new FilterError(path, 'a pattern that does not end with a lone backslash');
@@ -116,10 +118,11 @@ export function comparisonFor(test: Test, vocabulary: Vocabulary, reach: Reach):
     }
     case '$like':
     case '$ilike':
+    case '$matches':
     case '$startsWith': {
-      const matches = each((value, at) => matchText(test, value, at));
-      for (let i = 1; i < matches.length; i++) reading.countCondition(path);
-      return or(...matches);
+      const tests = each((value, at) => matchText(test, value, at));
+      for (let i = 1; i < tests.length; i++) reading.countCondition(path);
+      return or(...tests);
     }
     case '$contains':
     case '$overlaps':

@@ -3,9 +3,9 @@ import { checkCount, checkOptions, isList } from '../checks.js';
 import { DefinitionError } from '../errors.js';
 import type { ComputedValue } from '../record/computed-types.js';
 import type { FieldKey } from '../record/field-types.js';
-import type { RelationKey, TargetOf } from '../record/query-types.js';
+import type { RelationKey, TargetOf, Where } from '../record/query-types.js';
 import { defineComputed } from '../record/query/computed.js';
-import { namesOf } from '../record/query/rows.js';
+import { namesOf, rowsOf, TRIAL } from '../record/query/rows.js';
 import { Field } from '../record/table/field.js';
 import type { RecordClass, Table } from '../record/table/table.js';
 import { quoteLiteral } from '../sql/names.js';
@@ -18,17 +18,21 @@ const EQUALITY = ['$eq', '$ne', '$in', '$nin', '$null'] as const;
 const ORDER = ['$gt', '$gte', '$lt', '$lte'] as const;
 const TEXT = ['$like', '$ilike', '$startsWith'] as const;
 const ELEMENTS = ['$contains', '$overlaps'] as const;
+/** Allowed only where a rule lists it, since without an index it parses every row. */
+const SEARCH = ['$matches'] as const;
 const DEFAULT_MAX_LIMIT = 100;
 
-export type Operator = (typeof EQUALITY | typeof ORDER | typeof TEXT | typeof ELEMENTS)[number];
+export type Operator = (typeof EQUALITY | typeof ORDER | typeof TEXT | typeof ELEMENTS | typeof SEARCH)[number];
 
 interface FieldRuleOptions {
-  /** All that suit the field's type by default. */
+  /** By default all that suit the field's type, except `$matches`. */
   operators?: readonly Operator[];
   /** What a bare value means: `$eq` by default, and `$overlaps` on an array field. */
   match?: Operator;
   /** Makes `$startsWith` and `$like` ignore case. */
   ignoreCase?: boolean;
+  /** The text search configuration of `$matches`, such as `'english'`; the session's by default. */
+  config?: string;
   /** For a JSON field, the paths that are allowed, such as `'theme.dark'`; all by default. */
   paths?: readonly string[];
 }
@@ -38,7 +42,12 @@ type RelatedField<C extends RecordClass> = {
 }[RelationKey<C>];
 export type SelectKey<C extends RecordClass, Extra> = FieldKey<C> | Extra | `${FieldKey<C>}.${string}`;
 
-type RelationRules<C extends RecordClass> = RuleOptions<C> | (RuleOptions<C, string> & { computed: object });
+type RelationRules<C extends RecordClass> = (RuleOptions<C> | (RuleOptions<C, string> & { computed: object })) & {
+  /** Allows a request to include the relation. */
+  include?: boolean;
+  /** The related rows that a request can test, sort by and include. */
+  where?: Where<C>;
+};
 
 export interface RuleOptions<C extends RecordClass, Extra extends string = never> {
   /** What conditions may test. */
@@ -50,7 +59,7 @@ export interface RuleOptions<C extends RecordClass, Extra extends string = never
   /** What a request may select: fields, computed values and JSON paths. With this, rows are plain objects. */
   select?: readonly NoInfer<SelectKey<C, Extra>>[];
   /** Relations for `$some` and `$none`, each with its own rules. With `include: true` it can be included too. */
-  relations?: { readonly [K in RelationKey<C>]?: RelationRules<TargetOf<C, K>> & { include?: boolean } };
+  relations?: { readonly [K in RelationKey<C>]?: RelationRules<TargetOf<C, K>> };
   /** Computed values that the other rules can name. */
   computed?: { readonly [K in Extra]: ComputedValue<C> };
   /** The most rows a request gets, and what it gets without a limit; 100 by default. For a relation, per parent. */
@@ -78,6 +87,8 @@ export interface Rules extends Vocabulary {
   readonly computed: readonly Keyed[];
   readonly maxLimit: number;
   readonly includable: boolean;
+  /** The `where` in the rules of a relation, as an option to spread: empty if there is none. */
+  readonly only: { readonly where?: unknown };
 }
 
 export const RULE_OPTIONS = ['fields', 'sort', 'select', 'relations', 'computed', 'maxLimit'];
@@ -91,7 +102,7 @@ function operatorsFor(column: Column): readonly Operator[] {
 }
 
 export function isOperator(name: string): boolean {
-  return [EQUALITY, ORDER, TEXT, ELEMENTS].flat().includes(name as Operator);
+  return [EQUALITY, ORDER, TEXT, ELEMENTS, SEARCH].flat().includes(name as Operator);
 }
 
 export function isUnrestricted({ column, operators }: FieldRule): boolean {
@@ -99,9 +110,10 @@ export function isUnrestricted({ column, operators }: FieldRule): boolean {
 }
 
 export function fieldRule(column: Expression, options: FieldRuleOptions = {}): FieldRule {
-  checkOptions(options, ['operators', 'match', 'ignoreCase', 'paths'], `The filter of ${column.label}`);
-  const possible = operatorsFor(column);
-  const { operators = possible, match } = options;
+  checkOptions(options, ['operators', 'match', 'ignoreCase', 'config', 'paths'], `The filter of ${column.label}`);
+  const { operators = operatorsFor(column), match } = options;
+  const isSearchable = !column.array && (column.type === 'tsvector' || readerFor(column)?.family === 'text');
+  const possible = [...operatorsFor(column), ...(isSearchable ? SEARCH : [])];
   if (!isList(operators) || !isList(options.paths ?? [])) {
     throw new DefinitionError(`The operators and paths in the filter of ${column.label} must be arrays.`);
   }
@@ -129,20 +141,25 @@ function jsonPathOf(table: Table, key: string): Keyed {
 }
 
 /** `branch.name`, as a value to sort by. */
-function relatedFieldOf(table: Table, key: string): Keyed {
+function relatedFieldOf(table: Table, key: string, relations: Rules['relations']): Keyed {
   const [over, ...rest] = key.split('.');
   if (table.requireRelation(over).many)
     throw new DefinitionError(`A filter cannot sort by ${key}, as ${over} has many rows. Use a computed value.`);
-  return defineComputed(table, [[key, { over, value: rest.join('.') }]])[0];
+  return defineComputed(table, [[key, { over, value: rest.join('.'), ...relations.get(over)?.only }]])[0];
 }
 
-export function compileRules(table: Table, options: RuleOptions<RecordClass, string> & { include?: boolean }): Rules {
+export function compileRules(
+  table: Table,
+  options: RuleOptions<RecordClass, string> & { include?: boolean; where?: unknown },
+): Rules {
   const { fields = [], sort = [], select, relations = {}, computed = {} } = options;
   const values = defineComputed(table, Object.entries(computed));
   const hiding = values.find(({ key }) => table.hasField(key));
   if (hiding) throw new DefinitionError(`${hiding.label} is a field already. The computed value needs a new name.`);
-  // A mistake in one shows now, and not in the first request that uses it.
-  for (const value of values) value.sqlIn(namesOf(table));
+  const only = 'where' in options ? { where: options.where } : {};
+  // A mistake in these shows now, and not in the first request that uses them.
+  for (const value of values) value.sqlIn(namesOf(table, TRIAL));
+  if ('where' in only) rowsOf({ table }, only.where, TRIAL);
   const selectable = (key: string): Keyed => expressionOf({ source: table, computed: values }, key) as Keyed;
   const listed = isList(fields) ? fields.map((key) => [key, true] as const) : Object.entries(fields);
   // A rule such as `isAdmin && true` that came out false or undefined allows nothing.
@@ -153,19 +170,19 @@ export function compileRules(table: Table, options: RuleOptions<RecordClass, str
   });
   const isPath = (key: unknown): boolean =>
     typeof key === 'string' && key.includes('.') && !table.hasField(key) && !Object.hasOwn(computed, key);
-  const sortKeys = sort.map((key): [string, string | Keyed] => {
-    const column = isPath(key) ? relatedFieldOf(table, key) : selectable(key);
-    checkSortable(column);
-    return [key, column instanceof Field ? key : column];
-  });
   const related = Object.entries(relations)
     .filter(isListed)
     .map(([key, nested]): [string, Rules] => {
       const join = table.relation(key);
       if (!join) throw new DefinitionError(`${table.name} has no relation "${key}" to filter by.`);
-      checkOptions(nested, [...RULE_OPTIONS, 'include'], `The filter of ${join.label}`);
+      checkOptions(nested, [...RULE_OPTIONS, 'include', 'where'], `The filter of ${join.label}`);
       return [key, compileRules(join.target, nested as typeof options)];
     });
+  const sortKeys = sort.map((key): [string, string | Keyed] => {
+    const column = isPath(key) ? relatedFieldOf(table, key, new Map(related)) : selectable(key);
+    checkSortable(column);
+    return [key, column instanceof Field ? key : column];
+  });
   if (select?.length === 0)
     throw new DefinitionError(`The select of a filter of ${table.name} needs at least one field.`);
   return {
@@ -177,5 +194,6 @@ export function compileRules(table: Table, options: RuleOptions<RecordClass, str
     computed: values,
     maxLimit: checkCount(options.maxLimit ?? DEFAULT_MAX_LIMIT, 'maxLimit', 1),
     includable: options.include === true,
+    only,
   };
 }

@@ -68,7 +68,7 @@ function shapeOf(
     const related = rules.relations.get(key)!;
     const deeper = includes.flatMap(([first, ...rest]) => (first === key && rest.length > 0 ? [rest] : []));
     const limit = table.relation(key)!.many ? related.maxLimit : undefined;
-    return [key, { limit, ...shapeOf(inner, deeper, related, `${within}${key}.`, reading) }] as const;
+    return [key, { limit, ...related.only, ...shapeOf(inner, deeper, related, `${within}${key}.`, reading) }] as const;
   });
   return {
     returns: select && [...(returns.size > 0 ? returns : select).values()],

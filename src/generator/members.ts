@@ -5,7 +5,7 @@ import type { Table } from './catalog.js';
 import type { NamedClass } from './classes.js';
 import { camel, type Nameable, Names, preferring, wordsOf } from './naming.js';
 import { candidatesFor, type Naming, withoutContested } from './relation-names.js';
-import { type FoundRelation, toPrimary } from './relations.js';
+import { type FoundRelation, isLinkByUnique, toPrimary } from './relations.js';
 import type { ClassSource } from './source.js';
 
 export interface Members {
@@ -98,7 +98,12 @@ export function nameMembers(named: NamedClass, naming: Naming): Members {
     if (!given.has(field)) given.set(field, names.claim(isReservedKey(key) || held.has(key) ? `${key}Value` : key));
   }
   let candidates = relations.map(({ relation }) => candidatesFor(relation, naming));
-  if (ownClasses) candidates = withoutContested(candidates, (name) => names.isFree(name));
+  if (ownClasses) {
+    // Links by unique columns come last, and take the names that are left. Those of the others are public.
+    const count = relations.filter(({ relation }) => !isLinkByUnique(relation)).length;
+    const groups = [candidates.slice(0, count), candidates.slice(count)];
+    candidates = groups.flatMap((group) => withoutContested(group, (name) => names.isFree(name)));
+  }
   return {
     keys: new Map(fields.map((field) => [field.column.name, given.get(field)!])),
     relations: relations.map((one, i) => ({

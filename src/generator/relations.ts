@@ -27,9 +27,13 @@ export function columnsOf(key: ForeignKey): string[] {
 
 /** A table whose key is exactly two foreign keys links their targets. */
 function linksOf(table: Table, keys: readonly ForeignKey[]): FoundRelation[] {
-  const pair = keys.filter((key) => toPrimary(key) && key.columns.every((name) => table.key.includes(name)));
-  if (pair.length !== 2 || pair.some(isOneToOne)) return [];
-  if (!sameColumns([...new Set(pair.flatMap(({ columns }) => columns))], table.key)) return [];
+  const inKey = keys.filter((key) => key.columns.every((name) => table.key.includes(name)));
+  const isLink = (some: readonly ForeignKey[]): boolean =>
+    some.length === 2 &&
+    !some.some(isOneToOne) &&
+    sameColumns([...new Set(some.flatMap(({ columns }) => columns))], table.key);
+  const pair = [inKey.filter(toPrimary), inKey].find(isLink);
+  if (!pair) return [];
   return [pair, pair.toReversed()].map(([near, key]) => ({
     kind: 'manyToMany',
     owner: near.to,
@@ -37,6 +41,11 @@ function linksOf(table: Table, keys: readonly ForeignKey[]): FoundRelation[] {
     key,
     near,
   }));
+}
+
+/** A `manyToMany` that refers to unique columns which are not a primary key. */
+export function isLinkByUnique(relation: FoundRelation): boolean {
+  return relation.kind === 'manyToMany' && !(toPrimary(relation.key) && toPrimary(relation.near));
 }
 
 /** The relations of each table: to its parents, from its children, and then through links. */
@@ -55,6 +64,7 @@ export function findRelations({ tables, foreignKeys }: Catalog): Map<Table, Foun
     ...[...keysFrom].flatMap(([table, keys]) => linksOf(table, keys)),
   ];
   const byOwner = new Map(tables.map((table): [Table, FoundRelation[]] => [table, []]));
-  for (const relation of all) byOwner.get(relation.owner)!.push(relation);
+  for (const relation of all.toSorted((a, b) => Number(isLinkByUnique(a)) - Number(isLinkByUnique(b))))
+    byOwner.get(relation.owner)!.push(relation);
   return byOwner;
 }

@@ -128,11 +128,16 @@ function renderRelation(
   const foreignKey = keysOf(key.from, columnsOf(key));
   if (relation.kind !== 'manyToMany')
     return [`    ${start}${foreignKey}${toPrimary(key) ? '' : `, ${keysOf(key.to, key.references)}`}),`];
-  return braces(
-    start,
-    [`through: () => ${classOf(key.from)}`, `from: ${keysOf(key.from, columnsOf(relation.near))}`, `to: ${foreignKey}`],
-    '),',
+  const references = Object.entries({ from: relation.near, to: key }).flatMap(([side, one]) =>
+    toPrimary(one) ? [] : `${side}: ${keysOf(one.to, one.references)}`,
   );
+  const entries = [
+    `through: () => ${classOf(key.from)}`,
+    `from: ${keysOf(key.from, columnsOf(relation.near))}`,
+    `to: ${foreignKey}`,
+    ...(references.length > 0 ? [`references: { ${references.join(', ')} }`] : []),
+  ];
+  return braces(start, entries, '),');
 }
 
 export function renderClass(plan: ClassPlan, plans: ReadonlyMap<Table, ClassPlan>, style: Style): string[] {

@@ -1,46 +1,19 @@
 // What a save makes of relations that the application has assigned: a parent gives its key, and the rest is refused.
-import { kindOf, type PlainObject } from '../checks.js';
+import type { PlainObject } from '../checks.js';
 import type { UndoLog } from '../connection/session/undo-log.js';
 import { UsageError } from '../errors.js';
 import { relatedOf } from '../record/row/data.js';
-import { snapshotOf, Stateful, type Values } from '../record/row/state.js';
+import { snapshotOf, type Values } from '../record/row/state.js';
 import { isDirty } from '../record/row/values.js';
 import type { Assignments } from '../record/table/behaviour.js';
 import type { Field } from '../record/table/field.js';
-import { type Join, type Table, tableOf } from '../record/table/table.js';
+import type { Join, Table } from '../record/table/table.js';
 import { acceptParent, dropOutdated, isEdited } from './included.js';
-
-/** The stored text of the fields by which other rows refer to `record`. */
-export function referenceTo(record: unknown, table: Table, fields: readonly Field[], label: string): (string | null)[] {
-  const own = record instanceof Stateful ? tableOf(record.constructor) : undefined;
-  if (own?.sql !== table.sql)
-    throw new UsageError(`${label}: expected a record of ${table.name}, got ${kindOf(record)}.`);
-  const snapshot = snapshotOf(record as Stateful);
-  if (!snapshot) throw new UsageError(`${label}: the ${table.name} is not saved. Save it first.`);
-  return fields.map((field) => {
-    const stored = snapshot[own.fields.findIndex(({ columnName }) => columnName === field.columnName)];
-    if (stored === undefined) throw new UsageError(`${label}: ${field.label} was not loaded. Select it too.`);
-    return Buffer.isBuffer(stored) ? field.encode(stored) : stored;
-  });
-}
-
-/** As `referenceTo`, for a foreign key that is to be written. */
-export function foreignKeyTo(record: unknown, table: Table, fields: readonly Field[], label: string): string[] {
-  return referenceTo(record, table, fields, label).map((text, i) => {
-    if (text === null) throw new UsageError(`${label}: ${fields[i].label} is NULL, so no row can refer to it.`);
-    return text;
-  });
-}
-
-/** The text that each field of the foreign key is to have. */
-function keyFor({ label, target, from, to }: Join, parent: unknown): (readonly [Field, string | null])[] {
-  if (parent !== null) return foreignKeyTo(parent, target, to, label).map((text, i) => [from[i], text]);
-  // A part that cannot be NULL, such as the tenant, has other uses.
-  const optional = from.filter(({ options }) => options.nullable !== false && !options.primaryKey);
-  return (optional.length > 0 ? optional : from).map((field) => [field, null]);
-}
+import { keyFor, otherUseOf } from './parent-key.js';
 
 function refuseEdit(table: Table, key: string, { label, kind, target, to }: Join): never {
+  if (kind === 'through')
+    throw new UsageError(`${label} was edited, and cannot be written. Write the relations that it goes through.`);
   const related = `${table.name}.related(record, '${key}')`;
   const way =
     kind === 'manyToMany'
@@ -53,7 +26,8 @@ export function hasAssignedParent(table: Table, record: Values): boolean {
   return table.relationKeys.some((key) => {
     if (!isEdited(table, record, key) || table.relation(key)!.kind !== 'belongsTo') return false;
     try {
-      return keyFor(table.relation(key)!, record[key]).some(([field, text]) => !field.holds(record[field.key], text));
+      const parts = keyFor(table, table.relation(key)!, record[key], (field) => record[field.key]);
+      return parts.some(([field, text]) => !field.holds(record[field.key], text));
     } catch {
       // Saving it will say what is wrong.
       return true;
@@ -61,20 +35,43 @@ export function hasAssignedParent(table: Table, record: Values): boolean {
   });
 }
 
+/** Refuses to change a stored part of a composite key that something else relies on. */
+function checkMayChange(table: Table, record: Values, join: Join, field: Field): void {
+  const snapshot = snapshotOf(record);
+  const use = snapshot && snapshot[field.index] !== null && otherUseOf(table, join, field);
+  if (!use) return;
+  throw new UsageError(
+    snapshot[field.index] === undefined
+      ? `${join.label} was assigned, but ${field.label}, which ${use} uses too, was not loaded. Select it too.`
+      : `${join.label} was given a ${join.target.name} with another ${field.key}, which ${use} uses too. ` +
+          `To move the ${table.name}, set ${field.key} yourself.`,
+  );
+}
+
+/** The relations that were edited. Those that were cleared come last, since a parent of another class may take their key. */
+function editedKeys(table: Table, record: Values): string[] {
+  const keys = table.relationKeys.filter((key) => isEdited(table, record, key));
+  return keys.length > 1 ? keys.sort((a, b) => Number(record[a] === null) - Number(record[b] === null)) : keys;
+}
+
 export function assignmentsOf(table: Table, record: Values): Assignments {
   const values: PlainObject = {};
   const claimed = new Set<Field>();
-  const parents = table.relationKeys.flatMap((key) => {
-    if (!isEdited(table, record, key)) return [];
+  const valueOf = ({ key }: Field): unknown => (key in values ? values[key] : record[key]);
+  const parents = editedKeys(table, record).map((key) => {
     const join = table.relation(key)!;
     if (join.kind !== 'belongsTo') refuseEdit(table, key, join);
-    const parts = keyFor(join, record[key]);
+    const [unread] = join.hops[0].when.find(([field]) => snapshotOf(record) && valueOf(field) === undefined) ?? [];
+    if (unread && record[key] === null)
+      throw new UsageError(`${join.label} was cleared, but ${unread.label} was not loaded. Select it too.`);
+    const parts = keyFor(table, join, record[key], valueOf);
     for (const [field, text] of parts) {
-      const isSame = field.holds(field.key in values ? values[field.key] : record[field.key], text);
+      const isSame = field.holds(valueOf(field), text);
       if (!isSame && (claimed.has(field) || isDirty(record, field)))
         throw new UsageError(
           `${join.label} and ${field.label} were changed to different things. Change only one of them.`,
         );
+      if (!isSame) checkMayChange(table, record, join, field);
       if (!isSame) values[field.key] = field.decode(text);
       claimed.add(field);
     }

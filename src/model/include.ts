@@ -11,9 +11,9 @@ import { planIncludes } from '../record/query/plan.js';
 import { loadIncludes, parentKeyOf } from '../record/read/include.js';
 import { originOfRecord, snapshotOf, type Values } from '../record/row/state.js';
 import type { Field } from '../record/table/field.js';
-import { type Table, tableOf } from '../record/table/table.js';
-import { referenceTo } from './assignments.js';
+import { type Join, type Table, tableOf } from '../record/table/table.js';
 import { includedIn, isEdited, logIncluded } from './included.js';
+import { referenceTo } from './parent-key.js';
 
 function storedTexts(record: Values, fields: readonly Field[]): RawRow {
   return fields.map((field) => {
@@ -66,11 +66,16 @@ export async function includeFor(
     await loadFor(checkFind(group.table, find), group.records, resolve(group.db));
 }
 
+/** The tables in which a new row can change what a relation holds. */
+function tablesOf({ kind, hops }: Join): Table[] {
+  if (kind !== 'through') return kind === 'belongsTo' ? [] : [hops[0].table];
+  return hops.flatMap(({ table, picks }) => (picks ? tablesOf(picks) : table));
+}
+
 /** After a write to the table `written`: loads again what the record had included from there. */
 export async function reloadFrom(written: Table, record: Values, route: Route, run: CallOptions): Promise<void> {
   const includes = Array.from(includedIn(record)?.values() ?? []).flatMap(({ include }) => {
-    const isFromThere = include && include.join.kind !== 'belongsTo' && include.join.hops[0].table.sql === written.sql;
-    return isFromThere ? include : [];
+    return include && tablesOf(include.join).some(({ sql }) => sql === written.sql) ? include : [];
   });
   if (includes.length === 0) return;
   for (const { key } of includes) logIncluded(record, key, route.block?.undoLog);

@@ -1,29 +1,23 @@
 import { checkArity } from '../checks.js';
 import { splitDb } from '../connection/session/arguments.js';
-import type { CallOptions, ReadOptions } from '../connection/statement/statement.js';
+import type { ReadOptions } from '../connection/statement/statement.js';
 import type { Instance } from '../record/field-types.js';
-import type { Arguments, FormOf, Include, RelationKey } from '../record/query-types.js';
+import type { Arguments, CreateOptions, FormOf, Include, RelationKey } from '../record/query-types.js';
 import { Record } from '../record/record.js';
 import type { Stateful, Values } from '../record/row/state.js';
 import { checkWritable, toValues } from '../record/row/values.js';
 import { BEHAVIOUR } from '../record/table/behaviour.js';
 import { type RecordClass, tableOf } from '../record/table/table.js';
+import type { AnySaveOptions } from '../record/write/save.js';
 import type { Fragment } from '../sql/fragment.js';
 import type { JsonNull } from '../types/json.js';
 import { hasAssignedParent } from './assignments.js';
 import { behaviourOf } from './behaviour.js';
-import { createRecord } from './create.js';
+import { create } from './create.js';
 import { includeFor } from './include.js';
-import type {
-  CreateArguments,
-  IncludeArguments,
-  InHand,
-  NewValues,
-  RelatedBy,
-  SettableKey,
-  WithIncluded,
-} from './model-types.js';
+import type { IncludeArguments, InHand, SettableKey, WithIncluded } from './model-types.js';
 import { RelatedRows } from './related.js';
+import type { Created, RelatedBy, ValuesToCreate } from './relation-types.js';
 
 /**
  * A record that carries an application's behaviour. Beside what a record declares, a subclass may declare `onInsert`,
@@ -33,13 +27,18 @@ export class Model extends Record {
   /** @internal */
   static [BEHAVIOUR] = behaviourOf;
 
-  /** Constructs a record, calls its `save` and returns it. */
-  static async create<C extends RecordClass, const Count = unknown, Connect = false>(
+  /** Constructs a record, calls its `save` and returns it. The relations among its values are created or linked too. */
+  static async create<C extends RecordClass, const Count = unknown, Connect = false, Given = object, AfterDb = object>(
     this: C,
-    ...args: Arguments<Count, Connect, CreateArguments<NewValues<C>>>
-  ): Promise<Instance<C>> {
-    const [db, values = {}, options] = splitDb<[unknown?, CallOptions?]>(args, 2, 'create');
-    return (await createRecord(tableOf(this), db, values, options)) as Instance<C>;
+    ...args: Arguments<
+      Count,
+      Connect,
+      [values: ValuesToCreate<C, Given>, options?: CreateOptions<C>],
+      [values: ValuesToCreate<C, AfterDb>, options?: CreateOptions<C>]
+    >
+  ): Promise<Created<C, FormOf<Count, Connect> extends 'db' ? AfterDb : Given>> {
+    const [db, values = {}, options] = splitDb<[unknown?, AnySaveOptions?]>(args, 2, 'create');
+    return (await create(tableOf(this), db, values, options)) as never;
   }
 
   /** Loads relations for records in hand, in one statement, and returns what it was given. */

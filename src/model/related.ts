@@ -1,44 +1,30 @@
 // `Model.related`: reading and writing one relation of one record.
-import { checkArity, checkOptions, isPlainObject, kindOf, toList } from '../checks.js';
+import { checkArity, checkOptions, isList, isPlainObject, kindOf, toList } from '../checks.js';
 import type { Db } from '../connection/session/pool.js';
-import { CALL_OPTIONS, type CallOptions } from '../connection/statement/statement.js';
+import { CALL_OPTIONS } from '../connection/statement/statement.js';
 import { UsageError } from '../errors.js';
-import { ownedBy } from '../record/query/hops.js';
-import { sampleOf } from '../record/query/key-list.js';
-import { newQuery } from '../record/query/query.js';
-import { pathOf, targetCondition } from '../record/query/rows.js';
+import { type AnyFindOptions, FIND_OPTIONS } from '../record/query/options.js';
+import { orderOfRelation, toOrderBy } from '../record/query/order.js';
 import type { NoOptions, Where } from '../record/query-types.js';
 import type { Record } from '../record/record.js';
 import { RecordQuery } from '../record/record-query.js';
 import type { Values } from '../record/row/state.js';
+import { checkUnscoped } from '../record/table/scope.js';
 import { type Join, type RecordClass, type Table, tableOf } from '../record/table/table.js';
-import { compose, Slot, typedLike } from '../sql/compose.js';
-import { allOf } from '../where/compile.js';
-import { Predicate } from '../where/nodes.js';
-import { referenceTo } from './assignments.js';
+import { planRows, withoutSignal } from './create.js';
 import { dbOf } from './include.js';
-import { belongsTo } from './relations/belongs-to.js';
-import { has } from './relations/has.js';
-import type { LinkChange, Owner, RelationKind } from './relations/kind.js';
-import { manyToMany } from './relations/many-to-many.js';
+import { isRelatedTo } from './relations/is-related.js';
+import type { LinkChange, LinkOptions, Owner } from './relations/kind.js';
+import { KINDS } from './relations/kinds.js';
 
-const KINDS: { [Kind in Join['kind']]: RelationKind } = { belongsTo, hasOne: has, hasMany: has, manyToMany };
-
-/** The condition that a row of the relation's target is related to the record. */
-function relatedTo({ table, record, join }: Owner): Predicate {
-  const texts = referenceTo(record, table, join.from, join.label);
-  return new Predicate((names) => {
-    const key = join.from.map((field, i) => compose`(${typedLike(sampleOf(table, field), new Slot(texts[i], table))})`);
-    const target = newQuery(join.target, names.aliases.at(-1)!, []);
-    return allOf(ownedBy(target, pathOf(join, names), key).tests);
-  });
-}
-
-/** The arguments of `add` and its like: records, keys and lists of them, then perhaps `{ signal }`. */
-function splitTargets(args: readonly unknown[], call: string): [targets: unknown[], options: { signal?: AbortSignal }] {
+/** The arguments of `add` and its like: records, keys and lists of them, then perhaps options. */
+function splitTargets(args: readonly unknown[], change: LinkChange, label: string): [unknown[], LinkOptions] {
   const last = args.at(-1);
-  const hasOptions = args.length > 1 && isPlainObject(last) && Object.keys(last).every((key) => key === 'signal');
-  if (args.length === 0) throw new UsageError(`${call} takes records or keys. For none, pass an empty array.`);
+  const hasOptions =
+    args.length > 1 && isPlainObject(last) && Object.keys(last).every((key) => key === 'signal' || key === 'link');
+  if (args.length === 0)
+    throw new UsageError(`${label}: ${change} takes records or keys. For none, pass an empty array.`);
+  if (hasOptions && change === 'remove') checkOptions(last, ['signal'], `${label}: remove`);
   return [(hasOptions ? args.slice(0, -1) : args).flatMap((arg) => [...toList(arg)]), hasOptions ? last : {}];
 }
 
@@ -59,19 +45,30 @@ export class RelatedRows {
     this.#key = key as string;
   }
 
-  query(where: unknown = {}, options?: NoOptions): RecordQuery {
+  query(where: unknown = {}, options: AnyFindOptions = {}): RecordQuery {
     checkArity(arguments, 2, 'related.query');
+    checkOptions(options, FIND_OPTIONS, 'related.query');
     const owner = this.#owner();
     const { db, join } = owner;
+    const unscoped = [...join.hops[join.hops.length - 1].unscoped, ...checkUnscoped(join.target, options.unscoped)];
+    const hasDefault = options.orderBy === undefined && join.orderBy !== undefined;
+    const all = { ...options, unscoped, orderBy: hasDefault ? toOrderBy(orderOfRelation(join)) : options.orderBy };
     const Class = join.target.recordClass;
-    const query = db ? new RecordQuery(db, Class, options) : new RecordQuery(Class, options);
-    return query.where(relatedTo(owner)).where(targetCondition(join, where) as Where<RecordClass>);
+    const query = db ? new RecordQuery(db, Class, all as NoOptions) : new RecordQuery(Class, all as NoOptions);
+    return query.where(isRelatedTo(owner, unscoped)).where(where as Where<RecordClass>);
   }
 
-  async create(values: unknown = {}, options?: CallOptions): Promise<unknown> {
+  async create(values: unknown = {}, options: LinkOptions = {}): Promise<unknown> {
     checkArity(arguments, 2, 'related.create');
-    checkOptions(options ?? {}, CALL_OPTIONS, 'related.create');
-    return await KINDS[this.#join.kind].create(this.#owner(), values, options);
+    const owner = this.#owner();
+    const { join, db } = owner;
+    checkOptions(options, join.kind === 'manyToMany' ? ['link', ...CALL_OPTIONS] : CALL_OPTIONS, 'related.create');
+    const { link, ...forSave } = options;
+    const creation = { db, options: Object.keys(forSave).length > 0 ? forSave : undefined, rows: 0 };
+    const createRows = planRows(join, values, '', creation);
+    if (creation.rows > 1) withoutSignal(creation);
+    const created = await KINDS[join.kind].create(owner, createRows, options, creation.rows === 1);
+    return isList(values) ? created : created[0];
   }
 
   add(...args: unknown[]): Promise<void> {
@@ -96,6 +93,6 @@ export class RelatedRows {
     const writes = KINDS[kind];
     if (!writes.changeLinks)
       throw new UsageError(`${label} has no link table for ${change} to write. Change the foreign key, and save.`);
-    await writes.changeLinks(this.#owner(), change, ...splitTargets(args, `${label}: ${change}`));
+    await writes.changeLinks(this.#owner(), change, ...splitTargets(args, change, label));
   }
 }

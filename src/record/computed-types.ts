@@ -1,7 +1,16 @@
 // The TypeScript types of computed values. Each is turned into a field, so that all that takes a field's key takes its.
 import type { Fragment } from '../sql/fragment.js';
 import type { FieldKey, MeanOf, NullOf, PrivateKey, Serial, SumOf } from './field-types.js';
-import type { MissingOf, NoOptions, RelationKey, Relations, Selection, TargetOf, Where } from './query-types.js';
+import type {
+  AggregateOf,
+  MissingOf,
+  NoOptions,
+  RelationKey,
+  Relations,
+  TargetOf,
+  Unscoped,
+  Where,
+} from './query-types.js';
 import type { Aggregate } from './query/aggregate-functions.js';
 import type { FieldOptions } from './table/field.js';
 import type { RecordClass, Relation } from './table/table.js';
@@ -10,13 +19,16 @@ type OverRelation<C extends RecordClass, K extends RelationKey<C> = RelationKey<
   ? {
       readonly over: K;
       readonly value:
-        | Selection<TargetOf<C, K>>[string]
+        | AggregateOf<TargetOf<C, K>>
         | (Relations<C>[K] extends Relation<unknown, 'one'> ? FieldKey<TargetOf<C, K>> : never);
       readonly where?: [TargetOf<C, K>] extends [never] ? unknown : Where<TargetOf<C, K>>;
+      readonly unscoped?: Unscoped<TargetOf<C, K>>;
     }
   : never;
 
-type BySql = Pick<FieldOptions, 'type' | 'array' | 'as' | 'values' | 'codec' | 'nullable'> & { readonly sql: Fragment };
+export type BySql = Pick<FieldOptions, 'type' | 'array' | 'as' | 'values' | 'codec' | 'nullable'> & {
+  readonly sql: Fragment;
+};
 
 export type ComputedValue<C extends RecordClass> = OverRelation<C> | { readonly test: Where<C> } | BySql;
 
@@ -45,10 +57,10 @@ type FieldOfAggregate<Kind, F> = Kind extends 'count'
       : Total<F, Kind extends 'sum' ? SumOf<F> : MeanOf<F>>;
 
 type FieldOver<C extends RecordClass, R, Given, Value> =
-  R extends Relation<infer T extends RecordClass, 'one' | 'many', infer Key>
+  R extends Relation<infer T extends RecordClass>
     ? Value extends Aggregate<infer Kind, infer Of>
       ? FieldOfAggregate<Kind, T['fields'][Of & string]>
-      : [MissingOf<C, Key, Given> | NullOf<T, Value & string>] extends [never]
+      : [MissingOf<C, R, Given> | NullOf<T, Value & string>] extends [never]
         ? Nullable<T['fields'][Value & string]> & { nullable: false }
         : Nullable<T['fields'][Value & string]>
     : never;

@@ -5,6 +5,7 @@ import type { RowStream } from '../connection/stream/stream.js';
 import type { Fragment } from '../sql/fragment.js';
 import type { Comparison, Junction, Predicate, RelationTest, Subquery } from '../where/nodes.js';
 import type {
+  BySql,
   ComputedIn,
   ComputedValue,
   ComputedValues,
@@ -30,7 +31,9 @@ import type {
 import type { Aggregate } from './query/aggregate-functions.js';
 import type { Lock, OutputType } from './query/options.js';
 import type { OrderBy } from './query/order.js';
+import type { Page } from './read/paginate.js';
 import type { PropertyKeys } from './row/data.js';
+import type { Scope } from './table/scope.js';
 import type { RecordClass, Relation } from './table/table.js';
 
 /** The arguments of a call, with or without a pool or client before them. */
@@ -78,6 +81,30 @@ export type RelationKey<C> = keyof Relations<C> & string;
 export type TargetOf<C, K extends keyof Relations<C>> =
   Relations<C>[K] extends Relation<infer T extends RecordClass> ? T : never;
 
+/** Statics that are no scopes. To look at the type of `relations` would be circular where a relation asks for this. */
+type NoScope = 'prototype' | 'fields' | 'relations' | 'onInsert' | 'onUpdate' | 'validators';
+type ScopeAmong<C, K extends keyof C> = K extends unknown
+  ? 0 extends 1 & C[K]
+    ? never
+    : [C[K]] extends [null | undefined]
+      ? never
+      : C[K] extends Scope
+        ? K
+        : never
+  : never;
+
+/** The names of the scopes of a class. */
+export type ScopeName<C> = ScopeAmong<C, Exclude<keyof C, NoScope>> & string;
+export type Unscoped<C> = OneOrMany<ScopeName<C>>;
+
+export interface ScopeOptions<C> {
+  /** The scopes to lift, for this class and at this level only. */
+  unscoped?: Unscoped<C>;
+}
+
+/** A part of a condition that is no plain object. */
+export type Opaque = readonly unknown[] | { readonly [Symbol.toStringTag]: string } | Fragment | Subquery;
+
 type Condition<Value, Compared = Value> =
   | Value
   | null
@@ -89,7 +116,7 @@ type Condition<Value, Compared = Value> =
   | Junction<Condition<Value, Compared>, Condition<Value, Compared>>;
 
 /** A range is compared with its elements too, and a document with parts of itself. */
-type FieldCondition<F> = Condition<
+export type FieldCondition<F> = Condition<
   InputOf<F>,
   F extends { type: 'other' }
     ? unknown
@@ -100,7 +127,7 @@ type FieldCondition<F> = Condition<
 
 type RelationCondition<T extends RecordClass> =
   RelationTest<Where<T>, Where<T>> | Junction<RelationCondition<T>, RelationCondition<T>>;
-type Combined<Tests> =
+export type Combined<Tests> =
   Tests | Fragment | Predicate | readonly Combined<Tests>[] | Junction<Combined<Tests>, Combined<Tests>>;
 
 type Tests<C extends RecordClass> = {
@@ -125,7 +152,7 @@ export type Include<C extends RecordClass> = {
   [K in RelationKey<C>]?: boolean | IncludeOptions<TargetOf<C, K>> | ComputingInclude<TargetOf<C, K>>;
 };
 
-interface IncludeOptions<C extends RecordClass> {
+interface IncludeOptions<C extends RecordClass> extends ScopeOptions<C> {
   where?: Where<C>;
   orderBy?: OrderBy<FieldKey<C>>;
   /** For each parent. */
@@ -136,7 +163,7 @@ interface IncludeOptions<C extends RecordClass> {
 }
 
 /** Its keys are not known until it has been inferred, and `ExactInclude` checks them then. */
-interface ComputingInclude<C extends RecordClass> {
+interface ComputingInclude<C extends RecordClass> extends ScopeOptions<C> {
   where?: Combined<{ readonly [key: string]: unknown }>;
   orderBy?: OrderBy<string>;
   limit?: number;
@@ -145,7 +172,7 @@ interface ComputingInclude<C extends RecordClass> {
   computed: ComputedValues<C>;
 }
 
-export interface CountOptions<C extends RecordClass, Keys extends string = never> extends ReadOptions {
+export interface CountOptions<C extends RecordClass, Keys extends string = never> extends ReadOptions, ScopeOptions<C> {
   /** Values to work out for each row. Their keys serve as those of fields do. */
   computed?: { readonly [K in Keys]: ComputedValue<C> };
 }
@@ -176,14 +203,41 @@ export interface FindOptions<C extends RecordClass, Keys extends string = never>
   batchSize?: number;
 }
 
-export interface PageOptions<C extends RecordClass, Keys extends string = never> extends ResultOptions<C, Keys> {
-  orderBy?: OrderBy<FieldKey<C> | Keys>;
-  limit: number;
+export interface PagePosition extends ReadOptions {
+  limit?: number;
   /** The `next` of the page before. */
   after?: string | null;
+  /** The `previous` of the page after. With this option, even as `null`, the page has a `previous`. */
+  before?: string | null;
+  /** How many rows to pass over, in place of a cursor. */
+  offset?: number;
+  /** Gives the page a `total`: how many rows meet the condition. */
+  total?: boolean;
 }
 
-export interface WriteOptions<C extends RecordClass> extends CallOptions {
+export interface PageOptions<C extends RecordClass, Keys extends string = never>
+  extends ResultOptions<C, Keys>, PagePosition {
+  orderBy?: OrderBy<FieldKey<C> | Keys>;
+  limit: number;
+}
+
+type TotalOf<O> = O extends { total: true }
+  ? { total: number }
+  : O extends { total?: false }
+    ? unknown
+    : 'total' extends keyof O
+      ? { total?: number }
+      : unknown;
+type PreviousOf<O> = O extends { before: unknown }
+  ? { previous: string | null }
+  : 'before' extends keyof O
+    ? { previous?: string | null }
+    : unknown;
+
+/** The page that the options `O` ask for. */
+export type PageOf<T, O> = Page<T> & TotalOf<O> & PreviousOf<O>;
+
+export interface WriteOptions<C extends RecordClass> extends CallOptions, ScopeOptions<C> {
   /** One key gives values; a list gives objects; an empty list reads nothing back, and gives the count. */
   returns?: Returns<C>;
 }
@@ -204,13 +258,44 @@ export type Written<C extends RecordClass, O, Default> =
             : never
       : never);
 
+type Conflicting<Key, Update, Condition> = {
+  /** The fields of a unique index, or the SQL that follows ON CONFLICT. The primary key by default. */
+  target?: OneOrMany<Key> | Fragment;
+} & (
+  | {
+      /** The keys to take from the new row, or the values to set. */
+      update: Update;
+      /** Updates only a stored row that meets this, and keeps any other. */
+      where?: Condition;
+      keep?: false;
+    }
+  | {
+      /** Leaves the stored row as it is, and gives it as the result. */
+      keep: true;
+      update?: undefined;
+      where?: undefined;
+    }
+);
+type OnConflict<C extends RecordClass> = Conflicting<FieldKey<C>, readonly WritableKey<C>[] | Input<C>, Where<C>>;
+
 export interface InsertOptions<C extends RecordClass> extends WriteOptions<C> {
-  /** `update` is the keys to take from the new row, or the values to set. `target` is the primary key by default. */
-  onConflict?: 'ignore' | { target?: OneOrMany<FieldKey<C>> | Fragment; update: readonly WritableKey<C>[] | Input<C> };
+  onConflict?: 'ignore' | OnConflict<C>;
+}
+
+export interface CreateOptions<C extends RecordClass> extends CallOptions, ScopeOptions<C> {
+  onConflict?: OnConflict<C>;
+}
+
+/** An instance method does not know the class, so it takes any key. */
+export interface SaveOptions extends CallOptions {
+  /** For a new record. */
+  onConflict?: Conflicting<string, object, object>;
+  /** The scopes that the stored row of a conflict need not be in. */
+  unscoped?: OneOrMany<string>;
 }
 
 /** No value has this type. It puts the wrong key into the compiler's message. */
-interface NoSuchKey<Key> {
+export interface NoSuchKey<Key> {
   readonly noSuchKey: Key;
 }
 
@@ -236,13 +321,15 @@ export type ExactInclude<C extends RecordClass, Given> = {
 };
 type ExactRelation<T extends RecordClass, Given> = Given extends { computed: infer Values extends object }
   ? Exact<WithComputed<T, Values>, Omit<Given, 'computed'>, IncludeOptions<T>> &
-      Omit<IncludeOptions<WithComputed<T, Values>>, 'computed' | 'include'> & { computed: ExactComputed<T, Values> }
+      Omit<IncludeOptions<WithComputed<T, Values>>, 'computed' | 'include' | 'unscoped'> & {
+        computed: ExactComputed<T, Values>;
+      }
   : Exact<T, Given, IncludeOptions<T>>;
 type ExactComputed<C extends RecordClass, Given> = {
   [K in keyof Given]: K extends FieldKey<C> | RelationKey<C> | keyof Instance<C>
     ? { readonly keyIsTaken: K }
     : Given[K] extends { over: infer Over extends RelationKey<C> }
-      ? Exact<TargetOf<C, Over>, Given[K], { over: 0; value: 0; where: 0 }>
+      ? Exact<TargetOf<C, Over>, Given[K], { over: 0; value: 0; where: 0; unscoped: 0 }>
       : Given[K] extends { test: infer Test }
         ? { test: ExactKeys<Test, keyof Tests<C>> } & ExactKeys<Given[K], 'test'>
         : unknown;
@@ -270,20 +357,20 @@ type OutputOf<O, Default> = O extends { output: infer Output }
       : 'object'
     : Default;
 
-/** A `belongsTo` over NOT NULL fields has its row, unless a condition can filter that out. */
-export type MissingOf<C extends RecordClass, Key, O> = 'where' extends keyof O
+/** A `belongsTo` over NOT NULL fields has its row, unless a condition or a scope can filter that out. */
+export type MissingOf<C extends RecordClass, R, O> = 'where' extends keyof O
   ? null
-  : [Key] extends [FieldKey<C>]
-    ? NullOf<C, Key>
+  : R extends Relation<infer T, 'one', infer Key extends FieldKey<C>>
+    ? NullOf<C, Key> | ('conditional' extends keyof R ? null : [ScopeName<T>] extends [never] ? never : null)
     : null;
 
 type RelatedOf<C extends RecordClass, R, O, Output> =
-  R extends Relation<infer T extends RecordClass, infer Kind, infer Key>
+  R extends Relation<infer T extends RecordClass, infer Kind>
     ? O extends false | undefined
       ? undefined
       : Kind extends 'many'
         ? Result<T, O, Output>[]
-        : Result<T, O, Output> | MissingOf<C, Key, O>
+        : Result<T, O, Output> | MissingOf<C, R, O>
     : never;
 
 type RelatedRows<C extends RecordClass, I, Output> = {
@@ -337,12 +424,22 @@ export type Found<C extends RecordClass, O> = O extends { stream: true }
     ? Promise<Result<C, O>[]> | (true extends Flag ? RowStream<Result<C, O>> : never)
     : Promise<Result<C, O>[]>;
 
+export type AggregateOf<C extends RecordClass> =
+  Aggregate<'count' | 'extreme' | 'text', FieldKey<C>> | Aggregate<'sum' | 'avg', AddableKey<C>>;
+
 export type Selection<C extends RecordClass> = {
-  readonly [name: string]:
-    Aggregate<'count' | 'extreme' | 'text', FieldKey<C>> | Aggregate<'sum' | 'avg', AddableKey<C>>;
+  readonly [name: string]: AggregateOf<C> | { readonly value: AggregateOf<C>; readonly where?: Where<C> } | BySql;
 };
 
-type Aggregated<C extends RecordClass, A> =
+type ExactSelection<C extends RecordClass, Select> = {
+  [K in keyof Select]: Select[K] extends { value: unknown } ? Exact<C, Select[K], { value: 0; where: 0 }> : unknown;
+};
+
+type Aggregated<C extends RecordClass, Given> = Given extends BySql
+  ? ValueOf<Given> | (Given extends { nullable: false } ? never : null)
+  : ResultOf<C, Given extends { value: infer A } ? A : Given>;
+
+type ResultOf<C extends RecordClass, A> =
   A extends Aggregate<infer Kind, infer Key extends FieldKey<C>>
     ? Kind extends 'count'
       ? number
@@ -371,7 +468,7 @@ export type WhereOfRecord<T> = TestsOf<Pick<T, PropertyKeys<T>>>;
 
 export interface AggregateOptions<C extends RecordClass, Group, Select> extends ReadOptions {
   groupBy?: OneOrMany<Group>;
-  select?: Select;
+  select?: Select & NoInfer<ExactSelection<C, Select>>;
   /** A condition on the keys of `groupBy` and `select`. */
   having?: NoInfer<TestsOf<AggregateRow<C, Group, Select>>>;
   /** The `groupBy` fields by default. */

@@ -5,6 +5,7 @@ import { currentContext, inContext } from '../connection/session/context.js';
 import type { LocalSettings } from '../connection/session/local-settings.js';
 import type { Db } from '../connection/session/pool.js';
 import { currentSettings } from '../connection/session/settings.js';
+import { READ_OPTIONS } from '../connection/statement/statement.js';
 import type { RowStream } from '../connection/stream/stream.js';
 import { UsageError, WhereParserError } from '../errors.js';
 import { numbered, type Sql } from '../sql/compose.js';
@@ -21,6 +22,8 @@ import type {
   FindOptions,
   Include,
   NoOptions,
+  PageOf,
+  PagePosition,
   Result,
   Returns,
   WhereOfQuery,
@@ -33,6 +36,7 @@ import { renderSelect } from './query/render.js';
 import { embeddedQuery, subquerySql } from './query/subquery.js';
 import { countRows } from './read/count.js';
 import { findAll, findStream } from './read/find.js';
+import { type AnyPageOptions, paginate, POSITION_OPTIONS } from './read/paginate.js';
 import { type Data, DATA_OPTIONS, type DataOptions, toData } from './row/data.js';
 import { Field } from './table/field.js';
 import { type RecordClass, type Table, tableOf } from './table/table.js';
@@ -165,10 +169,28 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   /** How many rows meet the conditions, whatever the limit and offset. */
   async count(): Promise<number> {
     checkArity(arguments, 0, 'query.count');
-    const { computed, replica, prepare, signal } = this.#options;
+    const { computed, unscoped, replica, prepare, signal } = this.#options;
     return await this.#inOwnContext(() =>
-      countRows(this.#table, this.#db, this.#conditions, { computed, replica, prepare, signal }),
+      countRows(this.#table, this.#db, this.#conditions, { computed, unscoped, replica, prepare, signal }),
     );
+  }
+
+  /**
+   * One page of the rows, as `paginate` of the class gives it. The limit and the offset are the query's unless they are
+   * given, and a cursor takes the place of that offset.
+   */
+  async paginate<const P extends PagePosition = NoOptions>(
+    position?: P & Exact<C, P, PagePosition>,
+  ): Promise<PageOf<Result<C, O>, P>> {
+    checkArity(arguments, 1, 'query.paginate');
+    const given: AnyPageOptions = position === undefined ? {} : position;
+    checkOptions(given, [...POSITION_OPTIONS, ...READ_OPTIONS], 'query.paginate');
+    const { stream, batchSize, lock, ...own } = this.#options;
+    if (lock) throw new UsageError(`A query of ${this.#table.name} that has a lock cannot be read in pages.`);
+    const hasCursor = (given.after ?? given.before ?? null) !== null;
+    const offset = given.offset ?? (hasCursor ? undefined : own.offset);
+    const options = { ...own, ...given, limit: given.limit ?? own.limit, offset };
+    return (await this.#inOwnContext(() => paginate(this.#table, this.#db, this.#conditions, options, 0))) as never;
   }
 
   /** The statement for the rows, with its values in text form. */

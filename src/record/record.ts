@@ -22,8 +22,11 @@ import type {
   KeysOfComputed,
   LookupOptions,
   NoOptions,
+  PageOf,
   PageOptions,
   Result,
+  SaveOptions,
+  ScopeOptions,
   Selection,
   Where,
   WhereOfRecord,
@@ -37,9 +40,9 @@ import { aggregate, type AnyAggregateOptions } from './read/aggregate.js';
 import { findBySql } from './read/by-sql.js';
 import { countRows, rowsExist } from './read/count.js';
 import { findAll, findStream } from './read/find.js';
-import { load } from './read/load.js';
+import { load, type LoadOptions } from './read/load.js';
 import { byCondition, byKey, findSingle } from './read/lookup.js';
-import { type Page, paginate } from './read/paginate.js';
+import { paginate } from './read/paginate.js';
 import { orNull, orThrow } from './read/results.js';
 import { RecordQuery } from './record-query.js';
 import { fromDbRow, restore } from './row/adopt.js';
@@ -65,7 +68,7 @@ function partsOf(record: Stateful): [Table, Values] {
 
 /**
  * One row of a table. A subclass declares `static table` and `static fields`, and may declare `schema`,
- * `primaryKeyFields`, `privateFields`, `versionField`, `readOnly` and `relations`. The constructor and every static
+ * `primaryKeyFields`, `privateFields`, `versionField`, `readOnly`, `relations` and scopes. The constructor and every static
  * method take a `pg` pool or client as an optional first argument.
  */
 export class Record extends Stateful {
@@ -222,14 +225,15 @@ export class Record extends Stateful {
         where: WhereWith<C, { computed: Given }, Keys>,
         options: AggregateOptions<NoInfer<Declaring<C, Given, Keys>>, Group, Select> & {
           computed?: Given;
-        } & KeysOfComputed<Keys>,
+        } & KeysOfComputed<Keys> &
+          NoInfer<ScopeOptions<C>>,
       ]
     >
   ): Promise<AggregateRow<WithComputed<C, Given>, Group, Select>[]> {
     return (await aggregate(tableOf(this), ...splitDb<[unknown, AnyAggregateOptions]>(args, 2, 'aggregate'))) as never;
   }
 
-  /** A page of rows that starts after a cursor, so that a late page costs what the first does. */
+  /** A page of rows that starts after a cursor or ends before one, so that a late page costs what the first does. */
   static async paginate<
     C extends RecordClass,
     const O extends PageOptions<C, Keys>,
@@ -239,7 +243,7 @@ export class Record extends Stateful {
   >(
     this: C,
     ...args: Arguments<Count, Connect, [where: WhereWith<C, O, Keys>, options: Checked<C, O, PageOptions<C>, Keys>]>
-  ): Promise<Page<Result<C, O>>> {
+  ): Promise<PageOf<Result<C, O>, O>> {
     return (await paginate(tableOf(this), ...splitDb<[unknown, AnyFindOptions]>(args, 2, 'paginate'))) as never;
   }
 
@@ -300,7 +304,7 @@ export class Record extends Stateful {
   /** Returns whether there was such a row. */
   static async deleteByPk<C extends RecordClass, const Count = unknown, Connect = false>(
     this: C,
-    ...args: Arguments<Count, Connect, [key: PrimaryKey<C>, options?: CallOptions]>
+    ...args: Arguments<Count, Connect, [key: PrimaryKey<C>, options?: CallOptions & ScopeOptions<C>]>
   ): Promise<boolean> {
     return await deleteByPk(tableOf(this), ...splitDb<[unknown, CallOptions?]>(args, 2, 'deleteByPk'));
   }
@@ -313,15 +317,15 @@ export class Record extends Stateful {
 
   /**
    * Inserts the record, or updates the columns that changed, and takes the stored values back. Returns false, having
-   * sent nothing, if nothing changed. @throws StaleRecordError if the row is gone or has a newer version.
+   * sent nothing, if nothing changed, and also if `onConflict` kept a stored row. @throws StaleRecordError if the row is gone or has a newer version.
    */
-  async save(options?: CallOptions): Promise<boolean> {
+  async save(options?: SaveOptions): Promise<boolean> {
     checkArity(arguments, 1, 'save');
     return await save(...partsOf(this), options);
   }
 
   /** Reads the row that matches `where`; without that, by key once loaded, else by the fields set. A miss changes nothing. */
-  async load(where?: WhereOfRecord<this>, options?: ReadOptions): Promise<boolean> {
+  async load(where?: WhereOfRecord<this>, options?: LoadOptions): Promise<boolean> {
     checkArity(arguments, 2, 'load');
     return await load(...partsOf(this), where, options);
   }

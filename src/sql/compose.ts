@@ -7,6 +7,9 @@ export const MAX_PARAMETERS = 65_535;
 
 /** A value in its place in the SQL. A slot that stands in several places is sent once. */
 export class Slot {
+  /** False for a value that only filters the rows which a key has found. */
+  bearsOnPlan = true;
+
   /** @param table The table whose column gives the value its type on the server. */
   constructor(
     readonly value: Parameter,
@@ -76,6 +79,13 @@ export function numbered(sql: Sql): Numbered {
     return number;
   });
   return { text, slots, values: slots.map(({ value }) => value), hasRawValues };
+}
+
+/** Marks all the values of the SQL as not bearing on the plan. */
+export function markAsFilter(sql: Sql): void {
+  if (sql instanceof Slot) sql.bearsOnPlan = false;
+  else if (sql instanceof Raw) markAsFilter(sql.sql);
+  else if (typeof sql !== 'string') for (const piece of sql) markAsFilter(piece);
 }
 
 /** The parts of the SQL that the application wrote. */

@@ -68,6 +68,8 @@ export interface Namespace {
   readonly aliases: readonly string[];
   /** How many conditions are around this place. */
   readonly depth: number;
+  /** The SQL is written only to find mistakes, perhaps outside any request, so scopes are left out of it. */
+  readonly isTrial: boolean;
   /** The SQL that expressions have here; see `Expression.sqlIn`. */
   readonly written: Map<Expression, Sql>;
   /** For the key of a relation: gives a query, in parentheses, that has a row if a related row meets a condition. */

@@ -3,7 +3,7 @@ import SQL, { sql } from 'pgrecord';
 import { createFilter, FilterError } from 'pgrecord/filter';
 import { describe, expect, test } from 'vitest';
 import { range } from '../support/async.js';
-import { idField, Member, recordClass, threeMembers, useClub } from '../support/club.js';
+import { idField, Loan, Member, recordClass, threeMembers, useClub } from '../support/club.js';
 
 useClub(
   `${threeMembers} INSERT INTO books (title) VALUES ('x'), ('y'); INSERT INTO loans VALUES (2, 1, NULL, 1.5), (2, 2, now(), 2), (1, 1, now(), 0);`,
@@ -266,3 +266,37 @@ test.each([
 ])('the rules %j are refused when the filter is made', (options) =>
   expect(() => createFilter(Member, options)).toThrow(SQL.PgRecordError),
 );
+
+test("the where of a relation's rules bounds what a request can test, include and sort by", async () => {
+  const loans = { fields: ['fee'], include: true, where: { returnedAt: null } };
+  const open = createFilter(Member, { relations: { loans } });
+  expect({
+    some: await ids(open.fromQuery('loans[some]=')),
+    none: await ids(open.fromQuery('loans[none]=')),
+    hidden: await ids(open.fromQuery('loans[some][fee]=2')),
+    included: (await open.fromQuery('include=loans').run()).map((member) => member.loans.length),
+  }).toEqual({ some: '2', none: '13', hidden: '', included: [0, 1, 0] });
+  const byTitle = createFilter(Loan, { sort: ['book.title'], relations: { book: { where: { title: 'y' } } } });
+  expect((await byTitle.fromQuery('sort=book.title').run())[0].bookId).toBe(2);
+  expect(() => createFilter(Member, { relations: { loans: { where: { nope: 1 } } } })).toThrow('no field "nope"');
+});
+
+describe('$matches', () => {
+  const search = createFilter(Member, { fields: { email: { match: '$matches', config: 'simple' }, nickName: true } });
+
+  test('is full-text search, where the rule lists it', async () => {
+    expect(await ids(search.fromQuery('email=ann or bob'))).toBe('12');
+    expect(await ids(search.fromJson({ where: { email: { $matches: '-ann' } } }))).toBe('23');
+    expect(refusal(() => search.fromQuery('nickName[matches]=a')).path).toBe('nickName.matches');
+    expect(() => createFilter(Member, { fields: { age: ['$matches'] } })).toThrow('cannot apply $matches');
+  });
+
+  test.each(['-', '- ', '-(', '-!', '-or ', '-"" ', '-,', 'a or ', '"', 'x'])(
+    'cannot make the server fail with a run of %j',
+    async (part) => {
+      await expect(
+        search.fromJson({ where: { email: `${part.repeat(Math.floor(900 / part.length))}ann` } }).count(),
+      ).resolves.toBeTypeOf('number');
+    },
+  );
+});

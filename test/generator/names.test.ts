@@ -42,6 +42,21 @@ describe.each([false, true])('with own classes: %s', (ownClasses) => {
     });
   });
 
+  test('a link table whose keys refer to unique columns gives a manyToMany, which takes no name from another', async () => {
+    const byCode = `ALTER TABLE teams ADD code text UNIQUE;
+      CREATE TABLE bans (user_id int REFERENCES users, code text REFERENCES teams (code), PRIMARY KEY (user_id, code))`;
+    const { again, dir } = project(ownClasses);
+    const first = await again(TEAMS + byCode);
+    expect(first).toMatchObject({
+      'User.teams': expect.stringContaining('team_members'),
+      'User.teamsViaBan': 'public.users from public.bans.user_id by public.bans.code to public.teams',
+    });
+    const source = (file) => fs.readFileSync(`${dir}/${ownClasses ? 'generated/' : ''}${file}.ts`, 'utf8');
+    expect(source('user')).toContain("references: { to: 'code' }");
+    expect(source('team')).toContain("references: { from: 'code' }");
+    expect(await again('DROP TABLE team_members')).toHaveProperty(['User.teamsViaBan']);
+  });
+
   test('a name whose target is gone goes to no other, unless names says so', async () => {
     const { again } = project(ownClasses);
     await again(TEAMS);

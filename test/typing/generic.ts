@@ -25,7 +25,11 @@ export function refine<C extends Class, O>(query: SQL.RecordQuery<C, O>, where: 
 }
 
 export function make<C extends typeof SQL.Model & SQL.RecordClass>(Class: C, values: SQL.NewValues<C>) {
-  return Class.create(values);
+  return Class.create(values) satisfies Promise<SQL.Instance<C>>;
+}
+
+export function makeRelated<C extends SQL.RecordClass>(related: SQL.RelatedTo<C>, values: SQL.NewValues<C>) {
+  return related.create(values) satisfies Promise<SQL.Instance<C>>;
 }
 
 export class Base extends SQL.Record {

@@ -135,3 +135,72 @@ export class Favorite extends SQL.Model {
   } as const;
 }
 export interface Favorite extends SQL.Row<typeof Favorite> {}
+
+declare function currentOrg(): number;
+const id = { type: SQL.type.serial, primaryKey: true } as const;
+const [text, integer] = [
+  { type: SQL.type.text, nullable: false },
+  { type: SQL.type.integer, nullable: false },
+] as const;
+
+export class Org extends SQL.Model {
+  static table = 'orgs';
+  static fields = { id, name: text } as const;
+  static relations = {
+    tickets: SQL.hasMany(() => Ticket, 'orgId', { unscoped: 'ours', where: { title: SQL.notEqual('') } }),
+    replies: SQL.hasMany(() => Reply, { through: ['tickets', 'replies'] }),
+  };
+}
+export interface Org extends SQL.Row<typeof Org> {}
+
+export class Ticket extends SQL.Model {
+  static table = 'tickets';
+  static fields = {
+    id,
+    orgId: integer,
+    title: text,
+    status: { type: SQL.type.text, values: ['open', 'closed'] },
+    deletedAt: { type: SQL.type.timestamptz },
+  } as const;
+  static live = SQL.scope({ deletedAt: null });
+  static ours = SQL.scope(() => ({ orgId: currentOrg() }));
+  static relations = {
+    org: SQL.belongsTo(() => Org, 'orgId'),
+    replies: SQL.hasMany(() => Reply, 'ticketId'),
+    lastReply: SQL.hasOne(() => Reply, 'ticketId', { orderBy: ['id', 'desc'] }),
+    files: SQL.hasMany(() => File, 'ownerId', { where: { ownerType: 'ticket' }, orderBy: 'name' }),
+    labels: SQL.manyToMany(() => Label, { through: () => Labeling, from: 'ticketId', to: 'labelId' }),
+  };
+}
+export interface Ticket extends SQL.Row<typeof Ticket> {}
+
+export class Reply extends SQL.Model {
+  static table = 'replies';
+  static fields = { id, ticketId: integer, body: text } as const;
+  static relations = {
+    ticket: SQL.belongsTo(() => Ticket, 'ticketId'),
+    files: SQL.hasMany(() => File, 'ownerId', { where: { ownerType: 'reply' } }),
+  };
+}
+export interface Reply extends SQL.Row<typeof Reply> {}
+
+export class File extends SQL.Model {
+  static table = 'files';
+  static fields = { id, ownerType: text, ownerId: integer, name: text, bytes: { type: SQL.type.bytea } } as const;
+  static relations = {
+    ticket: SQL.belongsTo(() => Ticket, 'ownerId', { when: { ownerType: 'ticket' }, unscoped: 'live' }),
+    reply: SQL.belongsTo(() => Reply, 'ownerId', { when: { ownerType: 'reply' } }),
+  };
+}
+export interface File extends SQL.Row<typeof File> {}
+
+export class Label extends SQL.Model {
+  static table = 'labels';
+  static fields = { id, name: text } as const;
+}
+export interface Label extends SQL.Row<typeof Label> {}
+
+export class Labeling extends SQL.Model {
+  static table = 'labelings';
+  static fields = { ticketId: integer, labelId: integer, note: { type: SQL.type.text } } as const;
+}

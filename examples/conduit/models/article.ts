@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import SQL from 'pgrecord';
 import { ArticleRecord } from './generated/article.js';
-import { Tag } from './tag.js';
 import { present } from './validators.js';
 
 /** The random ending lets articles share a title. */
@@ -20,11 +19,4 @@ export class Article extends ArticleRecord {
     updatedAt: SQL.valueNow,
   };
   static validators = { title: present, description: present, body: present };
-
-  async setTags(names: string[]) {
-    // In one order, so that two writers of the same new tags cannot deadlock.
-    const tags = names.toSorted().map((name) => ({ name }));
-    await Tag.insertMany(tags, { onConflict: 'ignore' });
-    await Article.related(this, 'tags').set(names);
-  }
 }

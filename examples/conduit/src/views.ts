@@ -37,15 +37,9 @@ export async function showArticle(slug: string, viewer: Viewer) {
 }
 
 export async function listArticles(where: SQL.Where<typeof Article>, viewer: Viewer, page: Page) {
-  const orderBy = [
-    ['createdAt', SQL.sort.desc],
-    ['id', SQL.sort.desc],
-  ] as const;
-  const [found, articlesCount] = await Promise.all([
-    Article.find(where, { ...summary(viewer), orderBy, ...page }),
-    Article.count(where),
-  ]);
-  return { articles: found.map(({ tags, ...article }) => ({ ...article, tagList: tags })), articlesCount };
+  const newest = Article.query(where, summary(viewer)).orderBy('createdAt', SQL.sort.desc);
+  const { rows, total } = await newest.paginate({ ...page, total: true });
+  return { articles: rows.map(({ tags, ...article }) => ({ ...article, tagList: tags })), articlesCount: total };
 }
 
 export function listComments(where: SQL.Where<typeof Comment>, viewer: Viewer) {

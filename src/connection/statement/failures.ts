@@ -5,6 +5,7 @@ import {
   CheckViolationError,
   connectionError,
   type ConnectionError,
+  ExclusionViolationError,
   ForeignKeyViolationError,
   isServerError,
   mayHaveBeenStored,
@@ -24,6 +25,7 @@ const violations = new Map([
   ['23001', { name: 'ForeignKeyViolationError', prototype: ForeignKeyViolationError.prototype }],
   ['23502', { name: 'NotNullViolationError', prototype: NotNullViolationError.prototype }],
   ['23514', { name: 'CheckViolationError', prototype: CheckViolationError.prototype }],
+  ['23P01', { name: 'ExclusionViolationError', prototype: ExclusionViolationError.prototype }],
 ]);
 
 /** The columns that the server's report names: directly, in "Key (a, b)=(...)", or else in the constraint's name. */
@@ -34,7 +36,9 @@ function reportedColumns(error: pg.DatabaseError, table: DeclaredTable): string[
     const names = key.replace(/'[^']*'|::\w+|\w+\(/g, ' ').match(/"(?:[^"]|"")*"|[^\s,()]+/g) ?? [];
     return names.map((name) => (name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name));
   }
-  let words = `_${error.constraint}_`.replace(`_${table.tableName}_`, '_').replace(/_(?:check|p?key|fkey)\d*_$/, '_');
+  let words = `_${error.constraint}_`
+    .replace(`_${table.tableName}_`, '_')
+    .replace(/_(?:check|p?key|fkey|excl)\d*_$/, '_');
   const longestFirst = [...table.keysByColumn.keys()].sort((a, b) => b.length - a.length);
   return longestFirst.filter((column) => words !== (words = words.replace(`_${column}_`, '__')));
 }

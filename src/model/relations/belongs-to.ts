@@ -2,13 +2,13 @@
 import { resolve } from '../../connection/session/route.js';
 import type { CallOptions } from '../../connection/statement/statement.js';
 import { transact } from '../../connection/transaction/transaction.js';
-import type { Values } from '../../record/row/state.js';
-import { createRecord } from '../create.js';
+import { Stateful, type Values } from '../../record/row/state.js';
 import { disown } from '../included.js';
-import type { Owner, RelationKind } from './kind.js';
+import { foreignKeyTo } from '../parent-key.js';
+import type { CreateRows, Owner, RelationKind } from './kind.js';
 
-async function createParent({ record, key, join, db }: Owner, values: unknown, options?: CallOptions): Promise<Values> {
-  const parent = await createRecord(join.target, db, values, options);
+async function createParent({ record, key }: Owner, createRows: CreateRows, options: CallOptions): Promise<Values[]> {
+  const [parent] = await createRows([]);
   const before = Object.getOwnPropertyDescriptor(record, key);
   record[key] = parent;
   try {
@@ -19,10 +19,17 @@ async function createParent({ record, key, join, db }: Owner, values: unknown, o
     throw error;
   }
   disown(record, key);
-  return parent;
+  return [parent];
 }
 
 export const belongsTo: RelationKind = {
-  create: (owner, values, options) =>
-    transact(resolve(owner.db), () => createParent(owner, values, options), { signal: options?.signal }),
+  create: (owner, createRows, options) =>
+    transact(resolve(owner.db), () => createParent(owner, createRows, options), { signal: options.signal }),
+
+  nest({ join, given, planRows }) {
+    if (given instanceof Stateful) foreignKeyTo(given, join.target, join.to, join.label);
+    if (given === null || given instanceof Stateful) return { before: () => given as Values | null };
+    const createRows = planRows();
+    return { before: async () => (await createRows([]))[0] };
+  },
 };

@@ -4,39 +4,62 @@ import { fieldsOf } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
-import { StaleRecordError, UniqueViolationError, UsageError } from '../../errors.js';
-import { KEY_POSITION, keyList } from '../../record/query/key-list.js';
+import { isServerError, StaleRecordError, UniqueViolationError, UsageError } from '../../errors.js';
+import { columnsOf, relatedTo } from '../../record/query/hops.js';
+import { hasListedKey, KEY_POSITION, listedKeys } from '../../record/query/key-list.js';
 import { renderSelect } from '../../record/query/render.js';
-import { rowsOf } from '../../record/query/rows.js';
+import { rowsOf, rowsOfHop } from '../../record/query/rows.js';
 import { rowsExist } from '../../record/read/count.js';
 import { toStatement } from '../../record/read/statement.js';
+import { toChange, toValues } from '../../record/row/values.js';
 import type { Field } from '../../record/table/field.js';
 import { TextsCondition } from '../../record/table/keys.js';
-import type { Join, Table } from '../../record/table/table.js';
-import { deleteWhere } from '../../record/write/by-condition.js';
+import type { FieldText, Join, Table } from '../../record/table/table.js';
+import { deleteWhere, updateWhere } from '../../record/write/by-condition.js';
 import { insertMany } from '../../record/write/insert-many.js';
+import { holdsChange } from '../../record/write/outcomes.js';
 import { compose, joined, type Sql } from '../../sql/compose.js';
+import { allOf } from '../../where/compile.js';
+import type { Namespace } from '../../where/expression.js';
 import { Predicate } from '../../where/nodes.js';
 import { withEquality } from '../../where/operands.js';
+import type { Key } from './targets.js';
 
-type Key = readonly string[];
+const MAX_RACES = 5;
+/** Ends the deleting where a trigger puts each link back. */
+const MAX_ROUNDS = 100;
+/** The SQLSTATEs of a table that ON CONFLICT cannot be used on: for a deferrable key, and for a rule. */
+const NO_ON_CONFLICT: readonly unknown[] = ['55000', '0A000'];
 
-const LOCKS_PER_TABLE = 1024;
+/** The keys of the link between an owner and a target. */
+export function linkBetween({ label, hops }: Join, owner: Key, target: Key): FieldText[] {
+  const [toOwner, toTarget] = [hops[0].to, hops[1].from];
+  toTarget.forEach((field, i) => {
+    const own = owner[toOwner.indexOf(field)];
+    if (own !== undefined && !field.holds(field.decode(target[i]), own))
+      throw new UsageError(`${label}: both keys of a link are stored in ${field.label}, and they differ in it.`);
+  });
+  const texts = [...owner, ...target];
+  return [...toOwner, ...toTarget].map((field, i) => [field, texts[i]]);
+}
 
-/**
- * Makes the other writes of this owner's rows in `written` wait until the transaction ends. A lock on the owner's row
- * would need the privilege to update it, and meet triggers that do. Owners share a fixed number of locks, so that a
- * large import cannot fill the server's table of them.
- */
-export async function lockOwner(written: Table, owner: Key, conn: Db): Promise<void> {
-  const text = `SELECT pg_advisory_xact_lock($1::regclass::oid::int, hashtext($2) & ${LOCKS_PER_TABLE - 1})`;
-  await execute(resolve(conn), { text, values: [written.sql, JSON.stringify(owner)], table: written });
+/** Checks the option `link`, and gives the values in it. */
+export function checkLinkValues({ label, hops }: Join, link: unknown = {}): PlainObject {
+  const [{ table, to }, { from }] = hops;
+  const given = Object.entries(toValues(table, link)).filter(([key, value]) => {
+    const field = table.field(key);
+    if (value !== undefined && [...to, ...from].includes(field))
+      throw new UsageError(`${label} sets ${field.label} itself, so link cannot have a value for it.`);
+    return value !== undefined;
+  });
+  return Object.fromEntries(given);
 }
 
 /** The links of one owner. */
 export class Links {
-  /** The link table, and its fields that refer to the owner and to the target. */
-  private readonly link: { through: Table; toOwner: readonly Field[]; toTarget: readonly Field[] };
+  private readonly through: Table;
+  /** The fields of the link table that refer to the target. */
+  private readonly toTarget: readonly Field[];
   private readonly ofOwner: Predicate;
 
   constructor(
@@ -45,68 +68,95 @@ export class Links {
     private readonly conn: Db,
   ) {
     const [first, second] = join.hops;
-    this.link = { through: first.table, toOwner: first.to, toTarget: second.from };
+    this.through = first.table;
+    this.toTarget = second.from;
     this.ofOwner = new TextsCondition(first.to, owner);
   }
 
-  async add(keys: readonly Key[]): Promise<void> {
-    for (let rows = await this.missing(keys); ;) {
+  /** @param values Those of the other fields, which the links that exist get too. */
+  async add(keys: readonly Key[], values: PlainObject): Promise<void> {
+    let [, missing] = await Promise.all([this.update(keys, values), this.missing(keys)]);
+    for (let races = 0; ; races++) {
+      const rows = missing.map((key) => this.rowFor(key, values));
       try {
-        return void (await insertMany(this.link.through, this.conn, rows, { returns: [] }));
+        return void (await insertMany(this.through, this.conn, rows, { returns: [] }));
       } catch (error) {
-        // A write from the other side of the relation may just have made one of these links.
-        const left = error instanceof UniqueViolationError ? await this.missing(keys) : rows;
-        if (left.length >= rows.length) throw error;
-        rows = left;
+        if (!(error instanceof UniqueViolationError) || races === MAX_RACES) throw error;
       }
+      // A write from the other side of the relation may just have made some of these links. Whatever is still missing
+      // when those have been passed over is refused for another reason, or is being raced again.
+      await insertMany(this.through, this.conn, rows, { returns: [], onConflict: 'ignore' }).catch((error) => {
+        if (!isServerError(error) || !NO_ON_CONFLICT.includes(error.code)) throw error;
+      });
+      [, missing] = await Promise.all([this.update(missing, values), this.missing(missing)]);
     }
   }
 
   /** @param others Removes all but these. */
   async remove(keys: readonly Key[], others: boolean): Promise<void> {
-    const { through } = this.link;
-    const { from, matches } = this.listOf(keys);
-    const isListed = new Predicate(() => compose`${others ? 'NOT ' : ''}EXISTS (SELECT FROM ${from} WHERE ${matches})`);
-    const where = [this.ofOwner, isListed];
-    const [, remain] = await Promise.all([
-      deleteWhere(through, this.conn, where),
-      rowsExist(through, this.conn, where),
-    ]);
-    if (remain)
-      throw new StaleRecordError(`${this.join.label} was not changed, because a trigger, rule or policy kept a link.`);
+    const where = [this.linksTo(keys, !others), new Predicate((names) => this.leadsToSeenRow(names))];
+    // A link that is still there may have been made from the other side a moment ago, so it is deleted again.
+    for (let round = 0, fruitless = 0; round < MAX_ROUNDS && fruitless <= MAX_RACES; round++) {
+      const [deleted, remain] = await Promise.all([
+        deleteWhere(this.through, this.conn, where),
+        rowsExist(this.through, this.conn, where),
+      ]);
+      if (!remain) return;
+      if (deleted === 0) fruitless++;
+    }
+    throw new StaleRecordError(`${this.join.label} was not changed, because a trigger, rule or policy kept a link.`);
   }
 
-  /** The rows to insert, one for each key that is not linked. The server says which keys are equal. */
-  private async missing(keys: readonly Key[]): Promise<PlainObject[]> {
-    if (keys.length === 0) return [];
-    const { through, toOwner, toTarget } = this.link;
-    toTarget.forEach((field, i) => {
-      const own = this.owner[toOwner.indexOf(field)];
-      if (own !== undefined && keys.some((key) => !field.holds(field.decode(key[i]), own)))
-        throw new UsageError(
-          `${this.join.label}: both keys of a link are stored in ${field.label}, and they differ in it.`,
-        );
-    });
-    const { from, columns, matches } = this.listOf(keys);
-    const linked = renderSelect(rowsOf(through, [this.ofOwner, new Predicate(() => matches)]).query);
-    const sql = compose`SELECT min(${KEY_POSITION}) FROM ${from} WHERE NOT EXISTS (${linked}) GROUP BY ${joined(columns)} ORDER BY 1`;
-    const { rows } = await execute(resolve(this.conn), { ...toStatement(through, sql), read: fieldsOf });
-    return rows.map(([position]) => {
-      const texts = [...this.owner, ...keys[Number(position) - 1]];
-      return Object.fromEntries([...toOwner, ...toTarget].map((field, i) => [field.key, field.decode(texts[i])]));
-    });
+  /** A link to a row that the relation does not see is not the relation's to remove. */
+  private leadsToSeenRow(names: Namespace): Sql {
+    const hop = this.join.hops[1];
+    const { query } = rowsOfHop(hop, {}, names);
+    if (query.tests.length === 0) return 'TRUE';
+    const rows = relatedTo(query, { hops: [hop], links: [] }, columnsOf(names.aliases.at(-1)!, hop.from));
+    // With OFFSET it is a lookup for each link, where a join could read all targets for each.
+    return compose`EXISTS (${renderSelect({ ...rows, offset: 0 })})`;
   }
 
-  private listOf(keys: readonly Key[]): { from: Sql; columns: string[]; matches: Sql } {
-    const { through, toTarget } = this.link;
-    const columns = toTarget.map((_, i) => `pgrecord_key_${i}`);
-    const tests = toTarget.map(
-      (field, i) => compose`${withEquality(field, field.sql)} = ${withEquality(field, columns[i])}`,
+  private linksTo(keys: readonly Key[], isListed = true): unknown {
+    return [this.ofOwner, new Predicate(() => hasListedKey(this.through, this.toTarget, keys, isListed))];
+  }
+
+  private rowFor(key: Key, values: PlainObject): PlainObject {
+    const keys = linkBetween(this.join, this.owner, key).map(([field, text]) => [field.key, field.decode(text)]);
+    return { ...values, ...(Object.fromEntries(keys) as PlainObject) };
+  }
+
+  /** Gives the values to those of the links that exist and have others. */
+  private async update(keys: readonly Key[], values: PlainObject): Promise<void> {
+    const { through } = this;
+    const changes = Object.entries(values).map(([key, value]) => toChange(through.field(key), value));
+    if (changes.length === 0 || keys.length === 0) return;
+    const differs = new Predicate(
+      (names) => compose`NOT (${allOf(changes.map((change) => holdsChange(change.field.sql, change, names)))})`,
     );
-    return {
-      from: keyList(through, toTarget, keys, 'pgrecord_keys', columns),
-      columns,
-      matches: joined(tests, ' AND '),
-    };
+    const where = [this.linksTo(keys), differs];
+    // Only where there is something to write, so that a role which may just insert links can still do that.
+    if (!(await rowsExist(through, this.conn, where))) return;
+    if ((await updateWhere(through, this.conn, where, values)) === 0 && (await rowsExist(through, this.conn, where)))
+      throw new StaleRecordError(
+        `${this.join.label} was not changed, because a trigger or policy kept a link as it was.`,
+      );
+  }
+
+  /** Each of the keys that is not linked, once. The server says which keys are equal. */
+  private async missing(keys: readonly Key[]): Promise<Key[]> {
+    if (keys.length === 0) return [];
+    const { through, toTarget } = this;
+    const { from, columns } = listedKeys(through, toTarget, keys);
+    const names = toTarget.map((_, i) => `key_${i}`).join(', ');
+    const stored = [...toTarget.map((field) => withEquality(field, field.sql)), '0'].map((sql) => ({ sql }));
+    const linked = renderSelect({ ...rowsOf({ table: through }, this.linksTo(keys)).query, columns: stored });
+    // Links that get a number are made in the order given. Others are sorted, so that the two sides cannot deadlock.
+    const isNumbered = through.fields.some(({ type, options }) => type.endsWith('serial') || options.generated);
+    const canSort = !isNumbered && toTarget.every(({ type }) => type !== 'other');
+    const sql = compose`SELECT min(at) FROM (SELECT ${joined(columns)}, ${KEY_POSITION} FROM ${from} UNION ALL ${linked})
+      AS keys (${names}, at) GROUP BY ${names} HAVING min(at) > 0 ORDER BY ${canSort ? names : '1'}`;
+    const { rows } = await execute(resolve(this.conn), { ...toStatement(through, sql), read: fieldsOf });
+    return rows.map(([position]) => keys[Number(position) - 1]);
   }
 }

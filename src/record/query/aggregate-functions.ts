@@ -10,14 +10,23 @@ import { orderClause } from './render.js';
 
 export type AggregateKind = 'count' | 'sum' | 'avg' | 'extreme' | 'text';
 
+/** Writes ` FILTER (WHERE ...)`, or nothing, which follows each call of an aggregate function. */
+type Only = (names: Namespace) => Sql;
+type Keys = Pick<Namespace, 'source' | 'computed'>;
+
+const ALL_ROWS: Only = () => '';
+
 /** An entry of `select` in `aggregate`, over the field `Key`. */
 export class Aggregate<Kind extends AggregateKind = AggregateKind, Key = string> {
   declare protected readonly computes: [Kind, Key];
 
-  /** @internal @param of Gives its expression over rows that have these keys. */
-  constructor(
-    /** @internal */ readonly of: (keys: Pick<Namespace, 'source' | 'computed'>, label: string) => Expression,
-  ) {}
+  /** @internal */
+  constructor(/** @internal */ private readonly define: (keys: Keys, label: string, only: Only) => Expression) {}
+
+  /** @internal Its expression over rows that have these keys. */
+  of(keys: Keys, label: string, only = ALL_ROWS): Expression {
+    return this.define(keys, label, only);
+  }
 }
 
 /** The type of an aggregate's result, and its SQL. */
@@ -26,11 +35,11 @@ type Outcome = [options: ColumnOptions, write: (names: Namespace) => Sql];
 /** An aggregate that shows the values of the field `key`, and so is private if that field is. */
 export function showing<Kind extends AggregateKind, Key>(
   key: Key,
-  outcomeOf: (field: Expression) => Outcome,
+  outcomeOf: (field: Expression, only: Only) => Outcome,
 ): Aggregate<Kind, Key> {
-  return new Aggregate((keys, label) => {
+  return new Aggregate((keys, label, only) => {
     const field = expressionOf(keys, key);
-    return new Expression(label, ...outcomeOf(field), { isPrivate: field.isPrivate, table: field.table });
+    return new Expression(label, ...outcomeOf(field, only), { isPrivate: field.isPrivate, table: field.table });
   });
 }
 
@@ -39,18 +48,19 @@ const NOT_NULL = { nullable: false };
 const SMALL_NUMBERS = ['smallint', 'integer', 'smallserial', 'serial'];
 
 /** A total or mean of small integers or floats is a number; one of `bigint` or `numeric` keeps every digit. */
-export function arithmetic(name: 'sum' | 'avg', field: Expression): Outcome {
+export function arithmetic(name: 'sum' | 'avg', field: Expression, only: Only): Outcome {
   const { label, type, array, options } = field;
-  const call = (names: Namespace): Sql => compose`${name}(${field.sqlIn(names)})`;
+  const call = (names: Namespace, called: string = name): Sql =>
+    compose`${called}(${field.sqlIn(names)})${only(names)}`;
   if (!array) {
     if (type === 'real' || type === 'double')
-      return [{ type: 'double' }, (names) => compose`${name}(${field.sqlIn(names)}::float8)`];
+      return [{ type: 'double' }, (names) => compose`${name}(${field.sqlIn(names)}::float8)${only(names)}`];
     if (SMALL_NUMBERS.includes(type))
-      return name === 'sum' ? [COUNT, call] : [{ type: 'double' }, (names) => compose`${call(names)}::float8`];
+      return name === 'sum' ? [COUNT, call] : [{ type: 'double' }, (names) => compose`(${call(names)})::float8`];
     if (type === 'bigint' || type === 'bigserial' || type === 'numeric')
       return [{ type: 'numeric', as: name === 'sum' ? options.as : undefined }, call];
     if (type === 'money' && name === 'avg')
-      return [{ type }, (names) => compose`(sum(${field.sqlIn(names)}) / count(${field.sqlIn(names)}))`];
+      return [{ type }, (names) => compose`(${call(names, 'sum')} / ${call(names, 'count')})`];
     if (type === 'interval' || type === 'money') return [{ type }, call];
   }
   throw new UsageError(`SQL.${name} cannot be taken of ${label}, which is not a number.`);
@@ -59,7 +69,7 @@ export function arithmetic(name: 'sum' | 'avg', field: Expression): Outcome {
 /** Types that can be sorted, and have no `min` or `max` on some supported server. */
 const WITHOUT_EXTREMES = ['uuid', 'bytea', 'cidr', 'macaddr', 'bit', 'tsvector', 'tsquery', 'json', 'jsonb', 'other'];
 
-function extreme(name: 'min' | 'max', field: Expression): Outcome {
+function extreme(name: 'min' | 'max', field: Expression, only: Only): Outcome {
   const { options, type, array } = field;
   function write(names: Namespace): Sql {
     const sql = comparable(field, names);
@@ -67,49 +77,46 @@ function extreme(name: 'min' | 'max', field: Expression): Outcome {
     if (type === 'boolean') return compose`${name === 'min' ? 'bool_and' : 'bool_or'}(${sql})`;
     return compose`percentile_disc(${name === 'min' ? '0' : '1'}::float8) WITHIN GROUP (ORDER BY ${sql})`;
   }
-  return [options, write];
+  return [options, (names) => [write(names), only(names)]];
 }
 
 /** The number of rows, or of those where the field is not NULL. */
 export function count<const Key extends string = never>(key?: Key): Aggregate<'count', NoInfer<Key>> {
   checkArity(arguments, 1, 'SQL.count');
-  return new Aggregate((keys, label) => {
+  return new Aggregate((keys, label, only) => {
     const field = key === undefined ? undefined : expressionOf(keys, key);
-    return new Expression(
-      label,
-      COUNT,
-      field ? (names) => compose`count(${field.sqlIn(names)})` : 'count(*)',
-      NOT_NULL,
-    );
+    const write = (names: Namespace): Sql => compose`count(${field?.sqlIn(names) ?? '*'})${only(names)}`;
+    return new Expression(label, COUNT, write, NOT_NULL);
   });
 }
 
 export function countDistinct<const Key extends string>(key: Key): Aggregate<'count', Key> {
   checkArity(arguments, 1, 'SQL.countDistinct');
-  return new Aggregate((keys, label) => {
+  return new Aggregate((keys, label, only) => {
     const field = expressionOf(keys, key);
-    return new Expression(label, COUNT, (names) => compose`count(DISTINCT ${sortable(field, names)})`, NOT_NULL);
+    const write = (names: Namespace): Sql => compose`count(DISTINCT ${sortable(field, names)})${only(names)}`;
+    return new Expression(label, COUNT, write, NOT_NULL);
   });
 }
 
 export function sum<const Key extends string>(key: Key): Aggregate<'sum', Key> {
   checkArity(arguments, 1, 'SQL.sum');
-  return showing(key, (field) => arithmetic('sum', field));
+  return showing(key, (field, only) => arithmetic('sum', field, only));
 }
 
 export function avg<const Key extends string>(key: Key): Aggregate<'avg', Key> {
   checkArity(arguments, 1, 'SQL.avg');
-  return showing(key, (field) => arithmetic('avg', field));
+  return showing(key, (field, only) => arithmetic('avg', field, only));
 }
 
 export function min<const Key extends string>(key: Key): Aggregate<'extreme', Key> {
   checkArity(arguments, 1, 'SQL.min');
-  return showing(key, (field) => extreme('min', field));
+  return showing(key, (field, only) => extreme('min', field, only));
 }
 
 export function max<const Key extends string>(key: Key): Aggregate<'extreme', Key> {
   checkArity(arguments, 1, 'SQL.max');
-  return showing(key, (field) => extreme('max', field));
+  return showing(key, (field, only) => extreme('max', field, only));
 }
 
 const SEPARATOR = new Column('The separator of SQL.stringAgg', { type: 'text' });
@@ -122,12 +129,12 @@ export function stringAgg<const Key extends string>(
 ): Aggregate<'text', Key> {
   checkArity(arguments, 3, 'SQL.stringAgg');
   checkOptions(options, ['orderBy'], 'SQL.stringAgg');
-  return showing(key, (field) => [
+  return showing(key, (field, only) => [
     SEPARATOR.options,
     (names) => {
       const order = orderClause(planOrder(parseOrder(options.orderBy ?? key, names), names));
       const between = isSql(separator) ? textOperand(field, separator, names) : new Slot(SEPARATOR.encode(separator));
-      return compose`string_agg(${asText(field, names)}, ${between}${order})`;
+      return compose`string_agg(${asText(field, names)}, ${between}${order})${only(names)}`;
     },
   ]);
 }

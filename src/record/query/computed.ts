@@ -9,6 +9,7 @@ import { allOf, compileTests } from '../../where/compile.js';
 import { deeper, Expression, type Keyed, type Namespace } from '../../where/expression.js';
 import { checkFieldOptions, type FieldOptions } from '../table/field.js';
 import { isReservedKey } from '../table/members.js';
+import { checkUnscoped } from '../table/scope.js';
 import type { Join, Table } from '../table/table.js';
 import { Aggregate } from './aggregate-functions.js';
 import { renderSelect } from './render.js';
@@ -16,10 +17,17 @@ import { relatedRows } from './rows.js';
 
 const NONE: readonly Keyed[] = [];
 
+/** The related rows that a value is worked out from. */
+interface Over {
+  readonly join: Join;
+  readonly where: unknown;
+  readonly unscoped: readonly string[];
+}
+
 /** Gives the sub-query of one value that is worked out from the related rows. */
-function overRows(join: Join, where: unknown, value: (inner: Namespace) => Sql): (names: Namespace) => Sql {
+function overRows({ join, where, unscoped }: Over, value: (inner: Namespace) => Sql): (names: Namespace) => Sql {
   return (names) => {
-    const { query, names: inner } = relatedRows(join, where, deeper(names));
+    const { query, names: inner } = relatedRows(join, where, unscoped, deeper(names));
     return compose`(${renderSelect({ ...query, columns: [{ sql: value(inner) }] })})`;
   };
 }
@@ -28,28 +36,26 @@ function overRows(join: Join, where: unknown, value: (inner: Namespace) => Sql):
 export class Total extends Expression {
   constructor(
     key: string,
-    readonly join: Join,
-    /** The condition on the related rows. */
-    readonly where: unknown,
+    readonly over: Over,
     readonly aggregate: Expression,
   ) {
     const { label, options, nullable, isPrivate, table } = aggregate;
-    const write = overRows(join, where, (inner) => aggregate.sqlIn(inner));
+    const write = overRows(over, (inner) => aggregate.sqlIn(inner));
     super(label, options, write, { key, nullable, isPrivate, table });
   }
 }
 
 function overRelation(table: Table, key: string, label: string, given: PlainObject): Expression {
-  checkOptions(given, ['over', 'value', 'where'], label);
+  checkOptions(given, ['over', 'value', 'where', 'unscoped'], label);
   const join = table.requireRelation(given.over);
   const { value } = given;
   const where = 'where' in given ? given.where : NONE;
-  if (value instanceof Aggregate)
-    return new Total(key, join, where, value.of({ source: join.target, computed: NONE }, label));
+  const over = { join, where, unscoped: checkUnscoped(join.target, given.unscoped) };
+  if (value instanceof Aggregate) return new Total(key, over, value.of({ source: join.target, computed: NONE }, label));
   const { options, isPrivate, sql } = join.target.field(value);
   if (join.many)
     throw new UsageError(`${label}: ${join.label} has many rows, so value must be an aggregate such as SQL.max.`);
-  const write = overRows(join, where, (inner) => `${inner.aliases.at(-1)}.${sql}`);
+  const write = overRows(over, (inner) => `${inner.aliases.at(-1)}.${sql}`);
   return new Expression(label, options, write, { key, isPrivate, table: join.target });
 }
 
@@ -74,7 +80,7 @@ function showsPrivateField(table: Table, fragment: Fragment): boolean {
   );
 }
 
-function ofSql(table: Table, key: string, label: string, given: PlainObject): Expression {
+export function ofSql(table: Table, key: string, label: string, given: PlainObject): Expression {
   checkOptions(given, ['type', 'sql', 'array', 'as', 'values', 'codec', 'nullable'], label);
   const { sql, ...options } = given as unknown as FieldOptions & { sql: unknown };
   if (!(sql instanceof Fragment)) throw new DefinitionError(`${label}: sql must be a fragment, got ${kindOf(sql)}.`);

@@ -1,9 +1,10 @@
 // The tests that join the hops of a relation.
-import { compose, type Sql } from '../../sql/compose.js';
+import { compose, joined, type Sql } from '../../sql/compose.js';
+import { quoteLiteral } from '../../sql/names.js';
 import { withEquality } from '../../where/operands.js';
 import type { Field } from '../table/field.js';
 import type { Hop } from '../table/table.js';
-import { narrowed, type Path, type Query, type ResultColumn } from './query.js';
+import { narrowed, type Path, type PlannedHop, type Query, type ResultColumn } from './query.js';
 import { renderSelect, whereClause } from './render.js';
 
 /** The alias of a sub-query that has the keys which a hop starts from. */
@@ -30,9 +31,23 @@ function comparands(fields: readonly Field[], counterparts: readonly Field[], co
   });
 }
 
-/** The SQL for the fields `from` of a hop, in the types in which they are compared. */
-export function fromKey({ from, to }: Hop, columns: readonly Sql[]): Sql[] {
-  return comparands(from, to, columns);
+/**
+ * The key that a hop starts from, in the types in which it is compared.
+ * @param inputs The SQL for the `inputs` of the hop.
+ */
+function fromKey({ from, to, picked }: PlannedHop, inputs: readonly Sql[]): Sql[] {
+  if (!picked) return comparands(from, to, inputs);
+  const first = relatedTo(picked.query, picked.path, inputs);
+  const key = columnsOf(first.alias, from).map((sql) => compose`(${renderSelect({ ...first, columns: [{ sql }] })})`);
+  return comparands(from, to, key);
+}
+
+/** The tests of the `when` of a hop. Its values are constants of the class, and so are written into the SQL. */
+function whenTests({ from, when }: Hop, inputs: readonly Sql[]): Sql[] {
+  return when.map(([field, text], i) => {
+    const column = withEquality(field, inputs[from.length + i]);
+    return text === null ? compose`${column} IS NULL` : compose`${column} = ${quoteLiteral(text)}`;
+  });
 }
 
 /** The same for the fields `to`, in the rows of the hop. */
@@ -48,9 +63,12 @@ function named(prefix: string, columns: readonly Sql[]): Required<ResultColumn>[
   return columns.map((sql, i) => ({ sql, name: `pgrecord_${prefix}_${i}` }));
 }
 
-/** The key that `hop` starts from, as columns of a sub-query that is to be known as `KEYS`. */
-export function keyColumns(hop: Hop, alias: string): Required<ResultColumn>[] {
-  return named('key', fromKey(hop, columnsOf(alias, hop.from)));
+/** The key that `hop` starts from, as columns of a sub-query that is to be known as `KEYS`. It is NULL unless `when` holds. */
+export function keyColumns(hop: PlannedHop, alias: string): Required<ResultColumn>[] {
+  const inputs = columnsOf(alias, hop.inputs);
+  const [key, when] = [fromKey(hop, inputs), whenTests(hop, inputs)];
+  if (when.length > 0) key[0] = compose`CASE WHEN ${joined(when, ' AND ')} THEN ${key[0]} END`;
+  return named('key', key);
 }
 
 /** Those columns, as the query beside that sub-query refers to them. */
@@ -80,12 +98,11 @@ function linksTo(target: Query, { hops, links }: Path, owner: readonly Sql[]): {
 
 /**
  * The rows of `target` that are related to one owner, each once.
- * @param owner The SQL for the owner's fields that the first hop starts from.
+ * @param key The SQL for the key that the first hop starts from.
  */
-export function ownedBy(target: Query, path: Path, owner: readonly Sql[]): Query {
-  const [hop] = path.hops;
-  if (path.links.length === 0) return narrowed(target, equalities(toKey(hop, target), fromKey(hop, owner)));
-  const { from, tests } = linksTo(target, path, fromKey(hop, owner));
+export function ownedBy(target: Query, path: Path, key: readonly Sql[]): Query {
+  if (path.links.length === 0) return narrowed(target, equalities(toKey(path.hops[0], target), key));
+  const { from, tests } = linksTo(target, path, key);
   return narrowed(target, [compose`EXISTS (SELECT FROM ${from}${whereClause(tests)})`]);
 }
 
@@ -93,8 +110,14 @@ export function ownedBy(target: Query, path: Path, owner: readonly Sql[]): Query
  * As `ownedBy`, but a row comes once for each way to it. This suits EXISTS, since the planner cannot make a join of an
  * EXISTS inside another that refers to both the owner and the target.
  */
-export function joinedTo(target: Query, path: Path, owner: readonly Sql[]): Query {
-  if (path.links.length === 0) return ownedBy(target, path, owner);
-  const { from, tests } = linksTo(target, path, fromKey(path.hops[0], owner));
+export function joinedTo(target: Query, path: Path, key: readonly Sql[]): Query {
+  if (path.links.length === 0) return ownedBy(target, path, key);
+  const { from, tests } = linksTo(target, path, key);
   return narrowed({ ...target, beside: from }, tests);
+}
+
+/** As `ownedBy` or `joinedTo`, from the SQL for the owner's fields that are the `inputs` of the first hop. */
+export function relatedTo(target: Query, path: Path, inputs: readonly Sql[], relate = ownedBy): Query {
+  const [hop] = path.hops;
+  return narrowed(relate(target, path, fromKey(hop, inputs)), whenTests(hop, inputs));
 }

@@ -1,6 +1,7 @@
 // Many keys that the application has in hand, as rows for a statement to join to.
 import { compose, joined, Slot, type Sql, typedLike } from '../../sql/compose.js';
 import { arrayLiteral } from '../../types/array-text.js';
+import { withEquality } from '../../where/operands.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 
@@ -52,4 +53,36 @@ export function keyList(
     rows = compose`SELECT ${joined(columns)}, generate_series(1, ${new Slot(String(keys.length))}::int)`;
   }
   return compose`(${rows}) AS ${alias} (${[...names, KEY_POSITION].join(', ')})`;
+}
+
+/** A `keyList` beside the rows of the table, with its columns and the tests that join the two. */
+export function listedKeys(
+  table: Table,
+  fields: readonly Field[],
+  keys: readonly (readonly string[])[],
+): { from: Sql; columns: Sql[]; tests: Sql[] } {
+  const names = fields.map((_, i) => `pgrecord_key_${i}`);
+  const columns = fields.map((field, i) => withEquality(field, names[i]));
+  const tests = fields.map((field, i) => compose`${withEquality(field, field.sql)} = ${columns[i]}`);
+  return { from: keyList(table, fields, keys, 'pgrecord_keys', names), columns, tests };
+}
+
+/** Up to this many keys, even a loop over all of them for each row is quick. */
+const FEW_KEYS = 50;
+
+/** Tests that a row of the table has one of the keys, or with `isListed` false that it has none of them. */
+export function hasListedKey(
+  table: Table,
+  fields: readonly Field[],
+  keys: readonly (readonly string[])[],
+  isListed: boolean,
+): Sql {
+  const { from, columns, tests } = listedKeys(table, fields, keys);
+  if (keys.length <= FEW_KEYS)
+    return compose`${isListed ? '' : 'NOT '}EXISTS (SELECT FROM ${from} WHERE ${joined(tests, ' AND ')})`;
+  // A join could be such a loop, if the planner expects one row. Under IS TRUE the keys go into a hash table, provided
+  // that it expects them to fit, and it takes the test of the position to leave 1 in 200.
+  const own = joined(fields.map((field) => withEquality(field, field.sql)));
+  const listed = compose`SELECT ${joined(columns)} FROM ${from} WHERE sign(${KEY_POSITION}) = 1`;
+  return compose`((${own}) IN (${listed})) IS ${isListed ? '' : 'NOT '}TRUE`;
 }

@@ -4,9 +4,11 @@ import { READ_OPTIONS, type ReadOptions } from '../../connection/statement/state
 import { UsageError } from '../../errors.js';
 import { Expression, expressionOf, type Keyed } from '../../where/expression.js';
 import { Field } from '../table/field.js';
-import type { Join, Table } from '../table/table.js';
+import { hopsOf, picksOne } from '../table/joins.js';
+import { checkUnscoped } from '../table/scope.js';
+import type { Hop, Join, Table } from '../table/table.js';
 import { checkComputed, checkComputedKey } from './computed.js';
-import { parseOrder, type Term } from './order.js';
+import { orderOfRelation, parseOrder, type Term, toOrderBy } from './order.js';
 
 /** What a find gives for each row. */
 export const outputType = Object.freeze({ record: 'record', object: 'object', value: 'value' });
@@ -24,6 +26,7 @@ export interface AnyFindOptions extends ReadOptions {
   output?: unknown;
   include?: unknown;
   computed?: unknown;
+  unscoped?: unknown;
   stream?: boolean;
   batchSize?: number;
 }
@@ -36,6 +39,8 @@ interface Range {
 /** The checked options of a find. */
 export interface Find extends Range {
   readonly table: Table;
+  /** The names of the scopes that it lifts. */
+  readonly unscoped: readonly string[];
   /** Undefined for the default, which is the primary key. */
   readonly order: readonly Term[] | undefined;
   /** ` FOR UPDATE` or the like, or nothing. */
@@ -54,14 +59,16 @@ export interface Find extends Range {
 export interface Include {
   readonly key: string;
   readonly join: Join;
+  /** The way to the rows that `where` and `find` choose from. */
+  readonly hops: readonly Hop[];
   readonly where: unknown;
   readonly find: Find;
 }
 
-export const LOOKUP_OPTIONS = ['returns', 'output', 'include', 'computed', 'lock', ...READ_OPTIONS];
+export const LOOKUP_OPTIONS = ['returns', 'output', 'include', 'computed', 'unscoped', 'lock', ...READ_OPTIONS];
 export const FIND_ONE_OPTIONS = ['orderBy', 'offset', ...LOOKUP_OPTIONS];
 export const FIND_OPTIONS = ['orderBy', 'limit', 'offset', 'stream', 'batchSize', ...LOOKUP_OPTIONS];
-const INCLUDE_OPTIONS = ['where', 'orderBy', 'limit', 'include', 'returns', 'computed'];
+const INCLUDE_OPTIONS = ['where', 'orderBy', 'limit', 'include', 'returns', 'computed', 'unscoped'];
 const LOCK_MODES: readonly unknown[] = ['update', 'no key update', 'share', 'key share'];
 const MAX_INCLUDE_DEPTH = 32;
 
@@ -118,10 +125,15 @@ function checkIncludes(table: Table, include: unknown, output: OutputType, depth
     if (wanted === false || wanted === undefined) continue;
     const options = (wanted === true ? {} : wanted) as AnyFindOptions & { where?: unknown };
     checkOptions(options, INCLUDE_OPTIONS, `include of ${join.label}`);
-    const { returns, computed, orderBy } = options;
+    const { returns, computed, unscoped } = options;
+    // A condition narrows the row that the relation picks. Without one, a limit does the picking at less cost.
+    const isPicked = picksOne(join) && options.orderBy === undefined && 'where' in options;
+    const hasDefault = options.orderBy === undefined && join.orderBy !== undefined && !isPicked;
+    const orderBy = hasDefault ? toOrderBy(orderOfRelation(join)) : options.orderBy;
     const nested = {
       returns,
       computed,
+      unscoped,
       include: options.include,
       output: returns === undefined ? output : undefined,
       // A single related row needs no order, and an order picks one of several.
@@ -129,7 +141,8 @@ function checkIncludes(table: Table, include: unknown, output: OutputType, depth
       limit: options.limit ?? (join.many || orderBy === undefined ? undefined : 1),
     };
     const where = 'where' in options ? options.where : {};
-    includes.push({ key, join, where, find: checkFind(join.target, nested, depth + 1) });
+    const hops = isPicked ? hopsOf(join) : join.hops;
+    includes.push({ key, join, hops, where, find: checkFind(join.target, nested, depth + 1) });
   }
   return includes;
 }
@@ -157,5 +170,6 @@ export function checkFind(table: Table, options: AnyFindOptions, depth = 0): Fin
   if (options.batchSize !== undefined) checkCount(options.batchSize ?? 1, 'batchSize', 1);
   const lock = checkLock(options.lock);
   const run = { signal, prepare, replica: lock ? false : options.replica };
-  return { table, order, limit, offset, lock, output, computed, returned, selected, includes, run };
+  const unscoped = checkUnscoped(table, options.unscoped);
+  return { table, unscoped, order, limit, offset, lock, output, computed, returned, selected, includes, run };
 }

@@ -4,7 +4,7 @@ import { fragmentClause } from '../../sql/embed.js';
 import { Fragment } from '../../sql/fragment.js';
 import { Expression, expressionOf, hasKey, type Namespace } from '../../where/expression.js';
 import { sortable } from '../../where/operands.js';
-import type { Table } from '../table/table.js';
+import type { Join, Table } from '../table/table.js';
 import type { Ordering } from './query.js';
 
 /** What can follow a key in `orderBy`: a direction, a place for NULLs, or both in that order. */
@@ -57,6 +57,28 @@ export function ascending(by: Expression): Term {
 /** The order of a find that names none. */
 export function keyOrder(table: Table): Term[] {
   return table.key.map(ascending);
+}
+
+/** The terms, then the primary key. That follows the last direction, so that one index can serve both. */
+export function withTiesBroken(terms: readonly Term[], key: readonly Expression[]): Term[] {
+  const descending = terms.at(-1)?.descending ?? false;
+  const all = [...terms, ...key.map((by) => ({ by, descending, nullsFirst: descending }))];
+  return all.filter(({ by }, i) => all.findIndex((term) => term.by === by) === i);
+}
+
+/** The order that a relation declares. It has no ties, so every way of reading the relation picks the same row. */
+export function orderOfRelation({ orderBy, target, many }: Join): Term[] {
+  const terms = parseOrder(orderBy, { source: target, computed: [] });
+  return many && terms.length === 0 ? terms : withTiesBroken(terms, target.key);
+}
+
+/** The terms as the option `orderBy`. */
+export function toOrderBy(terms: readonly Term[]): unknown[] {
+  return terms.map(({ by, descending, nullsFirst }) => [
+    by,
+    descending ? sort.desc : sort.asc,
+    nullsFirst ? sort.nullsFirst : sort.nullsLast,
+  ]);
 }
 
 export function planOrder(terms: readonly Term[], names: Namespace, sqlOf = sortable): Ordering[] {

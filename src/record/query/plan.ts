@@ -8,7 +8,7 @@ import { Total } from './computed.js';
 import type { Find } from './options.js';
 import { keyOrder, planOrder } from './order.js';
 import type { IncludeQuery, Query, ResultColumn, Totals } from './query.js';
-import { pathOf, relatedRows, type Rows, rowsOf, targetCondition } from './rows.js';
+import { pathOf, relatedRows, type Rows, rowsOf, rowsOfHop } from './rows.js';
 
 /** The name of a selected value in its query. */
 export function nameOf({ selected }: Find, value: Keyed): string {
@@ -28,10 +28,12 @@ function planTotals(find: Find, names: Namespace): Totals | undefined {
   const queries = [];
   const keys = new Set<string>();
   while (pending.length > 0) {
-    const [{ join, where }] = pending;
-    const alike = pending.filter((total) => total.join === join && total.where === where);
+    const { join, where, unscoped } = pending[0].over;
+    const alike = pending.filter(
+      ({ over }) => over.join === join && over.where === where && over.unscoped === unscoped,
+    );
     pending = pending.filter((total) => !alike.includes(total));
-    const { query, names: inner } = relatedRows(join, where, names);
+    const { query, names: inner } = relatedRows(join, where, unscoped, names);
     const columns = alike.map((total) => ({ sql: total.aggregate.sqlIn(inner), name: nameOf(find, total) }));
     if (rawIn([query.tests, columns.map(({ sql }) => sql)]).length > 0) continue;
     queries.push({ ...query, columns });
@@ -41,10 +43,10 @@ function planTotals(find: Find, names: Namespace): Totals | undefined {
 }
 
 export function planIncludes({ includes }: Find): IncludeQuery[] {
-  return includes.map(({ join, where, find }) => ({
+  return includes.map(({ join, hops, where, find }) => ({
     join,
-    path: pathOf(join),
-    query: planFind(find, targetCondition(join, where)),
+    path: pathOf(hops, find.unscoped),
+    query: planFindFrom(find, rowsOfHop(hops[hops.length - 1], where, undefined, find)),
   }));
 }
 
@@ -69,5 +71,5 @@ export function planFindFrom(find: Find, { query, names }: Rows): Query {
 }
 
 export function planFind(find: Find, where: unknown): Query {
-  return planFindFrom(find, rowsOf(find.table, where, undefined, find.computed));
+  return planFindFrom(find, rowsOf(find, where));
 }

@@ -35,11 +35,18 @@ export interface Query {
   readonly ranges: Ranges | undefined;
   readonly totals: Totals | undefined;
   readonly includes: readonly IncludeQuery[];
+  /** Counts rows in the same statement, for the total of a page. */
+  readonly count: Query | undefined;
+}
+
+export interface PlannedHop extends Hop {
+  /** For a hop that `picks`: the first row of that relation, not yet tied to any owner. */
+  readonly picked?: { readonly path: Path; readonly query: Query };
 }
 
 /** A relation in one statement. */
 export interface Path {
-  readonly hops: readonly Hop[];
+  readonly hops: readonly PlannedHop[];
   /** The rows of each hop but the last. */
   readonly links: readonly Query[];
 }
@@ -85,6 +92,7 @@ export function newQuery(table: Table, alias: string, tests: readonly Sql[]): Qu
     ranges: undefined,
     totals: undefined,
     includes: NONE,
+    count: undefined,
   };
 }
 

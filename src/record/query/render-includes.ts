@@ -3,9 +3,10 @@
 // part, and the row as one ROW value. So each row is sent once, in its own width, and no key is compared as text.
 import { compose, joined, type Sql } from '../../sql/compose.js';
 import type { IncludeQuery, Query } from './query.js';
+import { renderSelect } from './render.js';
 import { type Parents, PARENTS, renderRelated } from './render-related.js';
 
-/** Part 0 has the rows themselves, and the includes follow in depth-first order. */
+/** Part 0 has the rows themselves, and the includes follow in depth-first order. The total of a page comes last. */
 const partName = (number: number): string => `pgrecord_part_${number}`;
 
 function rowOf({ columns }: Query): string {
@@ -19,7 +20,7 @@ function rowOf({ columns }: Query): string {
  */
 export function renderIncludes(parents: Sql, isSingle: boolean, includes: readonly IncludeQuery[], shown?: Query): Sql {
   const parts = [compose`${partName(0)} AS MATERIALIZED (${parents})`];
-  const selects = shown ? [`SELECT 0, NULL, ${rowOf(shown)} FROM ${partName(0)}`] : [];
+  const selects: Sql[] = shown ? [`SELECT 0, NULL, ${rowOf(shown)} FROM ${partName(0)}`] : [];
 
   function add(planned: IncludeQuery, above: Parents): void {
     const { join, path, query } = planned;
@@ -38,5 +39,6 @@ export function renderIncludes(parents: Sql, isSingle: boolean, includes: readon
   }
   for (const planned of includes)
     add(planned, { name: partName(0), isSingle, haveOneRoot: isSingle, key: shown?.table.key ?? [] });
-  return compose`WITH ${joined(parts)} ${selects.join(' UNION ALL ')}`;
+  if (shown?.count) selects.push(compose`SELECT ${String(parts.length)}, (${renderSelect(shown.count)})::text, NULL`);
+  return compose`WITH ${joined(parts)} ${joined(selects, ' UNION ALL ')}`;
 }

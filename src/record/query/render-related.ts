@@ -4,7 +4,7 @@ import { namesIn } from '../../sql/statements.js';
 import type { Field } from '../table/field.js';
 import type { Hop } from '../table/table.js';
 import { equalities, isText, keyColumns, keyNames, KEYS, ownedBy, toKey } from './hops.js';
-import { type IncludeQuery, narrowed, type Path, type Query, type ResultColumn } from './query.js';
+import { type IncludeQuery, narrowed, type Path, type PlannedHop, type Query, type ResultColumn } from './query.js';
 import { orderClause, renderRows, renderSelect, selectList, whereClause } from './render.js';
 import { asRanges, asRangesOfOne, asTenRows, hasIndexOn, isAmongKeys, unseen } from './steering.js';
 
@@ -40,7 +40,7 @@ function groupsOf(field: Field, name: string): string[] {
 }
 
 /** Each key of the parents once, with the positions of the parents that have it. */
-function keysOfParents(hop: Hop, parents: Parents): Sql {
+function keysOfParents(hop: PlannedHop, parents: Parents): Sql {
   const keys = keyColumns(hop, parents.name);
   const names = keys.map(({ name }) => name).join(', ');
   // A CTE is read in the order in which it was stored, here as well as for the result.
@@ -57,7 +57,7 @@ function keysOfParents(hop: Hop, parents: Parents): Sql {
 
 /** The names of the columns of `keysOfParents`. */
 function namesOfKeys(hop: Hop): string[] {
-  return [...keyColumns(hop, '').map(({ name }) => name), FIRST, PARENTS];
+  return [...hop.from.map((_, i) => `pgrecord_key_${i}`), FIRST, PARENTS];
 }
 
 /** The keys as a FROM item. */
@@ -80,7 +80,8 @@ function joinedToKeys(rows: Query, hop: Hop, keys: Sql, { haveOneRoot }: Parents
 function joinedToParents(target: Query, { hops, links }: Path, parents: Parents): Query {
   const [first, ...later] = [...links, target];
   const parentKey = keyColumns(hops[0], parents.name).map(({ sql }) => sql);
-  const early = first.tests.length > 0 ? isAmongKeys(hops[0], toKey(hops[0], first), parentKey, parents.name) : [];
+  const isFiltered = first.tests.length > 0 && !hops[0].picked;
+  const early = isFiltered ? isAmongKeys(hops[0], toKey(hops[0], first), parentKey, parents.name) : [];
   let rows = joinedToKeys(narrowed(first, early), hops[0], keysOfParents(hops[0], parents), parents);
   later.forEach((next, i) => {
     // Grouped, so that a row that is linked twice comes once.

@@ -1,6 +1,6 @@
 // The shape of a query: all that its SQL depends on, which is everything but the values.
 import { Raw, Slot, type Sql } from '../../sql/compose.js';
-import type { Ordering, Query } from './query.js';
+import type { Ordering, Path, Query } from './query.js';
 
 const ids = new WeakMap<object, string>();
 let lastId = 0;
@@ -32,7 +32,7 @@ export class Shape {
     if (Object.isFrozen(columns)) this.key += idOf(columns);
     else for (const { sql, name } of columns) this.add(`\0c${name}\0`, sql);
     this.addOrder(order);
-    const { ranges, totals, includes } = query;
+    const { ranges, totals, includes, count } = query;
     if (ranges) {
       for (const range of ranges.tests) this.addAll('r', ['', ...range]);
       this.addOrder(ranges.order);
@@ -43,10 +43,24 @@ export class Shape {
     }
     for (const { join, path, query: related } of includes) {
       this.key += `\0i${idOf(join)}`;
-      for (const link of path.links) this.addQuery(link);
+      this.addPath(path);
       this.addQuery(related);
     }
+    if (count) {
+      this.key += '\0n';
+      this.addQuery(count);
+    }
     this.key += '\0.';
+  }
+
+  private addPath({ hops, links }: Path): void {
+    for (const link of links) this.addQuery(link);
+    for (const { picked } of hops) {
+      if (!picked) continue;
+      this.key += '\0p';
+      this.addPath(picked.path);
+      this.addQuery(picked.query);
+    }
   }
 
   private addOrder(order: readonly Ordering[]): void {

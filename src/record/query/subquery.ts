@@ -36,8 +36,8 @@ const COLUMNS = {
 
 /** The query in parentheses. */
 export function subquerySql(find: Find, where: unknown, outer: Outer | undefined, use: keyof typeof COLUMNS): Sql {
-  const { table, computed, returned, limit, offset, lock } = find;
-  const { query, names } = rowsOf(table, where, outer, computed);
+  const { table, returned, limit, offset, lock } = find;
+  const { query, names } = rowsOf(find, where, outer);
   const hasRange = limit !== undefined || offset !== undefined;
   // In a condition, order matters only for which rows are kept.
   const terms = hasRange ? (find.order ?? keyOrder(table)) : (use === 'fragment' && find.order) || [];

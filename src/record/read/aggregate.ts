@@ -7,20 +7,23 @@ import { execute } from '../../connection/statement/execute.js';
 import { outputOf } from '../../connection/statement/output.js';
 import { READ_OPTIONS, type ReadOptions } from '../../connection/statement/statement.js';
 import { FieldNotFoundError, UsageError } from '../../errors.js';
-import { compileTests } from '../../where/compile.js';
+import { compose, type Sql } from '../../sql/compose.js';
+import { allOf, compileTests } from '../../where/compile.js';
 import { Expression, expressionOf, type Keyed, type Namespace, type Source } from '../../where/expression.js';
 import { sortable } from '../../where/operands.js';
 import { Aggregate } from '../query/aggregate-functions.js';
-import { checkComputed } from '../query/computed.js';
+import { checkComputed, ofSql } from '../query/computed.js';
 import { checkRange } from '../query/options.js';
 import { ascending, parseOrder, planOrder } from '../query/order.js';
 import { renderSelect } from '../query/render.js';
 import { rowsOf } from '../query/rows.js';
+import { checkUnscoped } from '../table/scope.js';
 import type { Table } from '../table/table.js';
 import { toStatement } from './statement.js';
 
 export interface AnyAggregateOptions extends ReadOptions {
   computed?: unknown;
+  unscoped?: unknown;
   groupBy?: unknown;
   select?: unknown;
   having?: unknown;
@@ -29,25 +32,43 @@ export interface AnyAggregateOptions extends ReadOptions {
   offset?: unknown;
 }
 
+/** One entry of `select`. */
+function selectedValue(
+  table: Table,
+  computed: readonly Keyed[],
+  key: string,
+  label: string,
+  entry: unknown,
+): Expression {
+  const keys = { source: table, computed };
+  if (entry instanceof Aggregate) return entry.of(keys, label);
+  if (isPlainObject(entry) && 'sql' in entry) return ofSql(table, key, label, entry);
+  if (!isPlainObject(entry) || !(entry.value instanceof Aggregate))
+    throw new UsageError(`${label} must be SQL.count, SQL.sum or the like, or { value, where }, or { type, sql }.`);
+  checkOptions(entry, ['value', 'where'], label);
+  const only = (names: Namespace): Sql => compose` FILTER (WHERE ${allOf(compileTests(entry.where, names))})`;
+  return entry.value.of(keys, label, 'where' in entry ? only : undefined);
+}
+
 /** The columns of the result, by key: the grouping fields, then the aggregates. */
 export function resultColumns(
+  table: Table,
   groups: readonly string[],
   select: unknown,
-  keys: Pick<Namespace, 'source' | 'computed'>,
+  computed: readonly Keyed[],
 ): Map<string, Expression> {
-  const { name } = keys.source;
+  const { name } = table;
   if (!isPlainObject(select)) throw new UsageError(`${name}.aggregate: select is an object of aggregates.`);
   const columns = new Map(
     groups.map((key) => {
-      const field = expressionOf(keys, key);
+      const field = expressionOf({ source: table, computed }, key);
       return [key, new Expression(field.label, field.options, (names) => sortable(field, names), field)];
     }),
   );
   for (const [key, entry] of Object.entries(select)) {
     const label = `${name}.aggregate: ${JSON.stringify(key)}`;
-    if (!(entry instanceof Aggregate)) throw new UsageError(`${label} must be SQL.count, SQL.sum or the like.`);
     if (columns.has(key)) throw new UsageError(`${label} is also in groupBy. Give the aggregate another name.`);
-    columns.set(key, entry.of(keys, label));
+    columns.set(key, selectedValue(table, computed, key, label, entry));
   }
   if (columns.size === 0) throw new UsageError(`${name}.aggregate needs groupBy or select.`);
   return columns;
@@ -77,12 +98,13 @@ export async function aggregate(
   const name = `${table.name}.aggregate`;
   checkOptions(
     options,
-    ['computed', 'groupBy', 'select', 'having', 'orderBy', 'limit', 'offset', ...READ_OPTIONS],
+    ['computed', 'unscoped', 'groupBy', 'select', 'having', 'orderBy', 'limit', 'offset', ...READ_OPTIONS],
     name,
   );
-  const { query, names } = rowsOf(table, where, undefined, computed ?? checkComputed(table, options.computed));
+  computed ??= checkComputed(table, options.computed);
+  const { query, names } = rowsOf({ table, computed, unscoped: checkUnscoped(table, options.unscoped) }, where);
   const groups = [...new Set(toList(options.groupBy ?? []))] as string[];
-  const byKey = resultColumns(groups, options.select ?? {}, names);
+  const byKey = resultColumns(table, groups, options.select ?? {}, computed);
   const [keys, values] = [[...byKey.keys()], [...byKey.values()]];
   // First, since the SQL of an aggregate is written with the names of the rows, and then kept.
   const columns = values.map((value) => ({ sql: value.sqlIn(names) }));

@@ -10,23 +10,26 @@ import { checkComputed } from '../query/computed.js';
 import type { Query } from '../query/query.js';
 import { renderSelect } from '../query/render.js';
 import { rowsOf } from '../query/rows.js';
+import { checkUnscoped } from '../table/scope.js';
 import type { Table } from '../table/table.js';
 import { toStatement } from './statement.js';
 
 export interface AnyCountOptions extends ReadOptions {
   computed?: unknown;
+  unscoped?: unknown;
 }
 
-const COUNT_OPTIONS = ['computed', ...READ_OPTIONS];
+const COUNT_OPTIONS = ['computed', 'unscoped', ...READ_OPTIONS];
 
 async function readScalar(
   table: Table,
   db: Db | undefined,
   where: unknown,
-  { computed, ...options }: AnyCountOptions,
+  { computed, unscoped, ...options }: AnyCountOptions,
   render: (rows: Query) => Sql,
 ): Promise<string | null> {
-  const statement = toStatement(table, render(rowsOf(table, where, undefined, checkComputed(table, computed)).query));
+  const source = { table, computed: checkComputed(table, computed), unscoped: checkUnscoped(table, unscoped) };
+  const statement = toStatement(table, render(rowsOf(source, where).query));
   return (await execute(resolve(db), { ...statement, read: fieldsOf, ...options })).rows[0][0];
 }
 

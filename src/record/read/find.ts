@@ -13,7 +13,7 @@ import type { Query } from '../query/query.js';
 import { renderSelect } from '../query/render.js';
 import { renderIncludes } from '../query/render-includes.js';
 import { type Table, tableOf } from '../table/table.js';
-import { attach, keysIn, loadIncludes, outputWithIncludes, partReader, Parts } from './include.js';
+import { attach, keysIn, loadIncludes, outputWithIncludes, partReader, Parts, TOTAL } from './include.js';
 import { atMostOne, resultReader } from './results.js';
 import { hasStablePlan, outputOfFind, toCachedStatement } from './statement.js';
 
@@ -26,6 +26,8 @@ export interface Planned {
   readonly keep?: (rows: ServerRow[]) => ServerRow[];
   /** `keep` gives one row at most. */
   readonly keepsOne?: boolean;
+  /** Gets the result of the query's `count`. */
+  readonly onCount?: (count: number) => void;
 }
 
 export function plan(find: Find, where: unknown): Planned {
@@ -58,7 +60,8 @@ export function statementOf<T>(planned: Planned, read: RowReader<T>, withInclude
     read,
     output: withIncludes ? outputWithIncludes(find) : outputOfFind(find),
     stablePlan,
-    isLookup: stablePlan && !withIncludes && !lock && !order?.length && computed.length === 0,
+    isLookup:
+      stablePlan && written.guards !== undefined && !withIncludes && !lock && !order?.length && computed.length === 0,
     locks: lock !== '',
     signal: run.signal,
     prepare: run.prepare,
@@ -73,6 +76,7 @@ async function runWithIncludes(route: Route, planned: Planned): Promise<unknown[
   const own = parts.take(undefined).map(({ value }) => value as ServerRow);
   const results = keep(own).map(resultReader(find, route.origin));
   attach(find, results, parts);
+  planned.onCount?.(parts.take(TOTAL)[0].value as number);
   return results;
 }
 
@@ -91,7 +95,8 @@ function runLocked(route: Route, planned: Planned): Promise<unknown[]> {
 /** Reads the rows and their includes. */
 export function runFind(route: Route, planned: Planned): Promise<unknown[]> {
   const { find, keep } = planned;
-  if (find.includes.length > 0) return find.lock ? runLocked(route, planned) : runWithIncludes(route, planned);
+  if (find.includes.length > 0 || planned.onCount)
+    return find.lock ? runLocked(route, planned) : runWithIncludes(route, planned);
   const read = resultReader(find, route.origin);
   if (keep) return execute(route, statementOf(planned, keepRow), ({ rows }) => keep(rows).map(read));
   return execute(route, statementOf(planned, read), ({ rows }) => rows);

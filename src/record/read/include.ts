@@ -25,10 +25,13 @@ import { outputOfFind, toStatement } from './statement.js';
 /** The columns of the statement; see `render-includes.ts`. */
 const [PART, PARENTS, ROW] = [0, 1, 2];
 
+/** Stands for the part with the total of a page. */
+export const TOTAL = 'total';
+
 /** A row of the statement. */
 export interface PartRow {
   /** Undefined for the rows that the includes belong to. */
-  readonly include: Include | undefined;
+  readonly include: Include | typeof TOTAL | undefined;
   /** The positions of its parents. */
   readonly parents: string;
   /** The result of a related row, and for one of the others the row itself. */
@@ -48,6 +51,7 @@ export function partReader(find: Find, origin: Origin): RowReader<PartRow> {
   const readers = includes.map((include) => (include ? resultReader(include.find, origin) : keepRow));
   return (row) => {
     const part = Number(fieldAt(row, PART));
+    if (part === includes.length) return { include: TOTAL, parents: '', value: Number(fieldAt(row, PARENTS)) };
     return { include: includes[part], parents: fieldAt(row, PARENTS)!, value: readers[part](fieldAt(row, ROW)!) };
   };
 }
@@ -59,7 +63,7 @@ export class Parts {
   constructor(private readonly rows: readonly PartRow[]) {}
 
   /** The rows of the next part, which is that of `include`. */
-  take(include: Include | undefined): PartRow[] {
+  take(include: PartRow['include']): PartRow[] {
     const { rows, at: start } = this;
     while (this.at < rows.length && rows[this.at].include === include) this.at++;
     return rows.slice(start, this.at);

@@ -13,14 +13,19 @@ import { planAtMostOne, statementOf } from './find.js';
 import { lookupStatement } from './lookup.js';
 import { atMostOne } from './results.js';
 
+export interface LoadOptions extends ReadOptions {
+  /** The scopes to lift. A loaded record that is read again by its key is in none anyway. */
+  unscoped?: string | readonly string[];
+}
+
 function conditionOfSetFields(table: Table, record: Values): PlainObject {
   const set = table.fields.filter(({ key }) => record[key] !== undefined);
   return Object.fromEntries(set.map(({ key }) => [key, equal(record[key])]));
 }
 
 /** Reads the row that matches `where` into the record; without that, by key once loaded, else by the fields set. */
-export function load(table: Table, record: Values, where: unknown, options: ReadOptions = {}): Promise<boolean> {
-  checkOptions(options, READ_OPTIONS, 'load');
+export function load(table: Table, record: Values, where: unknown, options: LoadOptions = {}): Promise<boolean> {
+  checkOptions(options, ['unscoped', ...READ_OPTIONS], 'load');
   return exclusively(record, options.signal, async (route) => {
     let statement: Statement<RawRow>;
     if (where === undefined && snapshotOf(record)) {

@@ -1,4 +1,4 @@
-// Finds by primary or unique key. Without options, their text is known beforehand.
+// Finds by primary or unique key. Without options and scopes, their text is known beforehand.
 import { checkOptions, type PlainObject } from '../../checks.js';
 import { keepRow, type RowReader } from '../../connection/driver/rows.js';
 import { splitDb } from '../../connection/session/arguments.js';
@@ -33,7 +33,7 @@ type Finder = (
   table: Table,
   db: Db | undefined,
   by: unknown,
-  options: AnyFindOptions | undefined,
+  options: AnyFindOptions,
   call: string,
   pick: Pick,
 ) => Promise<unknown>;
@@ -51,10 +51,15 @@ function lookUpRecord(
   );
 }
 
+const NO_OPTIONS: AnyFindOptions = {};
+
+/** Whether the call can take the short cut, which knows of neither options nor scopes. */
+const isPlain = (table: Table, options: AnyFindOptions): boolean => options === NO_OPTIONS && table.scopes.length === 0;
+
 export const byKey: Finder = (table, db, key, options, call, pick) => {
   const values = encodeKey(table, key, call);
   const route = resolve(db);
-  if (options === undefined) return lookUpRecord(table, route, values, call, pick);
+  if (isPlain(table, options)) return lookUpRecord(table, route, values, call, pick);
   checkOptions(options, LOOKUP_OPTIONS, `${table.name}.${call}`);
   const planned = planAtMostOne({ ...checkFind(table, options), order: [] }, new KeyCondition(table, values), call);
   return runFind(route, planned).then((rows) => pick(table, call, rows));
@@ -64,11 +69,8 @@ const textsOf = perTable((): string[] => []);
 
 /** As `findAtMostOne`, with a short cut for a condition that is just a key of one field. */
 export const byCondition: Finder = (table, db, where, options, call, pick) => {
-  const field = options === undefined ? soleKeyIn(table, where) : undefined;
-  if (!field)
-    return findAtMostOne(table, db, where, options === undefined ? {} : options, call).then((rows) =>
-      pick(table, call, rows),
-    );
+  const field = isPlain(table, options) ? soleKeyIn(table, where) : undefined;
+  if (!field) return findAtMostOne(table, db, where, options, call).then((rows) => pick(table, call, rows));
   const values = [field.encode((where as PlainObject)[field.key])];
   const texts = textsOf(table);
   texts[field.index] ??= statementOf(plan({ ...checkFind(table, {}), order: [] }, where), keepRow).text;
@@ -84,7 +86,7 @@ export function findSingle(
   pick: Pick,
 ): Promise<never> {
   try {
-    const [db, by, options] = splitDb<[unknown, AnyFindOptions?]>(args, 2, call);
+    const [db, by, options = NO_OPTIONS] = splitDb<[unknown, AnyFindOptions?]>(args, 2, call);
     return find(tableOf(recordClass), db, by, options, call, pick) as Promise<never>;
   } catch (error) {
     return Promise.reject(error as Error);

@@ -28,7 +28,7 @@ function parse(cursor: unknown): readonly unknown[] {
 }
 
 export function invalidCursor(call: string, cause?: unknown): InvalidCursorError {
-  const message = `${call}: after is not a cursor for this ordering. Pass the next of an earlier page, or start over.`;
+  const message = `${call}: that is not a cursor for this ordering. Pass the next or previous of another page, or start over.`;
   return new InvalidCursorError(message, cause ? { cause } : {});
 }
 

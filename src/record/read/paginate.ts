@@ -8,8 +8,9 @@ import { compose, joined, type Sql } from '../../sql/compose.js';
 import { Expression, type Keyed, type Namespace } from '../../where/expression.js';
 import { bindFor, comparable, isNull, sortable } from '../../where/operands.js';
 import { type AnyFindOptions, checkFind, type Find } from '../query/options.js';
-import { planOrder, type Term } from '../query/order.js';
+import { planOrder, type Term, withTiesBroken } from '../query/order.js';
 import { nameOf, planFindFrom } from '../query/plan.js';
+import type { Query } from '../query/query.js';
 import { rowsOf } from '../query/rows.js';
 import { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
@@ -22,17 +23,24 @@ export interface Page<T> {
   next: string | null;
 }
 
+/** The options that say which page is wanted. */
+export interface AnyPageOptions extends AnyFindOptions {
+  after?: unknown;
+  before?: unknown;
+  total?: boolean;
+}
+
+export const POSITION_OPTIONS = ['limit', 'after', 'before', 'offset', 'total'];
+const PAGE_OPTIONS = [...POSITION_OPTIONS, 'orderBy', 'returns', 'output', 'include', 'computed', 'unscoped'];
+
 interface Key extends Term {
   readonly by: Keyed;
   readonly nullable: boolean;
 }
 
-/** The requested order, made total by the primary key. That follows the last direction, so one index can serve both. */
+/** The requested order, made total by the primary key. */
 function totalOrder({ table, order: terms = [] }: Find, call: string): Key[] {
-  const descending = terms.at(-1)?.descending ?? false;
-  const tieBreakers = table.requireKey('paginate').map((by) => ({ by, descending, nullsFirst: descending }));
-  const distinct = [...terms, ...tieBreakers].filter(({ by }, i, all) => all.findIndex((term) => term.by === by) === i);
-  return distinct.map(({ by, ...direction }) => {
+  return withTiesBroken(terms, table.requireKey('paginate')).map(({ by, ...direction }) => {
     if (!(by instanceof Expression))
       throw new UsageError(`${call} orders by keys only. Give the fragment one, as a computed value.`);
     if (by.isPrivate)
@@ -79,52 +87,77 @@ function checkCursorValues(keys: readonly Key[], last: RawRow, call: string): Ra
   return last;
 }
 
+function reversed(key: Key): Key {
+  return { ...key, descending: !key.descending, nullsFirst: !key.nullsFirst };
+}
+
+/** The query of the rows that follow `cursor` in the order of the find, or without one, of all. */
+function planPage(
+  find: Find & { order: Key[] },
+  where: unknown,
+  cursor: RawRow | undefined,
+  isCounted: boolean,
+): Query {
+  const rows = rowsOf(find, where);
+  const { names } = rows;
+  const byName = (value: Expression): Sql =>
+    sortable(new Expression(value.label, value.options, nameOf(find, value as Keyed)), names);
+  return {
+    ...planFindFrom(find, rows),
+    ranges: cursor && { tests: rangesAfter(find.order, cursor, names), order: planOrder(find.order, names, byName) },
+    count: isCounted ? { ...rows.query, columns: [{ sql: 'count(*)' }] } : undefined,
+  };
+}
+
+/** @param leastLimit The request of a filter may ask for no rows at all. */
 export async function paginate(
   table: Table,
   db: Db | undefined,
   where: unknown,
-  options: AnyFindOptions & { after?: unknown },
+  options: AnyPageOptions,
+  leastLimit = 1,
 ): Promise<Page<unknown>> {
   const call = `${table.name}.paginate`;
-  checkOptions(
-    options,
-    ['orderBy', 'limit', 'after', 'returns', 'output', 'include', 'computed', ...READ_OPTIONS],
-    call,
-  );
-  const limit = checkCount(options.limit, 'limit', 1);
+  checkOptions(options, [...PAGE_OPTIONS, ...READ_OPTIONS], call);
+  const { after = null, before = null, total } = options;
+  const limit = checkCount(options.limit, 'limit', leastLimit);
   const checked = checkFind(table, options);
+  if ([after !== null, before !== null, checked.offset].filter(Boolean).length > 1)
+    throw new UsageError(`${call} takes only one of after, before and offset.`);
   const keys = totalOrder(checked, call);
   const ordering = keys.map(({ by, descending, nullsFirst }) => [
     by instanceof Field ? by.columnName : by.key,
     descending,
     nullsFirst,
   ]);
+  const given = after ?? before;
+  const cursor = given === null ? undefined : checkCursorValues(keys, decodeCursor(call, ordering, given), call);
   const missing = keys.map(({ by }) => by).filter((value) => !checked.selected.includes(value));
   const selected = missing.length > 0 ? [...checked.selected, ...missing] : checked.selected;
-  // The row after the page shows whether there is another page.
-  const find = { ...checked, selected, order: keys, limit: limit + 1 };
+  // The page before a cursor is read backwards from it. One row more than the limit shows whether there are more.
+  const isBackwards = before !== null;
+  const offset = checked.offset || undefined;
+  const find = { ...checked, selected, order: isBackwards ? keys.map(reversed) : keys, limit: limit + 1, offset };
 
-  const rows = rowsOf(table, where, undefined, find.computed);
-  let query = planFindFrom(find, rows);
-  if (options.after !== undefined && options.after !== null) {
-    const last = checkCursorValues(keys, decodeCursor(call, ordering, options.after), call);
-    const byName = (value: Expression): Sql =>
-      sortable(new Expression(value.label, value.options, nameOf(find, value as Keyed)), rows.names);
-    query = {
-      ...query,
-      ranges: { tests: rangesAfter(keys, last, rows.names), order: planOrder(keys, rows.names, byName) },
-    };
-  }
-
-  let next: string | null = null;
-  function keep(found: ServerRow[]): ServerRow[] {
-    if (found.length <= limit) return found;
-    const last = fieldsOf(found[limit - 1]);
-    next = encodeCursor(
+  /** The cursors for going on in the direction of reading, and for turning back. */
+  let [onwards, back]: (string | null)[] = [null, null];
+  function cursorOf(row: ServerRow): string {
+    const texts = fieldsOf(row);
+    return encodeCursor(
       ordering,
-      keys.map(({ by }) => last[selected.indexOf(by)]),
+      keys.map(({ by }) => texts[selected.indexOf(by)]),
     );
-    return found.slice(0, limit);
   }
-  return { rows: await runFind(resolve(db), { find, where: undefined, query, keep }), next };
+  function keep(found: ServerRow[]): ServerRow[] {
+    const kept = found.slice(0, limit);
+    if (kept.length > 0 && found.length > limit) onwards = cursorOf(kept[limit - 1]);
+    if (kept.length > 0 && (cursor || offset) && 'before' in options) back = cursorOf(kept[0]);
+    return kept;
+  }
+  const more: { total?: number; previous?: string | null } = {};
+  const onCount = total ? (count: number) => (more.total = count) : undefined;
+  const query = planPage(find, where, cursor, total === true);
+  const rows = await runFind(resolve(db), { find, where: undefined, query, keep, onCount });
+  if ('before' in options) more.previous = isBackwards ? onwards : back;
+  return { rows: isBackwards ? rows.reverse() : rows, next: isBackwards ? back : onwards, ...more };
 }

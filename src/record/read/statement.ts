@@ -1,20 +1,24 @@
 // Makes a statement of SQL that pgrecord wrote.
 import { type Output, outputOf } from '../../connection/statement/output.js';
-import { type Numbered, numbered, type Sql } from '../../sql/compose.js';
+import { type Numbered, numbered, type Slot, type Sql } from '../../sql/compose.js';
 import type { Keyed } from '../../where/expression.js';
 import { checkFind, type Find } from '../query/options.js';
 import { planFind } from '../query/plan.js';
 import type { Query } from '../query/query.js';
 import { renderSelect } from '../query/render.js';
+import { ALL_LIFTED } from '../query/rows.js';
 import { Shape } from '../query/shape.js';
 import { Field } from '../table/field.js';
 import { KeyCondition, keyLengthIn } from '../table/keys.js';
 import { perTable, type Table } from '../table/table.js';
 
-/** Selects the full row with the key from $1 on, or without a key, all rows. It is also the guard of the table. */
+/**
+ * Selects the full row with the key from $1 on, or without a key all rows, whatever the scopes. It is also the guard of
+ * the table.
+ */
 export const lookupTextOf = perTable((table) => {
   const where = table.key.length > 0 ? new KeyCondition(table, table.key.map(String)) : {};
-  return numbered(renderSelect(planFind({ ...checkFind(table, {}), order: [] }, where))).text;
+  return numbered(renderSelect(planFind({ ...checkFind(table, {}), order: [], unscoped: ALL_LIFTED }, where))).text;
 });
 
 /** A guard for each table that gives a value its type, except `described`, whose columns are all in the result. */
@@ -30,6 +34,10 @@ export interface Written {
   readonly values: Numbered['values'];
   readonly guards: readonly string[] | undefined;
   readonly table: Table;
+}
+
+export interface WrittenQuery extends Written {
+  readonly slots: readonly Slot[];
 }
 
 export function toStatement(table: Table, sql: Sql, described?: Table): Written {
@@ -53,7 +61,7 @@ const MAX_KEY_LENGTH = 4000;
  * As `toStatement`, but a query of a shape that has been seen is not rendered again.
  * @param variant Tells apart the ways in which one query is rendered.
  */
-export function toCachedStatement(query: Query, variant: string, render: () => Sql, described?: Table): Written {
+export function toCachedStatement(query: Query, variant: string, render: () => Sql, described?: Table): WrittenQuery {
   const { key: shape, slots } = new Shape(query);
   const key = variant + shape;
   let known = rendered.get(key);
@@ -73,12 +81,14 @@ export function toCachedStatement(query: Query, variant: string, render: () => S
     values: known.places.map((at) => slots[at].value),
     guards: known.guards,
     table: query.table,
+    slots,
   };
 }
 
-/** Whether the condition is a key, and the statement has no other values. */
-export function hasStablePlan({ table, values, guards }: Written, where: unknown): boolean {
-  return guards !== undefined && keyLengthIn(table, where) === values.length;
+/** Whether the condition is a key, and no other value of the statement bears on its plan. */
+export function hasStablePlan({ table, slots }: WrittenQuery, where: unknown): boolean {
+  const keyLength = keyLengthIn(table, where);
+  return keyLength !== undefined && keyLength === slots.filter(({ bearsOnPlan }) => bearsOnPlan).length;
 }
 
 const isField = (value: Keyed): boolean => value instanceof Field;

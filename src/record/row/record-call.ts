@@ -11,16 +11,18 @@ import { extrasOf, originOfRecord, snapshotOf, type Values } from './state.js';
 /**
  * Runs one call of a record at a time, at once if nothing is in the way. The connection's turn is taken first: a call
  * that waited for a savepoint while holding the record would block that savepoint's own use of the record.
+ * @param isAlone No other call may send statements on the connection while the work runs.
  */
 export async function exclusively<T>(
   record: Values,
   signal: AbortSignal | undefined,
   work: (route: Route) => T | Promise<T>,
+  isAlone = false,
 ): Promise<T> {
   const extras = extrasOf(record);
   const own = resolve(undefined, originOfRecord(record));
   // One that has to wait for the record would fall behind the calls that it shared a turn with.
-  const shares = !extras.calls;
+  const shares = !extras.calls && !isAlone;
   extras.calls = (extras.calls ?? 0) + 1;
   try {
     return await inTurn(own, signal, shares, async (route) => {

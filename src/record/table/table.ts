@@ -7,6 +7,7 @@ import type { Source } from '../../where/expression.js';
 import { type Behaviour, BEHAVIOUR } from './behaviour.js';
 import { Field, type FieldOptions } from './field.js';
 import { checkClassFields, checkKeyIsFree, hideField, PRIVATE_VALUES } from './members.js';
+import { findScopes, type NamedScope, scopesMade } from './scope.js';
 
 /** A class that extends `SQL.Record`. */
 export interface RecordClass {
@@ -14,30 +15,46 @@ export interface RecordClass {
   readonly fields: { readonly [key: string]: FieldOptions };
 }
 
+/** A field with a value in text form. */
+export type FieldText = readonly [field: Field, text: string | null];
+
 /** One step of a relation, from the rows of one table to those of the next. */
 export interface Hop {
   readonly table: Table;
-  /** The fields of the table before. */
+  /** The fields of the table before that hold the key. */
   readonly from: readonly Field[];
   /** The fields of `table` that equal those. */
   readonly to: readonly Field[];
   /** A condition on the rows of `table`. */
   readonly where: unknown;
+  /** The scopes of `table` that are lifted. */
+  readonly unscoped: readonly string[];
+  /** The values that a row of the table before must have, or it has no related rows. */
+  readonly when: readonly FieldText[];
+  /** All the fields of the table before that it reads: those of `from`, then those of `when`. */
+  readonly inputs: readonly Field[];
+  /**
+   * It leads to the first row of this relation, in the relation's order. `from` and `to` are then both the primary key
+   * of that row, which a sub-query works out from the `inputs`.
+   */
+  readonly picks?: Join;
 }
 
 /** A relation whose classes and keys have been looked up. */
 export interface Join {
   readonly label: string;
-  readonly kind: 'belongsTo' | 'hasOne' | 'hasMany' | 'manyToMany';
+  readonly kind: 'belongsTo' | 'hasOne' | 'hasMany' | 'manyToMany' | 'through';
   readonly many: boolean;
   /** The way from the owner to the related rows. A link table is a hop of its own. */
   readonly hops: readonly Hop[];
-  /** The `from` of the first hop: the owner's fields that identify its related rows. */
+  /** The `inputs` of the first hop: the owner's fields that identify its related rows. */
   readonly from: readonly Field[];
   /** The `table` of the last hop. */
   readonly target: Table;
   /** The `to` of the last hop. */
   readonly to: readonly Field[];
+  /** The default order as it was declared, if it was. Where the relation has one row, it picks that row. */
+  readonly orderBy: unknown;
 }
 
 /** An entry of `static relations`. */
@@ -87,7 +104,10 @@ export class Table implements Source, DeclaredTable {
   onConstruct: ((instance: object) => void) | undefined;
   private readonly statics: Statics;
   private readonly fieldsByKey: Map<string, Field>;
-  private readonly joins = new Map<string, Join>();
+  /** A relation is here without a value while it is being looked up. */
+  private readonly joins = new Map<string, Join | undefined>();
+  private foundScopes: readonly NamedScope[] = [];
+  private scopesSeen = 0;
 
   constructor(readonly recordClass: (new () => PlainObject) & Pick<RecordClass, 'fields'>) {
     const statics = (this.statics = recordClass as Statics & typeof recordClass);
@@ -136,6 +156,13 @@ export class Table implements Source, DeclaredTable {
     this.behaviour = statics[BEHAVIOUR]?.(this);
   }
 
+  /** A class may be used, as by a static of its own, before the statics that follow have been given their scopes. */
+  get scopes(): readonly NamedScope[] {
+    if (this.scopesSeen !== scopesMade)
+      [this.foundScopes, this.scopesSeen] = [findScopes(this.recordClass), scopesMade];
+    return this.foundScopes;
+  }
+
   hasField(key: string): boolean {
     return this.fieldsByKey.has(key);
   }
@@ -154,8 +181,14 @@ export class Table implements Source, DeclaredTable {
   /** Looked up on first use, when classes that refer to each other all exist. */
   relation(key: string): Join | undefined {
     if (!this.relationKeys.includes(key)) return undefined;
-    if (!this.joins.has(key)) {
+    if (this.joins.has(key))
+      return this.joins.get(key) ?? this.refuse(`has a relation ${key} that goes through itself`);
+    this.joins.set(key, undefined);
+    try {
       this.joins.set(key, (this.statics.relations![key] as Relation).resolve(this, `${this.name}.${key}`));
+    } catch (error) {
+      this.joins.delete(key);
+      throw error;
     }
     return this.joins.get(key);
   }

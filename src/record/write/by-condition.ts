@@ -15,6 +15,7 @@ import { toStatement } from '../read/statement.js';
 import { type Change, toChange, toValues } from '../row/values.js';
 import { Field } from '../table/field.js';
 import { keyLengthIn } from '../table/keys.js';
+import { checkUnscoped } from '../table/scope.js';
 import type { Table } from '../table/table.js';
 import { type AnyWriteOptions, planReturning, returningClause, WRITE_OPTIONS } from './returning.js';
 import { valueSql, versionBump } from './write-sql.js';
@@ -66,7 +67,7 @@ async function writeWhere(
   const plan = returns === undefined ? undefined : planReturning(table, returns);
   let changes = update && changesOf(table, 'update', update.values);
   if (changes instanceof Promise) changes = await changes;
-  const { query, names } = rowsOf(table, where);
+  const { query, names } = rowsOf({ table, unscoped: checkUnscoped(table, options.unscoped) }, where);
   refuseEmpty(where, `${table.name}.${call}`);
   const head = changes
     ? compose`UPDATE ${table.sql} SET ${assignments(table, changes, names)}`

@@ -4,16 +4,30 @@ import type { Db } from '../../connection/session/pool.js';
 import { resolve, type Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { CALL_OPTIONS, type CallOptions } from '../../connection/statement/statement.js';
+import { ALL_LIFTED } from '../query/rows.js';
 import { claim, exclusively, identify, type RowIdentity } from '../row/record-call.js';
 import { RecordUndo } from '../row/refresh.js';
 import { extrasOf, originOfRecord, setState, snapshotOf, type Values } from '../row/state.js';
 import { encodeKey } from '../table/keys.js';
+import { checkUnscoped, NONE_LIFTED } from '../table/scope.js';
 import type { Table } from '../table/table.js';
 import { checkOneRow, findUnreached, stale } from './outcomes.js';
 import { deleteSql } from './write-sql.js';
 
-async function deleteRow(table: Table, route: Route, identity: RowIdentity, options: CallOptions): Promise<boolean> {
-  const { rowCount } = await execute(route, { ...deleteSql(table, identity), ...options, table, writes: true });
+async function deleteRow(
+  table: Table,
+  route: Route,
+  identity: RowIdentity,
+  unscoped: readonly string[],
+  { signal, prepare }: CallOptions,
+): Promise<boolean> {
+  const { rowCount } = await execute(route, {
+    signal,
+    prepare,
+    table,
+    writes: true,
+    ...deleteSql(table, identity, unscoped),
+  });
   checkOneRow(table, rowCount);
   return rowCount === 1;
 }
@@ -22,11 +36,12 @@ export function deleteByPk(
   table: Table,
   db: Db | undefined,
   key: unknown,
-  options: CallOptions = {},
+  options: CallOptions & { unscoped?: unknown } = {},
 ): Promise<boolean> {
   table.requireWritable();
-  checkOptions(options, CALL_OPTIONS, `${table.name}.deleteByPk`);
-  return deleteRow(table, resolve(db), { key: encodeKey(table, key, 'deleteByPk') }, options);
+  checkOptions(options, ['unscoped', ...CALL_OPTIONS], `${table.name}.deleteByPk`);
+  const identity = { key: encodeKey(table, key, 'deleteByPk') };
+  return deleteRow(table, resolve(db), identity, checkUnscoped(table, options.unscoped), options);
 }
 
 export function deleteRecord(table: Table, record: Values, options: CallOptions = {}): Promise<boolean> {
@@ -36,7 +51,8 @@ export function deleteRecord(table: Table, record: Values, options: CallOptions 
     const snapshot = snapshotOf(record);
     claim(table, record, route);
     const identity = identify(table, record, 'delete');
-    if (!(await deleteRow(table, route, identity, options))) {
+    // A record that was never loaded is only a key, which chooses among the rows in the scopes.
+    if (!(await deleteRow(table, route, identity, snapshot ? ALL_LIFTED : NONE_LIFTED, options))) {
       if (snapshot && table.version && !(await findUnreached(table, route, identity, options)))
         throw stale(table, 'deleted');
       // A trigger or rule may have kept the row, so the record goes on standing for it.

@@ -10,6 +10,12 @@ import { valueSql } from './write-sql.js';
 /** Keeps one statement's message, and the server's memory for it, moderate. */
 const MAX_CHARACTERS = 16_000_000;
 
+/** What comes before the rows. */
+export function insertHead(table: Table, fields: readonly Field[]): string {
+  const overriding = fields.some(({ options }) => options.generated) ? ' OVERRIDING SYSTEM VALUE' : '';
+  return `INSERT INTO ${table.sql} (${fields.map(({ sql }) => sql).join(', ')})${overriding}`;
+}
+
 /** Whether each column can travel as one array, which spares the server from parsing a tuple per row. */
 export function isColumnar(fields: readonly Field[], rows: readonly Cell[][]): boolean {
   const isPlain = (field: Field): boolean =>

@@ -10,7 +10,7 @@ import type { Namespace } from '../../where/expression.js';
 import { withEquality } from '../../where/operands.js';
 import { narrowed } from '../query/query.js';
 import { renderSelect } from '../query/render.js';
-import { rowsOf } from '../query/rows.js';
+import { ALL_LIFTED, rowsOf } from '../query/rows.js';
 import { lookupStatement } from '../read/lookup.js';
 import { toStatement } from '../read/statement.js';
 import type { RowIdentity } from '../row/record-call.js';
@@ -73,7 +73,7 @@ export async function isRedundant(
   changes: readonly Change[],
   { signal }: CallOptions,
 ): Promise<boolean> {
-  const { query, names } = rowsOf(table, new KeyCondition(table, key));
+  const { query, names } = rowsOf({ table, unscoped: ALL_LIFTED }, new KeyCondition(table, key));
   const tests = changes.map((change) => holdsChange(change.field.sql, change, names));
   const statement = toStatement(table, renderSelect(narrowed(query, tests)));
   return (await execute(route, { ...statement, prepare: false, replica: false, signal })).rowCount === 1;

@@ -7,9 +7,10 @@ import type { Table } from '../table/table.js';
 
 export interface AnyWriteOptions extends CallOptions {
   returns?: unknown;
+  unscoped?: unknown;
 }
 
-export const WRITE_OPTIONS = ['returns', ...CALL_OPTIONS];
+export const WRITE_OPTIONS = ['returns', 'unscoped', ...CALL_OPTIONS];
 
 /** A write has no computed values, so it selects fields alone. */
 type Returning = Omit<Find, 'selected'> & { readonly selected: readonly Field[] };

@@ -6,26 +6,34 @@ import { unlessAborted } from '../../connection/driver/waits.js';
 import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { CALL_OPTIONS, type CallOptions, type Statement } from '../../connection/statement/statement.js';
-import { mayHaveBeenStored } from '../../errors.js';
+import { mayHaveBeenStored, UsageError } from '../../errors.js';
 import type { Parameter } from '../../types/untyped.js';
 import { claim, exclusively } from '../row/record-call.js';
 import { refresh } from '../row/refresh.js';
 import { snapshotOf, type Values } from '../row/state.js';
+import type { Cell } from '../row/values.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 import { withSpared } from './large-values.js';
 import { checkOneRow, findUnreached, isRedundant, skipped, stale } from './outcomes.js';
 import { planSave, type SavePlan } from './save-plan.js';
+import { findStored, MAX_ATTEMPTS, type Outcome, keptVanishing } from './stored-rows.js';
+import { type AnyConflictOptions, type Conflict, planConflict } from './upsert.js';
 import { insertSql, updateSql } from './write-sql.js';
+
+export interface AnySaveOptions extends CallOptions, AnyConflictOptions {}
+
+export const SAVE_OPTIONS = ['onConflict', 'unscoped', ...CALL_OPTIONS];
 
 function renderSave(
   table: Table,
   { changes, update, expected }: SavePlan,
   { signal, prepare }: CallOptions,
+  conflict: Conflict | undefined,
 ): Statement<RawRow> {
   const { text, values, stablePlan, guards } = update
     ? updateSql(table, changes, update.identity, expected, update.unread)
-    : insertSql(table, changes, expected);
+    : insertSql(table, changes, expected, conflict?.clause);
   return {
     text,
     values,
@@ -65,6 +73,20 @@ async function explainNoRow(
   throw skipped(table, 'update');
 }
 
+/** The stored row that an upsert met and did not write. Undefined if that has been deleted since. */
+async function explainNoUpsert(
+  table: Table,
+  route: Route,
+  { changes }: SavePlan,
+  conflict: Conflict,
+  run: CallOptions,
+): Promise<Outcome | undefined> {
+  const cells: Cell[] = [];
+  for (const { field, value } of changes) cells[field.index] = value;
+  const fields = changes.length > 0 ? changes.map(({ field }) => field) : [table.fields[0]];
+  return (await findStored({ table, fields, conflict, selected: table.fields, run }, route, [cells]))?.[0];
+}
+
 function takeBack(
   table: Table,
   record: Values,
@@ -84,35 +106,66 @@ function takeBack(
   });
 }
 
-async function store(table: Table, record: Values, plan: SavePlan, route: Route, options: CallOptions): Promise<true> {
+async function store(
+  table: Table,
+  record: Values,
+  plan: SavePlan,
+  route: Route,
+  options: CallOptions,
+  conflict: Conflict | undefined,
+): Promise<boolean> {
+  if (conflict && plan.update)
+    throw new UsageError(`This ${table.name} is stored already, and onConflict is for a new record. Leave it out.`);
   claim(table, record, route);
-  const { rows } = await execute(route, renderSave(table, plan, options));
-  checkOneRow(table, rows.length);
-  const row =
-    rows.length > 0 ? withSpared(table, plan.expected, rows[0]) : await explainNoRow(table, route, plan, options);
+  let row: readonly Parameter[] | undefined;
+  let isKept = false;
+  for (let attempt = 0; !row; attempt++) {
+    if (attempt === MAX_ATTEMPTS) throw keptVanishing(table);
+    const { rows } = await execute(route, renderSave(table, plan, options, conflict));
+    checkOneRow(table, rows.length);
+    if (rows.length > 0) row = withSpared(table, plan.expected, rows[0]);
+    else if (!conflict) row = await explainNoRow(table, route, plan, options);
+    else {
+      const stored = await explainNoUpsert(table, route, plan, conflict, options);
+      if (stored) [row, isKept] = [fieldsOf(stored.row), stored.isKept];
+    }
+  }
   try {
     takeBack(table, record, plan, row, route);
   } catch (error) {
-    throw mayHaveBeenStored(error);
+    throw isKept ? error : mayHaveBeenStored(error);
   } finally {
     plan.assignments?.settle(route.block?.undoLog);
   }
-  return true;
+  return !isKept;
+}
+
+/** Undefined for a plain save. */
+function checkConflict(table: Table, conflict: Conflict): Conflict | undefined {
+  if (conflict.action !== 'skip') return conflict.action === 'fail' ? undefined : conflict;
+  throw new UsageError(
+    `A ${table.name} that is skipped would stand for no row. Use onConflict: { target, keep: true }.`,
+  );
 }
 
 /** Validators that give a promise may use the record or its connection, so they are awaited with neither held. */
-export async function save(table: Table, record: Values, options: CallOptions = {}): Promise<boolean> {
-  checkOptions(options, CALL_OPTIONS, 'save');
+export async function save(table: Table, record: Values, options: AnySaveOptions = {}): Promise<boolean> {
+  checkOptions(options, SAVE_OPTIONS, 'save');
   table.requireWritable();
   const { signal } = options;
+  const planned =
+    options.onConflict === undefined && options.unscoped === undefined ? undefined : planConflict(table, options);
+  const conflict = planned && checkConflict(table, planned instanceof Promise ? await planned : planned);
   let judged: SavePlan | undefined;
+  function attempt(route: Route): boolean | Promise<boolean> | { judging: Promise<SavePlan> } {
+    const isCurrent = judged !== undefined && judged.snapshot === snapshotOf(record);
+    const plan = isCurrent ? judged : planSave(table, record, route.block?.undoLog);
+    if (plan instanceof Promise) return { judging: plan };
+    return plan ? store(table, record, plan, route, options, conflict) : false;
+  }
   for (;;) {
-    const outcome = await exclusively<boolean | { judging: Promise<SavePlan> }>(record, signal, (route) => {
-      const isCurrent = judged !== undefined && judged.snapshot === snapshotOf(record);
-      const plan = isCurrent ? judged : planSave(table, record, route.block?.undoLog);
-      if (plan instanceof Promise) return { judging: plan };
-      return plan ? store(table, record, plan, route, options) : false;
-    });
+    // An upsert may need a savepoint to find the stored row.
+    const outcome = await exclusively(record, signal, attempt, conflict !== undefined);
     if (typeof outcome === 'boolean') return outcome;
     judged = await (signal ? unlessAborted(outcome.judging, signal) : outcome.judging);
   }

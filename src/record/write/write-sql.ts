@@ -3,10 +3,9 @@ import { compose, joined, Slot, type Sql } from '../../sql/compose.js';
 import { fragmentValue } from '../../sql/embed.js';
 import { Fragment, valueNow } from '../../sql/fragment.js';
 import type { Parameter } from '../../types/untyped.js';
-import { compileTests } from '../../where/compile.js';
 import type { Namespace } from '../../where/expression.js';
 import { whereClause } from '../query/render.js';
-import { namesOf } from '../query/rows.js';
+import { ALL_LIFTED, namesOf, rowsOf } from '../query/rows.js';
 import { toStatement } from '../read/statement.js';
 import type { RowIdentity } from '../row/record-call.js';
 import type { Snapshot } from '../row/state.js';
@@ -34,12 +33,13 @@ const writesOf = perTable(() => new Map<string, Write>());
 /**
  * Without fragments and large values, the text depends only on which fields are written, so it is built once for each
  * such set. `build` has to put the values in this order: the changes, the key, the version.
+ * @param kind Undefined if the statement has other values too, and so cannot be kept.
  * @param expected The row as it should be afterwards, if it is to be read back.
  * @param unread The fields to read back as NULL.
  */
 function write(
   table: Table,
-  kind: string,
+  kind: string | undefined,
   changes: readonly Change[],
   identity: RowIdentity | undefined,
   expected: Snapshot | undefined,
@@ -80,8 +80,8 @@ function write(
   return result;
 }
 
-function rowClause(table: Table, { key, version }: RowIdentity, names: Namespace): Sql {
-  const tests = compileTests(new KeyCondition(table, key), names);
+function rowClause(table: Table, { key, version }: RowIdentity, unscoped = ALL_LIFTED): Sql {
+  const tests = [...rowsOf({ table, unscoped }, new KeyCondition(table, key)).query.tests];
   if (version !== undefined)
     tests.push(compose`${table.version!.sql} IS NOT DISTINCT FROM ${new Slot(version, table)}`);
   return whereClause(tests);
@@ -92,11 +92,13 @@ export function versionBump({ version, sql }: Table, written: readonly Field[] =
   return version && !written.includes(version) ? [`${version.sql} = coalesce(${sql}.${version.sql}, 0) + 1`] : [];
 }
 
-export function insertSql(table: Table, changes: readonly Change[], expected: Snapshot): Write {
-  return write(table, 'insert', changes, undefined, expected, () => {
-    if (changes.length === 0) return `INSERT INTO ${table.sql} DEFAULT VALUES`;
+/** @param onConflict ` ON CONFLICT ...`, if it is an upsert. */
+export function insertSql(table: Table, changes: readonly Change[], expected: Snapshot, onConflict: Sql = ''): Write {
+  return write(table, onConflict === '' ? 'insert' : undefined, changes, undefined, expected, () => {
+    if (changes.length === 0) return compose`INSERT INTO ${table.sql} DEFAULT VALUES${onConflict}`;
     const columns = changes.map(({ field }) => field.sql).join(', ');
-    return compose`INSERT INTO ${table.sql} (${columns}) VALUES (${joined(changes.map((change) => valueSql(change)))})`;
+    const values = joined(changes.map((change) => valueSql(change)));
+    return compose`INSERT INTO ${table.sql} (${columns}) VALUES (${values})${onConflict}`;
   });
 }
 
@@ -111,13 +113,14 @@ export function updateSql(
   function build(): Sql {
     const names = namesOf(table);
     const set = changes.map((change) => compose`${change.field.sql} = ${valueSql(change, names)}`);
-    return compose`UPDATE ${table.sql} SET ${joined([...set, ...versionBump(table)])}${rowClause(table, identity, names)}`;
+    return compose`UPDATE ${table.sql} SET ${joined([...set, ...versionBump(table)])}${rowClause(table, identity)}`;
   }
   return write(table, kind, changes, identity, expected, build, unread);
 }
 
-export function deleteSql(table: Table, identity: RowIdentity): Write {
+export function deleteSql(table: Table, identity: RowIdentity, unscoped: readonly string[]): Write {
   const kind = identity.version === undefined ? 'delete' : 'versioned delete';
-  const build = (): Sql => compose`DELETE FROM ${table.sql}${rowClause(table, identity, namesOf(table))}`;
-  return write(table, kind, [], identity, undefined, build);
+  const isScoped = unscoped !== ALL_LIFTED && table.scopes.length > 0;
+  const build = (): Sql => compose`DELETE FROM ${table.sql}${rowClause(table, identity, unscoped)}`;
+  return write(table, isScoped ? undefined : kind, [], identity, undefined, build);
 }

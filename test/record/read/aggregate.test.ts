@@ -88,3 +88,27 @@ test('a sum that a number cannot hold, and other mistakes, are errors', async ()
     await expect(Sale.aggregate({}, options)).rejects.toThrow(SQL.UsageError);
   }
 });
+
+test('each aggregate can have a condition of its own', async () => {
+  const where = { paid: true, region: 'n' };
+  const conditional = Object.fromEntries(Object.entries(select).map(([key, value]) => [key, { value, where }]));
+  expect(await Sale.aggregate({}, { select: conditional })).toEqual(await Sale.aggregate(where, { select }));
+  await expect(Sale.aggregate({}, { select: { n: { value: SQL.count(), where: undefined } } })).rejects.toThrow(
+    'undefined',
+  );
+});
+
+test('an aggregate can be SQL with a type, and serves in having and orderBy', async () => {
+  const median = { type: 'double', sql: SQL.sql`percentile_cont(${0.5}::float8) WITHIN GROUP (ORDER BY count)` };
+  const paid = { value: SQL.count(), where: { paid: true } };
+  const options = {
+    groupBy: 'region',
+    select: { median, paid },
+    having: { median: SQL.greaterThan(0), paid: 1 },
+    orderBy: 'median',
+  };
+  expect(await Sale.aggregate({}, options)).toEqual([
+    { region: 's', median: 1, paid: 1 },
+    { region: 'n', median: 2147483646.5, paid: 1 },
+  ]);
+});

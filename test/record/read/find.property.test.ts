@@ -22,14 +22,42 @@ const [nodes] = fc
 nodes[7].ref = COUNT;
 const links = [...fc.sample(fc.tuple(fc.nat(8), fc.nat(COUNT)), { seed: 2, numRuns: 24 }), [0, 1], [0, 1]];
 
+// A scope hides two nodes, and another the links to a third.
+const seen = (isLifted) => nodes.filter(({ id }) => isLifted || id % 6 !== 4);
+const byN = (rows) => rows.toSorted((a, b) => (b.n ?? 9) - (a.n ?? 9) || b.id - a.id);
+const through = (first, second) => (node, all) =>
+  all.filter((row) =>
+    RELATIONS[first].rowsOf(node, seen(false)).some((between) => RELATIONS[second].rowsOf(between, all).includes(row)),
+  );
+
+/** `rowsOf` chooses among `all`, the nodes that the call can see. */
 const RELATIONS = {
-  parent: { many: false, rowsOf: (node) => nodes.filter(({ id }) => id === node.ref) },
-  children: { many: true, rowsOf: (node) => nodes.filter(({ ref }) => ref === node.id) },
-  siblings: { many: true, rowsOf: (node) => nodes.filter(({ ref }) => ref !== null && ref === node.ref) },
-  mates: { many: true, rowsOf: (node) => nodes.filter(({ team }) => team !== null && team === node.team) },
-  linked: { many: true, rowsOf: (node) => nodes.filter(({ id }) => links.some(([a, b]) => a === node.id && b === id)) },
-  child: { many: false, needsOrder: true, rowsOf: (node) => nodes.filter(({ ref }) => ref === node.id) },
+  parent: { many: false, rowsOf: (node, all) => all.filter(({ id }) => id === node.ref) },
+  children: { many: true, rowsOf: (node, all) => all.filter(({ ref }) => ref === node.id) },
+  siblings: { many: true, rowsOf: (node, all) => all.filter(({ ref }) => ref !== null && ref === node.ref) },
+  mates: { many: true, rowsOf: (node, all) => all.filter(({ team }) => team !== null && team === node.team) },
+  linked: {
+    many: true,
+    rowsOf: (node, all) => all.filter(({ id }) => links.some(([a, b]) => a === node.id && b === id && b !== 3)),
+  },
+  child: { many: false, needsOrder: true, rowsOf: (node, all) => all.filter(({ ref }) => ref === node.id) },
+  teamChildren: {
+    many: true,
+    rowsOf: (node) => byN(nodes.filter(({ ref, team }) => ref === node.id && team !== null)),
+  },
+  best: { many: false, picks: true, rowsOf: (node, all) => byN(RELATIONS.children.rowsOf(node, all)).slice(0, 1) },
+  boss: { many: false, rowsOf: (node, all) => (node.team === 1 ? RELATIONS.parent.rowsOf(node, all) : []) },
+  linkedChildren: { many: true, rowsOf: through('linked', 'children') },
+  matesBest: { many: true, rowsOf: through('mates', 'best') },
+  bossLinks: { many: true, rowsOf: through('boss', 'linked') },
+  bestFar: {
+    many: false,
+    picks: true,
+    rowsOf: (node, all) => byN(RELATIONS.linkedChildren.rowsOf(node, all)).slice(0, 1),
+  },
+  bestFarMates: { many: true, rowsOf: through('bestFar', 'mates') },
 };
+const rowsOf = (key, node, isLifted = false) => RELATIONS[key].rowsOf(node, seen(isLifted));
 
 /** The tables and classes for one type of key. */
 async function setUp(name, { columns, values, others }) {
@@ -42,15 +70,24 @@ async function setUp(name, { columns, values, others }) {
   const literal = (label) => (label === null ? 'NULL' : `'${label}'`);
   await db.observe(`
     CREATE TABLE "${table}" (${declare('key')}, ${declare('ref')}, id int, team int, n int, label text, PRIMARY KEY (${keys('key')}));
-    CREATE TABLE "${linkTable}" (${declare('src')}, ${declare('dst')});
+    CREATE TABLE "${linkTable}" (${declare('src')}, ${declare('dst')}, hidden boolean);
     INSERT INTO "${table}" VALUES ${nodes.toReversed().map(({ id, ref, team, n, label }) => `(${values(id)}, ${refer(ref)}, ${id}, ${team}, ${n}, ${literal(label)})`)};
-    INSERT INTO "${linkTable}" VALUES ${links.map(([a, b]) => `(${refer(a)}, ${refer(b)})`)}`);
+    INSERT INTO "${linkTable}" VALUES ${links.map(([a, b]) => `(${refer(a)}, ${refer(b)}, ${b === 3})`)}`);
   const [integer, text] = [{ type: 'integer' }, { type: 'text' }];
-  const Link = modelClass(linkTable, { ...fields('src'), ...fields('dst') });
+  const orderBy = [
+    ['n', 'desc'],
+    ['id', 'desc'],
+  ];
+  const Link = modelClass(
+    linkTable,
+    { ...fields('src'), ...fields('dst'), hidden: { type: 'boolean' } },
+    { shown: SQL.scope({ hidden: false }) },
+  );
   const Node = modelClass(
     table,
     { ...fields('key', { primaryKey: true }), ...fields('ref'), id: integer, team: integer, n: integer, label: text },
     {
+      shown: SQL.scope(() => ({ id: SQL.notIn([4, 10]) })),
       relations: {
         parent: SQL.belongsTo(() => Node, keys('ref')),
         children: SQL.hasMany(() => Node, keys('ref')),
@@ -58,6 +95,18 @@ async function setUp(name, { columns, values, others }) {
         mates: SQL.hasMany(() => Node, 'team', 'team'),
         linked: SQL.manyToMany(() => Node, { through: () => Link, from: keys('src'), to: keys('dst') }),
         child: SQL.hasOne(() => Node, keys('ref')),
+        teamChildren: SQL.hasMany(() => Node, keys('ref'), {
+          where: { team: SQL.valueNotNull },
+          orderBy,
+          unscoped: 'shown',
+        }),
+        best: SQL.hasOne(() => Node, keys('ref'), { orderBy }),
+        boss: SQL.belongsTo(() => Node, keys('ref'), { when: { team: 1 } }),
+        linkedChildren: SQL.hasMany(() => Node, { through: ['linked', 'children'] }),
+        matesBest: SQL.hasMany(() => Node, { through: ['mates', 'best'] }),
+        bossLinks: SQL.hasMany(() => Node, { through: ['boss', 'linked'] }),
+        bestFar: SQL.hasOne(() => Node, { through: ['linkedChildren'], orderBy }),
+        bestFarMates: SQL.hasMany(() => Node, { through: ['bestFar', 'mates'] }),
       },
     },
   );
@@ -81,7 +130,7 @@ const { condition } = fc.letrec((tie) => ({
       .tuple(relation, fc.boolean(), tie('condition'))
       .map(([key, wanted, [where, holds]]) => [
         { [key]: wanted ? SQL.some(where) : SQL.none(where) },
-        (node) => RELATIONS[key].rowsOf(node).some(holds) === wanted,
+        (node) => rowsOf(key, node).some(holds) === wanted,
       ]),
   ),
 }));
@@ -94,21 +143,23 @@ const AGGREGATES = [
 const computedValue = fc.oneof(
   fc
     .tuple(
-      fc.constantFrom('children', 'linked', 'mates'),
+      fc.constantFrom('children', 'linked', 'mates', 'teamChildren', 'linkedChildren', 'matesBest', 'best'),
       fc.constantFrom(...AGGREGATES),
       fc.option(condition, { freq: 2 }),
+      fc.boolean(),
     )
-    .map(([over, [value, combine], filter]) => [
-      filter ? { over, value, where: filter[0] } : { over, value },
+    .map(([over, [value, combine], filter, isLifted]) => [
+      { over, value, ...(filter && { where: filter[0] }), unscoped: isLifted ? 'shown' : undefined },
       (node) =>
         combine(
-          RELATIONS[over]
-            .rowsOf(node)
+          rowsOf(over, node, isLifted)
             .filter(filter?.[1] ?? (() => true))
             .map(({ id }) => id),
         ),
     ]),
-  fc.constant([{ over: 'parent', value: 'n' }, (node) => RELATIONS.parent.rowsOf(node)[0]?.n ?? null]),
+  fc
+    .constantFrom('parent', 'boss', 'best', 'bestFar')
+    .map((over) => [{ over, value: 'id' }, (node) => rowsOf(over, node)[0]?.id ?? null]),
   condition.map(([where, holds]) => [{ test: where }, holds]),
   number.map((v) => [{ type: 'integer', sql: SQL.sql`n * ${v}` }, ({ n }) => (n === null ? null : n * v)]),
 );
@@ -121,6 +172,7 @@ const { find } = fc.letrec((tie) => ({
     terms: fc.option(fc.uniqueArray(term, { maxLength: 2, selector: ([key]) => key }), { freq: 2 }),
     limit: fc.option(number, { freq: 2, nil: undefined }),
     isPlain: fc.boolean(),
+    isLifted: fc.boolean(),
     include: fc.oneof(
       { maxDepth: 3 },
       fc.constant([]),
@@ -129,22 +181,28 @@ const { find } = fc.letrec((tie) => ({
   }),
 }));
 
-/** The terms of the order, made total; `null` for the default order, which is that of the ids. */
+/** The terms of the order, made total; `null` for the default order, which is the relation's or that of the ids. */
 function termsOf({ terms, computed }, key) {
+  if (RELATIONS[key]?.picks) return null;
   const given = terms ?? (RELATIONS[key]?.needsOrder ? [] : null);
   return given && [...given.filter(([by]) => by !== 'a' || computed), ['id', 'asc']];
 }
 
+/** An include without the option is planned in another way than one with an empty condition. */
+const whereOf = ({ where: [where] }) =>
+  where.constructor === Object && Object.keys(where).length === 0 ? {} : { where };
+
 function optionsOf(spec, key?) {
-  const { computed, limit, isPlain, include } = spec;
+  const { computed, limit, isPlain, isLifted, include } = spec;
   const isOne = key && !RELATIONS[key].many;
   return {
     computed: computed ? { a: computed.a[0], b: computed.b[0] } : undefined,
     orderBy: termsOf(spec, key) ?? undefined,
+    unscoped: isLifted ? 'shown' : undefined,
     limit: isOne ? undefined : limit,
     returns: isPlain ? ['id', 'label', ...(computed ? ['a', 'b'] : [])] : undefined,
     include: Object.fromEntries(
-      include.map(([name, inner]) => [name, { where: inner.where[0], ...optionsOf(inner, name) }]),
+      include.map(([name, inner]) => [name, { ...whereOf(inner), ...optionsOf(inner, name) }]),
     ),
   };
 }
@@ -161,7 +219,7 @@ function expected(spec, candidates, key?) {
   }
   return rows.map((row) => {
     const related = include.map(([name, inner]) => {
-      const found = expected(inner, RELATIONS[name].rowsOf(row), name);
+      const found = expected(inner, rowsOf(name, row, inner.isLifted), name);
       return [name, RELATIONS[name].many ? found.slice(0, inner.limit) : (found[0] ?? null)];
     });
     return { id: row.id, label: row.label, a: row.a, b: row.b, ...Object.fromEntries(related) };
@@ -190,25 +248,34 @@ async function allPages(Node, where, options) {
 const WAYS = {
   async find(Node, spec, offset) {
     const found = await Node.find(spec.where[0], { ...optionsOf(spec), offset });
-    return [found, expected(spec, nodes).slice(offset).slice(0, spec.limit)];
+    return [found, expected(spec, seen(spec.isLifted)).slice(offset).slice(0, spec.limit)];
   },
   async findOne(Node, spec, id) {
     const { limit, ...options } = optionsOf(spec);
-    return [await Node.findOne([{ id }, spec.where[0]], options), expected(spec, [nodes[id]])[0] ?? null];
+    return [
+      await Node.findOne([{ id }, spec.where[0]], options),
+      expected(
+        spec,
+        seen(spec.isLifted).filter((node) => node.id === id),
+      )[0] ?? null,
+    ];
   },
   async stream(Node, spec) {
     const found = await collect(Node.find(spec.where[0], { ...optionsOf(spec), stream: true, batchSize: 5 }));
-    return [found, expected(spec, nodes).slice(0, spec.limit)];
+    return [found, expected(spec, seen(spec.isLifted)).slice(0, spec.limit)];
   },
   async lock(Node, spec) {
     const found = await SQL.transaction(() => Node.find(spec.where[0], { ...optionsOf(spec), lock: 'share' }));
-    return [found, expected(spec, nodes).slice(0, spec.limit)];
+    return [found, expected(spec, seen(spec.isLifted)).slice(0, spec.limit)];
   },
-  paginate: async (Node, spec) => [await allPages(Node, spec.where[0], optionsOf(spec)), expected(spec, nodes)],
+  paginate: async (Node, spec) => [
+    await allPages(Node, spec.where[0], optionsOf(spec)),
+    expected(spec, seen(spec.isLifted)),
+  ],
   async restored(Node, { include }, count) {
     const records = (await Node.find({}, { limit: 1 + 3 * count })).map((node) => new Node().restore(json(node)));
     const spec = { where: [{}, () => true], include };
-    return [await Node.include(records, optionsOf(spec).include), expected(spec, nodes).slice(0, 1 + 3 * count)];
+    return [await Node.include(records, optionsOf(spec).include), expected(spec, seen(false)).slice(0, 1 + 3 * count)];
   },
 };
 

@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import SQL, { sort } from 'pgrecord';
+import { createFilter } from 'pgrecord/filter';
 import { expect, test } from 'vitest';
 import { idField, recordClass } from '../../support/club.js';
-import { useDatabase } from '../../support/database.js';
+import { statementsOf, useDatabase } from '../../support/database.js';
 
 useDatabase(`
   CREATE TABLE posts (id serial PRIMARY KEY, score int, name text, at timestamptz NOT NULL, token text);
@@ -40,6 +41,55 @@ test('pages give each row once and in order, whatever the ordering (seeded)', as
     expect(ids).toEqual(await Post.find(where, { orderBy: [...orderBy, ['id', orderBy.at(-1)[1]]], returns: 'id' }));
   });
   await fc.assert(complete, { seed: 3, numRuns: 200 });
+});
+
+test('previous leads back through the same pages, and each has the total (seeded)', async () => {
+  const term = fc.tuple(
+    fc.constantFrom('score', 'name', 'at'),
+    fc.constantFrom('asc', 'desc'),
+    fc.constantFrom(sort.nullsFirst, sort.nullsLast),
+  );
+  const orders = fc.uniqueArray(term, { selector: ([key]) => key });
+  const property = fc.asyncProperty(orders, fc.integer({ min: 3, max: 13 }), async (orderBy, limit) => {
+    const at = (position) =>
+      Post.paginate({ id: SQL.notEqual(7) }, { orderBy, limit, total: true, before: null, ...position });
+    const pages = [await at({})];
+    while (pages.at(-1).next) pages.push(await at({ after: pages.at(-1).next }));
+    expect(pages[0]).toMatchObject({ previous: null, total: 39 });
+    for (let i = 1; i < pages.length; i++) {
+      expect(await at({ before: pages[i].previous })).toEqual(pages[i - 1]);
+      expect(await at({ offset: i * limit })).toEqual(pages[i]);
+    }
+  });
+  await fc.assert(property, { seed: 5, numRuns: 40 });
+});
+
+test('the total comes in the same statement, also past the last page, and only what was asked for is there', async () => {
+  let page;
+  const sent = await statementsOf(async () => (page = await Post.paginate({}, { limit: 5, offset: 99, total: true })));
+  expect({ page, statements: sent.length }).toStrictEqual({ page: { rows: [], next: null, total: 40 }, statements: 1 });
+  const { next, ...rest } = await Post.paginate({}, { limit: 1, returns: 'id', total: false });
+  expect(rest).toStrictEqual({ rows: [1] });
+  for (const position of [
+    { after: next, before: next },
+    { after: next, offset: 1 },
+  ])
+    await expect(Post.paginate({}, { limit: 1, ...position })).rejects.toThrow('only one of');
+  await expect(Post.paginate({}, { limit: 1, before: 'x' })).rejects.toThrow(SQL.InvalidCursorError);
+});
+
+test("a query is paged with its own limit and offset, and so is a filter's", async () => {
+  const computed = { twice: { type: 'integer', sql: SQL.sql`id * ${2}` } };
+  const filter = createFilter(Post, { fields: ['score'], sort: ['twice'], select: ['id'], computed, maxLimit: 4 });
+  const query = filter.fromQuery('score=1&sort=-twice&offset=1');
+  const first = await query.paginate({ total: true });
+  const second = await query.paginate({ after: first.next, before: null, limit: 2 });
+  const back = await query.paginate({ before: second.previous });
+  expect(first).toMatchObject({ rows: [{ id: 33 }, { id: 29 }, { id: 25 }, { id: 21 }], total: 10 });
+  expect({ second: second.rows, back: back.rows }).toEqual({ second: [{ id: 17 }, { id: 13 }], back: first.rows });
+  expect(await filter.fromQuery('limit=0').paginate({ total: true })).toEqual({ rows: [], next: null, total: 40 });
+  await expect(Post.query().paginate()).rejects.toThrow('limit');
+  await expect(query.paginate({ orderBy: 'id' })).rejects.toThrow('unknown option');
 });
 
 test('a cursor in format 1 opens', async () => {

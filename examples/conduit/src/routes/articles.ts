@@ -2,7 +2,7 @@ import { Hono } from 'hono';
 import SQL from 'pgrecord';
 import { createInput } from 'pgrecord/filter';
 import { z } from 'zod';
-import { Article, User } from '../../models/index.js';
+import { Article, Tag, User } from '../../models/index.js';
 import { optionalUser, requireUser } from '../auth.js';
 import { notFound, refuse } from '../errors.js';
 import { readBody, readPage } from '../request.js';
@@ -45,12 +45,8 @@ articles.get('/articles/:slug', async (c) => {
 
 articles.post('/articles', async (c) => {
   const user = await requireUser(c);
-  const { tagList: tags, ...values } = newArticle.parse(await readBody(c, 'article'));
-  const { slug } = await SQL.transaction(async () => {
-    const article = await User.related(user, 'articles').create(values);
-    if (tags) await article.setTags(tags);
-    return article;
-  });
+  const { tagList, ...values } = newArticle.parse(await readBody(c, 'article'));
+  const { slug } = await Article.create({ ...values, author: user, tags: await Tag.named(tagList) });
   return c.json({ article: await showArticle(slug, user) }, 201);
 });
 
@@ -63,7 +59,7 @@ articles.put('/articles/:slug', async (c) => {
   if (tags) article.set('updatedAt', SQL.valueNow);
   await SQL.transaction(async () => {
     await article.save();
-    if (tags) await article.setTags(tags);
+    if (tags) await Article.related(article, 'tags').set(await Tag.named(tags));
   });
   return c.json({ article: await showArticle(article.slug, user) });
 });

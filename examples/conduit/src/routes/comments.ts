@@ -1,6 +1,6 @@
 import { Hono } from 'hono';
 import { createInput } from 'pgrecord/filter';
-import { Article, Comment } from '../../models/index.js';
+import { Comment } from '../../models/index.js';
 import { optionalUser, requireUser } from '../auth.js';
 import { notFound, refuse } from '../errors.js';
 import { readBody } from '../request.js';
@@ -21,7 +21,7 @@ comments.post('/articles/:slug/comments', async (c) => {
   const user = await requireUser(c);
   const article = await findArticle(c.req.param('slug'));
   const values = newComment.parse(await readBody(c, 'comment'));
-  const { id } = await Article.related(article, 'comments').create({ ...values, authorId: user.id });
+  const { id } = await Comment.create({ ...values, article, author: user });
   const [comment] = await listComments({ id }, user);
   return c.json({ comment }, 201);
 });
