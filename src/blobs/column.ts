@@ -1,8 +1,7 @@
 import type { Readable } from 'node:stream';
 import { checkArity, checkOptions } from '../checks.js';
 import { UsageError } from '../errors.js';
-import type { FieldKey, FieldValue, PrimaryKey } from '../record/field-types.js';
-import type { Unscoped } from '../record/query-types.js';
+import type { FieldKey, FieldValue, PrimaryKey, Unscoped } from '../record/field-types.js';
 import { checkFind } from '../record/query/options.js';
 import { embeddedQuery } from '../record/query/subquery.js';
 import { encodeKey, KeyCondition } from '../record/table/keys.js';

@@ -1,8 +1,8 @@
 import { checkArity, checkOptions, isList, type PlainObject } from '../checks.js';
 import type { Db } from '../connection/session/pool.js';
 import { UsageError } from '../errors.js';
-import type { Row } from '../record/field-types.js';
-import type { NoOptions, Unscoped, Where } from '../record/query-types.js';
+import type { Row, Unscoped } from '../record/field-types.js';
+import type { NoOptions, Where } from '../record/query-types.js';
 import { aggregate } from '../record/read/aggregate.js';
 import { RecordQuery } from '../record/record-query.js';
 import { type RecordClass, tableOf } from '../record/table/table.js';

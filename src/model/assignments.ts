@@ -9,7 +9,7 @@ import type { Assignments } from '../record/table/behaviour.js';
 import type { Field } from '../record/table/field.js';
 import type { Join, Table } from '../record/table/table.js';
 import { acceptParent, dropOutdated, isEdited } from './included.js';
-import { keyFor, otherUseOf } from './parent-key.js';
+import { isSameParentAs, keyFor, otherUseOf } from './parent-key.js';
 
 function refuseEdit(table: Table, key: string, { label, kind, target, to }: Join): never {
   if (kind === 'through')
@@ -48,17 +48,39 @@ function checkMayChange(table: Table, record: Values, join: Join, field: Field):
   );
 }
 
-/** The relations that were edited. Those that were cleared come last, since a parent of another class may take their key. */
+/**
+ * The relations that were edited. Short keys come first, since a longer one may agree with what they change. Those that
+ * were cleared come last, since a parent of another class may take their key.
+ */
 function editedKeys(table: Table, record: Values): string[] {
   const keys = table.relationKeys.filter((key) => isEdited(table, record, key));
-  return keys.length > 1 ? keys.sort((a, b) => Number(record[a] === null) - Number(record[b] === null)) : keys;
+  const rankOf = (key: string): number => (record[key] === null ? Infinity : table.relation(key)!.hops[0].from.length);
+  return keys.length > 1 ? keys.sort((a, b) => rankOf(a) - rankOf(b) || 0) : keys;
+}
+
+/** Refuses to change a field under the composite key of a parent that stays, which would then mean another row or none. */
+function checkOtherParents(table: Table, record: Values, values: PlainObject, edited: readonly string[]): void {
+  const snapshot = snapshotOf(record);
+  for (const key of snapshot ? table.relationKeys : []) {
+    const { kind, label, hops } = table.relation(key)!;
+    const { from } = hops[0];
+    const changed = from.filter((field) => field.key in values);
+    if (kind !== 'belongsTo' || edited.includes(key) || changed.length === 0) continue;
+    const staysSet = from.every((field) => snapshot![field.index] !== null && !isDirty(record, field));
+    const isSameParent = edited.some((other) => isSameParentAs(table.relation(other)!, hops[0]));
+    if (from.length === 1 || !staysSet || isSameParent) continue;
+    throw new UsageError(
+      `The assignment would change ${changed[0].label}, which ${label} uses too. Assign that as well, or set the field yourself.`,
+    );
+  }
 }
 
 export function assignmentsOf(table: Table, record: Values): Assignments {
   const values: PlainObject = {};
   const claimed = new Set<Field>();
   const valueOf = ({ key }: Field): unknown => (key in values ? values[key] : record[key]);
-  const parents = editedKeys(table, record).map((key) => {
+  const edited = editedKeys(table, record);
+  const parents = edited.map((key) => {
     const join = table.relation(key)!;
     if (join.kind !== 'belongsTo') refuseEdit(table, key, join);
     const [unread] = join.hops[0].when.find(([field]) => snapshotOf(record) && valueOf(field) === undefined) ?? [];
@@ -77,6 +99,7 @@ export function assignmentsOf(table: Table, record: Values): Assignments {
     }
     return { key, parts, parent: record[key] };
   });
+  if (edited.length > 0) checkOtherParents(table, record, values, edited);
   function settle(undoLog: UndoLog | undefined): void {
     for (const { key, parts, parent } of parents) {
       const isStored = parts.every(([field, text]) =>

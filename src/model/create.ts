@@ -10,8 +10,10 @@ import { relatedOf } from '../record/row/data.js';
 import { Stateful, type Values } from '../record/row/state.js';
 import { toValues } from '../record/row/values.js';
 import { plainValuesOf } from '../record/table/joins.js';
+import { checkUnscoped } from '../record/table/scope.js';
 import type { FieldText, Join, Table } from '../record/table/table.js';
 import { type AnySaveOptions, SAVE_OPTIONS } from '../record/write/save.js';
+import { includeFor } from './include.js';
 import { logIncluded, noteIncluded } from './included.js';
 import { keyFor } from './parent-key.js';
 import type { CreateRows, NestedSteps } from './relations/kind.js';
@@ -214,14 +216,23 @@ export async function create(
     return record;
   }
   checkOptions(options ?? {}, SAVE_OPTIONS, 'create');
-  const [creation, included] = [{ db, options, rows: 0 }, {}];
+  const { unscoped, ...forEachRow } = options ?? {};
+  const isUpsert = options?.onConflict !== undefined;
+  checkUnscoped(table, unscoped);
+  const [creation, included] = [{ db, options: isUpsert || !options ? options : forEachRow, rows: 0 }, {}];
   const draft = draftOf(table, values, '', included, creation);
-  const run = async (): Promise<Values> => (await createDrafts([draft], included, creation))[0];
-  const hasChildren = draft.nested.some(({ join }) => join.kind !== 'belongsTo');
-  if ((creation.rows > 1 || hasChildren) && (options?.onConflict !== undefined || options?.unscoped !== undefined)) {
+  if (isUpsert && (creation.rows > 1 || draft.nested.some(({ join }) => join.kind !== 'belongsTo'))) {
     throw new UsageError(
       `${table.name}.create takes onConflict or new related rows, not both, since a stored row has its own. Use two calls.`,
     );
+  }
+  async function run(): Promise<Values> {
+    const [record] = await createDrafts([draft], included, creation);
+    // The stored row of a conflict may have other parents than those that were given.
+    const others = draft.nested.filter(({ key }) => relatedOf(table, record, key) === undefined);
+    if (others.length > 0)
+      await includeFor(table, db, record, Object.fromEntries(others.map(({ key }) => [key, true])), { replica: false });
+    return record;
   }
   if (creation.rows === 1) return await run();
   withoutSignal(creation);

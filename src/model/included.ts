@@ -1,20 +1,21 @@
 // Keeps the included relations of a model true: it remembers what each was, and drops it when the row moves on.
 import { isList } from '../checks.js';
+import { fieldsOf, type ServerRow } from '../connection/driver/rows.js';
 import type { Undo, UndoLog } from '../connection/session/undo-log.js';
 import { UsageError } from '../errors.js';
 import type { Include } from '../record/query/options.js';
 import { relatedOf } from '../record/row/data.js';
-import { extrasOf, type Snapshot, snapshotOf, type Values } from '../record/row/state.js';
+import { extrasOf, rowOf, type Snapshot, snapshotOf, type Values } from '../record/row/state.js';
 import type { Field } from '../record/table/field.js';
-import { type Join, type Table, tableOf } from '../record/table/table.js';
+import { type Table, tableOf } from '../record/table/table.js';
 
 /** One relation as it was included, or as it was assigned and then saved. */
 export interface Included {
   readonly value: unknown;
   /** A copy, if the value is a list. */
   readonly items: readonly unknown[] | undefined;
-  /** The stored values of the record's fields that it was found by. */
-  readonly foundBy: Snapshot;
+  /** The record's row at that time, which has the key that the relation was found by. */
+  readonly foundBy: ReturnType<typeof rowOf>;
   /** How it was loaded; undefined if it was assigned. */
   readonly include: Include | undefined;
   /** The application assigned it, and like any edit that outlasts a rollback. */
@@ -29,23 +30,19 @@ function stateOf(record: Values): Map<string, Included> {
   return (extrasOf(record).included ??= new Map()) as Map<string, Included>;
 }
 
-function storedKey(record: Values, { from }: Join): Snapshot {
-  return from.map(({ index }) => snapshotOf(record)?.[index]);
-}
-
-function remember(record: Values, key: string, join: Join, include?: Include): void {
+function remember(record: Values, key: string, include?: Include): void {
   const value = record[key];
   stateOf(record).set(key, {
     value,
     items: isList(value) ? value.slice() : undefined,
-    foundBy: storedKey(record, join),
+    foundBy: rowOf(record),
     include,
     isEdit: !include,
   });
 }
 
 export function noteIncluded(record: Values, include: Include): void {
-  remember(record, include.key, include.join, include);
+  remember(record, include.key, include);
 }
 
 function show(record: Values, key: string, value: unknown): void {
@@ -120,7 +117,7 @@ export function acceptParent(
   undoLog: UndoLog | undefined,
 ): void {
   logIncluded(record, key, undoLog);
-  if (isStored) remember(record, key, table.relation(key)!);
+  if (isStored) remember(record, key);
   else drop(table, record, key);
 }
 
@@ -137,9 +134,9 @@ function isSameStored(field: Field, before: Snapshot[number], now: Snapshot[numb
 
 export function dropOutdated(table: Table, record: Values, undoLog: UndoLog | undefined): void {
   for (const [key, { value, foundBy }] of includedIn(record) ?? []) {
-    const join = table.relation(key)!;
-    const now = storedKey(record, join);
-    if (join.from.every((field, i) => isSameStored(field, foundBy[i], now[i]))) continue;
+    const [before, now] = [fieldsOf((foundBy ?? []) as ServerRow), snapshotOf(record) ?? []];
+    if (table.relation(key)!.from.every((field) => isSameStored(field, before[field.index], now[field.index])))
+      continue;
     logIncluded(record, key, undoLog);
     // One that was assigned while the save ran is still to be saved.
     if (relatedOf(table, record, key) === value) drop(table, record, key);

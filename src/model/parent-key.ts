@@ -3,7 +3,7 @@ import { kindOf } from '../checks.js';
 import { UsageError } from '../errors.js';
 import { snapshotOf, Stateful } from '../record/row/state.js';
 import type { Field } from '../record/table/field.js';
-import { type FieldText, type Join, type Table, tableOf } from '../record/table/table.js';
+import { type FieldText, type Hop, type Join, type Table, tableOf } from '../record/table/table.js';
 
 /** The stored text of the fields by which other rows refer to `record`. */
 export function referenceTo(record: unknown, table: Table, fields: readonly Field[], label: string): (string | null)[] {
@@ -27,20 +27,20 @@ export function foreignKeyTo(record: unknown, table: Table, fields: readonly Fie
   });
 }
 
-/**
- * What else relies on a part of a composite foreign key, if anything does: the primary key, or another relation. One
- * that has the same key, or a part of it for the same table, is just another view of the parent.
- */
+/** Whether a relation is just another view of the parent that a hop leads to: it has the same key, or for the same table a part of it or more. */
+export function isSameParentAs({ hops: [own] }: Join, { from, table }: Hop): boolean {
+  const shared = own.from.filter((field) => from.includes(field)).length;
+  const isSameKey = shared === from.length && shared === own.from.length;
+  return isSameKey || (own.table.sql === table.sql && shared === Math.min(from.length, own.from.length));
+}
+
+/** What else relies on a part of a composite foreign key, if anything does: the primary key, or another relation. */
 export function otherUseOf(table: Table, join: Join, field: Field): string | undefined {
   const { from } = join.hops[0];
   if (from.length < 2 || !from.includes(field)) return undefined;
   if (table.key.includes(field)) return 'the primary key';
   const others = table.relationKeys.map((key) => table.relation(key)!);
-  return others.find(({ hops: [hop] }) => {
-    const isWithin = hop.from.every((one) => from.includes(one));
-    const isSameParent = isWithin && (hop.from.length === from.length || hop.table.sql === join.target.sql);
-    return hop.from.includes(field) && !isSameParent;
-  })?.label;
+  return others.find(({ hops: [hop] }) => hop.from.includes(field) && !isSameParentAs(join, hop))?.label;
 }
 
 /** The fields to make NULL, so that the record has no parent. */

@@ -13,7 +13,7 @@ import type {
   WhileGeneric,
 } from '../record/query-types.js';
 import type { RecordQuery } from '../record/record-query.js';
-import type { LinkedBy, Marked } from '../record/relation-types.js';
+import type { Marked } from '../record/relation-types.js';
 import type { Stateful } from '../record/row/state.js';
 import type { RecordClass, Relation } from '../record/table/table.js';
 import type { NewValues } from './model-types.js';
@@ -51,12 +51,14 @@ type SetByParents<C, Given, K = Named<C, Given>> = K extends RelationKey<C> & ke
     : never
   : never;
 
-type NestedValues<C extends RecordClass, Given, Filled> = [Named<C, Given>] extends [never]
+type Mentioned<C, Given> = string extends keyof Given ? never : keyof Given & RelationKey<C>;
+
+type NestedValues<C extends RecordClass, Given, Filled> = [Mentioned<C, Given>] extends [never]
   ? NewValues<C, Filled>
   : Flat<
       NewValues<C, Filled | SetByParents<C, Given>> &
         Pick<Input<C>, Exclude<SetByParents<C, Given>, Filled> & keyof Input<C>> & {
-          [K in Named<C, Given>]?: NestedFor<Relations<C>[K], Given[K]>;
+          [K in Mentioned<C, Given>]?: NestedFor<Relations<C>[K], Given[K]>;
         }
     >;
 
@@ -96,8 +98,8 @@ type CreatedFor<R, Given> =
             : Created<T, Given>
     : never;
 
-/** The record that `create` gives for these values. */
-export type Created<C extends RecordClass, Given> = Instance<C> & CreatedRelations<C, Given>;
+/** The record that `create` gives for these values. The condition has a project's declarations spell it out. */
+export type Created<C extends RecordClass, Given> = [0] extends [0] ? Instance<C> & CreatedRelations<C, Given> : never;
 
 type CreatedRelations<C, Given> = [Given] extends [never]
   ? unknown
@@ -107,26 +109,28 @@ type CreatedRelations<C, Given> = [Given] extends [never]
       ? unknown
       : { [K in Named<C, Given>]: CreatedFor<Relations<C>[K], Given[K]> };
 
-/** A relation that can only be read. */
-export interface ReachedBy<T extends RecordClass> {
-  /** A find of the related rows that has not run. */
-  query<const O extends FindOptions<T, Keys> = NoOptions, Keys extends string = never>(
-    where?: WhereWith<T, O, Keys>,
-    options?: Checked<T, O, FindOptions<T>, Keys>,
-  ): RecordQuery<T, O>;
-}
-
 /** As `ValuesToCreate`, for a list of rows. */
 type ListToCreate<T extends RecordClass, Given, Filled> = [Given, 0] extends [never, 1]
   ? readonly Given[]
   : NoInfer<readonly Nested<T, Given, Filled>[]>;
 
 /** One relation of one record. */
-export interface RelatedTo<T extends RecordClass, Filled = never, Options = CallOptions> extends ReachedBy<T> {
+export interface RelatedTo<T extends RecordClass, Filled = never, Link = never> {
+  /** A find of the related rows that has not run. */
+  query<const O extends FindOptions<T, Keys> = NoOptions, Keys extends string = never>(
+    where?: WhereWith<T, O, Keys>,
+    options?: Checked<T, O, FindOptions<T>, Keys>,
+  ): RecordQuery<T, O>;
   /** Creates a row that is related to the record. */
-  create<Given = NoOptions>(values: ValuesToCreate<T, Given, Filled>, options?: Options): Promise<Created<T, Given>>;
+  create<Given = NoOptions>(
+    values: ValuesToCreate<T, Given, Filled>,
+    options?: CallOptions & LinkOptions<Link>,
+  ): Promise<Created<T, Given>>;
   /** Creates rows that are related to the record, all or none. */
-  create<Given = NoOptions>(list: ListToCreate<T, Given, Filled>, options?: Options): Promise<Created<T, Given>[]>;
+  create<Given = NoOptions>(
+    list: ListToCreate<T, Given, Filled>,
+    options?: CallOptions & LinkOptions<Link>,
+  ): Promise<Created<T, Given>[]>;
 }
 
 interface LinkOptions<Link> {
@@ -140,11 +144,7 @@ type LinkArguments<T extends RecordClass, Options> =
   [Targets<T>, ...Targets<T>[]] | [targets: Targets<T>, options: Options];
 
 /** A many-to-many relation of one record. Each write is atomic, and can be repeated or raced. */
-export interface LinkedTo<T extends RecordClass, Filled = never, Link = object> extends RelatedTo<
-  T,
-  Filled,
-  CallOptions & LinkOptions<Link>
-> {
+export interface LinkedTo<T extends RecordClass, Filled = never, Link = object> extends RelatedTo<T, Filled, Link> {
   /** Links those that are not linked yet. */
   add(...args: LinkArguments<T, LinkOptions<Link>>): Promise<void>;
   /** Deletes their links, and leaves the rows themselves. */
@@ -153,10 +153,11 @@ export interface LinkedTo<T extends RecordClass, Filled = never, Link = object> 
   set(...args: LinkArguments<T, LinkOptions<Link>>): Promise<void>;
 }
 
-type LinkOf<R> = R extends LinkedBy<infer Through extends RecordClass> ? Input<Through> : object;
+type LinkOf<R> =
+  R extends Relation<unknown, 'many', unknown, infer Through extends RecordClass> ? Input<Through> : object;
 
 export type RelatedBy<C, K extends RelationKey<C>, R = Relations<C>[K]> = 'linked' extends keyof R
   ? LinkedTo<TargetOf<C, K>, Marked<R, 'fills'>, LinkOf<R>>
   : 'through' extends keyof R
-    ? ReachedBy<TargetOf<C, K>>
+    ? Pick<RelatedTo<TargetOf<C, K>>, 'query'>
     : RelatedTo<TargetOf<C, K>, Marked<R, 'fills'>>;

@@ -1,16 +1,7 @@
 // The TypeScript types of computed values. Each is turned into a field, so that all that takes a field's key takes its.
 import type { Fragment } from '../sql/fragment.js';
-import type { FieldKey, MeanOf, NullOf, PrivateKey, Serial, SumOf } from './field-types.js';
-import type {
-  AggregateOf,
-  MissingOf,
-  NoOptions,
-  RelationKey,
-  Relations,
-  TargetOf,
-  Unscoped,
-  Where,
-} from './query-types.js';
+import type { FieldKey, MeanOf, NullOf, PrivateKey, Serial, SumOf, Unscoped } from './field-types.js';
+import type { AggregateOf, MissingOf, NoOptions, RelationKey, Relations, TargetOf, Where } from './query-types.js';
 import type { Aggregate } from './query/aggregate-functions.js';
 import type { FieldOptions } from './table/field.js';
 import type { RecordClass, Relation } from './table/table.js';

@@ -1,6 +1,7 @@
-// The TypeScript types of fields, inferred from `static fields`.
+// The TypeScript types of fields and scopes, inferred from the statics of a class.
 import type { Fragment } from '../sql/fragment.js';
 import type { JsonNull } from '../types/json.js';
+import type { Scope } from './table/scope.js';
 import type { RecordClass } from './table/table.js';
 
 declare const documentType: unique symbol;
@@ -123,3 +124,19 @@ export type PrimaryKey<C extends RecordClass> = [KeyFields<C>] extends [never]
 export type SumOf<F> = TypeOf<F> extends SmallNumber ? number : TypeOf<F> extends BigNumber ? BigNumberOf<F> : string;
 export type MeanOf<F> = TypeOf<F> extends SmallNumber ? number : string;
 export type AddableKey<C extends RecordClass> = KeysWhere<C, { type: SmallNumber | BigNumber | 'interval' | 'money' }>;
+
+/** Statics that are no scopes. To look at the type of `relations` would be circular where a relation asks for this. */
+type NoScope = 'prototype' | 'fields' | 'relations' | 'onInsert' | 'onUpdate' | 'validators';
+type ScopeAmong<C, K extends keyof C> = K extends unknown
+  ? 0 extends 1 & C[K]
+    ? never
+    : [C[K]] extends [null | undefined]
+      ? never
+      : C[K] extends Scope
+        ? K
+        : never
+  : never;
+
+/** The names of the scopes of a class. */
+export type ScopeName<C> = ScopeAmong<C, Exclude<keyof C, NoScope>> & string;
+export type Unscoped<C> = ScopeName<C> | readonly ScopeName<C>[];

@@ -24,7 +24,9 @@ import type {
   MeanOf,
   NullOf,
   PrivateKey,
+  ScopeName,
   SumOf,
+  Unscoped,
   ValueOf,
   WritableKey,
 } from './field-types.js';
@@ -33,7 +35,6 @@ import type { Lock, OutputType } from './query/options.js';
 import type { OrderBy } from './query/order.js';
 import type { Page } from './read/paginate.js';
 import type { PropertyKeys } from './row/data.js';
-import type { Scope } from './table/scope.js';
 import type { RecordClass, Relation } from './table/table.js';
 
 /** The arguments of a call, with or without a pool or client before them. */
@@ -80,22 +81,6 @@ export type Relations<C> = C extends { relations: infer R } ? R : object;
 export type RelationKey<C> = keyof Relations<C> & string;
 export type TargetOf<C, K extends keyof Relations<C>> =
   Relations<C>[K] extends Relation<infer T extends RecordClass> ? T : never;
-
-/** Statics that are no scopes. To look at the type of `relations` would be circular where a relation asks for this. */
-type NoScope = 'prototype' | 'fields' | 'relations' | 'onInsert' | 'onUpdate' | 'validators';
-type ScopeAmong<C, K extends keyof C> = K extends unknown
-  ? 0 extends 1 & C[K]
-    ? never
-    : [C[K]] extends [null | undefined]
-      ? never
-      : C[K] extends Scope
-        ? K
-        : never
-  : never;
-
-/** The names of the scopes of a class. */
-export type ScopeName<C> = ScopeAmong<C, Exclude<keyof C, NoScope>> & string;
-export type Unscoped<C> = OneOrMany<ScopeName<C>>;
 
 export interface ScopeOptions<C> {
   /** The scopes to lift, for this class and at this level only. */
@@ -234,8 +219,8 @@ type PreviousOf<O> = O extends { before: unknown }
     ? { previous?: string | null }
     : unknown;
 
-/** The page that the options `O` ask for. */
-export type PageOf<T, O> = Page<T> & TotalOf<O> & PreviousOf<O>;
+/** The page that the options `O` ask for. The condition has a project's declarations spell it out. */
+export type PageOf<T, O> = [O] extends [unknown] ? Page<T> & TotalOf<O> & PreviousOf<O> : never;
 
 export interface WriteOptions<C extends RecordClass> extends CallOptions, ScopeOptions<C> {
   /** One key gives values; a list gives objects; an empty list reads nothing back, and gives the count. */

@@ -46,7 +46,8 @@ import { paginate } from './read/paginate.js';
 import { orNull, orThrow } from './read/results.js';
 import { RecordQuery } from './record-query.js';
 import { fromDbRow, restore } from './row/adopt.js';
-import { type Data, DATA_OPTIONS, type DataOptions, type PropertyKeys, toData, toJson } from './row/data.js';
+import { type Data, DATA_OPTIONS, type DataOptions, type PropertyKeys, toData } from './row/data.js';
+import { toJsonOf } from './row/json.js';
 import { setState, snapshotOf, Stateful, type Values } from './row/state.js';
 import { isDirty, toValues } from './row/values.js';
 import { type RecordClass, type Table, tableOf } from './table/table.js';
@@ -346,7 +347,7 @@ export class Record extends Stateful {
   }
 
   toJSON(): object {
-    return toJson(...partsOf(this));
+    return toJsonOf(tableOf(this.constructor))(this as Stateful as Values);
   }
 
   /** Whether the record stands for a row, so that saving it is an update. */

@@ -1,8 +1,8 @@
 // The TypeScript types of what declares a relation. None of them may look at the relations of the target, which would
 // be circular where two classes refer to each other.
 import type { Junction, RelationTest } from '../where/nodes.js';
-import type { FieldKey } from './field-types.js';
-import type { Combined, FieldCondition, NoSuchKey, Opaque, Unscoped } from './query-types.js';
+import type { FieldKey, Unscoped } from './field-types.js';
+import type { Combined, FieldCondition, NoSuchKey, Opaque } from './query-types.js';
 import type { OrderBy } from './query/order.js';
 import type { RecordClass } from './table/table.js';
 
@@ -13,15 +13,6 @@ export type KeysOf<C extends RecordClass> = Keys<FieldKey<C>>;
 /** Facts for the types. They are optional keys, so that a subclass can put one relation in place of another. */
 export type Marks<Mark extends string> = { readonly [M in Mark]?: never };
 
-/** It does not use `Through`, which can be inferred from it all the same, so one link class can replace another. */
-// eslint-disable-next-line @typescript-eslint/no-unused-vars
-interface LinkClass<Through> {
-  readonly isLink?: never;
-}
-
-/** Tells the types the class of the link table. */
-export type LinkedBy<Through> = { readonly link?: LinkClass<Through> };
-
 type FieldTests<T extends RecordClass> = { [K in FieldKey<T>]?: FieldCondition<T['fields'][K]> };
 
 interface SharedOptions<T extends RecordClass> {
@@ -30,7 +21,7 @@ interface SharedOptions<T extends RecordClass> {
   /** The default order. Of a relation with one row, it picks that row. */
   orderBy?: OrderBy<FieldKey<T>>;
   /** The scopes of the target that this relation lifts. */
-  unscoped?: Unscoped<T>;
+  unscoped?: Keys;
 }
 
 export interface RelationOptions<T extends RecordClass, References> extends SharedOptions<T> {
@@ -51,9 +42,20 @@ export type CheckedWhere<T extends RecordClass, Where> = Where &
     ? unknown
     : { [K in keyof Where]: K extends FieldKey<T> ? unknown : Where[K] extends OfRelation ? unknown : NoSuchKey<K> });
 
-/** An inferred type argument is not checked for stray keys, so this checks them. */
+/**
+ * An inferred type argument is not checked for stray keys, so this checks them. It looks at the scopes of the target only
+ * if `unscoped` is given, since the type of a scope may in turn depend on the relations.
+ */
 export type CheckedOptions<T extends RecordClass, O, Allowed> = O & {
-  [K in keyof O]: K extends 'where' ? CheckedWhere<T, O[K]> : K extends keyof Allowed ? unknown : NoSuchKey<K>;
+  [K in keyof O]: K extends 'where'
+    ? CheckedWhere<T, O[K]>
+    : K extends 'unscoped'
+      ? object extends Pick<O, K>
+        ? unknown
+        : Unscoped<T>
+      : K extends keyof Allowed
+        ? unknown
+        : NoSuchKey<K>;
 };
 
 type PlainKeys<Where> = Where extends Opaque

@@ -1,12 +1,11 @@
 // The functions that declare relations.
 import { checkArity, checkOptions, isPlainObject } from '../checks.js';
-import type { FieldKey } from './field-types.js';
+import type { FieldKey, Unscoped } from './field-types.js';
 import type {
   CheckedOptions,
   CheckedWhere,
   Keys,
   KeysOf,
-  LinkedBy,
   Marks,
   MarksOfOptions,
   RelationOptions,
@@ -94,12 +93,20 @@ type LinkOptions<T extends RecordClass> = RelationOptions<T, { from?: Keys; to?:
 type Link<Through extends RecordClass> = { through: () => Through; from: KeysOf<Through>; to: KeysOf<Through> };
 
 /** The rows of `target` that a row of `through` links to: its `from` refers to this class, and its `to` to `target`. */
-export function manyToMany<T extends RecordClass, Through extends RecordClass, const Where = never>(
+export function manyToMany<
+  T extends RecordClass,
+  Through extends RecordClass,
+  const Where = never,
+  const Lifted = never,
+>(
   target: () => T,
-  link: Link<Through> & NoInfer<LinkOptions<T>> & { where?: CheckedWhere<T, Where> },
-): Relation<T, 'many'> &
-  Marks<'linked' | ([Where] extends [never] ? never : MarksOfOptions<{ where: Where }>)> &
-  LinkedBy<Through>;
+  link: Link<Through> &
+    NoInfer<LinkOptions<T>> & {
+      where?: CheckedWhere<T, Where>;
+      unscoped?: Lifted & NoInfer<[Lifted] extends [never] ? unknown : Unscoped<T>>;
+    },
+): Relation<T, 'many', unknown, Through> &
+  Marks<'linked' | ([Where] extends [never] ? never : MarksOfOptions<{ where: Where }>)>;
 export function manyToMany(target: unknown, link: { references?: unknown }): Relation {
   checkArity(arguments, 2, 'SQL.manyToMany');
   checkOptions(link, ['through', 'from', 'to', 'references', ...OPTIONS], 'SQL.manyToMany');

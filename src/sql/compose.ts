@@ -7,13 +7,14 @@ export const MAX_PARAMETERS = 65_535;
 
 /** A value in its place in the SQL. A slot that stands in several places is sent once. */
 export class Slot {
-  /** False for a value that only filters the rows which a key has found. */
-  bearsOnPlan = true;
+  /** Even in a find by key it can bear on the plan, since it stands in a sub-query or in the application's SQL. */
+  bearsOnPlan = false;
 
-  /** @param table The table whose column gives the value its type on the server. */
+  /** @param table The table whose `column` gives the value its type on the server. */
   constructor(
     readonly value: Parameter,
     readonly table?: object,
+    readonly column?: object,
   ) {}
 }
 
@@ -81,11 +82,12 @@ export function numbered(sql: Sql): Numbered {
   return { text, slots, values: slots.map(({ value }) => value), hasRawValues };
 }
 
-/** Marks all the values of the SQL as not bearing on the plan. */
-export function markAsFilter(sql: Sql): void {
-  if (sql instanceof Slot) sql.bearsOnPlan = false;
-  else if (sql instanceof Raw) markAsFilter(sql.sql);
-  else if (typeof sql !== 'string') for (const piece of sql) markAsFilter(piece);
+/** Sets `bearsOnPlan` for all the values of the SQL, and returns it. */
+export function markValues(sql: Sql, bearOnPlan: boolean): Sql {
+  if (sql instanceof Slot) sql.bearsOnPlan = bearOnPlan;
+  else if (sql instanceof Raw) markValues(sql.sql, bearOnPlan);
+  else if (typeof sql !== 'string') for (const piece of sql) markValues(piece, bearOnPlan);
+  return sql;
 }
 
 /** The parts of the SQL that the application wrote. */

@@ -84,7 +84,7 @@ function encodeOperand(column: Column, value: unknown): string | null {
 
 /** The slot of a value that takes its type from `column`. */
 export function slotFor(column: Expression, value: Parameter, names: Namespace): Slot {
-  return new Slot(value, column.table ?? names.table);
+  return new Slot(value, column.table ?? names.table, column);
 }
 
 /** Without help, the server takes a parameter beside a composite column for an anonymous record, which it cannot read. */

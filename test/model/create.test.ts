@@ -165,6 +165,13 @@ describe('stores nothing', () => {
   });
 });
 
+test('a row that is kept comes with its own parent', async () => {
+  const values = { slug: 't2', org: await Org.findByPk(2) };
+  const ticket = await Ticket.create(values, { onConflict: { target: 'slug', keep: true }, unscoped: 'live' });
+  expect(ticket.org.name).toBe('ours');
+  expect((await Ticket.create({ replies: [{ files: [{}] }] }, { unscoped: 'ours' })).replies).toHaveLength(1);
+});
+
 test('related().create takes a list, with relations of its own, for a hasMany and a manyToMany', async () => {
   const ticket = await Ticket.findByPk(1, { include: { labels: true } });
   const replies = await Ticket.related(ticket, 'replies').create([{ body: 'a', files: [{}] }, { body: 'b' }]);

@@ -144,14 +144,22 @@ describe.each([
   });
 });
 
-test('large imports of other owners wait neither for each other nor with a small write', async () => {
-  const options = { settings: { lock_timeout: '5s' } };
-  const importing = (start) => () => Promise.all(range(300, (i) => tagsOf(start + i).add(1)));
-  const commits = [await opened(importing(1), options), await opened(importing(301), options)];
-  await SQL.transaction(() => tagsOf(999).set([1]), options);
-  await Promise.all(commits.map((commit) => commit()));
-  expect(await Link.count()).toBe(601);
-});
+test.each([false, true])(
+  'large imports of other owners hold up neither each other nor a small write (policy: %s)',
+  async (hasPolicy) => {
+    const role = `${db.name}_tenant`;
+    if (hasPolicy) {
+      await db.observe(`CREATE ROLE ${role}; GRANT ALL ON posts, tags, links TO ${role};
+      ALTER TABLE posts ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON posts USING (true)`);
+    }
+    const options = { settings: { lock_timeout: '5s', ...(hasPolicy && { role }) } };
+    const importing = (start) => () => Promise.all(range(300, (i) => tagsOf(start + i).add(1)));
+    const commits = [await opened(importing(1), options), await opened(importing(301), options)];
+    await SQL.transaction(() => tagsOf(999).set([1]), options);
+    await Promise.all(commits.map((commit) => commit()));
+    expect(await Link.count()).toBe(601);
+  },
+);
 
 test('set compares no link with every key, although the statistics are older than the links', async () => {
   await db.observe('INSERT INTO links SELECT id, 1 FROM posts WHERE id > 1; ANALYZE links');

@@ -193,7 +193,7 @@ describe('writes', () => {
     await Ticket.related(ticket, 'types').set([]);
     expect(await db.column('SELECT label_id FROM labelings WHERE ticket_id = 1 ORDER BY 1')).toEqual([1, 2, 3]);
     await expect(Ticket.related(ticket, 'types').add(1)).rejects.toThrow(SQL.RecordNotFoundError);
-    await expect(Ticket.related(ticket, 'types').add(3)).rejects.toThrow(SQL.UniqueViolationError);
+    await expect(Ticket.related(ticket, 'types').add(3)).rejects.toThrow('outside the scopes of Labeling (live)');
   });
 });
 
@@ -233,6 +233,22 @@ describe('a part of a composite key that something else uses', () => {
     test('is set by the parent of a new record', async () => {
       expect(await stored(await Case.create({ agent: await agentOf(2, 1) }))).toEqual({ org_id: 2, agent_id: 1 });
     });
+  });
+
+  test('is not changed by a parent whose whole key it is, under a parent that stays', async () => {
+    const Case = modelClass('cases', fields, { relations: { agent, org: SQL.belongsTo(() => Org, 'orgId') } });
+    const [theirs, newCase] = [await Org.findByPk(2), (agentId) => Case.create({ orgId: 1, agentId })];
+    for (const org of [theirs, null])
+      await expect(Object.assign(await newCase(1), { org }).save()).rejects.toThrow('which cases.agent uses too');
+    const moved = [
+      Object.assign(await newCase(2), { org: theirs, agent: await agentOf(2, 1) }),
+      Object.assign(await newCase(null), { org: theirs }),
+    ];
+    for (const record of moved) await record.save();
+    expect(await Promise.all(moved.map(stored))).toEqual([
+      { org_id: 2, agent_id: 1 },
+      { org_id: 2, agent_id: null },
+    ]);
   });
 
   test('is not overwritten where it was not loaded', async () => {

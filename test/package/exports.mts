@@ -39,3 +39,19 @@ export const create = () => Page.create({});
 export const counted = () => Page.find({}, { computed });
 export const counting = Page.query({}, { computed, returns: ['drafted'] }).include({ notes: true });
 export const related = async () => Page.related(await Page.include(await create(), { drafts: true }), 'notes');
+
+export class Book extends Page {
+  static live = SQL.scope({ noteId: null });
+  static override relations = {
+    ...Page.relations,
+    first: SQL.hasOne(() => Draft, 'noteId', { where: { doc: null }, orderBy: 'at' }),
+    note: SQL.belongsTo(() => Note, 'noteId', { when: { id: 1 } }),
+    far: SQL.hasMany(() => Note, { through: ['drafts', 'note'] }),
+  };
+}
+export const nested = () => Book.create({ drafts: [{}], notes: [1] });
+export const paged = () => [Book.paginate({}, { limit: 1, total: true }), query.paginate({ before: null })];
+export const relatedOf = (book: SQL.Instance<typeof Book>) =>
+  [Book.related(book, 'drafts'), Book.related(book, 'far')] as const;
+export const createdIn = (book: SQL.Instance<typeof Book>) => Book.related(book, 'drafts').create([{}]);
+export const reported = () => Book.aggregate({}, { select: { n: { value: SQL.count(), where: { id: 1 } } } });

@@ -41,6 +41,20 @@ readColumn(File, 1, 'bytes', { unscoped: 'live' });
 // @ts-expect-error not a field
 SQL.scope<typeof Ticket>({ state: 'closed' });
 
+class Folder extends SQL.Model {
+  static table = 'folders';
+  static fields = { id: { type: SQL.type.serial, primaryKey: true }, parentId: { type: SQL.type.integer } } as const;
+  static relations = {
+    children: SQL.hasMany(() => Folder, 'parentId'),
+    linked: SQL.manyToMany(() => Folder, { through: () => Folder, from: 'id', to: 'parentId' }),
+  };
+  static filled = SQL.scope<typeof Folder>({ children: SQL.some() });
+}
+await Folder.find({}, { unscoped: 'filled' });
+SQL.manyToMany(() => Ticket, { through: () => File, from: 'id', to: 'name', unscoped: ['live'] });
+// @ts-expect-error not a scope
+SQL.manyToMany(() => Ticket, { through: () => File, from: 'id', to: 'name', unscoped: 'dead' });
+
 // Relations
 const reply = await Reply.findByPkOrThrow(1, {
   include: { ticket: true },
@@ -124,6 +138,7 @@ is<Reply[]>()(await Ticket.related(ticket, 'replies').create([{ body: 'a' }, { b
 is<File[]>()((await Ticket.related(ticket, 'replies').create({ body: 'a', files: [] })).files);
 await Ticket.create({ title: 'a', orgId: 1, replies: [{ body: 'a' }, { body: 'b', files: [{ name: 'a' }] }] });
 await Ticket.create({ title: 'a', orgId: 1, replies: ['a', 'b'].map((body) => ({ body })) });
+await Ticket.create({ title: 'a', orgId: 1, replies: undefined });
 // @ts-expect-error only what was given is included
 void created.files;
 // @ts-expect-error neither the key nor the parent

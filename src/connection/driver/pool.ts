@@ -38,6 +38,11 @@ export function hasCheckoutHooks(pool: pg.Pool): boolean {
   return pool.listenerCount('acquire') > 0 || connect !== stockConnect || '__wrapped' in connect;
 }
 
+/** Whether one more call would have to wait until another gives its connection back. */
+export function isFull({ waitingCount, idleCount, totalCount, options }: pg.Pool): boolean {
+  return waitingCount >= idleCount + options.max - totalCount;
+}
+
 function sessionOf(client: pg.ClientBase): string {
   const { host, port, database, user } = client as pg.Client;
   return JSON.stringify([host, port, database, user, startupOptions(client)]);

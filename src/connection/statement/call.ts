@@ -138,7 +138,9 @@ export class Call<T = unknown> implements Sendable {
     for (const command of this.commands) commands.push(command);
 
     // After the statement, which may itself have changed the setting.
-    this.digits = statement.values && statement.output?.floats ? new Command(SHOW_DIGITS) : undefined;
+    const hasFloats = statement.values && statement.output?.floats && (!this.isSharedLookup || batch.isNew('digits'));
+    this.digits = hasFloats ? new Command(SHOW_DIGITS) : undefined;
+    if (this.digits && this.isPrepared) this.digits.preparation = connection.prepared.plan(SHOW_DIGITS.text, NO_GUARDS);
     if (this.digits) commands.push(this.digits);
     this.end = commands.length;
   }
@@ -161,6 +163,8 @@ export class Call<T = unknown> implements Sendable {
     const isLost = isBroken(connection.client);
     const [own] = this.commands;
     if (this.ownStart >= at) connection.prepared.noteFailure(own, this.ownStart === at && !isLost ? error : undefined);
+    if (this.digits && !this.digits.isDone)
+      connection.prepared.noteFailure(this.digits, commands[at] === this.digits && !isLost ? error : undefined);
     this.wasReached = isLost || at >= this.ownStart;
     // A lost connection or a failed implicit COMMIT takes back what had run.
     const failsAll = isLost || at >= commands.length;

@@ -180,7 +180,7 @@ export function execute<T, R = Result<T>>(
   statement: Statement<T>,
   use = asItIs as (result: Result<T>) => R,
 ): Promise<R> {
-  if (statement.isLookup && !route.connection && sharesLookups(route, statement))
+  if (statement.lookup && !route.connection && sharesLookups(route, statement))
     return lookUpTogether(route, statement, use, sendOnRoute);
   const sent = sendOnRoute(route, statement);
   return use === asItIs ? (sent as Promise<R>) : sent.then(use);

@@ -1,9 +1,10 @@
-// Outside a transaction, the lookups of one class that wait at the same time share a connection and a batch. Each must
-// get the outcome that it would have got alone, and about as soon. So a batch gives up where anything is slow or fails,
-// and the lookups that it has not answered are sent again, each by itself.
+// Outside a transaction, lookups can share a connection and a batch: those for rows of one class that wait at the same
+// time, and any that would otherwise wait for a connection. Each must get the outcome that it would have got alone, and
+// about as soon. So a batch gives up where anything is slow or fails, and the lookups that it has not answered are sent
+// again, each by itself.
 import { copyError, isServerError, withCallerStack } from '../../errors.js';
 import type { Result } from '../driver/command.js';
-import { hasCheckoutHooks } from '../driver/pool.js';
+import { hasCheckoutHooks, isFull } from '../driver/pool.js';
 import { acquire, release } from '../session/checkout.js';
 import type { Connection } from '../session/connection.js';
 import { currentContext } from '../session/context.js';
@@ -17,6 +18,8 @@ import type { Statement } from './statement.js';
 import { newTransaction } from './transaction.js';
 
 const MAX_CALLS = 1000;
+/** Up to this size, a batch takes lookups of other classes and those that read more than a row. */
+const MAX_MIXED = 16;
 const SPLIT_FROM = 48;
 /** How long one lookup may hold up those behind it. */
 const PATIENCE_MS = 100;
@@ -24,13 +27,16 @@ const PATIENCE_MS = 100;
 const APART_MS = 5000;
 const IS_VIEW = 'pgrecord sends lookups on a view apart';
 
-/**
- * Starts a batch of several lookups, and shortens `statement_timeout` for it. If `$1` names a view or a foreign table,
- * whose lookups may each be slow, it fails by casting a text to a number.
- */
-const LIMIT_BATCH = `SELECT CASE WHEN current_setting('statement_timeout')::interval NOT BETWEEN '1 ms' AND '${PATIENCE_MS} ms'
-    THEN set_config('statement_timeout', '${PATIENCE_MS}', true) END,
-  (SELECT ('${IS_VIEW}: ' || relname)::int FROM pg_catalog.pg_class WHERE oid = $1::regclass AND relkind IN ('v', 'f'))`;
+/** Starts a batch of several lookups, and shortens `statement_timeout` for it. */
+const LIMIT_BATCH = `SELECT set_config('statement_timeout', '${PATIENCE_MS}', true)
+  WHERE current_setting('statement_timeout')::interval NOT BETWEEN '1 ms' AND '${PATIENCE_MS} ms'`;
+/** If `$1` names a view or a foreign table, whose lookups may each be slow, this fails by casting a text to a number. */
+const REFUSE_VIEW = `SELECT ('${IS_VIEW}: ' || relname)::int FROM pg_catalog.pg_class
+  WHERE oid = to_regclass($1) AND relkind IN ('v', 'f')`;
+
+function ownCall(text: string, values: string[], stablePlan: boolean): Call {
+  return new Call({ text, values, stablePlan, guards: [], quiet: true, unchecked: true });
+}
 
 export function sharesLookups({ pool }: PoolRoute, { signal, replica, table }: Statement<unknown>): boolean {
   const { batchLookups } = processState.config;
@@ -40,13 +46,14 @@ export function sharesLookups({ pool }: PoolRoute, { signal, replica, table }: S
   return !apartUntil || apartUntil < performance.now();
 }
 
-/** The lookups of one class under equal settings. It takes more until it has a connection. */
+/** Lookups under equal settings. It takes more until it has a connection. */
 class Gathering {
   readonly calls: Call[] = [];
 
+  /** @param table Present while it has only lookups for rows of this class. */
   constructor(
     readonly route: PoolRoute,
-    readonly table: DeclaredTable,
+    public table: DeclaredTable | undefined,
     readonly isBackground: boolean | undefined,
   ) {}
 
@@ -81,7 +88,7 @@ class Gathering {
 
   private send(connection: Connection, state: PoolState): void {
     const { queue } = connection;
-    const calls = this.calls.length > 1 ? [this.limit(state), ...this.calls] : this.calls;
+    const calls = this.calls.length > 1 ? this.openingCalls(state).concat(this.calls) : this.calls;
     const last = calls[calls.length - 1];
     connection.settings = this.route.settings;
     function enqueue(): Promise<void> {
@@ -99,34 +106,51 @@ class Gathering {
     newTransaction(connection).runAround(last.statement, true, enqueue).then(ended, ended);
   }
 
-  /** The statement that starts a shared batch. What becomes of the batch decides whether later lookups share one. */
-  private limit({ apartUntil }: PoolState): Call {
-    const { table, calls } = this;
-    const values = [apartUntil.has(table) ? null : table.sql];
-    const limit = new Call({ text: LIMIT_BATCH, values, stablePlan: true, guards: [], quiet: true, unchecked: true });
-    void limit.settled.then(() => {
-      const { error } = calls[calls.length - 1];
-      if (limit.error?.message.includes(IS_VIEW)) apartUntil.set(table, Infinity);
-      else if (isServerError(error) && error.code === '57014') apartUntil.set(table, performance.now() + APART_MS);
-      else if (!limit.error && !apartUntil.has(table)) apartUntil.set(table, 0);
-    });
-    return limit;
+  /** The statements that start a shared batch. What becomes of the batch decides whether later lookups share one. */
+  private openingCalls({ apartUntil }: PoolState): Call[] {
+    const { calls } = this;
+    const opening = [ownCall(LIMIT_BATCH, [], true)];
+    for (const table of this.table ? [this.table] : new Set(calls.map(({ statement }) => statement.table!))) {
+      if (apartUntil.has(table)) continue;
+      const check = ownCall(REFUSE_VIEW, [table.sql], false);
+      check.onSettled = () => {
+        if (check.isDone) apartUntil.set(table, apartUntil.get(table) ?? 0);
+        else if (check.error?.message.includes(IS_VIEW) && opening.find(({ error }) => error) === check)
+          apartUntil.set(table, Infinity);
+      };
+      opening.push(check);
+    }
+    const started = performance.now();
+    calls[calls.length - 1].onSettled = () => {
+      const now = performance.now();
+      const failed = calls.find(({ error }) => error);
+      const slow = isServerError(failed?.error) && failed.error.code === '57014' ? [failed] : [];
+      if (now - started > PATIENCE_MS) slow.push(...calls.filter(({ statement }) => statement.lookup === 'more'));
+      for (const { statement } of slow) apartUntil.set(statement.table!, now + APART_MS);
+    };
+    return opening;
   }
 }
 
 function join(route: PoolRoute, call: Call): void {
   const state = PoolState.of(route.pool);
-  const { table } = call.statement;
+  const { lookup, table: own } = call.statement;
+  const table = lookup === 'row' ? own : undefined;
   const { isBackground } = currentContext();
   const key = route.settings?.key;
-  let found = (state.gathering as Gathering[]).findLast(
-    (other) => other.table === table && other.isBackground === isBackground && other.route.settings?.key === key,
-  );
-  if (!found || found.calls.length >= MAX_CALLS) {
-    const fresh = (found = new Gathering(route, table!, isBackground));
+  const wouldWait = state.gathering.length > 0 && isFull(route.pool);
+  let found = (state.gathering as Gathering[]).findLast((other) => {
+    if (other.isBackground !== isBackground || other.route.settings?.key !== key) return false;
+    return table && other.table === table
+      ? other.calls.length < MAX_CALLS
+      : wouldWait && other.calls.length < MAX_MIXED;
+  });
+  if (!found) {
+    const fresh = (found = new Gathering(route, table, isBackground));
     state.gathering.push(fresh);
     void fresh.start(state);
   }
+  if (found.table !== table) found.table = undefined;
   found.calls.push(call);
 }
 

@@ -30,8 +30,11 @@ export interface Statement<T = never> extends Request<T>, CallOptions, Access {
    * Undefined where they are not known, as for hand-written SQL.
    */
   readonly guards?: readonly string[];
-  /** It finds one row by a unique key, so that it can share a batch with others on this table outside a transaction. */
-  readonly isLookup?: boolean;
+  /**
+   * It finds a row by a unique key, and so can share a batch with its like outside a transaction. It reads just that
+   * `row`, or `more` with it.
+   */
+  readonly lookup?: 'row' | 'more';
   /** pgrecord did not write it, so it may be a procedure that commits. */
   readonly handWritten?: boolean;
   /** It is not just one query or write, so it shares no batch, and no check precedes it in its own. */

@@ -81,7 +81,8 @@ export class Links {
       try {
         return void (await insertMany(this.through, this.conn, rows, { returns: [] }));
       } catch (error) {
-        if (!(error instanceof UniqueViolationError) || races === MAX_RACES) throw error;
+        if (!(error instanceof UniqueViolationError)) throw error;
+        if (races === MAX_RACES) throw this.withScopes(error);
       }
       // A write from the other side of the relation may just have made some of these links. Whatever is still missing
       // when those have been passed over is refused for another reason, or is being raced again.
@@ -105,6 +106,14 @@ export class Links {
       if (deleted === 0) fruitless++;
     }
     throw new StaleRecordError(`${this.join.label} was not changed, because a trigger, rule or policy kept a link.`);
+  }
+
+  private withScopes(error: UniqueViolationError): UniqueViolationError {
+    const { name, scopes } = this.through;
+    const names = scopes.map((scope) => scope.name).join(', ');
+    if (names)
+      error.message += `. The link may be outside the scopes of ${name} (${names}); if so, update it with unscoped.`;
+    return error;
   }
 
   /** A link to a row that the relation does not see is not the relation's to remove. */

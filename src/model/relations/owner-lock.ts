@@ -22,9 +22,9 @@ const SHARE = 256;
 const LOCKS = `(SELECT marker, hashtextextended($3, marker) AS owner
   FROM hashtextextended($2, $1::regclass::oid::bigint) AS marker) AS locks`;
 
-/** Gives the state, and unless that is `locked`, whether the rows of the table `$4` can be locked. */
-const LOCK = `SELECT state, CASE WHEN state <> 'locked' THEN (SELECT relkind IN ('r', 'p') AND NOT row_security_active(oid)
-    AND has_any_column_privilege(oid, 'UPDATE') FROM pg_catalog.pg_class WHERE oid = $4::regclass) END
+/** Gives the state. Unless that is `locked`, it also says whether rows of the table `$4` can be locked, or a policy decides. */
+const LOCK = `SELECT state, CASE WHEN state <> 'locked' THEN (SELECT CASE WHEN row_security_active(oid) THEN 'policy' ELSE 'yes' END
+    FROM pg_catalog.pg_class WHERE oid = $4::regclass AND relkind IN ('r', 'p') AND has_any_column_privilege(oid, 'UPDATE')) END
 FROM (SELECT CASE
     WHEN taken >= ${SHARE} THEN 'in bulk'
     WHEN pg_advisory_xact_lock(owner)::text || set_config('pgrecord.owner_locks', (taken + 1)::text, true) IS NULL THEN NULL
@@ -64,14 +64,17 @@ export async function lockOwner<T>({ table, record, join }: Owner, conn: Db, rea
       })
     ).rows[0];
 
-  const [[state, canLockRow], found] = await Promise.all([ask(LOCK, table.sql), read()]);
+  const [[state, mayLockRows], found] = await Promise.all([ask(LOCK, table.sql), read()]);
   if (state === 'locked') return found;
-  const waited = ask(besideOrInBulk(state === 'in bulk', canLockRow === 't')).catch((error) => {
+  const { query } = rowsOf({ table, unscoped: ALL_LIFTED }, new TextsCondition(from, key));
+  const lockRow = async (mode: string): Promise<boolean> =>
+    (await execute(route, toStatement(table, renderSelect({ ...query, lock: ` FOR ${mode}` })))).rowCount !== 0;
+  // The weakest lock holds nobody up, and shows whether the policy allows one.
+  const locksRow = mayLockRows === 'yes' || (mayLockRows === 'policy' && (await lockRow('KEY SHARE')));
+  const waited = ask(besideOrInBulk(state === 'in bulk', locksRow)).catch((error) => {
     // A lock that is granted just as its wait is cancelled would stay with the session.
     route.connection!.discard = true;
     throw error;
   });
-  const { query } = rowsOf({ table, unscoped: ALL_LIFTED }, new TextsCondition(from, key));
-  const rowLock = toStatement(table, renderSelect({ ...query, lock: ' FOR NO KEY UPDATE' }));
-  return (await Promise.all([waited, canLockRow === 't' && execute(route, rowLock), read()]))[2];
+  return (await Promise.all([waited, locksRow && lockRow('NO KEY UPDATE'), read()]))[2];
 }

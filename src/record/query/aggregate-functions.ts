@@ -21,12 +21,20 @@ export class Aggregate<Kind extends AggregateKind = AggregateKind, Key = string>
   declare protected readonly computes: [Kind, Key];
 
   /** @internal */
-  constructor(/** @internal */ private readonly define: (keys: Keys, label: string, only: Only) => Expression) {}
+  constructor(
+    /** @internal */ private readonly define: (keys: Keys, label: string, only: Only) => Expression,
+    /** @internal Equal for equal aggregates, if it is known. */ readonly signature?: string,
+  ) {}
 
   /** @internal Its expression over rows that have these keys. */
   of(keys: Keys, label: string, only = ALL_ROWS): Expression {
     return this.define(keys, label, only);
   }
+}
+
+function signatureOf(name: string | undefined, key: unknown): string | undefined {
+  if (!name || (typeof key !== 'string' && key !== undefined)) return undefined;
+  return `${name}(${key?.length}:${key})`;
 }
 
 /** The type of an aggregate's result, and its SQL. */
@@ -36,11 +44,15 @@ type Outcome = [options: ColumnOptions, write: (names: Namespace) => Sql];
 export function showing<Kind extends AggregateKind, Key>(
   key: Key,
   outcomeOf: (field: Expression, only: Only) => Outcome,
+  name?: string,
 ): Aggregate<Kind, Key> {
-  return new Aggregate((keys, label, only) => {
-    const field = expressionOf(keys, key);
-    return new Expression(label, ...outcomeOf(field, only), { isPrivate: field.isPrivate, table: field.table });
-  });
+  return new Aggregate(
+    (keys, label, only) => {
+      const field = expressionOf(keys, key);
+      return new Expression(label, ...outcomeOf(field, only), { isPrivate: field.isPrivate, table: field.table });
+    },
+    signatureOf(name, key),
+  );
 }
 
 const COUNT: ColumnOptions = { type: 'bigint', as: 'number' };
@@ -83,40 +95,46 @@ function extreme(name: 'min' | 'max', field: Expression, only: Only): Outcome {
 /** The number of rows, or of those where the field is not NULL. */
 export function count<const Key extends string = never>(key?: Key): Aggregate<'count', NoInfer<Key>> {
   checkArity(arguments, 1, 'SQL.count');
-  return new Aggregate((keys, label, only) => {
-    const field = key === undefined ? undefined : expressionOf(keys, key);
-    const write = (names: Namespace): Sql => compose`count(${field?.sqlIn(names) ?? '*'})${only(names)}`;
-    return new Expression(label, COUNT, write, NOT_NULL);
-  });
+  return new Aggregate(
+    (keys, label, only) => {
+      const field = key === undefined ? undefined : expressionOf(keys, key);
+      const write = (names: Namespace): Sql => compose`count(${field?.sqlIn(names) ?? '*'})${only(names)}`;
+      return new Expression(label, COUNT, write, NOT_NULL);
+    },
+    signatureOf('count', key),
+  );
 }
 
 export function countDistinct<const Key extends string>(key: Key): Aggregate<'count', Key> {
   checkArity(arguments, 1, 'SQL.countDistinct');
-  return new Aggregate((keys, label, only) => {
-    const field = expressionOf(keys, key);
-    const write = (names: Namespace): Sql => compose`count(DISTINCT ${sortable(field, names)})${only(names)}`;
-    return new Expression(label, COUNT, write, NOT_NULL);
-  });
+  return new Aggregate(
+    (keys, label, only) => {
+      const field = expressionOf(keys, key);
+      const write = (names: Namespace): Sql => compose`count(DISTINCT ${sortable(field, names)})${only(names)}`;
+      return new Expression(label, COUNT, write, NOT_NULL);
+    },
+    signatureOf('countDistinct', key),
+  );
 }
 
 export function sum<const Key extends string>(key: Key): Aggregate<'sum', Key> {
   checkArity(arguments, 1, 'SQL.sum');
-  return showing(key, (field, only) => arithmetic('sum', field, only));
+  return showing(key, (field, only) => arithmetic('sum', field, only), 'sum');
 }
 
 export function avg<const Key extends string>(key: Key): Aggregate<'avg', Key> {
   checkArity(arguments, 1, 'SQL.avg');
-  return showing(key, (field, only) => arithmetic('avg', field, only));
+  return showing(key, (field, only) => arithmetic('avg', field, only), 'avg');
 }
 
 export function min<const Key extends string>(key: Key): Aggregate<'extreme', Key> {
   checkArity(arguments, 1, 'SQL.min');
-  return showing(key, (field, only) => extreme('min', field, only));
+  return showing(key, (field, only) => extreme('min', field, only), 'min');
 }
 
 export function max<const Key extends string>(key: Key): Aggregate<'extreme', Key> {
   checkArity(arguments, 1, 'SQL.max');
-  return showing(key, (field, only) => extreme('max', field, only));
+  return showing(key, (field, only) => extreme('max', field, only), 'max');
 }
 
 const SEPARATOR = new Column('The separator of SQL.stringAgg', { type: 'text' });

@@ -17,17 +17,25 @@ function rowOf({ columns }: Query): string {
  * @param parents A query of the rows that the includes belong to.
  * @param isSingle The caller uses no more than its first row.
  * @param shown The query that `parents` was rendered from, if its rows are to be in the result.
+ * @param typed Columns of those rows to add to the result, only so that the server notices a change of their types.
  */
-export function renderIncludes(parents: Sql, isSingle: boolean, includes: readonly IncludeQuery[], shown?: Query): Sql {
+export function renderIncludes(
+  parents: Sql,
+  isSingle: boolean,
+  includes: readonly IncludeQuery[],
+  shown?: Query,
+  typed: readonly string[] = [],
+): Sql {
+  const [more, padding] = [typed.map((name) => `, ${name}`).join(''), ', NULL'.repeat(typed.length)];
   const parts = [compose`${partName(0)} AS MATERIALIZED (${parents})`];
-  const selects: Sql[] = shown ? [`SELECT 0, NULL, ${rowOf(shown)} FROM ${partName(0)}`] : [];
+  const selects: Sql[] = shown ? [`SELECT 0, NULL, ${rowOf(shown)}${more} FROM ${partName(0)}`] : [];
 
   function add(planned: IncludeQuery, above: Parents): void {
     const { join, path, query } = planned;
     const number = parts.length;
     const storage = query.includes.length > 0 ? 'MATERIALIZED' : 'NOT MATERIALIZED';
     parts.push(compose`${partName(number)} AS ${storage} (${renderRelated(planned, above)})`);
-    selects.push(`SELECT ${number}, ${PARENTS}, ${rowOf(query)} FROM ${partName(number)}`);
+    selects.push(`SELECT ${number}, ${PARENTS}, ${rowOf(query)}${padding} FROM ${partName(number)}`);
     const own = {
       name: partName(number),
       isSingle: above.isSingle && (!join.many || query.limit === 1),
@@ -39,6 +47,7 @@ export function renderIncludes(parents: Sql, isSingle: boolean, includes: readon
   }
   for (const planned of includes)
     add(planned, { name: partName(0), isSingle, haveOneRoot: isSingle, key: shown?.table.key ?? [] });
-  if (shown?.count) selects.push(compose`SELECT ${String(parts.length)}, (${renderSelect(shown.count)})::text, NULL`);
+  if (shown?.count)
+    selects.push(compose`SELECT ${String(parts.length)}, (${renderSelect(shown.count)})::text, NULL${padding}`);
   return compose`WITH ${joined(parts)} ${joined(selects, ' UNION ALL ')}`;
 }

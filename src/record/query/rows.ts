@@ -1,6 +1,6 @@
 // Turns a class into rows to select from. Every read, and the condition of every bulk write, starts here.
 import { DefinitionError } from '../../errors.js';
-import { compose, markAsFilter, rawIn, type Sql, writeOut } from '../../sql/compose.js';
+import { compose, markValues, rawIn, type Sql, writeOut } from '../../sql/compose.js';
 import { namesIn } from '../../sql/statements.js';
 import { allOf, compileTests } from '../../where/compile.js';
 import type { Keyed, Namespace } from '../../where/expression.js';
@@ -55,11 +55,15 @@ export function onOwnRow({ ownName }: Table, alias: string, tests: readonly Sql[
 /** The tests of a condition that a scope or a relation declares, which cannot know where in a statement it will stand. */
 export function declaredTests(table: Table, where: unknown, names: Namespace): Sql[] {
   const tests = compileTests(where, names.computed.length > 0 ? { ...names, computed: [] } : names);
-  markAsFilter(tests);
+  // Beside a key they only filter its row, so that a lookup stays prepared.
+  markValues(tests, false);
   const alias = names.aliases[names.aliases.length - 1];
   if (alias === table.ownName || !namesIn(writeOut(rawIn(tests), () => '$1')).includes(table.tableName)) return tests;
   return [onOwnRow(table, alias, tests)];
 }
+
+/** How often the function of a scope has been called. A query whose planning leaves this as it was can be kept. */
+export let scopeCalls = 0;
 
 function testsOfScope(table: Table, scope: NamedScope, names: Namespace): Sql[] {
   const { name, where } = scope;
@@ -68,6 +72,7 @@ function testsOfScope(table: Table, scope: NamedScope, names: Namespace): Sql[] 
       `The scope ${table.name}.${name} depends on itself. Give unscoped to the relation or query that leads back to it.`,
     );
   }
+  if (typeof where === 'function') scopeCalls++;
   const condition: unknown = typeof where === 'function' ? (where as () => unknown)() : where;
   scope.isOpen = true;
   try {

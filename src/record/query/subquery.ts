@@ -1,6 +1,6 @@
 // A find as a sub-query: in a condition, or in a fragment.
 import { UsageError } from '../../errors.js';
-import { compose, type Sql } from '../../sql/compose.js';
+import { compose, markValues, type Sql } from '../../sql/compose.js';
 import type { EmbeddedQuery } from '../../sql/fragment.js';
 import { quoteName, snakeCase } from '../../sql/names.js';
 import { deeper, Expression, type Keyed, type Namespace } from '../../where/expression.js';
@@ -43,6 +43,7 @@ export function subquerySql(find: Find, where: unknown, outer: Outer | undefined
   const terms = hasRange ? (find.order ?? keyOrder(table)) : (use === 'fragment' && find.order) || [];
   const columns = COLUMNS[use](returned, names);
   const sql = renderSelect({ ...query, columns, order: planOrder(terms, names, qualifiedOrder), limit, offset, lock });
+  markValues(sql, true);
   if (use === 'exists' || !(hasRange || lock)) return compose`(${sql})`;
   // The server may run a plain sub-query again for each outer row, and under a lock or a loose order each run picks
   // other rows. It runs a materialized one once.

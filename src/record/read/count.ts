@@ -5,14 +5,13 @@ import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { READ_OPTIONS, type ReadOptions } from '../../connection/statement/statement.js';
-import { compose, type Sql } from '../../sql/compose.js';
+import { compose } from '../../sql/compose.js';
 import { checkComputed } from '../query/computed.js';
-import type { Query } from '../query/query.js';
 import { renderSelect } from '../query/render.js';
 import { rowsOf } from '../query/rows.js';
 import { checkUnscoped } from '../table/scope.js';
 import type { Table } from '../table/table.js';
-import { toStatement } from './statement.js';
+import { type Rendering, toCachedStatement } from './statement.js';
 
 export interface AnyCountOptions extends ReadOptions {
   computed?: unknown;
@@ -21,16 +20,22 @@ export interface AnyCountOptions extends ReadOptions {
 
 const COUNT_OPTIONS = ['computed', 'unscoped', ...READ_OPTIONS];
 
+const COUNT: Rendering = {
+  variant: 'count',
+  render: (rows) => [renderSelect({ ...rows, columns: [{ sql: 'count(*)' }] }), []],
+};
+const EXISTS: Rendering = { variant: 'exists', render: (rows) => [compose`SELECT EXISTS (${renderSelect(rows)})`, []] };
+
 async function readScalar(
   table: Table,
   db: Db | undefined,
   where: unknown,
   { computed, unscoped, ...options }: AnyCountOptions,
-  render: (rows: Query) => Sql,
+  rendering: Rendering,
 ): Promise<string | null> {
   const source = { table, computed: checkComputed(table, computed), unscoped: checkUnscoped(table, unscoped) };
-  const statement = toStatement(table, render(rowsOf(source, where).query));
-  return (await execute(resolve(db), { ...statement, read: fieldsOf, ...options })).rows[0][0];
+  const statement = toCachedStatement(rowsOf(source, where).query, where, rendering);
+  return (await execute(resolve(db), { read: fieldsOf, ...statement, ...options })).rows[0][0];
 }
 
 export async function countRows(
@@ -40,8 +45,7 @@ export async function countRows(
   options: AnyCountOptions = {},
 ): Promise<number> {
   checkOptions(options, COUNT_OPTIONS, `${table.name}.count`);
-  const render = (rows: Query): Sql => renderSelect({ ...rows, columns: [{ sql: 'count(*)' }] });
-  return Number(await readScalar(table, db, where, options, render));
+  return Number(await readScalar(table, db, where, options, COUNT));
 }
 
 export async function rowsExist(
@@ -51,6 +55,5 @@ export async function rowsExist(
   options: AnyCountOptions = {},
 ): Promise<boolean> {
   checkOptions(options, COUNT_OPTIONS, `${table.name}.exists`);
-  const render = (rows: Query): Sql => compose`SELECT EXISTS (${renderSelect(rows)})`;
-  return (await readScalar(table, db, where, options, render)) === 't';
+  return (await readScalar(table, db, where, options, EXISTS)) === 't';
 }

@@ -2,7 +2,7 @@
 import { checkOptions } from '../../checks.js';
 import { keepRow, type RowReader, type ServerRow } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
-import { resolve, type Route } from '../../connection/session/route.js';
+import { type Origin, resolve, type Route } from '../../connection/session/route.js';
 import { execute, send, withConnection } from '../../connection/statement/execute.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { type RowStream, stream } from '../../connection/stream/stream.js';
@@ -12,10 +12,12 @@ import { planFind } from '../query/plan.js';
 import type { Query } from '../query/query.js';
 import { renderSelect } from '../query/render.js';
 import { renderIncludes } from '../query/render-includes.js';
+import type { Field } from '../table/field.js';
+import { isKeyCondition } from '../table/keys.js';
 import { type Table, tableOf } from '../table/table.js';
 import { attach, keysIn, loadIncludes, outputWithIncludes, partReader, Parts, TOTAL } from './include.js';
-import { atMostOne, resultReader } from './results.js';
-import { hasStablePlan, outputOfFind, toCachedStatement } from './statement.js';
+import { atMostOne, readerOf, resultReader } from './results.js';
+import { outputOfFind, type Rendering, toCachedStatement } from './statement.js';
 
 /** A find that is ready to run. */
 export interface Planned {
@@ -24,8 +26,8 @@ export interface Planned {
   readonly query: Query;
   /** Gives the first rows, which are those to make results of. */
   readonly keep?: (rows: ServerRow[]) => ServerRow[];
-  /** `keep` gives one row at most. */
-  readonly keepsOne?: boolean;
+  /** The name of the call, if that refuses a second row. */
+  readonly onlyFor?: string;
   /** Gets the result of the query's `count`. */
   readonly onCount?: (count: number) => void;
 }
@@ -38,30 +40,43 @@ export function plan(find: Find, where: unknown): Planned {
 export function planAtMostOne(find: Find, where: unknown, call: string): Planned {
   const query = planFind(find, where);
   refuseEmpty(where, `${find.table.name}.${call}`);
-  return { find, where, query, keep: (rows) => atMostOne(find.table, call, rows), keepsOne: true };
+  return { find, where, query, keep: (rows) => atMostOne(find.table, call, rows), onlyFor: call };
 }
 
-/** @param withIncludes Its result has the parts of `render-includes.ts`, in place of the rows alone. */
-export function statementOf<T>(planned: Planned, read: RowReader<T>, withIncludes = false): Statement<T> {
+function renderingOf({ find, query, onlyFor }: Planned, inParts: boolean): Rendering {
+  const { selected } = find;
+  const keepsOne = onlyFor !== undefined;
+  if (!inParts) return { variant: '', render: () => [renderSelect(query), selected] };
+  const isSingle = keepsOne || query.limit === 1;
+  function render(_: Query, compared: readonly Field[]): ReturnType<Rendering['render']> {
+    const typed = keepsOne ? compared.filter((field) => selected.includes(field)) : [];
+    const names = typed.map(({ sql }) => sql);
+    return [renderIncludes(renderSelect(query), isSingle, query.includes, query, names), typed];
+  }
+  return { variant: keepsOne ? 'one' : isSingle ? 'first' : 'many', render };
+}
+
+/** Whether one statement gives the rows with their includes or their total, in the parts of `render-includes.ts`. */
+function hasParts({ find, onCount }: Planned): boolean {
+  return !find.lock && (find.includes.length > 0 || onCount !== undefined);
+}
+
+export function statementOf<T>(planned: Planned, read: RowReader<T>, inParts = false): Statement<T> {
   const { find, where, query } = planned;
-  const { table, selected, lock, order, computed, run } = find;
-  const isSingle = planned.keepsOne === true || query.limit === 1;
-  const written = withIncludes
-    ? toCachedStatement(query, isSingle ? 'one' : 'many', () =>
-        renderIncludes(renderSelect(query), isSingle, query.includes, query),
-      )
-    : toCachedStatement(query, '', () => renderSelect(query), selected === table.fields ? table : undefined);
-  const stablePlan = hasStablePlan(written, where);
+  const { table, lock, order, computed, run } = find;
+  const { text, values, guards, stablePlan, hasRaw } = toCachedStatement(query, where, renderingOf(planned, inParts));
+  // SQL of the application could do something that the failure of another lookup would undo.
+  const canShare = stablePlan && guards !== undefined && !hasRaw && !lock && isKeyCondition(table, where);
+  const isOneRow = !inParts && !order?.length && computed.length === 0;
   return {
-    text: written.text,
-    values: written.values,
-    guards: written.guards,
+    text,
+    values,
+    guards,
     table,
     read,
-    output: withIncludes ? outputWithIncludes(find) : outputOfFind(find),
+    output: inParts ? outputWithIncludes(find) : outputOfFind(find),
     stablePlan,
-    isLookup:
-      stablePlan && written.guards !== undefined && !withIncludes && !lock && !order?.length && computed.length === 0,
+    lookup: canShare ? (isOneRow ? 'row' : 'more') : undefined,
     locks: lock !== '',
     signal: run.signal,
     prepare: run.prepare,
@@ -69,15 +84,37 @@ export function statementOf<T>(planned: Planned, read: RowReader<T>, withInclude
   };
 }
 
-async function runWithIncludes(route: Route, planned: Planned): Promise<unknown[]> {
-  const { find, keep = (rows) => rows } = planned;
-  const statement = statementOf(planned, partReader(find, route.origin), true);
-  const parts = new Parts((await execute(route, statement)).rows);
-  const own = parts.take(undefined).map(({ value }) => value as ServerRow);
-  const results = keep(own).map(resultReader(find, route.origin));
+/** The results from the parts of a statement. */
+function assemble({ find, onCount }: Planned, parts: Parts, read: (own: ServerRow[]) => unknown[]): unknown[] {
+  const results = read(parts.take(undefined).map(({ value }) => value as ServerRow));
   attach(find, results, parts);
-  planned.onCount?.(parts.take(TOTAL)[0].value as number);
+  onCount?.(parts.take(TOTAL)[0].value as number);
   return results;
+}
+
+/** A statement for one row or none, whose result is read when all of it has come. It can be run again with other values. */
+export interface SingleFind {
+  readonly statement: Statement<ServerRow>;
+  resultsOf(rows: ServerRow[], origin: Origin, call: string): unknown[];
+}
+
+export function singleFindOf(planned: Planned): SingleFind {
+  const { find } = planned;
+  const [read, readPart] = [readerOf(find), hasParts(planned) && partReader(find)];
+  function resultsOf(rows: ServerRow[], origin: Origin, call: string): unknown[] {
+    const readOwn = (own: ServerRow[]): unknown[] => atMostOne(find.table, call, own).map((row) => read(row, origin));
+    return readPart ? assemble(planned, new Parts(rows.map((row) => readPart(row, origin))), readOwn) : readOwn(rows);
+  }
+  return { statement: statementOf(planned, keepRow, readPart !== false), resultsOf };
+}
+
+function runInParts(route: Route, planned: Planned): Promise<unknown[]> {
+  const { find, keep = (rows) => rows } = planned;
+  const { origin } = route;
+  const readPart = partReader(find);
+  const statement = statementOf(planned, (row) => readPart(row, origin), true);
+  const readOwn = (own: ServerRow[]): unknown[] => keep(own).map(resultReader(find, origin));
+  return execute(route, statement, ({ rows }) => assemble(planned, new Parts(rows), readOwn));
 }
 
 /** Under a lock the includes are read afterwards, to see what the lock waited for. */
@@ -94,9 +131,13 @@ function runLocked(route: Route, planned: Planned): Promise<unknown[]> {
 
 /** Reads the rows and their includes. */
 export function runFind(route: Route, planned: Planned): Promise<unknown[]> {
-  const { find, keep } = planned;
-  if (find.includes.length > 0 || planned.onCount)
-    return find.lock ? runLocked(route, planned) : runWithIncludes(route, planned);
+  const { find, keep, onlyFor } = planned;
+  if (find.lock && find.includes.length > 0) return runLocked(route, planned);
+  if (onlyFor !== undefined) {
+    const single = singleFindOf(planned);
+    return execute(route, single.statement, ({ rows }) => single.resultsOf(rows, route.origin, onlyFor));
+  }
+  if (hasParts(planned)) return runInParts(route, planned);
   const read = resultReader(find, route.origin);
   if (keep) return execute(route, statementOf(planned, keepRow), ({ rows }) => keep(rows).map(read));
   return execute(route, statementOf(planned, read), ({ rows }) => rows);

@@ -1,13 +1,6 @@
 // Reads the result of a statement with includes, and hands each related row to its parents.
 import type { PlainObject } from '../../checks.js';
-import {
-  fieldAt,
-  fieldsOf,
-  keepRow,
-  type RawRow,
-  type RowReader,
-  type ServerRow,
-} from '../../connection/driver/rows.js';
+import { fieldAt, fieldsOf, keepRow, type RawRow, type ServerRow } from '../../connection/driver/rows.js';
 import type { Origin } from '../../connection/session/route.js';
 import type { Output } from '../../connection/statement/output.js';
 import type { Statement } from '../../connection/statement/statement.js';
@@ -19,7 +12,7 @@ import type { IncludeQuery } from '../query/query.js';
 import { renderIncludes } from '../query/render-includes.js';
 import type { Field } from '../table/field.js';
 import type { Join } from '../table/table.js';
-import { resultReader } from './results.js';
+import { type Reader, readerOf } from './results.js';
 import { outputOfFind, toStatement } from './statement.js';
 
 /** The columns of the statement; see `render-includes.ts`. */
@@ -46,13 +39,17 @@ function depthFirst({ includes }: Find, list: (Include | undefined)[]): (Include
   return list;
 }
 
-export function partReader(find: Find, origin: Origin): RowReader<PartRow> {
+export function partReader(find: Find): Reader<PartRow> {
   const includes = depthFirst(find, [undefined]);
-  const readers = includes.map((include) => (include ? resultReader(include.find, origin) : keepRow));
-  return (row) => {
+  const readers = includes.map((include) => (include ? readerOf(include.find) : keepRow));
+  return (row, origin) => {
     const part = Number(fieldAt(row, PART));
     if (part === includes.length) return { include: TOTAL, parents: '', value: Number(fieldAt(row, PARENTS)) };
-    return { include: includes[part], parents: fieldAt(row, PARENTS)!, value: readers[part](fieldAt(row, ROW)!) };
+    return {
+      include: includes[part],
+      parents: fieldAt(row, PARENTS)!,
+      value: readers[part](fieldAt(row, ROW)!, origin),
+    };
   };
 }
 
@@ -149,9 +146,10 @@ export async function loadIncludes(
   if (results.length === 0) return;
   const parents = compose`SELECT * FROM ${keyList(find.table, parentKeyOf(find), keys, 'parents')}`;
   const statement = toStatement(find.table, renderIncludes(parents, results.length === 1, includes));
+  const readPart = partReader(find);
   const { rows } = await run({
     ...statement,
-    read: partReader(find, origin),
+    read: (row) => readPart(row, origin),
     output: outputWithIncludes(find),
     ...find.run,
   });

@@ -120,6 +120,7 @@ export async function paginate(
   const call = `${table.name}.paginate`;
   checkOptions(options, [...PAGE_OPTIONS, ...READ_OPTIONS], call);
   const { after = null, before = null, total } = options;
+  if (options.limit === undefined) throw new UsageError(`${call} needs a limit.`);
   const limit = checkCount(options.limit, 'limit', leastLimit);
   const checked = checkFind(table, options);
   if ([after !== null, before !== null, checked.offset].filter(Boolean).length > 1)

@@ -1,6 +1,6 @@
 // What a find makes of each row.
 import type { PlainObject } from '../../checks.js';
-import { fieldsOf, type RowReader } from '../../connection/driver/rows.js';
+import { fieldsOf, type RowReader, type ServerRow } from '../../connection/driver/rows.js';
 import type { Origin } from '../../connection/session/route.js';
 import { MultipleRowsError, RecordNotFoundError } from '../../errors.js';
 import type { Find } from '../query/options.js';
@@ -8,7 +8,10 @@ import { buildRecord, recordReader, setComputed, toSnapshot } from '../row/build
 import { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 
-function objectReader({ returned }: Find): RowReader<PlainObject> {
+/** Makes the result of one row. A record remembers the origin. */
+export type Reader<T = unknown> = (row: ServerRow, origin: Origin) => T;
+
+function objectReader({ returned }: Find): Reader<PlainObject> {
   const values = [...new Set(returned)];
   return (row) => {
     const raw = fieldsOf(row);
@@ -18,15 +21,15 @@ function objectReader({ returned }: Find): RowReader<PlainObject> {
   };
 }
 
-export function resultReader(find: Find, origin: Origin): RowReader<unknown> {
+export function readerOf(find: Find): Reader {
   const { table, selected, output } = find;
   if (output === 'value') return (row) => selected[0].decode(fieldsOf(row)[0]);
   if (output === 'object') return objectReader(find);
-  if (selected === table.fields) return recordReader(table, origin);
+  if (selected === table.fields) return recordReader(table);
   const fields = selected.map((value) => (value instanceof Field ? value : undefined));
   const computed = find.returned.filter((value) => !(value instanceof Field));
   const positions = computed.map((value) => selected.indexOf(value));
-  return (row) => {
+  return (row, origin) => {
     const raw = fieldsOf(row);
     const record = buildRecord(table, toSnapshot(table, fields, raw), origin);
     if (computed.length > 0)
@@ -37,6 +40,11 @@ export function resultReader(find: Find, origin: Origin): RowReader<unknown> {
       );
     return record;
   };
+}
+
+export function resultReader(find: Find, origin: Origin): RowReader<unknown> {
+  const read = readerOf(find);
+  return (row) => read(row, origin);
 }
 
 export function atMostOne<T>(table: Table, call: string, rows: T[]): T[] {

@@ -1,6 +1,7 @@
 // Makes a statement of SQL that pgrecord wrote.
+import { isList } from '../../checks.js';
 import { type Output, outputOf } from '../../connection/statement/output.js';
-import { type Numbered, numbered, type Slot, type Sql } from '../../sql/compose.js';
+import { type Numbered, numbered, rawIn, type Slot, type Sql } from '../../sql/compose.js';
 import type { Keyed } from '../../where/expression.js';
 import { checkFind, type Find } from '../query/options.js';
 import { planFind } from '../query/plan.js';
@@ -9,7 +10,7 @@ import { renderSelect } from '../query/render.js';
 import { ALL_LIFTED } from '../query/rows.js';
 import { Shape } from '../query/shape.js';
 import { Field } from '../table/field.js';
-import { KeyCondition, keyLengthIn } from '../table/keys.js';
+import { isKeyCondition, KeyCondition } from '../table/keys.js';
 import { perTable, type Table } from '../table/table.js';
 
 /**
@@ -21,11 +22,17 @@ export const lookupTextOf = perTable((table) => {
   return numbered(renderSelect(planFind({ ...checkFind(table, {}), order: [], unscoped: ALL_LIFTED }, where))).text;
 });
 
-/** A guard for each table that gives a value its type, except `described`, whose columns are all in the result. */
-function guardsOf({ slots, hasRawValues }: Numbered, described: Table | undefined): string[] | undefined {
+/** What a statement has in its result, where a change of type shows by itself: all fields of a table, or some. */
+type Described = Table | readonly object[] | undefined;
+
+/** A guard for each table that gives a value its type by a column that is not `described`. */
+function guardsOf({ slots, hasRawValues }: Numbered, described: Described): string[] | undefined {
   if (hasRawValues) return undefined;
   const guards = new Set<string>();
-  for (const { table } of slots) if (table && table !== described) guards.add(lookupTextOf(table as Table));
+  for (const { table, column } of slots) {
+    const isDescribed = isList(described) ? described.includes(column!) : table === described;
+    if (table && !isDescribed) guards.add(lookupTextOf(table as Table));
+  }
   return [...guards];
 }
 
@@ -37,7 +44,10 @@ export interface Written {
 }
 
 export interface WrittenQuery extends Written {
-  readonly slots: readonly Slot[];
+  /** Its best plan cannot depend on its values, and it is likely to come again. */
+  readonly stablePlan: boolean;
+  /** It has SQL of the application. */
+  readonly hasRaw: boolean;
 }
 
 export function toStatement(table: Table, sql: Sql, described?: Table): Written {
@@ -49,6 +59,7 @@ interface Rendered {
   readonly text: string;
   /** For each parameter, its place among the slots of the shape. */
   readonly places: readonly number[];
+  readonly hasRaw: boolean;
   readonly guards: readonly string[] | undefined;
 }
 
@@ -57,38 +68,47 @@ const rendered = new Map<string, Rendered>();
 const MAX_SHAPES = 1000;
 const MAX_KEY_LENGTH = 4000;
 
+/** The fields of the query's own table that its values are compared with. */
+function comparedFields({ table }: Query, slots: readonly Slot[]): Field[] {
+  return table.fields.filter((field) => slots.some(({ column }) => column === field));
+}
+
+/** How a query becomes SQL. */
+export interface Rendering {
+  /** Tells it apart from the other ways in which one query is rendered. */
+  readonly variant: string;
+  /** Also gives the fields that are plain columns of the result. Those that are `compared` then need no guard. */
+  render(query: Query, compared: readonly Field[]): [sql: Sql, described: readonly object[]];
+}
+
 /**
  * As `toStatement`, but a query of a shape that has been seen is not rendered again.
- * @param variant Tells apart the ways in which one query is rendered.
+ * @param where The condition that the query was planned from.
  */
-export function toCachedStatement(query: Query, variant: string, render: () => Sql, described?: Table): WrittenQuery {
+export function toCachedStatement(query: Query, where: unknown, rendering: Rendering): WrittenQuery {
   const { key: shape, slots } = new Shape(query);
-  const key = variant + shape;
+  const key = rendering.variant + shape;
   let known = rendered.get(key);
   if (!known) {
-    const result = numbered(render());
+    const [sql, described] = rendering.render(query, comparedFields(query, slots));
+    const result = numbered(sql);
     const places = new Map(slots.map((slot, i) => [slot, i]));
     known = {
       text: result.text,
       places: result.slots.map((slot) => places.get(slot)!),
+      hasRaw: rawIn(sql).length > 0,
       guards: guardsOf(result, described),
     };
     if (key.length <= MAX_KEY_LENGTH) rendered.set(key, known);
     if (rendered.size > MAX_SHAPES) rendered.delete(rendered.keys().next().value!);
   }
-  return {
-    text: known.text,
-    values: known.places.map((at) => slots[at].value),
-    guards: known.guards,
-    table: query.table,
-    slots,
-  };
-}
-
-/** Whether the condition is a key, and no other value of the statement bears on its plan. */
-export function hasStablePlan({ table, slots }: WrittenQuery, where: unknown): boolean {
-  const keyLength = keyLengthIn(table, where);
-  return keyLength !== undefined && keyLength === slots.filter(({ bearsOnPlan }) => bearsOnPlan).length;
+  const { table, offset } = query;
+  const { text, places, guards, hasRaw } = known;
+  // An offset and raw SQL are part of the text, which may therefore never come again.
+  const stablePlan = isKeyCondition(table, where)
+    ? !slots.some(({ bearsOnPlan }) => bearsOnPlan)
+    : slots.length === 0 && !offset && !hasRaw;
+  return { text, values: places.map((at) => slots[at].value), guards, table, stablePlan, hasRaw };
 }
 
 const isField = (value: Keyed): boolean => value instanceof Field;

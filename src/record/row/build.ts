@@ -5,13 +5,13 @@ import {
   fieldsOf,
   isNullField,
   type RawRow,
-  type RowReader,
   type ServerRow,
 } from '../../connection/driver/rows.js';
 import type { Origin } from '../../connection/session/route.js';
 import { isRowText, rowTextEnd, rowTextField } from '../../types/row-text.js';
 import type { Field } from '../table/field.js';
 import { perTable, type Table } from '../table/table.js';
+import { compile } from './compile.js';
 import { assign, type ComputedColumn, computedOf, extrasOf, setState, type Snapshot, type Values } from './state.js';
 
 type Builder<Row> = (row: Row, origin: Origin) => Values;
@@ -40,7 +40,7 @@ function generate(
     ({ index }) => `decode${index} = codecs[${index}].decode, part${index} = codecs[${index}].decodePart`,
   );
   // The fallback fails in the same way, and names the field.
-  const body = `'use strict'; const ${codecs.join(', ')};
+  const body = `const ${codecs.join(', ')};
     return function build(row, origin) {
       const record = new Class();
       let text, start, end = 0;
@@ -58,15 +58,7 @@ function generate(
     rowTextEnd,
     rowTextField,
   };
-  try {
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval -- keys enter the source only as JSON strings
-    const link = new Function(...Object.keys(bindings), body) as (...args: unknown[]) => Builder<Snapshot | string>;
-    return link(...Object.values(bindings));
-  } catch (error) {
-    // Thrown under --disallow-code-generation-from-strings.
-    if ((error as Error).name === 'EvalError') return fallback as Builder<Snapshot | string>;
-    throw error;
-  }
+  return compile(body, bindings) ?? (fallback as Builder<Snapshot | string>);
 }
 
 function fromArray({ index }: Field): string {
@@ -102,9 +94,9 @@ const buildersOf = perTable((table) => {
 });
 
 /** Reads rows that start with every field, in order. */
-export function recordReader(table: Table, origin: Origin): RowReader<Values> {
+export function recordReader(table: Table): Builder<ServerRow> {
   const { array, packed, rowText } = buildersOf(table);
-  return (row) => (typeof row !== 'string' ? array : isRowText(row) ? rowText : packed)(row, origin);
+  return (row, origin) => (typeof row !== 'string' ? array : isRowText(row) ? rowText : packed)(row, origin);
 }
 
 /** Puts the columns of a row in field order. A column without a field is dropped. */

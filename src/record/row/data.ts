@@ -91,22 +91,3 @@ export function toData(
   }
   return data;
 }
-
-/**
- * Included records stay as they are, so that a subclass's own `toJSON` applies to them. A field that holds SQL has no
- * value yet, and is left out.
- */
-export function toJson(table: Table, record: Values): PlainObject {
-  const json: PlainObject = {};
-  function add(column: ComputedColumn): void {
-    const value = column.isPrivate ? undefined : record[column.key];
-    if (value !== undefined && !(value instanceof Fragment)) json[column.key] = column.copy(value, true);
-  }
-  table.fields.forEach(add);
-  computedOf(record).forEach(add);
-  for (const key of table.relationKeys) {
-    const related = relatedOf(table, record, key);
-    if (related !== undefined) json[key] = copyValue(related, true);
-  }
-  return json;
-}

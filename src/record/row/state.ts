@@ -33,7 +33,11 @@ interface Extras {
 /** A record seen as a bag of field values. */
 export type Values = Stateful & { [key: string]: unknown };
 
+const NONE: readonly ComputedColumn[] = [];
+
 export let snapshotOf: (record: Stateful) => Snapshot | undefined;
+/** As `snapshotOf`, but the row may still be packed, which is cheaper to keep. Read it with `fieldsOf`. */
+export let rowOf: (record: Stateful) => Snapshot | ServerRow | undefined;
 export let originOfRecord: (record: Stateful) => Origin | undefined;
 export let setState: (record: Stateful, snapshot: Snapshot | ServerRow | undefined, origin: Origin | undefined) => void;
 export let extrasOf: (record: Stateful) => Extras;
@@ -54,9 +58,10 @@ export class Stateful {
   static {
     snapshotOf = (record) =>
       record.#snapshot === undefined ? undefined : (record.#snapshot = fieldsOf(record.#snapshot as ServerRow));
+    rowOf = (record) => record.#snapshot;
     originOfRecord = (record) => record.#origin;
     extrasOf = (record) => (record.#extras ??= {});
-    computedOf = (record) => record.#extras?.computed ?? [];
+    computedOf = (record) => record.#extras?.computed ?? NONE;
     setState = (record, snapshot, origin) => {
       record.#snapshot = snapshot;
       record.#origin = origin;

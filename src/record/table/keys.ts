@@ -1,4 +1,4 @@
-import { isPlainObject } from '../../checks.js';
+import { isList, isPlainObject } from '../../checks.js';
 import { InvalidValueError } from '../../errors.js';
 import { compose, joined } from '../../sql/compose.js';
 import { Predicate } from '../../where/nodes.js';
@@ -35,18 +35,13 @@ export function soleKeyIn(table: Table, where: unknown): Field | undefined {
   return isKey && Object.getOwnPropertySymbols(where).length === 0 ? field : undefined;
 }
 
-/**
- * If a condition is the primary key or one unique field and nothing else, so that its plan cannot depend on its
- * values: how many values it has.
- */
-export function keyLengthIn(table: Table, where: unknown): number | undefined {
-  if (where instanceof KeyCondition) return table.key.length;
-  if (soleKeyIn(table, where)) return 1;
-  if (table.key.length < 2 || !isPlainObject(where)) return undefined;
+/** Whether a condition is the primary key or one unique field, and nothing else. */
+export function isKeyCondition(table: Table, where: unknown): boolean {
+  if (isList(where)) return where.length === 1 && isKeyCondition(table, where[0]);
+  if (where instanceof KeyCondition || soleKeyIn(table, where)) return true;
+  if (table.key.length < 2 || !isPlainObject(where)) return false;
   const keys = Object.keys(where);
-  const isKey =
-    keys.length === table.key.length && table.key.every(({ key }) => keys.includes(key) && isScalar(where[key]));
-  return isKey ? keys.length : undefined;
+  return keys.length === table.key.length && table.key.every(({ key }) => keys.includes(key) && isScalar(where[key]));
 }
 
 /** The condition that these fields have these values, which are in text form. */
@@ -59,9 +54,9 @@ export class TextsCondition extends Predicate {
   }
 }
 
-/** The condition of a call by key, for the values that `encodeKey` gave. */
+/** The condition of a call by key, for the values that `encodeKey` gave, or for that of a unique field. */
 export class KeyCondition extends TextsCondition {
-  constructor(table: Table, key: readonly string[]) {
-    super(table.key, key);
+  constructor(table: Table, key: readonly string[], fields = table.key) {
+    super(fields, key);
   }
 }

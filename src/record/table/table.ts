@@ -57,9 +57,15 @@ export interface Join {
   readonly orderBy: unknown;
 }
 
-/** An entry of `static relations`. */
-export class Relation<Target = unknown, Kind extends 'many' | 'one' = 'many' | 'one', Key = unknown> {
-  declare protected readonly relates: [Target, Kind, Key];
+/** It does not use `Link`, which can be inferred from it all the same. So one link class can stand in for another. */
+// eslint-disable-next-line @typescript-eslint/no-unused-vars
+interface LinkedBy<Link> {
+  readonly isLink?: never;
+}
+
+/** An entry of `static relations`. `Link` is the class of its link table. */
+export class Relation<Target = unknown, Kind extends 'many' | 'one' = 'many' | 'one', Key = unknown, Link = unknown> {
+  declare protected readonly relates: [Target, Kind, Key, LinkedBy<Link>];
 
   /** @internal */
   constructor(/** @internal */ readonly resolve: (owner: Table, label: string) => Join) {}

@@ -14,7 +14,7 @@ import { resultReader } from '../read/results.js';
 import { toStatement } from '../read/statement.js';
 import { type Change, toChange, toValues } from '../row/values.js';
 import { Field } from '../table/field.js';
-import { keyLengthIn } from '../table/keys.js';
+import { isKeyCondition } from '../table/keys.js';
 import { checkUnscoped } from '../table/scope.js';
 import type { Table } from '../table/table.js';
 import { type AnyWriteOptions, planReturning, returningClause, WRITE_OPTIONS } from './returning.js';
@@ -78,7 +78,7 @@ async function writeWhere(
     ...written,
     read: plan && resultReader(plan, route.origin),
     output: plan && table.output,
-    stablePlan: keyLengthIn(table, where) !== undefined && written.guards !== undefined,
+    stablePlan: isKeyCondition(table, where) && written.guards !== undefined,
     writes: true,
     signal,
     prepare,

@@ -3,14 +3,15 @@ import { isDeepStrictEqual } from 'node:util';
 import { checkOptions } from '../../checks.js';
 import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
 import { unlessAborted } from '../../connection/driver/waits.js';
-import type { Route } from '../../connection/session/route.js';
+import { resolve, type Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { CALL_OPTIONS, type CallOptions, type Statement } from '../../connection/statement/statement.js';
+import { transact } from '../../connection/transaction/transaction.js';
 import { mayHaveBeenStored, UsageError } from '../../errors.js';
 import type { Parameter } from '../../types/untyped.js';
 import { claim, exclusively } from '../row/record-call.js';
 import { refresh } from '../row/refresh.js';
-import { snapshotOf, type Values } from '../row/state.js';
+import { originOfRecord, snapshotOf, type Values } from '../row/state.js';
 import type { Cell } from '../row/values.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
@@ -163,10 +164,15 @@ export async function save(table: Table, record: Values, options: AnySaveOptions
     if (plan instanceof Promise) return { judging: plan };
     return plan ? store(table, record, plan, route, options, conflict) : false;
   }
-  for (;;) {
-    // An upsert may need a savepoint to find the stored row.
-    const outcome = await exclusively(record, signal, attempt, conflict !== undefined);
-    if (typeof outcome === 'boolean') return outcome;
-    judged = await (signal ? unlessAborted(outcome.judging, signal) : outcome.judging);
+  async function run(): Promise<boolean> {
+    for (;;) {
+      // An upsert may need a savepoint to find the stored row.
+      const outcome = await exclusively(record, signal, attempt, conflict !== undefined);
+      if (typeof outcome === 'boolean') return outcome;
+      judged = await (signal ? unlessAborted(outcome.judging, signal) : outcome.judging);
+    }
   }
+  // A row that fails the tests of an update has to stay locked until it has been read, to tell why it was not written.
+  const hasTests = conflict?.action === 'update' && conflict.scopes.length + conflict.where.length > 0;
+  return await (hasTests ? transact(resolve(undefined, originOfRecord(record)), run, { signal }) : run());
 }

@@ -5,7 +5,7 @@ import type { Route } from '../../connection/session/route.js';
 import { execute, send, withConnection } from '../../connection/statement/execute.js';
 import type { CallOptions, Statement } from '../../connection/statement/statement.js';
 import { newTransaction } from '../../connection/statement/transaction.js';
-import { StaleRecordError } from '../../errors.js';
+import { isServerError, StaleRecordError } from '../../errors.js';
 import { compose, Slot, type Sql } from '../../sql/compose.js';
 import { Fragment } from '../../sql/fragment.js';
 import { parseRowText } from '../../types/row-text.js';
@@ -15,7 +15,7 @@ import { withEquality } from '../../where/operands.js';
 import { KEY_POSITION, keyList } from '../query/key-list.js';
 import { narrowed } from '../query/query.js';
 import { renderSelect } from '../query/render.js';
-import { ALL_LIFTED, rowsOf } from '../query/rows.js';
+import { ALL_LIFTED, onOwnRow, rowsOf } from '../query/rows.js';
 import { toStatement } from '../read/statement.js';
 import type { Cell } from '../row/values.js';
 import { Field } from '../table/field.js';
@@ -106,17 +106,21 @@ async function selectStored(
 
 /** Finds the stored rows by the values of the target. It misses those where the server makes or changes such a value. */
 async function findByTarget(insert: Insert, route: Route, rows: readonly Cell[][]): Promise<(Stored | undefined)[]> {
-  const { fields, tests } = insert.conflict.arbiter;
+  const { arbiter, where } = insert.conflict;
+  const { fields, tests } = arbiter;
   const isKnown = (row: Cell[]): boolean =>
     fields.every(({ index }) => row[index] !== undefined && !(row[index] instanceof Fragment));
   const found =
     tests && rows.some(isKnown) ? await selectStored(insert, (next) => execute(route, next), rows, tests) : [];
-  return rows.map((row, at) => (isKnown(row) ? found[at] : undefined));
+  // A `where` that passes here, and did not in the insert, may depend on such a value too.
+  const isInDoubt = (stored?: Stored): boolean => where.length > 0 && stored?.isInScopes === true && !stored.isKept;
+  return rows.map((row, at) => (isKnown(row) && !isInDoubt(found[at]) ? found[at] : undefined));
 }
 
 /**
  * Asks the server for the key of the row that each one conflicts with. It is inserted again, with an update whose
- * condition notes that key in a setting and then fails. Undefined if one of them no longer conflicts.
+ * condition notes that key in a setting and then fails. After the key comes whether the row meets the `where` of the
+ * upsert. Undefined if one of them no longer conflicts.
  */
 async function probe(
   { table, fields, conflict, run }: Insert,
@@ -128,11 +132,12 @@ async function probe(
     ...conflict.updates.map((update) => (update instanceof Field ? update : update.field)),
     ...fields,
   ];
-  const keyText = `ROW(${key.map(({ sql }) => `${table.ownName}.${sql}`).join(', ')})::text`;
+  const columns = key.map(({ sql }) => `${table.ownName}.${sql}`).join(', ');
+  const meetsWhere = conflict.where.length > 0 ? onOwnRow(table, table.ownName, conflict.where) : 'TRUE';
   const statements = rows.map((row) => {
     const sql = compose`WITH added AS (${insertHead(table, fields)} ${tupleSource(fields, [row])}
       ON CONFLICT ${conflict.arbiter.sql} DO UPDATE SET ${assigned.sql} = DEFAULT
-      WHERE set_config('pgrecord.conflict', ${keyText}, true) IS NULL RETURNING 1)
+      WHERE set_config('pgrecord.conflict', ROW(${columns}, ${meetsWhere})::text, true) IS NULL RETURNING 1)
     SELECT count(*), current_setting('pgrecord.conflict', true), set_config('pgrecord.conflict', '', true) FROM added`;
     return { ...toStatement(table, sql), read: fieldsOf, output: table.output, prepare: false, signal: run.signal };
   });
@@ -163,11 +168,15 @@ async function readProbed(insert: Insert, runStatement: Run, rows: readonly Cell
     return hasNull ? compose`(${equal} OR ${field.sql} IS NULL AND excluded.${field.sql} IS NULL)` : equal;
   });
   const found = await selectStored(insert, runStatement, keyed, tests);
-  if (!found.includes(undefined)) return found;
+  const isKept = (at: number): boolean => conflict.action === 'keep' || keys[at].at(-1) === 'f';
+  if (!found.includes(undefined)) return found.map((stored, at) => ({ ...stored!, isKept: isKept(at) }));
   throw new StaleRecordError(
     `${table.name} was not stored: it conflicts with a row that a policy hides, or whose key is not unique.`,
   );
 }
+
+/** The SQLSTATEs of a role that may not update, and of an exclusion constraint, which takes no update. */
+const REFUSED_PROBE = ['42501', '42809'];
 
 /** The probe is rolled back, which ends its locks and takes back what its triggers did. */
 function findByProbe(insert: Insert, route: Route, rows: readonly Cell[][]): Promise<(Stored | undefined)[]> {
@@ -176,6 +185,10 @@ function findByProbe(insert: Insert, route: Route, rows: readonly Cell[][]): Pro
     transaction.begin(transaction.isOutermost ? connection.settings : undefined);
     try {
       return await readProbed(insert, (statement) => send(connection, statement), rows);
+    } catch (error) {
+      if (isServerError(error) && REFUSED_PROBE.includes(error.code!))
+        error.message += `. ${insert.table.name} conflicts with a row that is hidden, or that only an update could find.`;
+      throw error;
     } finally {
       await transaction.rollback();
     }

@@ -168,6 +168,43 @@ describe('keep', () => {
   });
 });
 
+describe.each([
+  '',
+  'CREATE TRIGGER t BEFORE UPDATE ON tags FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()',
+])('where, with %j,', (trigger) => {
+  beforeEach(() => withTable(`CREATE UNIQUE INDEX ON tags (name); ${trigger}`));
+
+  test('says truly whether it wrote, while another session changes what it tests', async () => {
+    let isDone = false;
+    const toggling = (async () => {
+      while (!isDone) await Tag.updateWhere({ name: 'a' }, { gone: sql`gone IS NOT TRUE` });
+    })();
+    const onConflict = { target: 'name', update: ['n'], where: { gone: true } };
+    const wrong = [];
+    for (let n = 10; n < 160; n++) {
+      const saved = await new Tag({ name: 'a', n }).save({ onConflict }).catch(String);
+      if (saved !== (await Tag.exists({ n }))) wrong.push({ n, saved });
+    }
+    isDone = true;
+    await toggling;
+    expect(wrong).toEqual([]);
+  });
+
+  test('sees the defaults of the new row', async () => {
+    const onConflict = { target: 'name', update: ['n'], where: sql`org IS DISTINCT FROM excluded.org` };
+    expect(
+      await Tag.insertMany(
+        [
+          { name: 'a', n: 5 },
+          { name: 'c', n: 5 },
+        ],
+        { onConflict, returns: 'n' },
+      ),
+    ).toEqual([1, 5]);
+    expect(await new Tag({ name: 'a', n: 5 }).save({ onConflict })).toBe(false);
+  });
+});
+
 test('an unchanged row with a NULL target is stored as given, under NULLS NOT DISTINCT', async ({ skip }) => {
   if ((await db.observe('SHOW server_version_num'))[0].server_version_num < 150000) skip();
   await withTable(`INSERT INTO tags (org, name, n) VALUES (NULL, 'a', 3), (NULL, NULL, 4);
