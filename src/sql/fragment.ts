@@ -115,8 +115,10 @@ export class Fragment {
 
   /** @internal */
   constructor(parts: Part[]) {
-    Object.defineProperty(this, 'parts', { value: Object.freeze(parts) });
-    Object.defineProperties(this, queryConfig);
+    Object.defineProperty(this, 'parts', { value: parts });
+    Object.defineProperty(this, 'text', queryConfig.text);
+    Object.defineProperty(this, 'values', queryConfig.values);
+    Object.defineProperty(this, 'callback', queryConfig.callback);
   }
 
   /** The SQL with its values written in. For display only: run the fragment itself. */

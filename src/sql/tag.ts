@@ -20,10 +20,13 @@ function tag(strings: TemplateStringsArray, ...values: unknown[]): Fragment {
   if (!isList(strings) || !isList(strings.raw)) {
     throw new UsageError('sql is a template tag: write sql`...`, or use sql.raw or sql.from for a string.');
   }
-  const parts = strings.flatMap((text: string | undefined, i): Part[] => {
+  const parts: Part[] = [];
+  for (let i = 0; i < strings.length; i++) {
+    const text: string | undefined = strings[i];
     if (text === undefined) throw new UsageError('The template has an invalid escape; write a backslash as \\\\.');
-    return i === 0 ? [text] : [toPart(values[i - 1]), text];
-  });
+    if (i > 0) parts.push(toPart(values[i - 1]));
+    parts.push(text);
+  }
   return new Fragment(parts);
 }
 

@@ -98,13 +98,35 @@ export const numericCodec: Codec = {
   encode: encodeDecimal,
 };
 
+function parseFloatText(text: string): number {
+  const number = Number(text);
+  if (Number.isNaN(number) && text !== 'NaN')
+    throw new InvalidValueError('the column is not a number; correct the declared type');
+  return number;
+}
+
+/**
+ * Faster than `Number` for a short decimal. Up to 15 digits and their power of ten are both exact as doubles, so one
+ * division rounds as parsing would.
+ */
+function toFloat(text: string, start: number, end: number): number {
+  let digits = 0;
+  let scale = 0;
+  let at = start;
+  for (; at < end && end - start <= 15; at++) {
+    const code = text.charCodeAt(at);
+    if (code >= 48 && code <= 57) {
+      digits = digits * 10 + (code - 48);
+      scale *= 10;
+    } else if (code === 46 && scale === 0 && at > start) scale = 1;
+    else break;
+  }
+  return at === end && at > start ? digits / (scale || 1) : parseFloatText(text.slice(start, end));
+}
+
 export const floatCodec: Codec = {
-  decode(text) {
-    const number = Number(text);
-    if (Number.isNaN(number) && text !== 'NaN')
-      throw new InvalidValueError('the column is not a number; correct the declared type');
-    return number;
-  },
+  decode: (text) => toFloat(text, 0, text.length),
+  decodePart: toFloat,
   encode(value) {
     if (typeof value !== 'number') return refuse('a number', value);
     return Object.is(value, -0) ? '-0' : String(value);

@@ -47,6 +47,14 @@ export function fieldAt(row: ServerRow, index: number): string | null {
   return isNullField(row, start) ? null : row.slice(start, fieldEnd(row, start));
 }
 
+/** Splits a row as the server sent it into all but its last field, and that field, which is not NULL. */
+export function splitLast(row: ServerRow): [ServerRow, string] {
+  if (typeof row !== 'string') return [row.slice(0, -1), row[row.length - 1]!];
+  let end = row.length - 1;
+  while (row.charCodeAt(end) !== 0) end--;
+  return [row.slice(0, end), row.slice(end + FIELD_HEADER)];
+}
+
 /** The fields of a row. One that is an array already is returned as it is. */
 export function fieldsOf(row: ServerRow): RawRow {
   if (typeof row !== 'string') return row;

@@ -66,9 +66,11 @@ function checkOut(pool: pg.Pool, isBackground: boolean): Promise<Connection> {
   return new Promise((resolve, reject) => {
     const waiter = { fail: (error: Error) => reject(acquireError(pool, error)) };
     function take(error: Error | undefined, client?: pg.PoolClient): void {
-      const isWanted = state.waiters.delete(waiter);
+      const place = state.waiters.indexOf(waiter);
+      if (place === 0) state.waiters.shift();
+      else if (place > 0) state.waiters.splice(place, 1);
       if (!client) return waiter.fail(error!);
-      if (!isWanted) return client.release();
+      if (place < 0) return client.release();
       try {
         const connection = adopt(pool, client);
         if (connection.queue.isIdle && !connection.inTransaction) resolve(connection);
@@ -78,7 +80,7 @@ function checkOut(pool: pg.Pool, isBackground: boolean): Promise<Connection> {
       }
     }
     function start(): void {
-      state.waiters.add(waiter);
+      state.waiters.push(waiter);
       connectTo(pool, take);
     }
     // A listener of the pool may look at the caller's async context.

@@ -14,8 +14,8 @@ export interface Waiter {
 export class PoolState {
   /** The route of a call that runs on any connection, without settings. Its origin is that of all records of the pool. */
   readonly route: { readonly origin: { readonly pool: pg.Pool }; readonly pool: pg.Pool; readonly settings: undefined };
-  /** The calls that have asked the pool for a connection. */
-  readonly waiters = new Set<Waiter>();
+  /** The calls that have asked the pool for a connection. A set would be allocated anew at almost every change. */
+  readonly waiters: Waiter[] = [];
   /** The calls of `SQL.background` that will ask for one when nobody else does, in order. */
   readonly background = new Set<Waiter & { start(): void }>();
   /** The lookups that are gathering to share a round trip; see `lookups.ts`. */

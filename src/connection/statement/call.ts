@@ -5,7 +5,7 @@ import { statementsIn, type StatementSpan } from '../../sql/statements.js';
 import type { Batch } from '../driver/batch.js';
 import { isBroken } from '../driver/client.js';
 import { Command, type Result } from '../driver/command.js';
-import { fieldsOf, keepRow, type RawRow } from '../driver/rows.js';
+import { fieldsOf, keepRow, type RawRow, type ServerRow } from '../driver/rows.js';
 import { announce, type Ticket } from '../driver/tracing.js';
 import { type Block, endedByHand, rolledBack } from '../session/block.js';
 import type { Connection } from '../session/connection.js';
@@ -14,7 +14,15 @@ import type { Sendable } from '../session/queue.js';
 import { report, startClock } from './events.js';
 import { afterResult, connectionLost, explain } from './failures.js';
 import { PLAIN_OUTPUT } from './output.js';
-import { checkFailure, checkFor, checkOutput, learnFrom, otherServerError, SHOW_DIGITS } from './session-check.js';
+import {
+  checkFailure,
+  checkFloatSample,
+  checkFor,
+  checkOutput,
+  learnFrom,
+  otherServerError,
+  SHOW_DIGITS,
+} from './session-check.js';
 import type { Statement } from './statement.js';
 
 export function isPreparedOn(connection: Connection, statement: Statement<unknown>): boolean {
@@ -40,8 +48,7 @@ export class Call<T = unknown> implements Sendable {
   /** Its write may be stored although it fails, since nothing rolls it back afterwards. */
   mayBeStored = false;
   guards: readonly string[] | undefined;
-  /** Runs as soon as it has its outcome, before anything else is sent. */
-  onSettled: (() => void) | undefined = undefined;
+  private listener: (() => void) | undefined = undefined;
   private resolve!: () => void;
   private connection!: Connection;
   private ticket: Ticket | undefined = undefined;
@@ -85,6 +92,14 @@ export class Call<T = unknown> implements Sendable {
 
   get rows(): T[] {
     return this.commands[0].rows;
+  }
+
+  /**
+   * Has `listener` run as soon as the call has its outcome, before anything else is sent. This is a method because V8
+   * puts a function that is assigned to a property in its old generation, from where it would keep each call's rows.
+   */
+  onSettled(listener: () => void): void {
+    this.listener = listener;
   }
 
   /** Gives the call its connection, and shows it to tracing. The queue has to be corked. */
@@ -138,7 +153,7 @@ export class Call<T = unknown> implements Sendable {
     for (const command of this.commands) commands.push(command);
 
     // After the statement, which may itself have changed the setting.
-    const hasFloats = statement.values && statement.output?.floats && (!this.isSharedLookup || batch.isNew('digits'));
+    const hasFloats = statement.values && statement.output?.floats && !statement.hasFloatSample;
     this.digits = hasFloats ? new Command(SHOW_DIGITS) : undefined;
     if (this.digits && this.isPrepared) this.digits.preparation = connection.prepared.plan(SHOW_DIGITS.text, NO_GUARDS);
     if (this.digits) commands.push(this.digits);
@@ -184,7 +199,7 @@ export class Call<T = unknown> implements Sendable {
   }
 
   private settle(): void {
-    this.onSettled?.();
+    this.listener?.();
     this.resolve();
   }
 
@@ -229,7 +244,8 @@ export class Call<T = unknown> implements Sendable {
     if (statement.unchecked) return undefined;
     let error: Error | undefined;
     try {
-      if (statement.values && !statement.quiet) checkOutput(this.connection, statement.output ?? PLAIN_OUTPUT);
+      if (statement.hasFloatSample) checkFloatSample(this.connection, this.rows as ServerRow[]);
+      else if (statement.values && !statement.quiet) checkOutput(this.connection, statement.output ?? PLAIN_OUTPUT);
       error = commands.find(({ unread }) => unread)?.unread;
     } catch (wrong) {
       error = wrong as Error;

@@ -98,7 +98,7 @@ class Gathering {
     }
     if (!connection.settings) {
       // They all settle at once. The connection goes back before their callers go on, so that those find it idle.
-      calls[0].onSettled = () => queueMicrotask(() => release(connection));
+      calls[0].onSettled(() => queueMicrotask(() => release(connection)));
       void queue.corked(enqueue);
       return;
     }
@@ -113,21 +113,21 @@ class Gathering {
     for (const table of this.table ? [this.table] : new Set(calls.map(({ statement }) => statement.table!))) {
       if (apartUntil.has(table)) continue;
       const check = ownCall(REFUSE_VIEW, [table.sql], false);
-      check.onSettled = () => {
+      check.onSettled(() => {
         if (check.isDone) apartUntil.set(table, apartUntil.get(table) ?? 0);
         else if (check.error?.message.includes(IS_VIEW) && opening.find(({ error }) => error) === check)
           apartUntil.set(table, Infinity);
-      };
+      });
       opening.push(check);
     }
     const started = performance.now();
-    calls[calls.length - 1].onSettled = () => {
+    calls[calls.length - 1].onSettled(() => {
       const now = performance.now();
       const failed = calls.find(({ error }) => error);
       const slow = isServerError(failed?.error) && failed.error.code === '57014' ? [failed] : [];
       if (now - started > PATIENCE_MS) slow.push(...calls.filter(({ statement }) => statement.lookup === 'more'));
       for (const { statement } of slow) apartUntil.set(statement.table!, now + APART_MS);
-    };
+    });
     return opening;
   }
 }

@@ -15,3 +15,9 @@ export function outputOf(types: readonly ColumnType[]): Output {
     floats: types.some((type) => type === 'real' || type === 'double'),
   };
 }
+
+/**
+ * A result column whose text shows how many digits the session prints of a float. A statement for one row ends with it,
+ * which costs less than a second statement that asks for `extra_float_digits`.
+ */
+export const FLOAT_SAMPLE = '1 / 3::float8';

@@ -4,7 +4,7 @@ import { SessionSettingError, UsageError } from '../../errors.js';
 import type { Parameter } from '../../types/untyped.js';
 import type { Command, Request } from '../driver/command.js';
 import { backendKeyOf } from '../driver/internals.js';
-import { fieldsOf, type RawRow } from '../driver/rows.js';
+import { fieldsOf, type RawRow, type ServerRow, splitLast } from '../driver/rows.js';
 import type { Connection } from '../session/connection.js';
 import type { LocalSettings } from '../session/local-settings.js';
 import { type Output, PLAIN_OUTPUT } from './output.js';
@@ -86,6 +86,20 @@ export function checkOutput(connection: Connection, { floats }: Output): void {
   if (connection.encoding !== 'UTF8') throw wrongSetting('client_encoding', connection.encoding);
   if (floats === true && connection.floatDigits < 1)
     throw wrongSetting('extra_float_digits', String(connection.floatDigits));
+}
+
+/** With `extra_float_digits = 0`, a third is printed as `0.` and 15 digits. */
+const SHORTENED_SAMPLE_LENGTH = 17;
+
+/** As `checkOutput`, for a statement with `FLOAT_SAMPLE`. It takes that out of the rows. */
+export function checkFloatSample(connection: Connection, rows: ServerRow[]): void {
+  checkOutput(connection, PLAIN_OUTPUT);
+  if (rows.length === 0) return;
+  const [row, sample] = splitLast(rows[0]);
+  rows[0] = row;
+  if (sample.length > SHORTENED_SAMPLE_LENGTH) return;
+  connection.settingChanges++;
+  throw wrongSetting('extra_float_digits', String(sample.length - SHORTENED_SAMPLE_LENGTH));
 }
 
 const OTHER_SERVER = 'a statement went to a server that lacks the settings';

@@ -23,6 +23,8 @@ export interface Statement<T = never> extends Request<T>, CallOptions, Access {
   readonly locks?: boolean;
   /** Present if its result may hold dates or floats. */
   readonly output?: Output;
+  /** Its first row ends with `FLOAT_SAMPLE`, which its caller does not get. Its reader has to leave a `ServerRow`. */
+  readonly hasFloatSample?: boolean;
   readonly table?: DeclaredTable;
   /**
    * A prepared statement keeps the types of its parameters when a column's type changes, and the server notices only

@@ -74,18 +74,18 @@ export class Transaction {
       const begin = this.defer({ text: `BEGIN${level}${readOnly ? ' READ ONLY' : ''}` });
       opening.push(begin);
       connection.isBeginning = true;
-      begin.onSettled = () => {
+      begin.onSettled(() => {
         connection.isBeginning = false;
         // What is queued behind a refused BEGIN, or sent later, would run outside any transaction.
         if (begin.error && !begin.isDone) sever(connection.client);
-      };
+      });
     }
     if (!settings) return;
     opening.push(this.deferSettings(settings));
     if (connection.holdsSettings) return;
     const checks = SAME_SERVER.map((text) => this.defer({ text, values: [], quiet: true }));
     const last = checks[checks.length - 1];
-    last.onSettled = () => (connection.holdsSettings = last.isDone);
+    last.onSettled(() => (connection.holdsSettings = last.isDone));
     opening.push(...checks);
   }
 

@@ -17,16 +17,16 @@ function rowOf({ columns }: Query): string {
  * @param parents A query of the rows that the includes belong to.
  * @param isSingle The caller uses no more than its first row.
  * @param shown The query that `parents` was rendered from, if its rows are to be in the result.
- * @param typed Columns of those rows to add to the result, only so that the server notices a change of their types.
+ * @param extra Further columns of the result, which only those rows fill.
  */
 export function renderIncludes(
   parents: Sql,
   isSingle: boolean,
   includes: readonly IncludeQuery[],
   shown?: Query,
-  typed: readonly string[] = [],
+  extra: readonly string[] = [],
 ): Sql {
-  const [more, padding] = [typed.map((name) => `, ${name}`).join(''), ', NULL'.repeat(typed.length)];
+  const [more, padding] = [extra.map((sql) => `, ${sql}`).join(''), ', NULL'.repeat(extra.length)];
   const parts = [compose`${partName(0)} AS MATERIALIZED (${parents})`];
   const selects: Sql[] = shown ? [`SELECT 0, NULL, ${rowOf(shown)}${more} FROM ${partName(0)}`] : [];
 

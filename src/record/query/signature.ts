@@ -23,15 +23,18 @@ function write(value: unknown, depth: number, isCondition: boolean): string | un
   if (!isPlainObject(value) || (isCondition && Object.getOwnPropertySymbols(value).length > 0)) return undefined;
   let text = '{';
   for (const key of Object.keys(value)) {
-    const isSignal = depth === 0 && key === 'signal';
-    const inner = isSignal ? '' : write(value[key], depth + 1, isCondition || key === 'where' || key === 'test');
+    if (depth === 0 && (key === 'signal' || key === 'limit' || key === 'offset')) continue;
+    const inner = write(value[key], depth + 1, isCondition || key === 'where' || key === 'test');
     if (inner === undefined) return undefined;
     text += `${key.length}:${key}${inner}`;
   }
   return `${text}}`;
 }
 
-/** Undefined if the options have values, SQL or anything else that a text cannot stand for. A `signal` is left out. */
+/**
+ * Undefined if the options have values, SQL or anything else that a text cannot stand for. Their own `limit`, `offset`
+ * and `signal` are left out.
+ */
 export function signatureOf(options: unknown): string | undefined {
   return write(options, 0, false);
 }

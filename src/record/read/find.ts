@@ -4,18 +4,28 @@ import { keepRow, type RowReader, type ServerRow } from '../../connection/driver
 import type { Db } from '../../connection/session/pool.js';
 import { type Origin, resolve, type Route } from '../../connection/session/route.js';
 import { execute, send, withConnection } from '../../connection/statement/execute.js';
+import { FLOAT_SAMPLE } from '../../connection/statement/output.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { type RowStream, stream } from '../../connection/stream/stream.js';
 import { refuseEmpty } from '../../where/compile.js';
-import { type AnyFindOptions, checkFind, type Find, FIND_ONE_OPTIONS, FIND_OPTIONS } from '../query/options.js';
-import { planFind } from '../query/plan.js';
+import {
+  type AnyFindOptions,
+  checkFind,
+  checkRange,
+  type Find,
+  FIND_ONE_OPTIONS,
+  FIND_OPTIONS,
+} from '../query/options.js';
+import { planFind, planFindFrom } from '../query/plan.js';
 import type { Query } from '../query/query.js';
 import { renderSelect } from '../query/render.js';
 import { renderIncludes } from '../query/render-includes.js';
+import { rowsOf } from '../query/rows.js';
 import type { Field } from '../table/field.js';
 import { isKeyCondition } from '../table/keys.js';
 import { type Table, tableOf } from '../table/table.js';
 import { attach, keysIn, loadIncludes, outputWithIncludes, partReader, Parts, TOTAL } from './include.js';
+import { keptFor } from './kept.js';
 import { atMostOne, readerOf, resultReader } from './results.js';
 import { outputOfFind, type Rendering, toCachedStatement } from './statement.js';
 
@@ -43,17 +53,22 @@ export function planAtMostOne(find: Find, where: unknown, call: string): Planned
   return { find, where, query, keep: (rows) => atMostOne(find.table, call, rows), onlyFor: call };
 }
 
-function renderingOf({ find, query, onlyFor }: Planned, inParts: boolean): Rendering {
+function renderingOf({ find, query, onlyFor }: Planned, inParts: boolean, hasFloatSample: boolean): Rendering {
   const { selected } = find;
   const keepsOne = onlyFor !== undefined;
-  if (!inParts) return { variant: '', render: () => [renderSelect(query), selected] };
   const isSingle = keepsOne || query.limit === 1;
   function render(_: Query, compared: readonly Field[]): ReturnType<Rendering['render']> {
+    if (!inParts) {
+      const sample = { sql: FLOAT_SAMPLE, name: 'pgrecord_float' };
+      return [renderSelect(hasFloatSample ? { ...query, columns: [...query.columns, sample] } : query), selected];
+    }
+    // As plain columns, these let the server notice a change of their types.
     const typed = keepsOne ? compared.filter((field) => selected.includes(field)) : [];
-    const names = typed.map(({ sql }) => sql);
-    return [renderIncludes(renderSelect(query), isSingle, query.includes, query, names), typed];
+    const extra = typed.map(({ sql }) => sql).concat(hasFloatSample ? FLOAT_SAMPLE : []);
+    return [renderIncludes(renderSelect(query), isSingle, query.includes, query, extra), typed];
   }
-  return { variant: keepsOne ? 'one' : isSingle ? 'first' : 'many', render };
+  const variant = !inParts ? '' : keepsOne ? 'one' : isSingle ? 'first' : 'many';
+  return { variant: hasFloatSample ? `${variant} float` : variant, render };
 }
 
 /** Whether one statement gives the rows with their includes or their total, in the parts of `render-includes.ts`. */
@@ -64,7 +79,10 @@ function hasParts({ find, onCount }: Planned): boolean {
 export function statementOf<T>(planned: Planned, read: RowReader<T>, inParts = false): Statement<T> {
   const { find, where, query } = planned;
   const { table, lock, order, computed, run } = find;
-  const { text, values, guards, stablePlan, hasRaw } = toCachedStatement(query, where, renderingOf(planned, inParts));
+  const output = inParts ? outputWithIncludes(find) : outputOfFind(find);
+  const hasFloatSample = output.floats === true && planned.onlyFor !== undefined;
+  const rendering = renderingOf(planned, inParts, hasFloatSample);
+  const { text, values, guards, stablePlan, hasRaw } = toCachedStatement(query, where, rendering);
   // SQL of the application could do something that the failure of another lookup would undo.
   const canShare = stablePlan && guards !== undefined && !hasRaw && !lock && isKeyCondition(table, where);
   const isOneRow = !inParts && !order?.length && computed.length === 0;
@@ -74,7 +92,8 @@ export function statementOf<T>(planned: Planned, read: RowReader<T>, inParts = f
     guards,
     table,
     read,
-    output: inParts ? outputWithIncludes(find) : outputOfFind(find),
+    output,
+    hasFloatSample,
     stablePlan,
     lookup: canShare ? (isOneRow ? 'row' : 'more') : undefined,
     locks: lock !== '',
@@ -149,10 +168,15 @@ export async function findAll(
   where: unknown,
   options: AnyFindOptions,
 ): Promise<unknown[]> {
-  const table = tableOf(recordClass);
-  checkOptions(options, FIND_OPTIONS, `${table.name}.find`);
-  const find = checkFind(table, options);
-  return await runFind(resolve(db), plan(find, where));
+  const kept = keptFor(tableOf(recordClass), options, FIND_OPTIONS, 'find');
+  const { limit, offset } = checkRange(options);
+  const find = { ...kept.find, limit, offset, run: { ...kept.find.run, signal: options.signal } };
+  const route = resolve(db);
+  const { query: rows, names } = rowsOf(find, where);
+  const planRest = (): Query => planFindFrom(find, { query: { ...rows, tests: [] }, names });
+  // A computed value that the condition names has its SQL from there, with the scopes of this call in it.
+  const rest = names.written.size > 0 ? planRest() : kept.plan('find', planRest);
+  return await runFind(route, { find, where, query: { ...rest, tests: rows.tests, limit, offset } });
 }
 
 /** The one matching row in an array, which tells a NULL value from no row. */

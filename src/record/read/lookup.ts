@@ -1,21 +1,18 @@
 // Finds by primary or unique key. Where the options hold no values, all that does not depend on the key is kept.
-import { checkOptions, isPlainObject, type PlainObject } from '../../checks.js';
+import { isPlainObject, type PlainObject } from '../../checks.js';
 import type { RowReader } from '../../connection/driver/rows.js';
 import { splitDb } from '../../connection/session/arguments.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import type { Statement } from '../../connection/statement/statement.js';
-import { copyValue } from '../../types/copy-value.js';
 import type { Parameter } from '../../types/untyped.js';
-import { type AnyFindOptions, checkFind, type Find, LOOKUP_OPTIONS } from '../query/options.js';
-import { scopeCalls } from '../query/rows.js';
-import { signatureOf } from '../query/signature.js';
+import { type AnyFindOptions, type Find, LOOKUP_OPTIONS } from '../query/options.js';
 import type { Field } from '../table/field.js';
 import { encodeKey, KeyCondition, soleKeyIn } from '../table/keys.js';
-import { scopesMade } from '../table/scope.js';
-import { perTable, type Table, tableOf } from '../table/table.js';
+import { type Table, tableOf } from '../table/table.js';
 import { findAtMostOne, type Planned, planAtMostOne, runFind, type SingleFind, singleFindOf } from './find.js';
+import { keptFor } from './kept.js';
 import { lookupTextOf } from './statement.js';
 
 const NO_GUARDS: readonly string[] = [];
@@ -26,59 +23,24 @@ export function lookupStatement<T>(table: Table, values: readonly Parameter[], r
   return { text, values, read, output: table.output, table, stablePlan: true, lookup: 'row', guards: NO_GUARDS };
 }
 
-/** What is kept for one key of a class and one set of options. */
-interface Kept {
-  /** A scope that was declared since may belong in it. */
-  readonly scopesMade: number;
-  readonly find: Find;
-  /** Missing until it has been planned, and for good if that called the function of a scope. */
-  ready?: {
-    readonly single: SingleFind;
-    /** Where each part of the key stands among its values. */ readonly places: number[];
-  };
-}
-
-const MAX_KEPT = 100;
-const MAX_SIGNATURE_LENGTH = 4000;
-const keptOf = perTable(() => new Map<string, Kept>());
-
-function checkLookup(table: Table, options: AnyFindOptions, call: string): Find {
-  checkOptions(options, LOOKUP_OPTIONS, `${table.name}.${call}`);
-  return { ...checkFind(table, options), order: [] };
-}
-
-function keptFor(
-  table: Table,
-  unique: Field | undefined,
-  options: AnyFindOptions | undefined,
-  call: string,
-): Kept | undefined {
-  const signature = options === undefined ? '' : options?.lock ? undefined : signatureOf(options);
-  if (signature === undefined || signature.length > MAX_SIGNATURE_LENGTH) return undefined;
-  const [all, name] = [keptOf(table), unique ? unique.sql + signature : signature];
-  let kept = all.get(name);
-  if (kept?.scopesMade === scopesMade) return kept;
-  // A copy, since the application may change its options later.
-  const find = checkLookup(table, options === undefined ? {} : (copyValue(options) as AnyFindOptions), call);
-  kept = { scopesMade, find: { ...find, run: { ...find.run, signal: undefined } } };
-  if (all.size >= MAX_KEPT) all.clear();
-  all.set(name, kept);
-  return kept;
-}
-
 /** Stands for a part of the key while a lookup is planned. No value has a NUL. */
 const placeholderOf = (_: unknown, i: number): string => `\0${i}`;
 
-function makeReady(
-  kept: Kept,
-  plan: (find: Find, key: string[]) => Planned,
-  key: readonly string[],
-): NonNullable<Kept['ready']> {
-  const [before, placeholders] = [scopeCalls, key.map(placeholderOf)];
-  const single = singleFindOf(plan(kept.find, placeholders));
-  const ready = { single, places: placeholders.map((text) => single.statement.values!.indexOf(text)) };
-  if (scopeCalls === before) kept.ready = ready;
-  return ready;
+/** A lookup that is planned for any key. */
+interface Lookup {
+  readonly single: SingleFind;
+  /** Where each part of the key stands among the statement's values. */
+  readonly places: readonly number[];
+}
+
+function planByKey(find: Find, unique: Field | undefined, key: string[], call: string): Planned {
+  return planAtMostOne({ ...find, order: [] }, new KeyCondition(find.table, key, unique && [unique]), call);
+}
+
+function planLookup(find: Find, unique: Field | undefined, key: readonly string[], call: string): Lookup {
+  const placeholders = key.map(placeholderOf);
+  const single = singleFindOf(planByKey(find, unique, placeholders, call));
+  return { single, places: placeholders.map((text) => single.statement.values!.indexOf(text)) };
 }
 
 /** Gives what a call that finds one row returns. The row is in an array, which tells a NULL value from no row. */
@@ -95,12 +57,13 @@ function lookUp(
   pick: Pick,
 ): Promise<unknown> {
   const route = resolve(db);
-  const plan = (find: Find, texts: string[]): Planned =>
-    planAtMostOne(find, new KeyCondition(table, texts, unique && [unique]), call);
-  const kept = keptFor(table, unique, options, call);
-  if (!kept)
-    return runFind(route, plan(checkLookup(table, options!, call), key)).then((rows) => pick(table, call, rows));
-  const { single, places } = kept.ready ?? makeReady(kept, plan, key);
+  const kept = keptFor(table, options, LOOKUP_OPTIONS, call);
+  const { find } = kept;
+  if (find.lock && find.includes.length > 0) {
+    const planned = planByKey({ ...find, run: { ...find.run, signal: options!.signal } }, unique, key, call);
+    return runFind(route, planned).then((rows) => pick(table, call, rows));
+  }
+  const { single, places } = kept.plan(unique ?? table.key, () => planLookup(find, unique, key, call));
   const values = single.statement.values!.slice();
   for (let i = 0; i < places.length; i++) values[places[i]] = key[i];
   const statement = { ...single.statement, values, signal: options?.signal };

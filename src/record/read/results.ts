@@ -29,9 +29,12 @@ export function readerOf(find: Find): Reader {
   const fields = selected.map((value) => (value instanceof Field ? value : undefined));
   const computed = find.returned.filter((value) => !(value instanceof Field));
   const positions = computed.map((value) => selected.indexOf(value));
+  const readFull = table.fields.every((field) => selected[field.index] === field) ? recordReader(table) : undefined;
   return (row, origin) => {
     const raw = fieldsOf(row);
-    const record = buildRecord(table, toSnapshot(table, fields, raw), origin);
+    const record = readFull
+      ? readFull(raw.slice(0, table.fields.length), origin)
+      : buildRecord(table, toSnapshot(table, fields, raw), origin);
     if (computed.length > 0)
       setComputed(
         record,

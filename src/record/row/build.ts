@@ -70,8 +70,10 @@ function fromPacked({ index, codec }: Field): string {
   return `(end = fieldEnd(row, (start = end + ${FIELD_HEADER})), isNullField(row, start) ? null : ${value})`;
 }
 
-function fromRowText({ index }: Field): string {
-  return `(end = rowTextEnd(row, (start = end + 1))) === start ? null : decode${index}(rowTextField(row, start, end))`;
+function fromRowText({ index, codec }: Field): string {
+  const whole = `decode${index}(rowTextField(row, start, end))`;
+  const value = codec.decodePart ? `row[start] === '"' ? ${whole} : part${index}(row, start, end)` : whole;
+  return `(end = rowTextEnd(row, (start = end + 1))) === start ? null : ${value}`;
 }
 
 /** A record of the shape that loaded ones have. While one lives, V8 keeps the code that it optimized for them. */

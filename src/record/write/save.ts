@@ -42,6 +42,7 @@ function renderSave(
     guards,
     read: fieldsOf,
     output: table.output,
+    hasFloatSample: table.output.floats === true,
     table,
     writes: true,
     signal,

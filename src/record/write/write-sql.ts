@@ -1,4 +1,5 @@
 // The SQL that writes one record.
+import { FLOAT_SAMPLE } from '../../connection/statement/output.js';
 import { compose, joined, Slot, type Sql } from '../../sql/compose.js';
 import { fragmentValue } from '../../sql/embed.js';
 import { Fragment, valueNow } from '../../sql/fragment.js';
@@ -65,7 +66,8 @@ function write(
     if (identity?.version !== undefined) values.push(identity.version);
     return { text: known.text, values, stablePlan: true, guards: known.guards };
   }
-  const sql = expected ? compose`${build()} RETURNING ${sparingColumns(table, expected, unread)}` : build();
+  const sample = table.output.floats ? `, ${FLOAT_SAMPLE}` : '';
+  const sql = expected ? compose`${build()} RETURNING ${sparingColumns(table, expected, unread)}${sample}` : build();
   const { text, values: all, guards } = toStatement(table, sql, expected && table);
   const result = {
     text,
