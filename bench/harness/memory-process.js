@@ -1,6 +1,6 @@
 // Runs one task of the memory check, and prints the peaks that it saw after forced collections.
-import { open, SQL, User } from '../contenders/pgrecord.js';
-import { newUser } from './new-user.js';
+import { open, SQL, User } from '../users/contenders/pgrecord.js';
+import { newUser } from '../users/common/new-user.js';
 
 const SAMPLES = 50;
 

@@ -1,3 +1,4 @@
+import { resetUsers } from '../users/tables.js';
 import { runScript } from './children.js';
 
 export const HEAP_TARGET_MB = 40;
@@ -17,7 +18,7 @@ const CASES = [
 export async function* checkMemory(database) {
   const options = { flags: ['--expose-gc'], variables: { DATABASE_URL: database.url } };
   for (const memoryCase of CASES) {
-    if (memoryCase.task === 'copyFrom') await database.reset(0);
+    if (memoryCase.task === 'copyFrom') await resetUsers(database.client, 0);
     const { heap, buffers } = await runScript('memory-process.js', [JSON.stringify(memoryCase)], options);
     yield { ...memoryCase, heap: heap / 1e6, buffers: buffers / 1e6 };
   }

@@ -1,7 +1,5 @@
 import { parseArgs } from 'node:util';
-import { BASELINE, contenders } from '../contenders/index.js';
-import { workloads } from '../workloads.js';
-import { importWorkload } from './timing.js';
+import { suites } from '../suites.js';
 
 /** The names in a comma-separated flag, or without it all names. */
 function chosen(flag, list, known) {
@@ -11,22 +9,28 @@ function chosen(flag, list, known) {
   return names;
 }
 
-/** Reads `--only a,b`, `--workload a,b`, `--rounds N` and `--write`. The baseline always takes part. */
+/**
+ * Reads `--only a,b`, `--workload a,b`, `--rounds N` and `--write`. A suite's name stands for its workloads.
+ * The baseline always takes part.
+ */
 export function readOptions() {
   const text = { type: 'string' };
   const { values } = parseArgs({ options: { only: text, workload: text, rounds: text, write: { type: 'boolean' } } });
   if (values.rounds !== undefined && !/^[1-9]\d*$/.test(values.rounds))
     throw new Error(`--rounds must be a positive integer, got "${values.rounds}".`);
 
-  const timed = [...workloads, importWorkload];
-  const namesOf = (list) => list.map(({ name }) => name);
-  const contenderNames = chosen('only', values.only, namesOf(contenders));
-  const workloadNames = chosen('workload', values.workload, [...namesOf(timed), 'memory']);
+  const namesOf = (list) => [...new Set(list.map(({ name }) => name))];
+  const contenderNames = chosen('only', values.only, namesOf(suites.flatMap(({ contenders }) => contenders)));
+  const known = [...namesOf(suites.flatMap((suite) => [suite, ...suite.workloads])), 'memory'];
+  const workloadNames = chosen('workload', values.workload, known);
   return {
-    contenders: contenders.filter(({ name }) => name === BASELINE || contenderNames.includes(name)),
-    workloads: timed
-      .filter(({ name }) => workloadNames.includes(name))
-      .map((workload) => ({ ...workload, rounds: Number(values.rounds ?? workload.rounds) })),
+    suites: suites.map((suite) => ({
+      ...suite,
+      contenders: suite.contenders.filter(({ name }) => name === suite.baseline || contenderNames.includes(name)),
+      workloads: suite.workloads
+        .filter(({ name }) => workloadNames.includes(name) || workloadNames.includes(suite.name))
+        .map((workload) => ({ ...workload, rounds: Number(values.rounds ?? workload.rounds) })),
+    })),
     memory: workloadNames.includes('memory') && contenderNames.includes('pgrecord'),
     write: values.write,
   };

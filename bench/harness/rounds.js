@@ -1,5 +1,3 @@
-import { BASELINE } from '../contenders/index.js';
-
 /** The median, and the quartiles rounded outwards: with up to four values, those are the extremes. */
 function summarize(values) {
   const sorted = values.toSorted((a, b) => a - b);
@@ -8,11 +6,11 @@ function summarize(values) {
   return { median, low: sorted[Math.floor(last / 4)], high: sorted[Math.ceil((last * 3) / 4)] };
 }
 
-function checkAgreement(workload, samples) {
-  const expected = samples.get(BASELINE)[0].checksum;
+function checkAgreement(workload, samples, baseline) {
+  const expected = samples.get(baseline)[0].checksum;
   for (const [name, own] of samples) {
     const odd = own.find((sample) => sample.checksum !== expected);
-    if (odd) throw new Error(`${workload.name}: ${name} gave checksum ${odd.checksum}, ${BASELINE} gave ${expected}.`);
+    if (odd) throw new Error(`${workload.name}: ${name} gave checksum ${odd.checksum}, ${baseline} gave ${expected}.`);
   }
 }
 
@@ -20,7 +18,7 @@ function checkAgreement(workload, samples) {
  * Measures each contender once per round, one at a time, starting each round further down the list. Returns, per
  * contender, the median time and the ratios to the baseline's time in the same round.
  */
-export async function runRounds(workload, contenders, measure) {
+export async function runRounds(workload, baseline, contenders, measure) {
   const samples = new Map(contenders.map(({ name }) => [name, []]));
   const step = Math.max(1, Math.floor(contenders.length / workload.rounds));
   for (let round = 0; round < workload.rounds; round++) {
@@ -28,12 +26,12 @@ export async function runRounds(workload, contenders, measure) {
     for (const contender of [...contenders.slice(first), ...contenders.slice(0, first)])
       if (round === 0 || !workload.firstRoundOnly?.(contender))
         samples.get(contender.name).push(await measure(contender));
-    checkAgreement(workload, samples);
+    checkAgreement(workload, samples, baseline);
   }
-  const baseline = samples.get(BASELINE);
+  const base = samples.get(baseline);
   const entries = contenders.map((contender) => {
     const times = samples.get(contender.name).map((sample) => sample.ms);
-    const ratio = summarize(times.map((ms, round) => ms / baseline[round].ms));
+    const ratio = summarize(times.map((ms, round) => ms / base[round].ms));
     return { contender, ms: summarize(times).median, ratio };
   });
   return { workload, entries };

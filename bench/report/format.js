@@ -11,7 +11,6 @@ export function duration(ms) {
 
 /** Marks a bulk load that is not by COPY. */
 export const mark = (workload, contender) => (workload.name === 'copy' && !contender.copy ? '†' : '');
-export const MARK_NOTE = '† No COPY: multi-row INSERTs in one transaction, measured once.';
 
 export const fastestFirst = (entries) => entries.toSorted((a, b) => a.ratio.median - b.ratio.median);
 

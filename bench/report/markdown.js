@@ -1,9 +1,8 @@
 import os from 'node:os';
-import { BASELINE } from '../contenders/index.js';
-import { POOL_SIZE } from '../contenders/shared/pool.js';
 import { HEAP_TARGET_MB } from '../harness/memory.js';
+import { POOL_SIZE } from '../harness/pool.js';
 import { versionOf } from '../harness/versions.js';
-import { duration, fastestFirst, mark, MARK_NOTE, MEMORY_HEADINGS, memoryCells, ratio, spread } from './format.js';
+import { duration, fastestFirst, mark, MEMORY_HEADINGS, memoryCells, ratio, spread } from './format.js';
 
 const WORKLOADS_PER_TABLE = 4;
 
@@ -12,25 +11,26 @@ const table = (headings, rows) =>
 
 const entryOf = ({ entries }, { name }) => entries.find((entry) => entry.contender.name === name);
 
-function cell(result, contender) {
+function cell(result, contender, baseline) {
   const entry = entryOf(result, contender);
   if (!entry) return 'n/a';
   const median = ratio(entry.ratio.median);
   const figure = entry === fastestFirst(result.entries)[0] ? `**${median}**` : median;
-  const detail = contender.name === BASELINE ? `(${duration(entry.ms)})` : spread(entry.ratio);
+  const detail = contender.name === baseline ? `(${duration(entry.ms)})` : spread(entry.ratio);
   return `${figure}${mark(result.workload, contender)} ${detail}`;
 }
 
-function ratioTable(results, contenders) {
+function ratioTable(results, { contenders, baseline }) {
   const rows = contenders
     .filter((contender) => results.some((result) => entryOf(result, contender)))
-    .map((contender) => [contender.label, ...results.map((result) => cell(result, contender))]);
+    .map((contender) => [contender.label, ...results.map((result) => cell(result, contender, baseline))]);
   const rounds = ['Rounds', ...results.map(({ workload }) => workload.rounds)];
   return table(['', ...results.map(({ workload }) => workload.label)], [...rows, rounds]);
 }
 
-function environment({ contenders, serverVersion }) {
-  const peers = contenders.filter((peer) => peer.package).map((peer) => `${peer.label} ${versionOf(peer.package)}`);
+function environment({ suites, serverVersion }) {
+  const packaged = suites.flatMap(({ contenders }) => contenders.filter((peer) => peer.package));
+  const peers = [...new Set(packaged.map((peer) => `${peer.label} ${versionOf(peer.package)}`))];
   const memory = Math.round(os.totalmem() / 2 ** 30);
   return (
     `Measured on ${os.availableParallelism()} cores of ${os.cpus()[0].model.trim()} with ${memory} GB, ${os.type()} ` +
@@ -39,18 +39,19 @@ function environment({ contenders, serverVersion }) {
   );
 }
 
-const LEGEND =
-  "Each figure is time as a ratio to plain `pg` in the same round: the median, with the rounds' quartiles in brackets " +
-  '(their extremes, for up to four rounds). Lower is faster, and the fastest is bold. The `pg` row gives its time per ' +
-  `call. n/a: the library has no such call, or the variant does not apply. ${MARK_NOTE}`;
+function tablesOf(suite) {
+  const tables = [];
+  for (let start = 0; start < suite.results.length; start += WORKLOADS_PER_TABLE)
+    tables.push(ratioTable(suite.results.slice(start, start + WORKLOADS_PER_TABLE), suite));
+  return tables.join('\n\n');
+}
 
+/** The text for each marked place of the page. It is empty where the run measured nothing. */
 export function markdown(run) {
-  const parts = [environment(run), LEGEND];
-  for (let start = 0; start < run.results.length; start += WORKLOADS_PER_TABLE)
-    parts.push(ratioTable(run.results.slice(start, start + WORKLOADS_PER_TABLE), run.contenders));
-  if (run.memory.length > 0) {
-    parts.push(`Memory of pgrecord after collection; the target is a heap under ${HEAP_TARGET_MB} MB.`);
-    parts.push(table(MEMORY_HEADINGS, run.memory.map(memoryCells)));
-  }
-  return parts.join('\n\n');
+  const target = `Memory of pgrecord after collection; the target is a heap under ${HEAP_TARGET_MB} MB.`;
+  return {
+    environment: environment(run),
+    ...Object.fromEntries(run.suites.map((suite) => [suite.name, tablesOf(suite)])),
+    memory: run.memory.length > 0 ? `${target}\n\n${table(MEMORY_HEADINGS, run.memory.map(memoryCells))}` : '',
+  };
 }

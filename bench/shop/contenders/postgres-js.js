@@ -1,0 +1,13 @@
+import postgres from 'postgres';
+import { POOL_SIZE } from '../../harness/pool.js';
+import { byHand } from '../statements.js';
+
+export function open(url) {
+  const sql = postgres(url, { max: POOL_SIZE });
+  return byHand((name, text) => {
+    // What a template literal would hand to the tag.
+    const strings = text.split('$1');
+    Object.freeze(Object.assign(strings, { raw: strings.slice() }));
+    return (value) => sql(strings, value);
+  });
+}
