@@ -107,7 +107,7 @@ export async function query<Row extends object = AnyRow>(
 ): Promise<pg.QueryResult<Row>> {
   const { route, statement } = parseSqlArguments(args, QUERY_OPTIONS, 'SQL.query');
   const values = statement.values.length > 0 ? statement.values : undefined;
-  const asPgWould = { ...statement, values, read: keepRow, describe: true, unchecked: true, prepare: false };
+  const asPgWould = { read: keepRow, describe: true, unchecked: true, ...statement, values, prepare: false };
   return await withConnection(route, asPgWould, async (connection) => {
     const last = await send(connection, asPgWould);
     return toPgResult(connection.client, [...(last.earlier ?? []), last]) as pg.QueryResult<Row>;
@@ -132,11 +132,11 @@ async function readRows<Row, T>(args: TagArguments<RowsOptions>, call: string, p
   const { route, statement, options } = parseSqlArguments(args, [...QUERY_OPTIONS, 'prepare', 'camelCase'], call);
   return await withConnection(route, statement, async (connection) => {
     const { rows, columns, tag } = await send(connection, {
-      ...statement,
       read: keepRow,
       describe: true,
       output: UNKNOWN_OUTPUT,
       ahead: newTypes(connection),
+      ...statement,
     });
     try {
       if (hasUnknownTypes(connection, columns)) await loadArrayTypes(connection, options.signal, true);

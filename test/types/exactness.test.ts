@@ -272,3 +272,75 @@ test('a write whose result shows a setting that the server had not announced say
   expect(await rejection(new Thing(pool).save())).toMatchObject({ name: 'SessionSettingError', outcomeUnknown: true });
   expect([(await rejection(new Thing(pool).save())).outcomeUnknown, await Thing.count()]).toEqual([undefined, 1]);
 });
+
+describe('a statement for one row shows extra_float_digits in that row', () => {
+  const fields = {
+    id: { type: 'integer', primaryKey: true },
+    value: { type: 'double' },
+    parentId: { type: 'integer' },
+  };
+  class Gauge extends SQL.Model {
+    static table = 'gauges';
+    static fields = fields;
+    static relations = { parent: SQL.belongsTo(() => Gauge, 'parentId') };
+  }
+  const exact = 0.1 + 0.2;
+  const setUp = () =>
+    db.observe(`DROP TABLE IF EXISTS gauges; CREATE TABLE gauges (id int PRIMARY KEY, value float8, parent_id int);
+      INSERT INTO gauges VALUES (1, ${exact}, 1)`);
+
+  test.each([
+    ['a lookup', async () => (await Gauge.findByPk(1)).value],
+    ['a bare value', () => Gauge.findByPk(1, { returns: 'value' })],
+    ['an include', async () => (await Gauge.findByPk(1, { returns: ['id'], include: { parent: true } })).parent.value],
+    [
+      'a total',
+      () => Gauge.findByPk(1, { computed: { v: { over: 'parent', value: SQL.max('value') } }, returns: 'v' }),
+    ],
+    ['a locked row', async () => (await Gauge.findByPk(1, { lock: 'update', include: { parent: true } })).value],
+    [
+      'a load',
+      async () => {
+        const gauge = new Gauge({ id: 1 });
+        await gauge.load();
+        return gauge.value;
+      },
+    ],
+    [
+      'an upsert',
+      async () =>
+        (await Gauge.create({ id: 1, parentId: 1 }, { onConflict: { target: 'id', update: ['parentId'] } })).value,
+    ],
+  ])('%s', async (_, read) => {
+    await setUp();
+    for (const digits of ['0', '-3']) {
+      const lossy = SQL.transaction(async (conn) => {
+        expect(await read()).toBe(exact);
+        await conn.query(`SELECT set_config('extra_float_digits', $1, true)`, [digits]);
+        expect(await Gauge.findByPk(2)).toBe(null);
+        await read();
+      });
+      await expect(lossy).rejects.toThrow(`extra_float_digits = '${digits}'`);
+    }
+  });
+
+  test('a trigger that runs after the row was made cannot hide it', async () => {
+    await setUp();
+    await db.observe(`CREATE OR REPLACE FUNCTION blur() RETURNS trigger LANGUAGE plpgsql
+        AS $$ BEGIN PERFORM set_config('extra_float_digits', '0', true); RETURN NULL; END $$;
+      CREATE TRIGGER blur AFTER UPDATE ON gauges FOR EACH ROW EXECUTE FUNCTION blur()`);
+    const gauge = await Gauge.findByPk(1);
+    await expect(gauge.set({ parentId: null }).save()).rejects.toThrow(SQL.SessionSettingError);
+    expect(gauge.value).toBe(exact);
+  });
+
+  test('short decimals are read as Number reads them, alone and in an include (seeded)', async () => {
+    await setUp();
+    await db.observe(`SELECT setseed(0.5); INSERT INTO gauges
+      SELECT n, round((random() * 10 ^ (n % 16) * (1 - n % 7 / 6 * 2))::numeric, n % 13), n FROM generate_series(2, 3000) n`);
+    const expected = (await db.observe('SELECT value::text FROM gauges ORDER BY id')).map(({ value }) => Number(value));
+    const gauges = await Gauge.find({}, { include: { parent: true } });
+    expect(gauges.map(({ parent }) => parent.value)).toEqual(expected);
+    expect((await Gauge.find()).map(({ value }) => value)).toEqual(expected);
+  });
+});

@@ -93,11 +93,16 @@ function checkOut(pool: pg.Pool, isBackground: boolean): Promise<Connection> {
 /** What a new socket must not keep: it would give its async context to every later callback of `pg`. */
 const NEUTRAL = { settings: undefined, isBackground: undefined, pool: undefined };
 
-export async function acquire(pool: pg.Pool, signal?: AbortSignal): Promise<Connection> {
+/** As `acquire`, for work that has no one caller whose stack an error could show. */
+export function acquireForMany(pool: pg.Pool): Promise<Connection> {
   const context = currentContext();
   const isBackground = context.isBackground === true;
   const isNeutral = !context.settings && !context.pool && !isBackground;
-  const pending = isNeutral ? checkOut(pool, false) : inContext(NEUTRAL, () => checkOut(pool, isBackground));
+  return isNeutral ? checkOut(pool, false) : inContext(NEUTRAL, () => checkOut(pool, isBackground));
+}
+
+export async function acquire(pool: pg.Pool, signal?: AbortSignal): Promise<Connection> {
+  const pending = acquireForMany(pool);
   try {
     return await (signal ? unlessAborted(pending, signal) : pending);
   } catch (error) {

@@ -5,7 +5,7 @@
 import { copyError, isServerError, withCallerStack } from '../../errors.js';
 import type { Result } from '../driver/command.js';
 import { hasCheckoutHooks, isFull } from '../driver/pool.js';
-import { acquire, release } from '../session/checkout.js';
+import { acquireForMany, release } from '../session/checkout.js';
 import type { Connection } from '../session/connection.js';
 import { currentContext } from '../session/context.js';
 import { PoolState } from '../session/pool-state.js';
@@ -57,33 +57,36 @@ class Gathering {
     readonly isBackground: boolean | undefined,
   ) {}
 
-  async start(state: PoolState): Promise<void> {
-    const { calls } = this;
+  /** Asks for a connection, and is among the pool's gatherings until it has one. */
+  start(state: PoolState): void {
     const { pool, gathering } = state;
     const close = (): void => void gathering.splice(gathering.indexOf(this), 1);
-    let connection: Connection;
-    try {
-      connection = await acquire(pool);
-    } catch (error) {
-      close();
-      for (const call of calls) call.cancel(copyError(error as Error));
-      return;
-    }
-    close();
-    // With two batches the server works on one while the client reads the other.
-    if (calls.length >= SPLIT_FROM && pool.idleCount > pool.waitingCount) {
-      const second = new Gathering(this.route, this.table, this.isBackground);
-      for (const call of calls.splice(calls.length >> 1)) second.calls.push(call);
-      second.sendWhenConnected(state);
-    }
-    this.send(connection, state);
+    gathering.push(this);
+    acquireForMany(pool).then(
+      (connection) => {
+        close();
+        // With two batches the server works on one while the client reads the other.
+        if (this.calls.length >= SPLIT_FROM && pool.idleCount > pool.waitingCount) this.splitOffHalf(state);
+        this.send(connection, state);
+      },
+      (error: Error) => {
+        close();
+        this.fail(error);
+      },
+    );
   }
 
-  private sendWhenConnected(state: PoolState): void {
-    acquire(state.pool).then(
-      (connection) => this.send(connection, state),
-      (error: Error) => this.calls.forEach((call) => call.cancel(copyError(error))),
+  private splitOffHalf(state: PoolState): void {
+    const second = new Gathering(this.route, this.table, this.isBackground);
+    for (const call of this.calls.splice(this.calls.length >> 1)) second.calls.push(call);
+    acquireForMany(state.pool).then(
+      (connection) => second.send(connection, state),
+      (error: Error) => second.fail(error),
     );
+  }
+
+  private fail(error: Error): void {
+    for (const call of this.calls) call.cancel(copyError(error));
   }
 
   private send(connection: Connection, state: PoolState): void {
@@ -146,9 +149,8 @@ function join(route: PoolRoute, call: Call): void {
       : wouldWait && other.calls.length < MAX_MIXED;
   });
   if (!found) {
-    const fresh = (found = new Gathering(route, table, isBackground));
-    state.gathering.push(fresh);
-    void fresh.start(state);
+    found = new Gathering(route, table, isBackground);
+    found.start(state);
   }
   if (found.table !== table) found.table = undefined;
   found.calls.push(call);

@@ -120,5 +120,5 @@ export async function aggregate(
     Object.fromEntries(fieldsOf(row).map((text, i) => [keys[i], values[i].decode(text)]));
   const output = outputOf(values.map(({ type }) => type));
   const { signal, prepare, replica } = options;
-  return (await execute(resolve(db), { ...toStatement(table, sql), read, output, signal, prepare, replica })).rows;
+  return (await execute(resolve(db), { read, output, signal, prepare, replica, ...toStatement(table, sql) })).rows;
 }

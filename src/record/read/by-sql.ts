@@ -12,11 +12,11 @@ export async function findBySql(table: Table, db: Db | undefined, args: SqlArgum
   const call = `${table.name}.findBySql`;
   const { route, statement } = parseSqlArguments(args, READ_OPTIONS, call, db);
   const { rows, columns, tag } = await execute(route, {
-    ...statement,
     read: fieldsOf,
     describe: true,
     output: table.output,
     table,
+    ...statement,
   });
   try {
     const fields = columns.map(({ name }) => table.fields.find((field) => field.columnName === name));

@@ -34,7 +34,7 @@ export function changesOf(
   if (Object.keys(given).length + excluded.length === 0)
     throw new UsageError(`${table.name}: an update needs at least one value.`);
   const encode = (added: PlainObject): Change[] =>
-    [given, added].flatMap((some) => Object.entries(some).map(([key, value]) => toChange(table.field(key), value)));
+    [...Object.entries(given), ...Object.entries(added)].map(([key, value]) => toChange(table.field(key), value));
   if (!table.behaviour) return encode({});
   const bySql = Object.fromEntries(excluded.map(({ key, sql }) => [key, new Fragment([`excluded.${sql}`])]));
   return table.behaviour.write(kind, { ...given, ...bySql }, encode);
@@ -75,13 +75,13 @@ async function writeWhere(
   const written = toStatement(table, [head, whereClause(query.tests), returningClause(plan?.selected ?? [])]);
   const route = resolve(db);
   const { rows, rowCount } = await execute(route, {
-    ...written,
     read: plan && resultReader(plan, route.origin),
     output: plan && table.output,
     stablePlan: isKeyCondition(table, where) && written.guards !== undefined,
     writes: true,
     signal,
     prepare,
+    ...written,
   });
   return plan ? rows : rowCount!;
 }

@@ -5,8 +5,11 @@ import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { range } from '../../support/async.js';
 import { idField, recordClass } from '../../support/club.js';
 import { useDatabase } from '../../support/database.js';
+import { startRelay } from '../../support/relay.js';
 
 const db = useDatabase(`CREATE TABLE items AS SELECT generate_series(1, 40) AS id;
+  CREATE TABLE parts AS SELECT id, 1 + id % 4 AS item_id FROM items;
+  CREATE VIEW risky AS SELECT id, item_id, 1 / (item_id - 2) AS pid FROM parts;
   CREATE VIEW slow AS SELECT id, pg_backend_pid() AS pid FROM items WHERE pg_sleep(0.002) IS NOT NULL`);
 const itemClass = () => recordClass('items', { id: idField });
 afterEach(() => SQL.setDefaultPool(db.pool));
@@ -64,4 +67,45 @@ test('a shared batch leaves the timeout of its session as it was', async () => {
   const Item = itemClass();
   expect(await outcomesOf(range(3, (i) => Item.findByPk(i + 1)))).toEqual([1, 2, 3]);
   expect(await SQL.oneRow('SHOW statement_timeout')).toEqual({ statementTimeout: '5s' });
+});
+
+function itemWith(table, fields = {}) {
+  const Part = recordClass(table, { id: idField, itemId: { type: 'integer' }, ...fields });
+  return Object.assign(itemClass(), { relations: { parts: SQL.hasMany(() => Part, 'itemId') } });
+}
+
+test('reads by key with includes share a round trip only when they would wait for a connection', async () => {
+  const relay = await startRelay(db.url);
+  onTestFinished(async () => (await SQL.end(), relay.close()));
+  const Item = itemWith('parts');
+  const read = async () => {
+    const items = await Promise.all(range(4, (i) => Item.findByPk(i + 1, { include: { parts: true } })));
+    expect(items.map(({ parts }) => parts[0].id)).toEqual([4, 1, 2, 3]);
+  };
+  for (const [max, trips] of [
+    [1, 1],
+    [4, 4],
+  ]) {
+    SQL.connect({ connectionString: relay.url, max });
+    await read();
+    expect(await relay.tripsOf(read)).toBe(trips);
+  }
+});
+
+test('a read that fails among reads of other kinds fails alone', async () => {
+  SQL.connect({ connectionString: db.url, max: 1 });
+  const [Item, Other] = [itemWith('risky', { pid: { type: 'integer' } }), itemClass()];
+  const calls = range(4, (i) => [Item.findByPk(i + 1, { include: { parts: true } }), Other.findByPk(i + 11)]);
+  expect(await outcomesOf(calls.flat())).toEqual([1, 11, '22012', 12, 3, 13, 4, 14]);
+});
+
+test('reads that wait for one connection keep their own settings', async () => {
+  SQL.connect({ connectionString: db.url, max: 1 });
+  await db.observe(
+    `CREATE OR REPLACE VIEW own_parts AS SELECT * FROM parts WHERE id = nullif(current_setting('app.part', true), '')::int`,
+  );
+  const Item = itemWith('own_parts');
+  const read = async () => (await Item.findByPk(1, { include: { parts: true } })).parts.map(({ id }) => id);
+  const under = (part) => SQL.withSettings({ 'app.part': part }, read);
+  expect(await Promise.all([under(4), under(8), read(), under(4), under(12)])).toEqual([[4], [8], [], [4], [12]]);
 });
