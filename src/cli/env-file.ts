@@ -1,5 +1,5 @@
 import { parse } from 'dotenv';
-import { readText } from '../migrate/read-text.js';
+import { readText } from '../migrate/sql-files/read-text.js';
 
 const REFERENCE = /(\\?)\$\{(\w+)(?::-([^${}]*))?\}/g;
 

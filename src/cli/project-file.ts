@@ -5,8 +5,8 @@ import { isList, isPlainObject } from '../checks.js';
 import type { ToolOptions } from '../connection/session/tool-pool.js';
 import { UsageError } from '../errors.js';
 import { GENERATE_CHOICES, type GenerateOptions } from '../generator/generate.js';
-import { readText } from '../migrate/read-text.js';
-import type { MigrateOptions } from '../migrate/session.js';
+import { readText } from '../migrate/sql-files/read-text.js';
+import type { MigrateOptions } from '../migrate/migrations/session.js';
 
 export const PROJECT_FILE = 'pgrecord.config.json';
 

@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { seed } from '../migrate/seed.js';
+import { seed } from '../migrate/sql-files/seed.js';
 import { command } from './command.js';
 import { inert, print, withProgress } from './terminal.js';
 

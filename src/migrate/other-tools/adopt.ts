@@ -1,14 +1,14 @@
 // Databases that already hold what pending files would do: `baseline`, and the checks that lead `up` to it.
 import path from 'node:path';
-import { checkArity, checkOptions } from '../checks.js';
-import { rows } from '../connection/raw.js';
-import { transaction } from '../connection/transaction/transaction.js';
-import { SqlFileError, UsageError } from '../errors.js';
-import { sql } from '../sql/tag.js';
-import { compareVersions, versionOf } from './folder.js';
-import type { Migration, Work } from './migration-files.js';
-import { type OtherHistory, readOtherHistory } from './other-histories.js';
-import { MIGRATE_OPTIONS, type MigrateOptions, type Session, warnOfIgnored, withSession } from './session.js';
+import { checkArity, checkOptions } from '../../checks.js';
+import { rows } from '../../connection/raw.js';
+import { transaction } from '../../connection/transaction/transaction.js';
+import { SqlFileError, UsageError } from '../../errors.js';
+import { sql } from '../../sql/tag.js';
+import { compareVersions, versionOf } from '../sql-files/folder.js';
+import type { Migration, Work } from '../migrations/migration-files.js';
+import { type OtherHistory, readOtherHistory } from './histories.js';
+import { MIGRATE_OPTIONS, type MigrateOptions, type Session, warnOfIgnored, withSession } from '../migrations/session.js';
 
 export interface BaselineOptions extends MigrateOptions {
   /** The last migration to record, by its name or its number. */

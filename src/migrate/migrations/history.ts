@@ -1,13 +1,13 @@
 // The history table is a stored format; docs/migrations.md describes it.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
-import { checkSignal } from '../checks.js';
-import { oneRow, query, rows } from '../connection/raw.js';
-import { Connection } from '../connection/session/connection.js';
-import { UsageError } from '../errors.js';
-import type { Fragment } from '../sql/fragment.js';
-import { HISTORY_TABLE } from '../sql/names.js';
-import { sql } from '../sql/tag.js';
+import { checkSignal } from '../../checks.js';
+import { oneRow, query, rows } from '../../connection/raw.js';
+import { Connection } from '../../connection/session/connection.js';
+import { UsageError } from '../../errors.js';
+import type { Fragment } from '../../sql/fragment.js';
+import { HISTORY_TABLE } from '../../sql/names.js';
+import { sql } from '../../sql/tag.js';
 
 export interface Applied {
   name: string;

@@ -1,11 +1,11 @@
 // What every migration command starts from: a connection, the history and the files.
 import type pg from 'pg';
-import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
-import { schemaOfPool } from '../connection/session/url.js';
-import { connected } from '../connection/transaction/blocks.js';
+import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../../connection/session/tool-pool.js';
+import { schemaOfPool } from '../../connection/session/url.js';
+import { connected } from '../../connection/transaction/blocks.js';
 import { MIGRATIONS_FOLDER } from './create.js';
 import { type Applied, History } from './history.js';
-import { listMigrations } from './layouts.js';
+import { listMigrations } from '../other-tools/layouts.js';
 import { type Migration, readMigrations } from './migration-files.js';
 
 export interface StatusOptions extends ToolOptions {

@@ -1,8 +1,8 @@
 // What the history tables of other tools say about the migrations of a folder.
 import type pg from 'pg';
-import { rows } from '../connection/raw.js';
-import { sql } from '../sql/tag.js';
-import { compareVersions, versionOf } from './folder.js';
+import { rows } from '../../connection/raw.js';
+import { sql } from '../../sql/tag.js';
+import { compareVersions, versionOf } from '../sql-files/folder.js';
 import type { MigrationFile } from './layouts.js';
 
 /** With each value in text form. */

@@ -1,9 +1,9 @@
 import type pg from 'pg';
-import type { Request, Result } from '../connection/driver/command.js';
-import { resolve } from '../connection/session/route.js';
-import { execute } from '../connection/statement/execute.js';
-import { copyFrom } from '../connection/stream/copy.js';
-import { AbortError, isServerError, SqlFileError } from '../errors.js';
+import type { Request, Result } from '../../connection/driver/command.js';
+import { resolve } from '../../connection/session/route.js';
+import { execute } from '../../connection/statement/execute.js';
+import { copyFrom } from '../../connection/stream/copy.js';
+import { AbortError, isServerError, SqlFileError } from '../../errors.js';
 import { countLines } from './read-text.js';
 import type { ScriptStatement } from './split.js';
 

@@ -2,10 +2,10 @@
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type pg from 'pg';
-import { oneRow, query } from '../connection/raw.js';
-import { Connection } from '../connection/session/connection.js';
-import { LocalSettings, type SettingValues } from '../connection/session/local-settings.js';
-import { SqlFileError } from '../errors.js';
+import { oneRow, query } from '../../connection/raw.js';
+import { Connection } from '../../connection/session/connection.js';
+import { LocalSettings, type SettingValues } from '../../connection/session/local-settings.js';
+import { SqlFileError } from '../../errors.js';
 import { locate, runStatement } from './run-statement.js';
 import { type ScriptStatement, withoutTransactionControl } from './split.js';
 import type { SqlFile } from './sql-file.js';

@@ -1,7 +1,7 @@
 // The files of a folder of migrations or seeds, and their order.
 import fs from 'node:fs';
 import path from 'node:path';
-import { SqlFileError } from '../errors.js';
+import { SqlFileError } from '../../errors.js';
 
 export interface ScriptFile {
   readonly path: string;

@@ -1,9 +1,9 @@
 // `migrate create`.
 import fs from 'node:fs';
 import path from 'node:path';
-import { checkArity, checkOptions } from '../checks.js';
-import { UsageError } from '../errors.js';
-import { listMigrations } from './layouts.js';
+import { checkArity, checkOptions } from '../../checks.js';
+import { UsageError } from '../../errors.js';
+import { listMigrations } from '../other-tools/layouts.js';
 
 export const MIGRATIONS_FOLDER = 'migrations';
 

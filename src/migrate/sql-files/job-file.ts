@@ -1,8 +1,8 @@
 // The statements of a job's SQL file, with their parameters.
 import type pg from 'pg';
-import { fieldsOf } from '../connection/driver/rows.js';
-import { SqlFileError } from '../errors.js';
-import { encodeUntyped, type Parameter } from '../types/untyped.js';
+import { fieldsOf } from '../../connection/driver/rows.js';
+import { SqlFileError } from '../../errors.js';
+import { encodeUntyped, type Parameter } from '../../types/untyped.js';
 import { Marks } from './marks.js';
 import { numberParameters } from './named-parameters.js';
 import { runStatement } from './run-statement.js';

@@ -1,6 +1,6 @@
 // The comments that give orders in a migration: ours, and those of other tools.
-import { type Token, tokenize } from '../sql/lexer.js';
-import { isCode } from '../sql/statements.js';
+import { type Token, tokenize } from '../../sql/lexer.js';
+import { isCode } from '../../sql/statements.js';
 import type { SqlFile } from './sql-file.js';
 
 export type Direction = 'up' | 'down';

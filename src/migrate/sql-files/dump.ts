@@ -1,7 +1,7 @@
 // Fits the output of `pg_dump`, which is written for psql and an empty database, to our session and history table.
-import { tokenize } from '../sql/lexer.js';
-import { HISTORY_TABLE } from '../sql/names.js';
-import { namesIn } from '../sql/statements.js';
+import { tokenize } from '../../sql/lexer.js';
+import { HISTORY_TABLE } from '../../sql/names.js';
+import { namesIn } from '../../sql/statements.js';
 import type { ScriptStatement } from './split.js';
 import type { SqlFile } from './sql-file.js';
 

@@ -1,7 +1,7 @@
 // A SQL file, with its statements in memory and its inline COPY data left on disk.
-import { SqlFileError } from '../errors.js';
-import { tokenize } from '../sql/lexer.js';
-import { isCode, statementsIn } from '../sql/statements.js';
+import { SqlFileError } from '../../errors.js';
+import { tokenize } from '../../sql/lexer.js';
+import { isCode, statementsIn } from '../../sql/statements.js';
 import { countLines, openText, type Pieces } from './read-text.js';
 
 /** The lines after `COPY ... FROM stdin;`. */

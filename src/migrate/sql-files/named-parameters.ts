@@ -1,5 +1,5 @@
-import { type Token, tokenize } from '../sql/lexer.js';
-import { isCode } from '../sql/statements.js';
+import { type Token, tokenize } from '../../sql/lexer.js';
+import { isCode } from '../../sql/statements.js';
 
 function endsOperand({ kind, text }: Token): boolean {
   return kind !== 'symbol' || text === ')' || text === ']';

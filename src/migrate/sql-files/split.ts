@@ -1,7 +1,7 @@
 // Cuts a script into statements, without a server.
-import { SqlFileError } from '../errors.js';
-import { type Token, tokenize } from '../sql/lexer.js';
-import { statementsIn } from '../sql/statements.js';
+import { SqlFileError } from '../../errors.js';
+import { type Token, tokenize } from '../../sql/lexer.js';
+import { statementsIn } from '../../sql/statements.js';
 import { fitDump, isDump } from './dump.js';
 import { countLines } from './read-text.js';
 import { type SqlFile, withoutRestrict } from './sql-file.js';

@@ -2,16 +2,16 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { SqlFileError } from '../errors.js';
-import { tokenize } from '../sql/lexer.js';
+import { SqlFileError } from '../../errors.js';
+import { tokenize } from '../../sql/lexer.js';
 import { EMPTY_MODULES } from './create.js';
-import { isDump, isOnHistory, namesInHistory } from './dump.js';
-import type { MigrationFile } from './layouts.js';
-import { type Direction, Marks, optsOutOfTransaction, type Section } from './marks.js';
-import { readText, withPlainLineEnds } from './read-text.js';
-import { moduleFunction, sqlStep, type Step } from './script.js';
-import { fitsTransaction, type ScriptStatement, split } from './split.js';
-import { SqlFile } from './sql-file.js';
+import { isDump, isOnHistory, namesInHistory } from '../sql-files/dump.js';
+import type { MigrationFile } from '../other-tools/layouts.js';
+import { type Direction, Marks, optsOutOfTransaction, type Section } from '../sql-files/marks.js';
+import { readText, withPlainLineEnds } from '../sql-files/read-text.js';
+import { moduleFunction, sqlStep, type Step } from '../sql-files/script.js';
+import { fitsTransaction, type ScriptStatement, split } from '../sql-files/split.js';
+import { SqlFile } from '../sql-files/sql-file.js';
 
 /** One direction of a migration, read and checked. */
 export interface Work {

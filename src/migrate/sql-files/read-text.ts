@@ -1,6 +1,6 @@
 // The text of a file, however it was saved.
 import fs from 'node:fs/promises';
-import { SqlFileError } from '../errors.js';
+import { SqlFileError } from '../../errors.js';
 
 /** Reads a text from its start, in pieces of whole lines. Each call reads it again. */
 export type Pieces = () => AsyncGenerator<string, void>;

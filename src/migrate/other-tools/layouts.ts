@@ -1,7 +1,7 @@
 // Which files of a folder are migrations, and which undo them, by the names that we and other tools give them.
 import fs from 'node:fs';
 import path from 'node:path';
-import { entriesOf, inOrder, isFolder, type ScriptFile, toScript, versionOf } from './folder.js';
+import { entriesOf, inOrder, isFolder, type ScriptFile, toScript, versionOf } from '../sql-files/folder.js';
 import { FLYWAY_UNDO, pairUndoScripts } from './undo-names.js';
 
 interface Layout {

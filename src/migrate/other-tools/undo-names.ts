@@ -1,6 +1,6 @@
 // Tells undo scripts by their names, and finds the migration of each.
 import path from 'node:path';
-import { compareVersions } from './folder.js';
+import { compareVersions } from '../sql-files/folder.js';
 import type { MigrationFile } from './layouts.js';
 
 export const FLYWAY_UNDO = /^U\d+(?:[._]\d+)*(?:__|$)/i;

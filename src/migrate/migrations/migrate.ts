@@ -1,13 +1,13 @@
 // `up`, `down` and `status`.
-import { checkArity, checkOptions } from '../checks.js';
-import { transaction } from '../connection/transaction/transaction.js';
-import { isServerError, SqlFileError } from '../errors.js';
-import { namesIn } from '../sql/statements.js';
-import { checkNotMigrated, checkNotSquashed, checkOwnHistory } from './adopt.js';
+import { checkArity, checkOptions } from '../../checks.js';
+import { transaction } from '../../connection/transaction/transaction.js';
+import { isServerError, SqlFileError } from '../../errors.js';
+import { namesIn } from '../../sql/statements.js';
+import { checkNotMigrated, checkNotSquashed, checkOwnHistory } from '../other-tools/adopt.js';
 import { type Applied, ensureSchema } from './history.js';
 import { isEmpty, type Migration, type Work } from './migration-files.js';
-import { locate } from './run-statement.js';
-import { resetSession } from './script.js';
+import { locate } from '../sql-files/run-statement.js';
+import { resetSession } from '../sql-files/script.js';
 import {
   MIGRATE_OPTIONS,
   type MigrateOptions,
