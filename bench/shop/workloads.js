@@ -61,7 +61,8 @@ const mix = {
   run: serve(CALLERS),
 };
 
-export const workloads = [mix, ...alone].map((workload) => ({ ...workload, rounds: 13 }));
+// The mix comes last, when the code for each of its requests has been optimized, as in a server that has been running.
+export const workloads = [...alone, mix].map((workload) => ({ ...workload, rounds: 13 }));
 
 /** These run again through the relay that delays each direction, with this many calls. */
-export const delayedSizes = { 'shop-mix': 1000, 'shop-product': 30, 'shop-order': 30, 'shop-report': 16 };
+export const delayedSizes = { 'shop-product': 30, 'shop-order': 30, 'shop-report': 16, 'shop-mix': 1000 };

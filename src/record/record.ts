@@ -347,7 +347,8 @@ export class Record extends Stateful {
   }
 
   toJSON(): object {
-    return toJsonOf(tableOf(this.constructor))(this as Stateful as Values);
+    // JSON.stringify passes the key that the record has in its parent.
+    return toJsonOf(tableOf(this.constructor))(this as Stateful as Values, arguments.length > 0);
   }
 
   /** Whether the record stands for a row, so that saving it is an update. */

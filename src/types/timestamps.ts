@@ -3,7 +3,7 @@ import { InvalidValueError, SessionSettingError } from '../errors.js';
 import { type Codec, refuse } from './codec.js';
 
 const MAX_TIME = 8.64e15;
-const DAY = 86_400_000;
+export const DAY = 86_400_000;
 const ISO =
   /^([+-]\d{6}|\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:\.(\d{1,6})0*)?)? ?(Z|[+-]\d\d(?::?\d\d)?)?)?$/i;
 const DATE = /^(\d{4,7})-(\d\d)-(\d\d)( BC)?$/;
@@ -49,7 +49,7 @@ export function copyDate(date: Date): Date {
 }
 
 /** Days from 1970-01-01 in the proleptic Gregorian calendar. `Date.UTC` is slower and misreads years 0 to 99. */
-function daysSinceEpoch(year: number, month: number, day: number): number {
+export function daysSinceEpoch(year: number, month: number, day: number): number {
   const marchYear = month > 2 ? year : year - 1;
   const centuries = Math.floor(marchYear / 100) | 0;
   const leapDays = (marchYear >> 2) - centuries + (centuries >> 2);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import SQL from 'pgrecord';
-import { beforeEach, describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { collect, rejection } from '../support/async.js';
 import { idField, recordClass } from '../support/club.js';
 import { statementsOf, useDatabase } from '../support/database.js';
@@ -342,5 +342,35 @@ describe('a statement for one row shows extra_float_digits in that row', () => {
     const gauges = await Gauge.find({}, { include: { parent: true } });
     expect(gauges.map(({ parent }) => parent.value)).toEqual(expected);
     expect((await Gauge.find()).map(({ value }) => value)).toEqual(expected);
+  });
+});
+
+describe('the JSON of a Date in a record', () => {
+  const Moment = class extends SQL.Record {
+    static table = 'moments';
+    static fields = { at: { type: 'timestamptz' } };
+  };
+  const agrees = (at) => void expect(JSON.stringify(new Moment({ at }))).toBe(JSON.stringify({ at }));
+
+  test('is that of any Date (seeded)', () => {
+    for (let day = -800; day < 800; day++) for (const ms of [-1, 0]) agrees(new Date(Date.UTC(2000, 0, day) + ms));
+    for (let year = 990; year < 10_010; year++) for (const ms of [-1, 0]) agrees(new Date(Date.UTC(year, 0) + ms));
+    const dates = fc.oneof(fc.date(), fc.date({ min: new Date('1000-01-01'), max: new Date('9999-12-31') }));
+    fc.assert(fc.property(dates, agrees), { seed: 26, numRuns: 3000 });
+  });
+
+  test('is the application’s where it has its own, and a replacer sees a Date', () => {
+    const moment = new Moment({ at: new Date(5) });
+    function marking(key, value) {
+      return this[key] instanceof Date ? { date: value } : value;
+    }
+    expect(JSON.stringify(moment, marking)).toBe('{"at":{"date":"1970-01-01T00:00:00.005Z"}}');
+    expect(moment.toJSON()).toStrictEqual({ at: new Date(5) });
+    for (const method of ['toJSON', 'toISOString']) {
+      const spy = vi.spyOn(Date.prototype, method).mockReturnValue('own');
+      const json = JSON.stringify(moment);
+      spy.mockRestore();
+      expect(json).toBe('{"at":"own"}');
+    }
   });
 });
