@@ -22,7 +22,7 @@ const layers = [
   ['sql/'],
   ['types/'],
   ['checks.ts'],
-  ['errors.ts'],
+  ['errors.ts', 'inert.ts'],
 ];
 
 function placeOf(file) {

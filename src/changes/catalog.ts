@@ -5,6 +5,7 @@ import type { Table } from '../record/table/table.js';
 import type { Fragment } from '../sql/fragment.js';
 import { quoteName } from '../sql/names.js';
 import { sql } from '../sql/tag.js';
+import { howToPublish } from './publishing.js';
 
 /** Where the rows of a class are. */
 export interface Followed {
@@ -23,6 +24,9 @@ interface Found {
   isPublished: boolean;
   isInRoot: boolean;
   unpublishedChildren: string[];
+  isUnlogged: boolean;
+  /** Its unlogged and foreign descendants, whose changes are not in the WAL. */
+  silentChildren: string[];
 }
 
 function published(publication: string): Fragment {
@@ -39,23 +43,36 @@ async function lookUp(table: Table, publication: string): Promise<Found | undefi
       ARRAY(SELECT oid::int8 FROM tree WHERE oid <> c.oid) AS descendants,
       EXISTS (SELECT FROM pg_partition_ancestors(c.oid) WHERE relid <> c.oid AND relid IN (TABLE published)) AS is_in_root,
       ARRAY(SELECT oid::regclass::text FROM tree JOIN pg_catalog.pg_class child USING (oid)
-        WHERE oid <> c.oid AND child.relkind = 'r' AND NOT child.relispartition AND oid NOT IN (TABLE published)) AS unpublished_children,
+        WHERE oid <> c.oid AND child.relkind = 'r' AND child.relpersistence = 'p' AND NOT child.relispartition
+          AND oid NOT IN (TABLE published)) AS unpublished_children,
+      relkind = 'r' AND relpersistence <> 'p' AS is_unlogged,
+      ARRAY(SELECT oid::regclass::text FROM tree JOIN pg_catalog.pg_class child USING (oid)
+        WHERE child.relkind = 'f' OR child.relkind = 'r' AND child.relpersistence = 'u') AS silent_children,
       -- A publication lists either a partitioned table or its leaves.
       c.oid IN (TABLE published) OR relkind = 'p' AND coalesce(
-        (SELECT bool_and(oid IN (TABLE published)) FROM tree JOIN pg_catalog.pg_class leaf USING (oid) WHERE leaf.relkind = 'r'),
+        (SELECT bool_and(oid IN (TABLE published)) FROM tree JOIN pg_catalog.pg_class leaf USING (oid)
+          WHERE leaf.relkind = 'r' AND leaf.relpersistence = 'p'),
         (SELECT puballtables OR EXISTS (SELECT FROM pg_catalog.pg_publication_rel WHERE prpubid = p.oid AND prrelid = c.oid)
           FROM pg_catalog.pg_publication p WHERE pubname = ${publication}), false) AS is_published
     FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace WHERE c.oid = to_regclass(${table.sql})`);
   return found;
 }
 
-/** The place of each class. @throws UsageError with the SQL that mends it, if changes would not arrive */
-export async function locateTables(tables: readonly Table[], publication: string): Promise<Followed[]> {
-  const { level, exists } = await oneRow<{
-    level: string;
-    exists: boolean;
-  }>(sql`SELECT current_setting('wal_level') AS level,
-    EXISTS (SELECT FROM pg_catalog.pg_publication WHERE pubname = ${publication})`);
+/**
+ * The place of each class.
+ * @param onGap Hears of changes that will not arrive, although others will.
+ * @throws UsageError with the SQL that mends it, if the changes of a table would not arrive
+ */
+export async function locateTables(
+  tables: readonly Table[],
+  publication: string,
+  onGap: (problem: string) => void,
+): Promise<Followed[]> {
+  const { level, leftOut } = await oneRow<{ level: string; leftOut: string[] | null }>(sql`
+    SELECT current_setting('wal_level') AS level, (
+      SELECT ARRAY(SELECT kind FROM unnest(ARRAY['insert', 'update', 'delete', 'truncate'],
+        ARRAY[pubinsert, pubupdate, pubdelete, pubtruncate]) AS each (kind, is_sent) WHERE NOT is_sent)
+      FROM pg_catalog.pg_publication WHERE pubname = ${publication}) AS left_out`);
   if (level !== 'logical')
     throw new UsageError(
       `follow needs the wal_level logical, not ${level}. Run this and restart the server: ALTER SYSTEM SET wal_level = logical;`,
@@ -68,6 +85,14 @@ export async function locateTables(tables: readonly Table[], publication: string
       throw new UsageError(
         `follow: ${table.name} needs a table, and ${table.sql} ${found ? 'is none' : 'does not exist'}.`,
       );
+    if (found.isUnlogged)
+      throw new UsageError(
+        `The server sends no changes of an unlogged table. Run: ALTER TABLE ${table.sql} SET LOGGED;`,
+      );
+    for (const child of found.silentChildren)
+      onGap(
+        `The changes of ${table.name} in ${child} will not arrive, as that table is unlogged or foreign. If it is unlogged, run: ALTER TABLE ${child} SET LOGGED;`,
+      );
     if (found.isInRoot)
       throw new UsageError(
         `The publication reports ${table.sql} as its parent. Follow the parent's class, or run: ALTER PUBLICATION ${quoteName(publication)} SET (publish_via_partition_root = false);`,
@@ -76,11 +101,13 @@ export async function locateTables(tables: readonly Table[], publication: string
     const descendants = found.hasChildren ? found.descendants.map(Number) : undefined;
     followed.push({ table, name: found.name, descendants });
   }
-  const [name, list] = [quoteName(publication), [...unpublished].join(', ')];
-  if (!exists)
-    throw new UsageError(`There is no publication ${name}. Run: CREATE PUBLICATION ${name} FOR TABLE ${list};`);
-  if (list)
-    throw new UsageError(`The publication ${name} lacks ${list}. Run: ALTER PUBLICATION ${name} ADD TABLE ${list};`);
+  if (unpublished.size > 0 || !leftOut) throw await howToPublish([...unpublished], publication, leftOut !== null);
+  if (leftOut.length > 0) {
+    onGap(
+      `The publication ${quoteName(publication)} sends no ${leftOut.join(' or ')}. If those should arrive, run: ` +
+        `ALTER PUBLICATION ${quoteName(publication)} SET (publish = 'insert, update, delete, truncate');`,
+    );
+  }
   return followed;
 }
 

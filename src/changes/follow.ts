@@ -13,6 +13,7 @@ import { processState } from '../connection/session/process.js';
 import { type Origin, originOf } from '../connection/session/route.js';
 import { joinedTransaction, withToolPool } from '../connection/session/tool-pool.js';
 import { ConnectionError, isServerError, UsageError } from '../errors.js';
+import { inert } from '../inert.js';
 import { type RecordClass, type Table, tableOf } from '../record/table/table.js';
 import { type Followed, isUnseen, locateTables, placeOf } from './catalog.js';
 import { type Change, toChange } from './change.js';
@@ -26,7 +27,7 @@ export interface FollowOptions {
   url?: string;
   /** The pool that the records belong to, in place of the default. */
   pool?: pg.Pool;
-  /** Gets what a handler throws, and each loss of the connection. By default, a warning of the process. */
+  /** Gets what a handler throws, each loss of the connection, and word of changes that will not arrive. By default, a warning of the process. */
   onError?: (error: unknown) => void;
 }
 
@@ -41,12 +42,20 @@ const TRIES_WHEN_IN_USE = 7;
 /** About six seconds. Not for ever, since the commit may be waiting for this feed as its synchronous standby. */
 const WAITS_FOR_COMMIT = 7;
 
+function warn(cause: unknown): void {
+  const text = cause instanceof Error ? cause.message : String(cause);
+  const shown = inert(text, '\n\t');
+  process.emitWarning(cause instanceof Error && shown === text ? cause : shown);
+}
+
 class Follower {
   private readonly closing = new AbortController();
   private readonly database: { url?: string; pool?: pg.Pool };
   private readonly origin: Origin | undefined;
   /** By the oid of the table that a change is in. */
   private readonly targets = new Map<number, readonly Followed[]>();
+  /** What `onError` has been told will not arrive. */
+  private readonly gaps = new Set<string>();
   private followed: readonly Followed[] = [];
   private replication: Replication | undefined;
   private isInTransaction = false;
@@ -101,14 +110,17 @@ class Follower {
   }
 
   private report(error: unknown): void {
-    const { onError = (cause) => process.emitWarning(cause instanceof Error ? cause : String(cause)) } = this.options;
+    const { onError = warn } = this.options;
     if (!this.isClosed) new Promise((resolve) => resolve(onError(error))).catch(() => {});
   }
 
   private async connect(kind: Slot['kind']): Promise<void> {
     const { publication, slot: name } = this.options;
     const config = await this.ask(async (pool) => {
-      this.followed = await locateTables(this.tables, publication);
+      this.followed = await locateTables(this.tables, publication, (gap) => {
+        if (!this.gaps.has(gap)) this.report(new UsageError(gap));
+        this.gaps.add(gap);
+      });
       return clientConfigOf(pool);
     });
     if (this.isClosed) throw new UsageError('SQL.end() was called while the feed was being made.');

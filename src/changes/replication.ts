@@ -21,6 +21,35 @@ const STATUS_MS = 1000;
 const SILENCE_MS = 120_000;
 export const CLOSING_MS = 2000;
 
+/** A slow handler holds the server up, so no timeout may run. TCP's keepalives still notice a client that is gone. */
+const SETTINGS = {
+  DateStyle: 'ISO',
+  extra_float_digits: '3',
+  client_encoding: 'UTF8',
+  client_min_messages: 'warning',
+  statement_timeout: '0',
+  transaction_timeout: '0',
+  lock_timeout: '0',
+  idle_session_timeout: '0',
+  idle_in_transaction_session_timeout: '0',
+  wal_sender_timeout: '0',
+  tcp_user_timeout: '0',
+  tcp_keepalives_idle: '30',
+  tcp_keepalives_interval: '10',
+  tcp_keepalives_count: '3',
+};
+/** Sets those that the server knows. */
+const SET_SESSION = `SELECT set_config(key, value, false) FROM json_each_text(${quoteLiteral(JSON.stringify(SETTINGS))})
+  WHERE current_setting(key, true) IS NOT NULL`;
+
+function publicationMissing({ name, kind }: Slot, publication: string): UsageError {
+  const remedy = `The slot cannot get past them. Drop it, catch up on the rows in another way, and follow again: SELECT pg_drop_replication_slot('${name}');`;
+  return new UsageError(
+    `There was no publication ${quoteName(publication)} when some changes were made, as after a rename or a drop, so ` +
+      `the server cannot send those.${kind === 'temporary' ? '' : ` ${remedy}`}`,
+  );
+}
+
 const toNumber = (lsn: string): bigint => lsn.split('/').reduce((sum, half) => (sum << 32n) + BigInt(`0x${half}`), 0n);
 const toLsn = (position: bigint): string =>
   `${(position >> 32n).toString(16)}/${(position & 0xffffffffn).toString(16)}`;
@@ -97,10 +126,12 @@ export class Replication {
         [this.client, this.socket] = [client, socketOf(client)];
         if (this.failure) return;
         allowEndlessQueries(client);
-        await client.query(
-          "SET DateStyle = ISO; SET extra_float_digits = 3; SET client_encoding = 'UTF8'; SET statement_timeout = 0",
-        );
+        await client.query(SET_SESSION);
         this.confirmed = await prepareSlot(client, slot);
+        // From PostgreSQL 18 on the server only warns of this, and goes on without the changes.
+        client.on('notice', ({ code, routine }) => {
+          if (code === '55000' && routine === 'LoadPublications') this.fail(publicationMissing(slot, publication));
+        });
         const names = `'${quoteName(publication).replaceAll("'", "''")}'`;
         await client.query(
           `START_REPLICATION SLOT ${quoteName(slot.name)} LOGICAL 0/0 (proto_version '1', publication_names ${names})`,
@@ -110,7 +141,10 @@ export class Replication {
     const started = new Promise((resolve) => this.service.once('start', resolve));
     this.running = this.service.subscribe(plugin, slot.name).then(
       () => this.fail(new Error('the server ended the stream')),
-      (error: unknown) => this.fail(error),
+      (error: unknown) => {
+        const isMissing = isServerError(error) && error.routine === 'get_publication_oid';
+        this.fail(isMissing ? publicationMissing(slot, publication) : error);
+      },
     );
     await Promise.race([started, this.running]);
     if (this.failure) throw this.failure;

@@ -2,7 +2,8 @@
 import type { RawRow } from '../connection/driver/rows.js';
 import { parseArray } from '../types/array-text.js';
 import type { ColumnOptions } from '../types/column.js';
-import { counted, inert } from './terminal.js';
+import { inert } from '../inert.js';
+import { counted } from './terminal.js';
 
 export interface OutputColumn extends ColumnOptions {
   readonly name: string;

@@ -2,10 +2,11 @@ import fs from 'node:fs/promises';
 import path from 'node:path';
 import { UsageError } from '../errors.js';
 import { generate, type GenerateOptions } from '../generator/generate.js';
+import { inert } from '../inert.js';
 import { command } from './command.js';
 import { overridden, PROJECT_FILE } from './project-file.js';
 import { SELECTION_FLAGS, SELECTION_HELP, selectionOf } from './selection-flags.js';
-import { counted, inert, note, print } from './terminal.js';
+import { counted, note, print } from './terminal.js';
 
 /** What Node goes by: the type in the nearest package.json. */
 async function holdsEsModules(folder: string): Promise<boolean> {
@@ -66,7 +67,7 @@ export const generateCommand = command({
     const outcome = drifted
       ? `${out} differs from the database; nothing was written.`
       : `${out} is up to date: ${counted(classes.length, 'class', 'classes')}.`;
-    await print(`${[...report, outcome].map(inert).join('\n')}\n`);
+    await print(`${[...report, outcome].map((line) => inert(line)).join('\n')}\n`);
     if (lang === 'js' && !check && !(await holdsEsModules(path.resolve(out)))) {
       note(`These are ES modules. To load them, put a package.json with { "type": "module" } in ${out}.`);
     }

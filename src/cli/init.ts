@@ -7,11 +7,12 @@ import { columnId, type Previous, type PreviousClass, readPrevious } from '../ge
 import type { Language } from '../generator/render.js';
 import { qualifiedName, readDatabase, select } from '../generator/selection.js';
 import { HISTORY_TABLE } from '../sql/names.js';
+import { inert } from '../inert.js';
 import { command } from './command.js';
 import { parseProject, PROJECT_FILE } from './project-file.js';
 import { SELECTION_FLAGS, SELECTION_HELP, selectionOf } from './selection-flags.js';
 import { findEnvFile, findMigrations, findOut, findStyle } from './survey.js';
-import { inert, print } from './terminal.js';
+import { print } from './terminal.js';
 
 /** Those of an earlier run, else the default one, unless only others have tables. */
 function chooseSchemas({ tables, home }: Catalog, earlier: readonly PreviousClass[]): string[] | undefined {

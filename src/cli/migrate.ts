@@ -6,10 +6,11 @@ import { migrateBaseline } from '../migrate/other-tools/adopt.js';
 import { migrateDown, migrateUp, migrationStatus } from '../migrate/migrations/migrate.js';
 import { createMigration, type CreateOptions } from '../migrate/migrations/create.js';
 import { ignoredWarning, type MigrateOptions } from '../migrate/migrations/session.js';
+import { inert } from '../inert.js';
 import { command } from './command.js';
 import { table } from './formats.js';
 import { overridden } from './project-file.js';
-import { inert, note, print, withProgress } from './terminal.js';
+import { note, print, withProgress } from './terminal.js';
 
 /** Says which database it is as soon as that is known, and so before anything changes. */
 function announce(pool: pg.Pool, historySchema = 'public'): void {
@@ -84,7 +85,7 @@ export const migrateCommand = command({
     if (flags.lang !== undefined && action !== 'create') throw new UsageError('--lang goes with migrate create only.');
     if (action !== 'status') announce(connection.pool, historySchema);
     if (action === 'create' && name !== undefined && !dryRun) {
-      await print(`${await createMigration(name, { dir, lang: flags.lang as CreateOptions['lang'] })}\n`);
+      await print(`${inert(await createMigration(name, { dir, lang: flags.lang as CreateOptions['lang'] }))}\n`);
     } else if ((action === 'up' || action === 'down') && name === undefined) {
       await move(action, changing);
     } else if (action === 'baseline' && name === undefined) {

@@ -3,6 +3,7 @@ import { unlessAborted } from '../connection/driver/waits.js';
 import { streamTyped } from '../connection/raw.js';
 import { resolve } from '../connection/session/route.js';
 import { UsageError } from '../errors.js';
+import { inert } from '../inert.js';
 import { split } from '../migrate/sql-files/split.js';
 import { SqlFile } from '../migrate/sql-files/sql-file.js';
 import { command } from './command.js';
@@ -28,6 +29,9 @@ export const queryCommand = command({
     let output: Format | undefined;
     let [count, tag] = [0, ''];
 
+    // CSV has no escapes, so a file or a pipe gets each value as it is.
+    const show = (text: string): Promise<boolean> => print(process.stdout.isTTY ? inert(text, '\n\t') : text);
+
     async function printAll(): Promise<void> {
       const statement = { text: statements[0].text, values: [], writes: true, handWritten: true, signal };
       const plan = { route: resolve(pool), statement, onEnd: (ended: string) => (tag = ended) };
@@ -38,9 +42,9 @@ export const queryCommand = command({
       });
       for await (const batch of rows.batches()) {
         count += batch.length;
-        if (output && !(await unlessAborted(print(output.rows(batch)), signal))) return;
+        if (output && !(await unlessAborted(show(output.rows(batch)), signal))) return;
       }
-      if (output) await print(output.end());
+      if (output) await show(output.end());
       else note(tag);
     }
     await withProgress(() => counted(count, 'row'), printAll());

@@ -2,9 +2,10 @@ import { inspect } from 'node:util';
 import { isList, isPlainObject, type PlainObject } from '../checks.js';
 import { SqlFileError, UsageError } from '../errors.js';
 import { runJob, type StatementResult } from '../migrate/index.js';
+import { inert } from '../inert.js';
 import { command } from './command.js';
 import { table } from './formats.js';
-import { counted, inert, print, withProgress } from './terminal.js';
+import { counted, print, withProgress } from './terminal.js';
 
 function parseParams(pairs: readonly string[]): { [name: string]: string } {
   const entries = pairs.map((pair) => {

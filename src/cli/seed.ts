@@ -1,7 +1,8 @@
 import path from 'node:path';
 import { seed } from '../migrate/sql-files/seed.js';
+import { inert } from '../inert.js';
 import { command } from './command.js';
-import { inert, print, withProgress } from './terminal.js';
+import { print, withProgress } from './terminal.js';
 
 export const seedCommand = command({
   summary: 'Run seed files in order, in one transaction',

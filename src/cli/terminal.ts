@@ -1,20 +1,10 @@
 // Everything that the commands write.
 import { once } from 'node:events';
+import { inert } from '../inert.js';
 
-/** Control characters, and those that reorder text. */
-const UNSAFE = /[\p{Cc}\u2028\u2029\u202A-\u202E\u2066-\u2069]/gu;
-const SHORT: { [character: string]: string } = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 const CLEAR_LINE = '\r\x1b[K';
 
 let showingProgress = false;
-
-/** Text that a terminal will show on one line and not act on. The escapes are also JSON's. */
-export function inert(text: string): string {
-  return text.replace(
-    UNSAFE,
-    (character) => SHORT[character] ?? `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
-}
 
 function clearProgress(): void {
   if (showingProgress) process.stderr.write(CLEAR_LINE);

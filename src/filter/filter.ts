@@ -10,6 +10,7 @@ import { aggregateOptionsOf, type AggregateRules, checkAggregateRules } from './
 import { conditionsOf } from './conditions.js';
 import { FUNCTION_NAMES, type FunctionName } from './functions.js';
 import { checkSize } from './limits.js';
+import { narrowIncludes } from './narrowing.js';
 import { parseQuery } from './query-string.js';
 import { Reading } from './reading.js';
 import { findOptionsOf, partsOf } from './request.js';
@@ -83,6 +84,12 @@ export function createFilter(
   const rules = compileRules(table, options);
   checkAggregateRules(rules, aggregates);
 
+  class FilterQuery extends RecordQuery {
+    override mergeIncludes(before: unknown, added: PlainObject): PlainObject {
+      return narrowIncludes(rules, before, added);
+    }
+  }
+
   function startReading(fromText: boolean, requestOptions: RequestOptions): Reading {
     checkOptions(requestOptions, ['vars', 'db', 'unscoped'], 'A filter');
     return new Reading(fromText, unknown === 'ignore', requestOptions.vars ?? {}, functions);
@@ -96,7 +103,7 @@ export function createFilter(
   ): RecordQuery {
     const where = conditionsOf(parts.where ?? {}, wherePath, rules, reading) as Where<RecordClass>;
     const find = { unscoped, ...findOptionsOf(parts, rules, reading) } as NoOptions;
-    return (db ? new RecordQuery(db, recordClass, find) : new RecordQuery(recordClass, find)).where(where);
+    return (db ? new FilterQuery(db, recordClass, find) : new FilterQuery(recordClass, find)).where(where);
   }
 
   return {

@@ -22,7 +22,7 @@ import { ilike, like, matches, startsWith } from '../where/text.js';
 import { convert, convertAs, convertJson, readerFor } from './convert.js';
 import { isExpression, type Reach, readExpression } from './expressions.js';
 import { asKind, kindOfColumn, operandOf, uniform } from './operands.js';
-import { anyOf, pathTo, referenceIn, withVariable } from './reading.js';
+import { anyOf, pathTo, referenceIn, repeatedKeys, withVariable } from './reading.js';
 import type { FieldRule, Operator, Vocabulary } from './rules.js';
 
 const SIMPLE = { $eq: equal, $ne: notEqual, $gt: greaterThan, $gte: greaterEqual, $lt: lessThan, $lte: lessEqual };
@@ -86,6 +86,10 @@ function matchText({ rule, operator }: Test, value: unknown, path: string): unkn
   return operator === '$ilike' || rule.ignoreCase ? ilike(text) : like(text);
 }
 
+function canHoldComma(column: Expression): boolean {
+  return column.isJson || kindOfColumn(column) === 'text';
+}
+
 export function comparisonFor(test: Test, vocabulary: Vocabulary, reach: Reach): unknown {
   const { rule, operator, path } = test;
   const { column } = rule;
@@ -95,7 +99,8 @@ export function comparisonFor(test: Test, vocabulary: Vocabulary, reach: Reach):
   if (otherField !== undefined) return compareFields(test, otherField, vocabulary);
 
   const argument = withVariable(test.argument, path, reading);
-  const commas = reading.fromText && argument === test.argument && ['$in', '$nin'].includes(operator);
+  const isWhole = isList(argument) && !repeatedKeys.has(argument) && canHoldComma(column);
+  const commas = reading.fromText && argument === test.argument && ['$in', '$nin'].includes(operator) && !isWhole;
   const each = <T>(read: (value: unknown, path: string) => T): T[] =>
     reading
       .list(argument, path, commas)

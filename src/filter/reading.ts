@@ -1,17 +1,21 @@
 import { isPlainObject, toList } from '../checks.js';
 import { FilterError } from '../errors.js';
+import { inert } from '../inert.js';
 import type { FunctionName } from './functions.js';
 import { LIMITS } from './limits.js';
 
 export function pathTo(path: string, key: string | number): string {
   if (typeof key === 'number') return `${path}[${key}]`;
-  const shown = key.length > 60 ? `${key.slice(0, 60)}...` : key;
+  const shown = inert(key.length > 60 ? `${key.slice(0, 60)}...` : key);
   return path ? `${path}.${shown}` : shown;
 }
 
 export function anyOf(names: Iterable<string>): string {
   return `one of: ${[...names].join(', ') || '(none is allowed)'}`;
 }
+
+/** The lists of a query string that came from a repeated key, and not from brackets. */
+export const repeatedKeys = new WeakSet<object>();
 
 /** The state of reading one request. */
 export class Reading {
@@ -59,7 +63,7 @@ export class Reading {
       if (typeof item !== 'string') throw new FilterError(path, 'a list of names');
       return item.split(',').map((name) => name.trim());
     });
-    return [...new Set(names)].filter(Boolean);
+    return this.list([...new Set(names)].filter(Boolean), path) as string[];
   }
 
   count(value: unknown, path: string, most: number): number | undefined {

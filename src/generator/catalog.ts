@@ -55,6 +55,8 @@ export interface Catalog {
   schemas: string[];
   tables: Table[];
   foreignKeys: ForeignKey[];
+  /** Foreign keys with a PERIOD, which match by containment and not by equality. */
+  periodKeys: ForeignKey[];
   types: Map<string, CatalogType>;
 }
 
@@ -71,12 +73,17 @@ const TYPES = `
       ARRAY(SELECT enumlabel::text FROM pg_enum WHERE enumtypid = t.oid ORDER BY enumsortorder) END AS labels
   FROM pg_type t LEFT JOIN pg_type e ON e.typarray = t.oid`;
 
+/** From PostgreSQL 18 on, a NOT NULL can leave out the rows that were there before it, or those of child tables. */
+const LOOSE_NOT_NULL = `SELECT FROM pg_constraint WHERE conrelid = c.oid AND contype = 'n' AND conkey = ARRAY[a.attnum]
+  AND (NOT convalidated OR connoinherit AND c.relhassubclass)`;
+
 // Partitions, and tables that belong to an extension, are left out.
 const TABLES = `
   SELECT c.oid, n.nspname AS schema, c.relname AS name, c.relkind IN ('v', 'm') AS is_view,
     obj_description(c.oid, 'pg_class') AS comment,
     (SELECT json_agg(json_build_object(
-        'name', a.attname, 'typeOid', a.atttypid, 'typeName', format_type(a.atttypid, NULL), 'notNull', a.attnotnull,
+        'name', a.attname, 'typeOid', a.atttypid, 'typeName', format_type(a.atttypid, NULL),
+        'notNull', a.attnotnull AND NOT EXISTS (${LOOSE_NOT_NULL}),
         'hasDefault', a.atthasdef OR a.attidentity <> '', 'generated', a.attgenerated <> '' OR a.attidentity = 'a',
         'serial', coalesce(pg_get_expr(d.adbin, d.adrelid) ~ '^nextval\\(', false),
         'comment', col_description(c.oid, a.attnum)) ORDER BY a.attnum)
@@ -93,8 +100,10 @@ const TABLES = `
 
 const FOREIGN_KEYS = `
   SELECT DISTINCT conrelid AS from, ${columnNames('conrelid', 'conkey')} COLLATE "C" AS columns,
-    confrelid AS to, ${columnNames('confrelid', 'confkey')} AS references, confrelid::regclass::text COLLATE "C" AS target
-  FROM pg_constraint WHERE contype = 'f' ORDER BY columns, target, 4`;
+    confrelid AS to, ${columnNames('confrelid', 'confkey')} AS references, confrelid::regclass::text COLLATE "C" AS target,
+    -- PostgreSQL 18 added this column.
+    to_jsonb(k) @> '{"conperiod": true}' AS has_period
+  FROM pg_constraint k WHERE contype = 'f' ORDER BY columns, target, 4`;
 
 type TableRow = Omit<Table, 'columns' | 'uniques' | 'key'> & {
   columns: CatalogColumn[] | null;
@@ -124,12 +133,13 @@ export function readCatalog(pool: pg.Pool, signal: AbortSignal | undefined): Pro
     const all = (await rows<TableRow>(TABLES, [schemas], { conn })).map((row) => toTable(row, types));
     const tables = all.filter(({ columns }) => columns.length > 0);
     const byOid = new Map(tables.map((table) => [table.oid, table]));
-    type KeyRow = Omit<ForeignKey, 'from' | 'to'> & { from: string; to: string };
-    const foreignKeys = (await rows<KeyRow>(FOREIGN_KEYS, [], { conn })).flatMap((row) => {
+    type KeyRow = Omit<ForeignKey, 'from' | 'to'> & { from: string; to: string; hasPeriod: boolean };
+    const keys = (await rows<KeyRow>(FOREIGN_KEYS, [], { conn })).flatMap((row) => {
       const [from, to] = [byOid.get(row.from), byOid.get(row.to)];
       return from && to ? { ...row, from, to } : [];
     });
-    return { home: schemaOfPool(pool) ?? 'public', schemas, tables, foreignKeys, types };
+    const [foreignKeys, periodKeys] = [keys.filter((key) => !key.hasPeriod), keys.filter((key) => key.hasPeriod)];
+    return { home: schemaOfPool(pool) ?? 'public', schemas, tables, foreignKeys, periodKeys, types };
   };
   return transaction(read, { pool, signal, settings, isolation: 'repeatable read', readOnly: true });
 }

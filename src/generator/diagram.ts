@@ -5,11 +5,11 @@ import { qualifiedName, readDatabase, select, SELECTION_OPTIONS, type SelectionO
 
 /** Mermaid has no escapes inside quotes, so characters that it would act on become entity codes. */
 function quoted(text: string): string {
-  return `"${text.replace(/["%\\#<>&~\p{Cc}]/gu, (character) => `#${character.charCodeAt(0)};`)}"`;
+  return `"${text.replace(/["%\\#<>&~\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, (character) => `#${character.charCodeAt(0)};`)}"`;
 }
 
 function word(text: string): string {
-  return text.replace(/[^\w[\]\u00C0-\uFFFF]|\s/g, '_').replace(/^(?=[\d[]|[PFU]K\b)/i, '_');
+  return text.replace(/[^\w[\]\u00C0-\u{10FFFF}]|[\s\p{Bidi_Control}]/gu, '_').replace(/^(?=[\d[]|[PFU]K\b)/i, '_');
 }
 
 function entity(table: Table): string {
@@ -39,9 +39,9 @@ function relationship(key: ForeignKey): string {
 export async function diagram(options: SelectionOptions = {}): Promise<string> {
   checkArity(arguments, 1, 'diagram');
   checkOptions(options, SELECTION_OPTIONS, 'diagram');
-  const { tables, foreignKeys } = select(await readDatabase(options), options);
+  const { tables, foreignKeys, periodKeys } = select(await readDatabase(options), options);
   const lines = tables.flatMap((table) => {
-    const keys = foreignKeys.filter(({ from }) => from === table);
+    const keys = [...foreignKeys, ...periodKeys].filter(({ from }) => from === table);
     const attributes = table.columns.map((column) => attribute(table, column, keys));
     return [`  ${entity(table)} {`, ...attributes, '  }', ...keys.map(relationship)];
   });

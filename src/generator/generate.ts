@@ -1,13 +1,14 @@
 import path from 'node:path';
 import { checkArity, checkOptions } from '../checks.js';
 import { UsageError } from '../errors.js';
+import { inert } from '../inert.js';
 import type { Catalog } from './catalog.js';
 import { type ChoiceOptions, type Choices, readChoices } from './choices.js';
 import { nameClasses } from './classes.js';
 import { parseDocumentType } from './document-types.js';
 import { fieldOptions, type NumberOptions } from './fields.js';
 import { nameMembers } from './members.js';
-import { extendsGenerated, orphanNotes, privacyNotes } from './notes.js';
+import { extendsGenerated, orphanNotes, periodNote, privacyNotes } from './notes.js';
 import { type FileChange, GENERATED, inTheWay, isGenerated, readFolder, synchronize } from './output.js';
 import { columnId, type Previous, readPrevious } from './previous.js';
 import { findRelations } from './relations.js';
@@ -117,7 +118,8 @@ export async function generate(options: GenerateOptions): Promise<GenerateResult
   const previous = readPrevious(out, existing);
   const ownClasses = options.ownClasses === true || previous.ownClasses;
   const choices = readChoices(options, database, previous);
-  const classes = planClasses(select(database, options), previous, choices, ownClasses, options);
+  const chosen = select(database, options);
+  const classes = planClasses(chosen, previous, choices, ownClasses, options);
 
   const style = { lang, importExtension, ownClasses };
   const plans = new Map(classes.map((plan) => [plan.table, plan]));
@@ -138,10 +140,11 @@ export async function generate(options: GenerateOptions): Promise<GenerateResult
 
   const notes = [
     ...classes.flatMap((plan) => privacyNotes(plan, choices, ownClasses)),
+    ...chosen.periodKeys.map(periodNote),
     ...orphanNotes(out, existing, sources),
   ];
   if (ownClasses && !previous.ownClasses && previous.classes.size > 0 && !check)
     notes.push(`The classes in ${out} keep their names and files. They are now yours to edit, and extend SQL.Model.`);
-  for (const note of notes) onNote?.(note);
+  for (const note of notes) onNote?.(inert(note));
   return { classes: classes.map(({ className }) => className), changes };
 }

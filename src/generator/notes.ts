@@ -1,5 +1,6 @@
 // What the user should know of a run, beyond which files changed.
 import path from 'node:path';
+import type { ForeignKey } from './catalog.js';
 import { type Choices, looksSecret } from './choices.js';
 import { type Folder, GENERATED, isGenerated } from './output.js';
 import { columnId } from './previous.js';
@@ -22,6 +23,13 @@ export function privacyNotes(plan: ClassPlan, choices: Choices, ownClasses: bool
       ? `${table.name}.${column.name} is new and public, and ${reason}. Make it private if it should be.`
       : [];
   });
+}
+
+export function periodNote({ from, columns, to }: ForeignKey): string {
+  return (
+    `The foreign key ${from.name} (${columns.join(', ')}) has a PERIOD, so it gives no relation to ${to.name}: a ` +
+    'relation joins by equality. Write that join as SQL.'
+  );
 }
 
 /** The user's files that extend a class which is no longer generated. */

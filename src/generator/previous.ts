@@ -1,6 +1,7 @@
 // What the names in a folder stand for, so that generating again does not change what a program means.
 import path from 'node:path';
 import { UsageError } from '../errors.js';
+import { inert } from '../inert.js';
 import { type Folder, GENERATED, isGenerated } from './output.js';
 import { type ClassSource, readClass } from './source.js';
 
@@ -21,7 +22,7 @@ export interface Previous {
 export const tableId = (schema: string, table: string): string => JSON.stringify([schema, table]);
 /** It can stand in a line comment. */
 export const columnId = (schema: string, table: string, column: string): string =>
-  JSON.stringify([schema, table, column]).replace(/[\u2028\u2029]/g, (end) => `\\u${end.charCodeAt(0).toString(16)}`);
+  inert(JSON.stringify([schema, table, column]));
 
 /** Starts a line of the index that holds a `columnId`. */
 export const STILL_PRIVATE = '// Private if it comes back: ';
@@ -34,7 +35,7 @@ export function readPrevious(folder: string, files: Folder): Previous {
     const file = path.posix.parse(name).name;
     if (file === 'index') {
       for (const line of lines)
-        if (line.startsWith(STILL_PRIVATE)) privateColumns.add(line.slice(STILL_PRIVATE.length).trim());
+        if (line.startsWith(STILL_PRIVATE)) privateColumns.add(inert(line.slice(STILL_PRIVATE.length).trim()));
       continue;
     }
     let source: ClassSource;

@@ -1,4 +1,5 @@
 // Writes the source of record classes.
+import { inert } from '../inert.js';
 import type { FieldOptions } from '../record/table/field.js';
 import type { Table } from './catalog.js';
 import type { NamedClass } from './classes.js';
@@ -38,11 +39,8 @@ const WIDTH = 120;
 function quote(text: string): string {
   const escaped = JSON.stringify(text)
     .slice(1, -1)
-    .replace(/\\.|['\u2028\u2029]/g, (match) => {
-      if (match === '\\"') return '"';
-      return match === "'" ? "\\'" : match.length === 1 ? `\\u${match.charCodeAt(0).toString(16)}` : match;
-    });
-  return `'${escaped}'`;
+    .replace(/\\.|'/g, (match) => (match === '\\"' ? '"' : match === "'" ? "\\'" : match));
+  return `'${inert(escaped)}'`;
 }
 
 function literal(value: unknown): string {
@@ -61,8 +59,8 @@ function docComment(comment: string | null, indent: string): string[] {
     .trim()
     .replaceAll('*/', '*\\/')
     .replace(/@(?=ts-|internal)/g, '\\@');
-  const lines = text.split(/\r\n|[\n\r\u2028\u2029]/);
-  if (lines.length === 1) return [`${indent}/** ${text} */`];
+  const lines = text.split(/\r\n|[\n\r\u2028\u2029]/).map((line) => inert(line, '\t'));
+  if (lines.length === 1) return [`${indent}/** ${lines[0]} */`];
   return [`${indent}/**`, ...lines.map((line) => `${indent} * ${line}`.trimEnd()), `${indent} */`];
 }
 

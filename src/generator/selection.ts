@@ -1,7 +1,7 @@
 import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
 import { UsageError } from '../errors.js';
 import { HISTORY_TABLE } from '../sql/names.js';
-import { type Catalog, readCatalog, type Table } from './catalog.js';
+import { type Catalog, type ForeignKey, readCatalog, type Table } from './catalog.js';
 
 export interface SelectionOptions extends ToolOptions {
   /** By default the one that the URL names, else `public`. */
@@ -41,9 +41,11 @@ export function select(catalog: Catalog, options: SelectionOptions): Catalog {
   const chosen = new Set(options.tables?.flatMap(named) ?? inSchemas.filter(({ name }) => name !== HISTORY_TABLE));
   for (const table of options.exclude?.flatMap(named) ?? []) chosen.delete(table);
   if (chosen.size === 0) throw new UsageError(`There are no tables or views to read in ${place}.`);
+  const isChosen = ({ from, to }: ForeignKey): boolean => chosen.has(from) && chosen.has(to);
   return {
     ...catalog,
     tables: catalog.tables.filter((table) => chosen.has(table)),
-    foreignKeys: catalog.foreignKeys.filter(({ from, to }) => chosen.has(from) && chosen.has(to)),
+    foreignKeys: catalog.foreignKeys.filter(isChosen),
+    periodKeys: catalog.periodKeys.filter(isChosen),
   };
 }

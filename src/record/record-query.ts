@@ -150,7 +150,12 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   include<const I extends Include<C>>(include: I & ExactInclude<C, I>): RecordQuery<C, AlsoIncluding<O, I>> {
     checkArity(arguments, 1, 'query.include');
     checkFind(this.#table, { include: include ?? null });
-    return this.#refine({ include: { ...(this.#options.include as object), ...include } }) as never;
+    return this.#refine({ include: this.mergeIncludes(this.#options.include, include) }) as never;
+  }
+
+  /** @internal The option `include` after a call of that method. The query of a filter overrides it. */
+  mergeIncludes(before: unknown, added: PlainObject): PlainObject {
+    return { ...(before as object), ...added };
   }
 
   /** Reads the rows. A query made with `stream: true` reads them as it is iterated instead. */

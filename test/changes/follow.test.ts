@@ -354,3 +354,83 @@ test('a value that its field cannot hold is reported and unset, and the slot goe
   ]);
   expect(errors).toEqual([expect.any(SQL.InvalidValueError)]);
 });
+
+test('changes from before a publication had its name are not passed over', async () => {
+  await (await collecting([Note], { slot: 'renamed' })).feed.close();
+  await run('DROP PUBLICATION IF EXISTS renamed');
+  await run(`INSERT INTO notes (body) VALUES ('before')`);
+  await run(`ALTER PUBLICATION "My, 'Pub'" RENAME TO renamed`);
+  await run(`INSERT INTO notes (body) VALUES ('after')`);
+  const { seen, errors, feed } = await collecting([Note], { slot: 'renamed', publication: 'renamed' });
+  await until(() => errors.length).toBeGreaterThan(1);
+  expect(seen).toEqual([]);
+  expect(errors[1].message).toMatch(/no publication "renamed" when some changes were made/);
+  await feed.close();
+  await until(() => run('SELECT FROM pg_replication_slots WHERE active')).toEqual([]);
+  await run(errors[0].message.split('again: ')[1]);
+  const again = await collecting([Note], { slot: 'renamed', publication: 'renamed' });
+  await run(`INSERT INTO notes (body) VALUES ('new')`);
+  await until(again.lines).toEqual(['insert notes 3']);
+});
+
+test('a feed says which changes will not arrive, and how to mend that', async () => {
+  await run(`ALTER PUBLICATION "My, 'Pub'" SET (publish = 'insert, truncate');
+    CREATE UNLOGGED TABLE high PARTITION OF parts FOR VALUES FROM (10) TO (20)`);
+  const first = await collecting([Part]);
+  await first.feed.close();
+  expect(first.errors.map(({ message }) => message)).toEqual([
+    expect.stringMatching(/in high will not arrive/),
+    expect.stringMatching(/sends no update or delete/),
+  ]);
+  for (const { message } of first.errors) await run(message.split('run: ')[1]);
+  const { lines, errors } = await collecting([Part]);
+  await run('INSERT INTO parts VALUES (11); DELETE FROM parts');
+  await until(lines).toEqual(['insert parts 11', 'delete parts 11']);
+  await run('ALTER TABLE other SET UNLOGGED');
+  await expect(collecting([recordClass('other', { n: { type: 'integer' } })])).rejects.toThrow('SET LOGGED');
+  expect(errors).toEqual([]);
+});
+
+test('no timeout of the session ends a feed whose handler is slow', async () => {
+  const known = await run(
+    `SELECT name FROM pg_settings WHERE name ~ '^(statement|transaction|lock|idle.*session|wal_sender)_timeout$'`,
+  );
+  const options = known.map(({ name }) => `-c ${name}=400`).join(' ');
+  const [seen, errors] = [[], []];
+  async function slowly({ key }) {
+    await sleep(900);
+    seen.push(key);
+  }
+  const url = `${server.url}?options=${encodeURIComponent(options)}`;
+  await follow([Note], slowly, { publication, slot: 'slow', url, onError: (error) => errors.push(error) });
+  // More than the sockets hold, so that the server waits inside its transaction.
+  await run(`INSERT INTO notes (big) SELECT repeat('x', 8000000) FROM generate_series(1, 4)`);
+  await until(() => seen.length).toBe(4);
+  expect([seen, errors]).toEqual([[1, 2, 3, 4], []]);
+});
+
+test.each([
+  ['no key', '(n int)'],
+  [
+    'a stored column in a full identity',
+    '(n int PRIMARY KEY, m int GENERATED ALWAYS AS (n + 1) STORED); ALTER TABLE odd REPLICA IDENTITY FULL',
+  ],
+  ['a stored column as its key', '(n int, m int GENERATED ALWAYS AS (n + 1) STORED PRIMARY KEY)'],
+  [
+    'a virtual column in a full identity',
+    '(n int PRIMARY KEY, m int GENERATED ALWAYS AS (n + 1) VIRTUAL); ALTER TABLE odd REPLICA IDENTITY FULL',
+  ],
+])('the SQL that publishes a table with %s leaves its updates working', async (_, definition) => {
+  const [{ hasVirtual }] = await run(`SELECT current_setting('server_version_num')::int >= 180000 AS "hasVirtual"`);
+  const Odd = recordClass('odd', { n: { type: 'integer' } });
+  for (const name of ['for_odd', publication]) {
+    await run(`DROP PUBLICATION IF EXISTS for_odd; DROP TABLE IF EXISTS odd;
+      CREATE TABLE odd ${hasVirtual ? definition : definition.replace('VIRTUAL', 'STORED')}; INSERT INTO odd VALUES (1)`);
+    const error = await collecting([Odd], { publication: name }).catch((error) => error);
+    await run(error.message.split('Run: ')[1]);
+    const { seen, feed } = await collecting([Odd], { publication: name });
+    await run('UPDATE odd SET n = 2');
+    await until(() => seen.map(({ record }) => record.n)).toEqual([2]);
+    await feed.close();
+  }
+});

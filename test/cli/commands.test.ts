@@ -163,3 +163,11 @@ test.each([
     [],
   ]);
 });
+
+test('CSV is escaped for a terminal, and exact for a pipe', async () => {
+  const { path } = scratch({ 'terminal.cjs': 'process.stdout.isTTY = true;' });
+  const args = ['query', String.raw`SELECT E'a\x1b[2J\r\u202e\nb' AS U&"\001Bc"`, '--format', 'csv'];
+  const onTerminal = { env: { NODE_OPTIONS: `--require ${path('terminal.cjs')}` } };
+  expect((await pgrecord(db.url, args, onTerminal)).stdout).toBe('\\u001bc\n"a\\u001b[2J\\r\\u202e\nb"\n');
+  expect((await pgrecord(db.url, args)).stdout).toBe('\x1bc\n"a\x1b[2J\r\u202e\nb"\n');
+});

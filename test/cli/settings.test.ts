@@ -1,6 +1,8 @@
+import net from 'node:net';
 import SQL from 'pgrecord';
 import { migrateUp } from 'pgrecord/migrate';
-import { afterEach, beforeEach, expect, inject, test } from 'vitest';
+import { afterEach, beforeEach, expect, inject, onTestFinished, test } from 'vitest';
+import { temporaryFolder } from '../../scripts/user-project.js';
 import { useDatabase } from '../support/database.js';
 import { scratch } from '../support/files.js';
 import { node, pgrecord } from '../support/processes.js';
@@ -125,4 +127,36 @@ test('the generator reads the URL’s schema, and ties a class of public to its 
     expect.stringMatching(/schema = 'app'[^]*app: /),
     expect.stringMatching(/schema = 'public'[^]*public: /),
   ]);
+});
+
+test.each([
+  ['postgres:', 'my-app,public', 'my-app'],
+  ['pg:', '%20MY.App%20,%20public', 'my.app'],
+  ['POSTGRESQL:', '"$user",1st$,public', '1st$'],
+  ['postgres:', '"a,""b",public', 'a,"b'],
+  ['postgres:', 'public-2', 'public-2'],
+  ['postgres:', 'é'.repeat(40), 'é'.repeat(31)],
+])('a URL of %s has its search path %s read as the server reads it', async (scheme, list, schema) => {
+  const url = `${db.url.replace(/^\w+:/, scheme)}?search_path=${list}`;
+  const schemas = async () => (await db.observe('SELECT nspname FROM pg_namespace')).map(({ nspname }) => nspname);
+  const before = await schemas();
+  onTestFinished(() => db.observe(`DROP SCHEMA IF EXISTS "${schema.replaceAll('"', '""')}" CASCADE`));
+  const { dir } = scratch({ '1.sql': 'CREATE TABLE placed (here int)' });
+  expect(await pgrecord(url, ['migrate', 'up', '--dir', dir])).toMatchObject({ code: 0 });
+  expect([await owners('here'), (await schemas()).filter((name) => !before.includes(name))]).toEqual([
+    [schema],
+    [schema],
+  ]);
+});
+
+test('the URL of a socket has a search path and a dbname too, and a path that is no list is refused', async () => {
+  const { hostname, port, username, password } = new URL(db.url);
+  const folder = temporaryFolder();
+  const relay = net.createServer((client) => client.pipe(net.connect(Number(port), hostname)).pipe(client));
+  await new Promise((resolve) => relay.listen(`${folder}/.s.PGSQL.5432`, () => resolve(null)));
+  onTestFinished(async () => (await SQL.end(), void relay.close()));
+  SQL.connect(`socket:${folder}?port=5432&user=${username}&password=${password}&dbname=${db.name}&search_path=app`);
+  expect(await SQL.oneRow('SELECT current_database() || current_schema() AS both')).toEqual({ both: `${db.name}app` });
+  for (const list of ['a b', 'a,', '"a'])
+    expect(() => SQL.connect(`${db.url}?search_path=${list}`)).toThrow('no list of schemas');
 });

@@ -300,3 +300,61 @@ describe('$matches', () => {
     },
   );
 });
+
+describe('commas in a value of $in', () => {
+  const byEmail = createFilter(Member, { fields: ['email', 'prefs'] });
+  const valuesOf = (query) => byEmail.fromQuery(query).getSql().values.join(' ');
+
+  test.each([
+    'email[in][]=Oslo, NO',
+    'email[$nin][]=Oslo, NO&email[$nin][]=Rome',
+    'email[in][0]=Oslo, NO',
+    'prefs.city[in][]=Oslo, NO',
+    'or[0][email][in][]=Oslo, NO',
+    querystring.parse('email[in][]=Oslo, NO'),
+    { email: { in: ['Oslo, NO'] } },
+    { email: { in: ['Oslo, NO', 'Rome'] } },
+  ])('the items of a list stay whole: %j', (query) => expect(valuesOf(query)).toContain('Oslo, NO'));
+
+  test.each(['email[in]=ann,bob', 'email[in]=ann,x&email[in]=bob', { email: { in: 'ann,bob' } }])(
+    'a value that is no such item is a list: %j',
+    async (query) => expect(await ids(byEmail.fromQuery(query))).toBe('12'),
+  );
+});
+
+describe('an include on the query of a filter only narrows', () => {
+  const book = { select: ['title'], include: true };
+  const loans = {
+    select: ['bookId', 'fee'],
+    include: true,
+    maxLimit: 1,
+    where: { fee: SQL.greaterThan(0) },
+    relations: { book },
+  };
+  const narrow = createFilter(Member, { fields: ['id'], relations: { loans } });
+  const loansOf = async (request, ...includes) =>
+    (await includes.reduce((query, one) => query.include({ loans: one }), narrow.fromQuery(request)).run())[0].loans;
+  const feeOf = expect.stringMatching(/^\d/);
+
+  test.each([
+    ['id=2&include=loans', [{ where: { bookId: 2 } }], [{ bookId: 2, fee: feeOf }]],
+    ['id=2', [{ where: { bookId: [1, 2] }, limit: 50 }], [{ bookId: 1, fee: feeOf }]],
+    ['id=1&include=loans', [true], []],
+    ['id=2&select=loans.bookId', [{ orderBy: ['bookId', 'desc'] }], [{ bookId: 2 }]],
+    ['id=2&include=loans', [{ returns: ['bookId'] }, { where: { bookId: 2 } }], [{ bookId: 2 }]],
+    ['id=2&include=loans.book', [{ returns: ['bookId'] }], [{ bookId: 1, book: { title: 'x' } }]],
+    ['id=2', [{ returns: ['bookId'], include: { book: true } }], [{ bookId: 1, book: { title: 'x' } }]],
+    ['id=2&include=loans', [false], undefined],
+  ])('%s with %j', async (request, includes, expected) =>
+    expect(await loansOf(request, ...includes)).toEqual(expected),
+  );
+
+  test('a column that the rules do not select is refused, and a relation that they do not list is free', async () => {
+    expect(() => narrow.fromQuery('').include({ loans: { returns: ['returnedAt'] } })).toThrow('only narrow');
+    expect((await narrow.fromQuery('id=2').include({ books: true }).run())[0].books).toHaveLength(2);
+  });
+});
+
+test('a refusal does not repeat the control characters of a request', () => {
+  expect(refusal(() => filter.fromQuery('a%1B%E2%80%AEb=1')).message).toContain('a\\u001b\\u202eb');
+});

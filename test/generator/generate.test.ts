@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import SQL from 'pgrecord';
 import { diagram, generate } from 'pgrecord/generator';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { statementsOf, useDatabase } from '../support/database.js';
 import { scratch } from '../support/files.js';
 import { node, typeErrors } from '../support/processes.js';
@@ -145,4 +145,68 @@ test('diagram', async () => {
   expect(await diagram({ tables: ['names'] })).toContain(
     `    text zip_code "zip code"\n    text zip_code\n    integer _2012 "2012"`,
   );
+});
+
+async function inSchemaOf(name, sql, options = {}) {
+  await db.observe(`CREATE SCHEMA ${name}; SET search_path = ${name}; ${sql}`);
+  onTestFinished(() => db.observe(`DROP SCHEMA ${name} CASCADE`));
+  const notes = [];
+  return { ...(await generated({ schemas: [name], onNote: (note) => notes.push(note), ...options })), notes };
+}
+
+test('constraints of PostgreSQL 18 that promise less than they seem to', async ({ skip }) => {
+  const [{ version }] = await db.observe(`SELECT current_setting('server_version_num')::int AS version`);
+  skip(version < 180_000);
+  const { load, notes } = await inSchemaOf(
+    'newer',
+    `CREATE TABLE scores (id int PRIMARY KEY, late int, own int, sure int NOT NULL, NOT NULL own NO INHERIT);
+    CREATE TABLE heirs () INHERITS (scores);
+    INSERT INTO scores VALUES (1, 1, 1, 1), (2, NULL, 2, 2); INSERT INTO heirs VALUES (3, NULL, NULL, 3);
+    ALTER TABLE scores ADD CONSTRAINT late NOT NULL late NOT VALID;
+    CREATE TABLE products (id int4range, valid daterange, PRIMARY KEY (id, valid WITHOUT OVERLAPS));
+    CREATE TABLE prices (id int PRIMARY KEY, product_id int4range, valid daterange,
+      FOREIGN KEY (product_id, PERIOD valid) REFERENCES products (id, PERIOD valid))`,
+  );
+  const { Score, Price, Product } = await load();
+  expect(['late', 'own', 'sure'].map((key) => Score.fields[key].nullable)).toEqual([undefined, undefined, false]);
+  const first = await Score.paginate({}, { orderBy: 'late', limit: 1 });
+  expect((await Score.paginate({}, { orderBy: 'late', limit: 5, after: first.next })).rows).toHaveLength(2);
+  expect([Price.relations, Product.relations]).toEqual([SQL.Record.relations, SQL.Record.relations]);
+  expect(notes).toEqual([expect.stringMatching(/prices \(product_id, valid\) has a PERIOD/)]);
+});
+
+test('the error of a view that can be written names the way out, and that works', async () => {
+  const sql = 'CREATE TABLE stored (id serial PRIMARY KEY, body text); CREATE VIEW notes AS TABLE stored';
+  const folder = await inSchemaOf('viewed', sql, { ownClasses: true });
+  const { Note } = await folder.load();
+  await expect(Note.create({ body: 'a' })).rejects.toThrow(/static readOnly = false.*primaryKeyFields/);
+  folder.write({
+    'written.ts': `import { Note } from './index.js';
+      class Written extends Note {
+        static override readOnly = false;
+        static primaryKeyFields = ['id'] as const;
+      }
+      export const note = await Written.create({ id: 1, body: 'a' });
+      await note.set({ body: 'b' }).save();`,
+  });
+  expect(await typeErrors([folder.path('written.ts')])).toBe('');
+  await import(folder.path('written.ts'));
+  expect(await Note.find({}, { returns: 'body' })).toEqual(['b']);
+});
+
+test('no control or direction character of a name, label or comment is written as it is', async () => {
+  const odd = 'a\u001b[2J\u007f\u0085\u009b\u200f\u061c\u202e\u2066b';
+  const { load, list, read, dir } = await inSchemaOf(
+    'odd',
+    `CREATE TYPE label AS ENUM ('${odd}'); CREATE TABLE "t${odd}" ("${odd}" label, "gone${odd}" int);
+    COMMENT ON TABLE "t${odd}" IS '${odd}'; INSERT INTO "t${odd}" VALUES ('${odd}')`,
+    { private: [`gone${odd}`] },
+  );
+  await db.observe(`ALTER TABLE odd."t${odd}" DROP "gone${odd}"`);
+  await generate({ out: dir, schemas: ['odd'] });
+  expect((await generate({ out: dir, schemas: ['odd'], check: true })).changes).toEqual([]);
+  const written = [...list(), ...list().map(read), await diagram({ schemas: ['odd'] })].join();
+  expect(written.replaceAll('\n', '')).not.toMatch(/[\p{Cc}\p{Bidi_Control}]/u);
+  const [Class] = Object.values(await load());
+  expect(Object.values((await Class.find())[0])).toEqual([odd]);
 });

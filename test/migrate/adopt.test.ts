@@ -107,3 +107,16 @@ test('a table that is empty, or is about other files, stops nothing', async () =
   await migrateUp({ dir });
   expect(await log()).toEqual(['1', '2', '3']);
 });
+
+test('a table that may not be read does not make baseline record everything', async () => {
+  await db.observe(`${table('schema_migrations', 'version', `('1')`)}; GRANT ALL ON SCHEMA public TO pg_monitor`);
+  const pool = db.newPool({ options: '-c role=pg_monitor' });
+  await expect(migrateBaseline({ dir: folderOf('#.sql').dir, pool })).rejects.toThrow('may not be read');
+});
+
+test('a migration that alters the history table of its old tool is told what to do', async () => {
+  const folder = scratch({ '2_a.up.sql': 'ALTER TABLE schema_migrations ADD note text' });
+  await expect(migrateUp({ dir: folder.dir })).rejects.toThrow(/history of another tool.*create the table, empty/);
+  folder.write({ '1_a.up.sql': 'CREATE TABLE schema_migrations (version bigint, dirty boolean)' });
+  expect(await migrateUp({ dir: folder.dir })).toEqual(['1_a.up', '2_a.up']);
+});

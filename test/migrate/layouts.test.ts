@@ -20,6 +20,9 @@ const MARKED = {
   'sql-migrate, down first': `-- +migrate Down\n${DOWN}-- +migrate Up\n${UP}`,
   'node-pg-migrate': `-- Up Migration\n${UP}-- Down Migration\n${DOWN}`,
   'node-pg-migrate, down first': `---- down migration: all of it\n${DOWN}---- up migration\n${UP}`,
+  'node-pg-migrate, with sentences': `-- Up Migration for a\n${UP}-- Down Migration for a\n${DOWN}`,
+  'node-pg-migrate, after no semicolon': `-- Up Migration\n${UP.replace(';', '')}-- Down Migration for a\n${DOWN}`,
+  'node-pg-migrate, above a comment': `-- Up Migration\n${UP}-- down migrations\n-- DROP TABLE a;\n${DOWN}`,
   'dbmate with a remark': `-- migrate:up\n${UP}-- migrate:down drop it\n${DOWN}`,
   'ours, with a sentence': `${UP}-- pgrecord: down\n-- Up migration: it added a row\n${DOWN}`,
   tern: `${UP}---- create above / drop below ----\n${DOWN}`,
@@ -61,7 +64,7 @@ test.each([
   ['dbmate', { '1.sql': `-- migrate:up transaction:false\n${INDEX}-- migrate:down transaction:false\n${NO_INDEX}` }],
   ['goose', { '1.sql': `-- +goose Up\n-- +goose NO TRANSACTION\n${INDEX}-- +goose Down\n${NO_INDEX}` }],
   ['sql-migrate', { '1.sql': `-- +migrate Up notransaction\n${INDEX}-- +migrate Down notransaction\n${NO_INDEX}` }],
-  ['node-pg-migrate', { '1.sql': `-- noTransaction\n-- Up Migration\n${INDEX}-- Down Migration\n${NO_INDEX}` }],
+  ['a line of one word', { '1.sql': `-- noTransaction\n-- Up Migration\n${INDEX}-- Down Migration\n${NO_INDEX}` }],
   [
     'tern',
     {
@@ -69,6 +72,19 @@ test.each([
     },
   ],
   ['sqlx', { '1.sql': `-- no-transaction\n${INDEX}`, '1.down.sql': `-- no-transaction\n${NO_INDEX}` }],
+  [
+    'sqlx, with a reason',
+    { '1.sql': `-- no-transaction: it builds an index\n${INDEX}`, '1.down.sql': `-- no-transaction!\n${NO_INDEX}` },
+  ],
+  [
+    'a routine that commits',
+    { '1.up.sql': 'DO $$ BEGIN CREATE INDEX i ON log (id); COMMIT; END $$', '1.down.sql': NO_INDEX },
+  ],
+  [
+    'dbmate, after a COMMIT',
+    { '1.sql': `-- migrate:up\nLOCK log; COMMIT; ${INDEX}BEGIN;\n-- migrate:down\nCOMMIT; ${NO_INDEX}` },
+  ],
+  ['Diesel, after a COMMIT', { '1/up.sql': `COMMIT; ${INDEX}BEGIN;`, '1/down.sql': 'DROP INDEX i' }],
   ['Diesel', { '1/up.sql': INDEX, '1/down.sql': NO_INDEX, '1/metadata.toml': 'run_in_transaction = false # why\n' }],
   ['golang-migrate', { '1_a.up.sql': INDEX, '1_a.down.sql': NO_INDEX }],
   ['Prisma', { '1/migration.sql': `BEGIN; SELECT 1; COMMIT;\n${INDEX}`, '1/down.sql': NO_INDEX }],
@@ -119,7 +135,13 @@ test.each([
   ].map((mark) => [{ '2.sql': `${UP}${mark}\n${DOWN}` }, /2.sql:2: .*make it "-- pgrecord: down"/]),
   [{ '2.sql': `-- down\n${DOWN}-- up\n${UP}` }, /2.sql:1: .*undoing part/],
   [{ '2.sql': `-- Up migration: a\n-- Down migration: none\n${UP}` }, /2.sql:2: .*none would be applied/],
-  [{ '2.sql': `-- Up migration\n${UP}-- Down migration for a\n${DOWN}` }, /2.sql:3: .*undoing part/],
+  [{ '2.sql': `-- Up migration\n-- Down migration for a\n${DOWN}` }, /2.sql:2: .*none would be applied/],
+  [{ '2.sql': `-- Up migration of a\n-- Down migration of a\n${DOWN}` }, /2.sql:2: .*none would be applied/],
+  [{ '2.sql': `${UP}-- Up Migration\n${UP}-- Down Migration\n` }, /2.sql:1: .*skips what is above/],
+  [{ '2.sql': `${UP}-- +migrate Up\n${UP}` }, /2.sql:1: .*skips what is above/],
+  [{ '2.sql': `-- Up Migration\n${UP}-- Down Migration\n${DOWN}-- Up Migration\n${UP}` }, /2.sql:5: .*only the first/],
+  [{ '20240101120000_a.sql': `BEGIN; SET LOCAL ROLE pg_monitor; COMMIT; ${UP}` }, /BEGIN would break.*no-transaction/],
+  [{ 'backfill.sql': UP }, /starts with a number/],
   [{ '2_up_create_a.sql': UP, '2_down_drop_a.sql': DOWN }, /Name the two alike/],
   [{ '2_sign_up.sql': UP, '2_add_drill_down.sql': UP }, /rename it if it is one itself/],
   [{ '2.sql': 'PGDMP\0\0' }, /pg_restore/],
@@ -228,4 +250,96 @@ test('another tool’s down part is not in the checksum, and its up part is', as
   expect(await states(folder)).toEqual(['1 applied']);
   folder.write({ '1.sql': `SELECT 1;${MARKED.tern}` });
   expect(await states(folder)).toEqual(['1 changed']);
+});
+
+test.each([
+  [
+    'Diesel',
+    ['2025-01-01-120000_z', '2025-01-01-120000-0000_b', '2025-01-01-120000-0001_a', '2025-01-02_a'],
+    '#/up.sql',
+    '',
+  ],
+  ['Prisma', ['0_init', '20240101120000_a', '20240102_b', '20240103120000_c'], '#/migration.sql', ''],
+  ['dbmate', ['10_a', '20240101120000_a', '20240102_b', '9_c'], '#.sql', '-- migrate:up\n-- migrate:down\n'],
+  ['node-pg-migrate', ['1700000000000_a', '20240101120000000_b', '1730000000000_c'], '#.sql', '-- Up Migration\n'],
+  ['Supabase', ['20240101120000_a', '20240102_b', '20240103120000_c'], 'supabase/migrations/#.sql', ''],
+])('the files of %s run in the order of that tool', async (_, names, pattern, text) => {
+  const folder = scratch(Object.fromEntries(names.map((name) => [pattern.replace('#', name), text])));
+  const dir = pattern.startsWith('supabase') ? folder.path('supabase/migrations') : folder.dir;
+  expect(await migrateUp({ dir, dryRun: true })).toEqual(names);
+});
+
+test.each([
+  ['Diesel', { '1_a/up.sql': UP }],
+  ['golang-migrate', { '1_a.up.sql': UP }],
+  ['goose', { '1_a.sql': MARKED.goose }],
+])('SQL without a number is passed over with a warning, as %s passes it over', async (_, files) => {
+  const ignored = [];
+  await migrateUp({ dir: scratch({ ...files, 'backfill.sql': DOWN }).dir, onIgnored: (file) => ignored.push(file) });
+  expect([ignored, await log()]).toEqual([['backfill.sql'], ['up']]);
+});
+
+test('the transactions inside a file that is named for its time become one', async () => {
+  const text = `${add('a')}begin;\n${add('b')}end;\nSTART TRANSACTION; ${add('c')}COMMIT;\n`;
+  const folder = scratch({ '20240101120000_a.sql': `${text}SELECT 1 / 0` });
+  await expect(migrateUp({ dir: folder.dir })).rejects.toThrow('division by zero');
+  folder.write({ '20240101120000_a.sql': text });
+  await migrateUp({ dir: folder.dir });
+  expect(await log()).toEqual(['a', 'b', 'c']);
+});
+
+test('in the folder of Supabase, the transactions of a file end where it says', async () => {
+  const text = `CREATE TYPE mood AS ENUM (); begin; SET LOCAL ROLE NONE; ALTER TYPE mood ADD VALUE 'a'; end;
+    INSERT INTO log (entry) VALUES ('a'::mood)`;
+  await migrateUp({ dir: scratch({ 'supabase/migrations/1_a.sql': text }).path('supabase/migrations') });
+  expect(await log()).toEqual(['a']);
+});
+
+test('a partition is detached concurrently, whatever the length of its name', async () => {
+  const [whole, part] = ['whole', 'part'].map((name) => name.repeat(12));
+  const { dir } = scratch({
+    '1.up.sql': `CREATE TABLE ${whole} (n int) PARTITION BY LIST (n); CREATE TABLE ${part} PARTITION OF ${whole} FOR VALUES IN (1)`,
+    '2.up.sql': `${UP}ALTER TABLE ${whole} DETACH PARTITION public.${part} /* slowly */ concurrently;`,
+  });
+  await migrateUp({ dir });
+  expect([await log(), await db.observe('TABLE pg_inherits')]).toEqual([['up'], []]);
+});
+
+test.each([
+  { '2/up.sql': UP, '2/down.sql': '-- Nothing to undo' },
+  { '2.up.sql': UP, '2.down.sql': '' },
+  { '2.sql': `-- +goose Up\n${UP}-- +goose Down\n` },
+  { '2.sql': `${UP}-- pgrecord: down\nSELECT;` },
+])('down goes past an empty undoing part of another tool, and past SELECT; in ours (%j)', async (files) => {
+  const folder = scratch({ '1.sql': MARKED.dbmate, ...files });
+  await migrateUp({ dir: folder.dir });
+  await migrateDown({ dir: folder.dir });
+  expect([await migrateDown({ dir: folder.dir }), await log()]).toEqual(['1', ['up', 'up', 'down']]);
+});
+
+test.each(['-- pgrecord: down', '---- create above / drop below ----'])(
+  'nothing after %s names the way past',
+  async (mark) => {
+    const { dir } = scratch({ '1.sql': `${UP}${mark}\n` });
+    await migrateUp({ dir });
+    await expect(migrateDown({ dir })).rejects.toThrow(/cannot be undone.*put SELECT; there/);
+  },
+);
+
+test('a history keeps its checksum where a sentence has become a mark', async () => {
+  const above = `-- Up Migration\n${UP}-- Down migration of a\n-- DROP TABLE a;\n`;
+  const folder = scratch({ '1.sql': `${above}-- Down Migration\n${DOWN}` });
+  await migrateUp({ dir: folder.dir });
+  await db.observe('UPDATE pgrecord_migrations SET checksum = $1', [
+    createHash('sha256').update(above.trim()).digest('hex'),
+  ]);
+  expect(await states(folder)).toEqual(['1 applied']);
+});
+
+test('a dump turns transaction_timeout off where the server has it', async () => {
+  const show = `INSERT INTO public.log (entry) SELECT coalesce(current_setting('transaction_timeout', true), '0');`;
+  const { dir } = scratch({ '1.sql': `--\n-- PostgreSQL database dump\nSET transaction_timeout = 0;\n${show}` });
+  const [{ known }] = await db.observe(`SELECT current_setting('transaction_timeout', true) IS NOT NULL AS known`);
+  await migrateUp({ dir, pool: db.newPool(known ? { options: '-c transaction_timeout=1h' } : {}) });
+  expect(await log()).toEqual(['0']);
 });

@@ -1,17 +1,22 @@
 import { startPostgres } from '../../scripts/postgres.js';
 
-async function startServer(mode) {
-  if (mode === 'docker') {
-    const { PostgreSqlContainer } = await import('@testcontainers/postgresql');
-    const container = await new PostgreSqlContainer('postgres:18').start();
-    return { url: container.getConnectionUri(), stop: () => container.stop() };
-  }
+async function startContainer() {
+  const { PostgreSqlContainer } = await import('@testcontainers/postgresql');
+  const container = await new PostgreSqlContainer('postgres:18').start().catch((cause) => {
+    throw new Error(`test:docker needs a container engine, and could not start PostgreSQL on one: ${cause.message}`);
+  });
+  return { url: container.getConnectionUri(), stop: () => container.stop() };
+}
+
+function startServer(mode) {
+  if (mode === 'docker') return startContainer();
   const url = process.env.TEST_DATABASE_URL;
   return url ? { url, stop() {} } : startPostgres();
 }
 
 export default async function setup(project) {
-  const server = await startServer(project.config.mode);
+  // Vite has the value of --mode. The mode in vitest's own config is always 'test'.
+  const server = await startServer(project.vite.config.mode);
   project.provide('serverUrl', server.url);
   return () => server.stop();
 }

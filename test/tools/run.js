@@ -1,4 +1,5 @@
-// Usage: npm run test:tools [-- NAME ...]. Follows the README from the packed tarball in each tool chain, and the guide.
+// Usage: npm run test:tools [-- NAME ...]. Follows the README from the packed tarball in each tool chain, and the guide,
+// and compares `migrate` with other tools.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -6,6 +7,7 @@ import pg from 'pg';
 import { startPostgres } from '../../scripts/postgres.js';
 import { pack, root, run, temporaryFolder } from '../../scripts/user-project.js';
 import { chains } from './chains.js';
+import { compareMigrators } from './migrators.js';
 
 const tarball = pack();
 const server = await startPostgres();
@@ -62,10 +64,11 @@ async function followGuide() {
   sh('npx tsc --strict --noEmit --skipLibCheck --module nodenext --target es2022 app.test.ts');
 }
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : ['guide', ...Object.keys(chains)];
+const checks = { guide: followGuide, migrators: async () => compareMigrators(await newProject('migrators'), tarball) };
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys({ ...checks, ...chains });
 for (const name of names) {
   const started = performance.now();
-  await (name === 'guide' ? followGuide() : followReadme(name, chains[name]));
+  await (checks[name] ? checks[name]() : followReadme(name, chains[name]));
   console.log(`${name}: ok, ${Math.round((performance.now() - started) / 1000)} s`);
 }
 await server.stop();

@@ -28,7 +28,7 @@ export async function withToolPool<T>({ url, pool }: ToolOptions, work: (pool: p
   const run = (chosen: pg.Pool): Promise<T> => inContext({ blocks: undefined, pool: chosen }, () => work(chosen));
   if (existing) return await run(checkPool(existing));
   // The driver takes any other text for a path on a host called "base".
-  if (!/^(?:postgres(?:ql)?:\/\/|socket:|\/)/.test(url ?? (process.env.DATABASE_URL || '/'))) {
+  if (!/^(?:(?:postgres(?:ql)?|pg):\/\/|socket:|\/)/i.test(url ?? (process.env.DATABASE_URL || '/'))) {
     throw new UsageError('The database URL must look like postgres://user@host:port/database.');
   }
   const own = createPool(url);

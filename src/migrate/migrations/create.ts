@@ -42,7 +42,10 @@ export async function createMigration(name: string, options: CreateOptions = {})
   await fs.promises.mkdir(dir, { recursive: true });
   const now = BigInt(new Date().toISOString().replace(/\D/g, '').slice(0, 14));
   // After every existing one, even one from the same second.
-  const latest = listMigrations(dir).files.findLast(({ version }) => version.length > 0)?.version[0] ?? 0n;
+  const latest = listMigrations(dir).files.reduce(
+    (most, { version: [first = 0n] }) => (first > most ? first : most),
+    0n,
+  );
   const file = path.join(dir, `${latest < now ? now : latest + 1n}_${words.join('_')}.${lang}`);
   const text =
     lang === 'sql'

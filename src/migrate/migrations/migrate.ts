@@ -1,9 +1,10 @@
 // `up`, `down` and `status`.
 import { checkArity, checkOptions } from '../../checks.js';
-import { transaction } from '../../connection/transaction/transaction.js';
-import { isServerError, SqlFileError } from '../../errors.js';
+import { serverErrorIn, transaction } from '../../connection/transaction/transaction.js';
+import { SqlFileError } from '../../errors.js';
 import { namesIn } from '../../sql/statements.js';
 import { checkNotMigrated, checkNotSquashed, checkOwnHistory } from '../other-tools/adopt.js';
+import { remedyForOtherHistory } from '../other-tools/histories.js';
 import { type Applied, ensureSchema } from './history.js';
 import { isEmpty, type Migration, type Work } from './migration-files.js';
 import { locate } from '../sql-files/run-statement.js';
@@ -52,15 +53,20 @@ async function loadDown({ history }: Session, migration: Migration, applied: App
   const work = await migration.load('down', history.schema);
   if (work.step) return work;
   const way = migration.isSql
-    ? `no statement ${migration.undo ? 'in it' : 'in an undo script or after a line "-- pgrecord: down"'}`
-    : 'no exported function down';
+    ? 'no statement in an undo script or after a line "-- pgrecord: down". If there is nothing to undo, put SELECT; there'
+    : 'no exported function down. If there is nothing to undo, delete its row from the history table';
   throw new SqlFileError(work.path, undefined, `the migration cannot be undone, as there is ${way}.`);
 }
+
+/** The SQLSTATEs of a statement that cannot be in a transaction, and of a routine that commits in one. */
+const REFUSED_IN_TRANSACTION: readonly unknown[] = ['25001', '2D000'];
+/** That of an enum's label which is used before the transaction that added it has committed. */
+const NEW_LABEL_USED = '55P04';
 
 async function apply(
   { conn }: Session,
   name: string,
-  { path, step, inTransaction }: Work,
+  { path, step, inTransaction, mayLeaveTransaction }: Work,
   record: () => Promise<void>,
   options: MigrateOptions,
 ): Promise<void> {
@@ -78,13 +84,17 @@ async function apply(
   };
   onProgress?.({ state: 'started', name });
   try {
-    await (inTransaction ? transaction(work, { conn, signal }) : work());
+    await (inTransaction ? transaction(work, { conn, signal }) : work()).catch((error: unknown) => {
+      if (!mayLeaveTransaction || !REFUSED_IN_TRANSACTION.includes(serverErrorIn(error)?.code)) throw error;
+      return work();
+    });
   } catch (cause) {
     const error = locate(cause, path);
     if (committedPart)
       error.message += ' (Its earlier statements were not in an open transaction, and may stay applied.)';
-    else if (isServerError(error.cause) && error.cause.code === '25001')
+    else if ([...REFUSED_IN_TRANSACTION, NEW_LABEL_USED].includes(serverErrorIn(error)?.code))
       error.message += ' (Make "-- pgrecord: no-transaction" the first line.)';
+    error.message += remedyForOtherHistory(serverErrorIn(error));
     throw error;
   }
   onProgress?.({ state: 'finished', name });

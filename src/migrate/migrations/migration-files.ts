@@ -6,19 +6,29 @@ import { SqlFileError } from '../../errors.js';
 import { tokenize } from '../../sql/lexer.js';
 import { EMPTY_MODULES } from './create.js';
 import { isDump, isOnHistory, namesInHistory } from '../sql-files/dump.js';
+import { hasTimestamp } from '../sql-files/folder.js';
 import type { MigrationFile } from '../other-tools/layouts.js';
 import { type Direction, Marks, optsOutOfTransaction, type Section } from '../sql-files/marks.js';
 import { readText, withPlainLineEnds } from '../sql-files/read-text.js';
 import { moduleFunction, sqlStep, type Step } from '../sql-files/script.js';
-import { fitsTransaction, type ScriptStatement, split } from '../sql-files/split.js';
+import { type ScriptStatement, split } from '../sql-files/split.js';
 import { SqlFile } from '../sql-files/sql-file.js';
+import {
+  fitsTransaction,
+  hasTransactionControl,
+  withoutInnerTransactions,
+  withoutTransactionControl,
+  wrapped,
+} from '../sql-files/transaction-control.js';
 
 /** One direction of a migration, read and checked. */
 export interface Work {
   readonly path: string;
-  /** Undefined if there is no statement, or no such function. */
+  /** Undefined if the file gives no way to do it. */
   readonly step: Step | undefined;
   readonly inTransaction: boolean;
+  /** Its one statement may run again without a transaction, if the server refuses it in one. */
+  readonly mayLeaveTransaction?: boolean;
   readonly statements: readonly ScriptStatement[];
   /** If it is a dump: whether that creates the history table, and the migrations listed there. */
   readonly dump?: { readonly hasHistory: boolean; readonly lists: readonly string[] };
@@ -98,14 +108,35 @@ function refusePlaceholders(sql: SqlFile): void {
   );
 }
 
+/** How to run statements that do not opt out of a transaction. Ours have to fit one, and others run as in their tool. */
+function planTransaction(
+  file: MigrationFile,
+  sql: SqlFile,
+  marks: Marks,
+  statements: readonly ScriptStatement[],
+): Pick<Work, 'statements' | 'inTransaction' | 'mayLeaveTransaction'> {
+  const { yieldsTransaction, wrapsInTransaction = marks.isOfOtherTool } = file;
+  if (!isDump(sql) && wrapsInTransaction && hasTransactionControl(statements))
+    return { statements: wrapped(statements), inTransaction: false };
+  if (!isDump(sql) && yieldsTransaction && !fitsTransaction(statements)) return { statements, inTransaction: false };
+  // Supabase gives its files such names too, and they often hold transactions.
+  const joined = hasTimestamp(file) ? withoutInnerTransactions(statements) : statements;
+  const remedy = 'Remove it, or make "-- pgrecord: no-transaction" the first line.';
+  return {
+    statements: withoutTransactionControl(joined, sql, remedy),
+    inTransaction: true,
+    mayLeaveTransaction: yieldsTransaction && statements.length === 1,
+  };
+}
+
 async function readSql(file: MigrationFile): Promise<Migration> {
   const upFile = await SqlFile.read(file.path);
   const upMarks = new Marks(upFile, file.undo || file.isUpOnly ? 'up' : undefined);
   const sum = (parts: readonly Pick<Section, 'from' | 'to'>[]): Promise<string> =>
     checksumOf(...parts.map(({ from, to }) => upFile.whole(from, to)));
   const checksum = await sum(upMarks.of('up'));
-  // A history can hold the checksum of another tool's down part too.
-  const withOtherDown = upMarks.of('down').length > 0 ? await sum([upMarks.aboveOurDown]) : checksum;
+  const checksums = [checksum];
+  for (const parts of upMarks.formerUpParts) checksums.push(await sum(parts));
 
   async function load(direction: Direction, historySchema: string): Promise<Work> {
     const undo = direction === 'down' ? file.undo : undefined;
@@ -115,17 +146,16 @@ async function readSql(file: MigrationFile): Promise<Migration> {
     const setting = await readSettings(file, sql.path);
     if (file.hasPlaceholders && setting('placeholderReplacement') !== 'false') refusePlaceholders(sql);
     const all = marks.of(direction).flatMap((section) => split(sql, section));
-    const inTransaction =
-      !marks.optsOut(direction) &&
-      setting('run_in_transaction|executeInTransaction') !== 'false' &&
-      (!file.yieldsTransaction || isDump(sql) || fitsTransaction(all));
+    const optsOut = marks.optsOut(direction) || setting('run_in_transaction|executeInTransaction') === 'false';
     const history = isDump(sql) ? all.filter((statement) => isOnHistory(statement, historySchema)) : undefined;
     const statements = all.filter((statement) => !history?.includes(statement));
     const hasHistory = history?.some(({ opening }) => opening.startsWith('CREATE TABLE ')) ?? false;
     const dump = history && { hasHistory, lists: hasHistory ? await namesInHistory(history) : [] };
-    return { path: sql.path, step: sqlStep(sql, statements, inTransaction), inTransaction, statements, dump };
+    const plan = optsOut ? { inTransaction: false, statements } : planTransaction(file, sql, upMarks, statements);
+    const hasWork = statements.length > 0 || undo !== undefined || marks.allowsEmptyDown;
+    return { ...plan, path: sql.path, step: hasWork ? sqlStep(sql, plan.statements) : undefined, dump };
   }
-  const matches = (other: string): boolean => other === checksum || other === withOtherDown;
+  const matches = (other: string): boolean => checksums.includes(other);
   return { ...file, checksum, isDump: isDump(upFile), matches, load };
 }
 
@@ -137,8 +167,9 @@ export async function readMigrations(
   const names = new Set(applied.map(({ name }) => name));
   const migrations = new Map<string, Migration>();
   for (const file of files) {
-    if (file.isUndo && !names.has(file.name)) continue;
+    if ((file.isUndo || file.isIgnored) && !names.has(file.name)) continue;
     if (file.problem && !names.has(file.name)) throw new SqlFileError(file.path, undefined, file.problem);
+    if (file.isMissing) continue;
     if (migrations.has(file.name))
       throw new SqlFileError(
         file.path,

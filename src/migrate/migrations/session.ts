@@ -1,8 +1,10 @@
 // What every migration command starts from: a connection, the history and the files.
+import path from 'node:path';
 import type pg from 'pg';
 import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../../connection/session/tool-pool.js';
 import { schemaOfPool } from '../../connection/session/url.js';
 import { connected } from '../../connection/transaction/blocks.js';
+import { inert } from '../../inert.js';
 import { MIGRATIONS_FOLDER } from './create.js';
 import { type Applied, History } from './history.js';
 import { listMigrations } from '../other-tools/layouts.js';
@@ -45,7 +47,7 @@ export interface Session {
 
 /** Closing the connection afterwards is what releases the lock, whatever happened. */
 export async function withSession<T>(options: MigrateOptions, work: (session: Session) => T | Promise<T>): Promise<T> {
-  const { files: listed, ignored } = listMigrations(options.dir ?? MIGRATIONS_FOLDER);
+  const { files: listed, ignored: others } = listMigrations(options.dir ?? MIGRATIONS_FOLDER);
   async function inSession(conn: pg.PoolClient, schema: string | undefined): Promise<T> {
     const history = new History(conn, options.historySchema ?? 'public');
     if (!options.dryRun)
@@ -55,6 +57,8 @@ export async function withSession<T>(options: MigrateOptions, work: (session: Se
     const files = await readMigrations(listed, entries);
     const pending = files.filter(({ name }) => !applied.has(name));
     const missing = entries.filter(({ name }) => !files.some((file) => file.name === name));
+    const passedOver = listed.filter(({ name, isIgnored }) => isIgnored && !applied.has(name));
+    const ignored = [...others, ...passedOver.map((file) => path.basename(file.path))].sort();
     return await work({ conn, schema, history, applied, files, pending, missing, ignored });
   }
   return await withToolPool(options, (pool) =>
@@ -65,10 +69,13 @@ export async function withSession<T>(options: MigrateOptions, work: (session: Se
 export function warnOfIgnored({ ignored }: Session, { onIgnored }: MigrateOptions): void {
   for (const file of ignored) {
     if (onIgnored) onIgnored(file);
-    else process.emitWarning(ignoredWarning(file));
+    else process.emitWarning(inert(ignoredWarning(file)));
   }
 }
 
 export function ignoredWarning(file: string): string {
+  // Nothing but a journal keeps such a file from running.
+  if (/^\d[^/]*\.sql$/i.test(file))
+    return `${file} is ignored: Drizzle's journal does not list it. To have it run, end it with the line "-- pgrecord: down".`;
   return `${file} is ignored: a migration is a numbered SQL file or module in the folder itself, or NAME/migration.sql or NAME/up.sql.`;
 }

@@ -8,24 +8,36 @@ import { sql } from '../../sql/tag.js';
 import { compareVersions, versionOf } from '../sql-files/folder.js';
 import type { Migration, Work } from '../migrations/migration-files.js';
 import { type OtherHistory, readOtherHistory } from './histories.js';
-import { MIGRATE_OPTIONS, type MigrateOptions, type Session, warnOfIgnored, withSession } from '../migrations/session.js';
+import {
+  MIGRATE_OPTIONS,
+  type MigrateOptions,
+  type Session,
+  warnOfIgnored,
+  withSession,
+} from '../migrations/session.js';
 
 export interface BaselineOptions extends MigrateOptions {
   /** The last migration to record, by its name or its number. */
   to?: string;
 }
 
-function unfinished({ tables, failed }: OtherHistory<Migration>): UsageError {
-  return new UsageError(
-    `The table ${tables.join(' and ')} shows that ${failed!.name} failed, perhaps halfway. Finish or undo it by hand, ` +
-      'then run pgrecord migrate baseline --to NAME with the last migration that is whole.',
+/** Reads the history of another tool. @throws UsageError where it takes a person to say what has been applied */
+async function readCertainHistory({ conn, files }: Session): Promise<OtherHistory<Migration> | undefined> {
+  const other = await readOtherHistory(conn, files);
+  if (!other?.failed && !other?.doubtful) return other;
+  const problem = other.failed
+    ? `shows that ${other.failed.name} failed, perhaps halfway. Finish or undo it by hand`
+    : `has a row that matches no file, and none for ${other.doubtful!.name}. See whether the database has that migration`;
+  throw new UsageError(
+    `The table ${other.tables.join(' and ')} ${problem}, then run pgrecord migrate baseline --to NAME with the last ` +
+      'migration that is whole.',
   );
 }
 
 /** Stops a first `up` on a database that another tool has migrated. */
-export async function checkNotMigrated({ conn, applied, files }: Session): Promise<void> {
-  const other = applied.size === 0 ? await readOtherHistory(conn, files) : undefined;
-  if (other?.failed) throw unfinished(other);
+export async function checkNotMigrated(session: Session): Promise<void> {
+  const { applied, files } = session;
+  const other = applied.size === 0 ? await readCertainHistory(session) : undefined;
   if (!other?.applied.length) return;
   const to = other.applied.every((file, i) => file === files[i]) ? ` --to ${other.applied.at(-1)!.name}` : '';
   throw new UsageError(
@@ -71,13 +83,13 @@ function findTarget(files: readonly Migration[], to: string): Migration {
   );
 }
 
-async function choose({ conn, files }: Session, to: string | undefined): Promise<readonly Migration[]> {
+async function choose(session: Session, to: string | undefined): Promise<readonly Migration[]> {
+  const { files } = session;
   if (to !== undefined) return files.slice(0, files.indexOf(findTarget(files, to)) + 1);
-  const other = await readOtherHistory(conn, files);
-  if (other?.failed) throw unfinished(other);
+  const other = await readCertainHistory(session);
   if (other?.applied.length === 0)
     throw new UsageError(
-      `The table ${other.tables.join(' and ')} lists none of these migrations. If some are applied all the same, name the last with --to.`,
+      `The table ${other.tables.join(' and ')} lists none of these migrations, or may not be read. If some are applied all the same, name the last with --to.`,
     );
   return other?.applied ?? files;
 }

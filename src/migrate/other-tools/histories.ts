@@ -3,11 +3,13 @@ import type pg from 'pg';
 import { rows } from '../../connection/raw.js';
 import { sql } from '../../sql/tag.js';
 import { compareVersions, versionOf } from '../sql-files/folder.js';
+import { drizzleStates } from './drizzle.js';
 import type { MigrationFile } from './layouts.js';
+import { dieselVersion } from './tools.js';
 
 /** With each value in text form. */
-type Row = { readonly [column: string]: string | null | undefined };
-type State = 'applied' | 'failed' | undefined;
+export type Row = { readonly [column: string]: string | null | undefined };
+export type State = 'applied' | 'failed' | 'doubtful' | undefined;
 
 const order = ({ version }: MigrationFile, text: string | null | undefined): number =>
   // Most tools read only the first number, so `1_2_x` is their version 1.
@@ -64,8 +66,7 @@ const TABLES: { readonly [table: string]: (file: MigrationFile, rows: readonly R
   schemaversion: byVersion,
   pgmigrations: byName('name'),
   gorp_migrations: byName('id'),
-  __diesel_schema_migrations: ({ name }, all) =>
-    stateOf(all.find(({ version }) => version === name.split('_')[0].replaceAll('-', ''))),
+  __diesel_schema_migrations: (file, all) => stateOf(all.find(({ version }) => version === dieselVersion(file))),
   goose_db_version(file, all) {
     const row = latest(
       all.filter(({ version_id: id }) => id !== '0' && order(file, id) === 0),
@@ -77,17 +78,34 @@ const TABLES: { readonly [table: string]: (file: MigrationFile, rows: readonly R
     const tries = all.filter((row) => row.migration_name === name && !row.rolled_back_at);
     return tries.some((row) => row.finished_at) ? 'applied' : tries.length > 0 ? 'failed' : undefined;
   },
-  'drizzle.__drizzle_migrations': (file, all) =>
-    (/^\d{4}_/.test(file.name) ? file.version[0] < all.length : all.some(({ name }) => name === file.name))
-      ? 'applied'
-      : undefined,
 };
+/** Its rows cannot be judged for one file at a time. */
+const DRIZZLE_TABLE = 'drizzle.__drizzle_migrations';
+const TABLE_NAMES = [...Object.keys(TABLES), DRIZZLE_TABLE];
+
+function statesIn(table: string, files: readonly MigrationFile[], all: readonly Row[]): State[] {
+  if (all.length === 0) return [];
+  return table === DRIZZLE_TABLE ? drizzleStates(files, all) : files.map((file) => TABLES[table](file, all));
+}
+
+/** What to add to the error of a migration that misses the history table of its old tool, or that table's schema. */
+export function remedyForOtherHistory(error: pg.DatabaseError | undefined): string {
+  if (error?.code !== '42P01' && error?.code !== '3F000') return '';
+  const named = error.message.split(/[^\w]+/);
+  if (!TABLE_NAMES.some((table) => table.split('.').some((name) => named.includes(name)))) return '';
+  return (
+    ' (That holds the history of another tool, and pgrecord does not create it. Remove this statement, or create the ' +
+    'table, empty, in a migration that comes earlier.)'
+  );
+}
 
 export interface OtherHistory<File> {
   readonly tables: string[];
   readonly applied: File[];
   /** One that the other tool began and did not finish. */
   failed?: File;
+  /** One that the table neither shows to be applied nor to be pending. */
+  doubtful?: File;
 }
 
 /** Looks along the search path. A team that changed tools may have several such tables, which add up. */
@@ -95,21 +113,22 @@ export async function readOtherHistory<File extends MigrationFile>(
   conn: pg.ClientBase,
   files: readonly File[],
 ): Promise<OtherHistory<File> | undefined> {
-  const readable = sql`SELECT key, nspname AS schema, relname AS name
-    FROM unnest(${Object.keys(TABLES)}::text[]) AS key, pg_catalog.pg_class c, pg_catalog.pg_namespace n
-    WHERE n.oid = relnamespace AND relkind = 'r' AND (key = nspname || '.' || relname OR key = relname AND pg_table_is_visible(c.oid))
-      AND has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT')`;
+  const present = sql`SELECT key, nspname AS schema, relname AS name,
+      has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT') AS is_readable
+    FROM unnest(${TABLE_NAMES}::text[]) AS key, pg_catalog.pg_class c, pg_catalog.pg_namespace n
+    WHERE n.oid = relnamespace AND relkind = 'r' AND (key = nspname || '.' || relname OR key = relname AND pg_table_is_visible(c.oid))`;
+  type Found = { key: string; schema: string; name: string; isReadable: boolean };
   const tables: string[] = [];
   const states = new Map<File, State>();
-  for (const { key, schema, name } of await rows<{ key: string; schema: string; name: string }>(readable, { conn })) {
+  for (const { key, schema, name, isReadable } of await rows<Found>(present, { conn })) {
     const read = sql`SELECT (SELECT json_object_agg(key, value) FROM json_each_text(to_json(whole))) AS row FROM ${sql.id(schema, name)} whole`;
-    const all = (await rows<{ row: Row }>(read, { conn })).map(({ row }) => row);
-    for (const file of all.length > 0 ? files : []) {
-      const state = TABLES[key](file, all);
-      if (state && states.get(file) !== 'applied') states.set(file, state);
-    }
+    const all = isReadable ? (await rows<{ row: Row }>(read, { conn })).map(({ row }) => row) : [];
+    statesIn(key, files, all).forEach((state, i) => {
+      if (state && states.get(files[i]) !== 'applied') states.set(files[i], state);
+    });
     tables.push(name);
   }
   const having = (state: State): File[] => files.filter((file) => states.get(file) === state);
-  return tables.length > 0 ? { tables, applied: having('applied'), failed: having('failed')[0] } : undefined;
+  if (tables.length === 0) return undefined;
+  return { tables, applied: having('applied'), failed: having('failed')[0], doubtful: having('doubtful')[0] };
 }

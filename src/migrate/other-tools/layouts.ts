@@ -2,6 +2,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { entriesOf, inOrder, isFolder, type ScriptFile, toScript, versionOf } from '../sql-files/folder.js';
+import { inJournalOrder, readJournal, withJournal } from './drizzle.js';
+import { asTheirToolHasThem } from './tools.js';
 import { FLYWAY_UNDO, pairUndoScripts } from './undo-names.js';
 
 interface Layout {
@@ -11,6 +13,8 @@ interface Layout {
   readonly settings?: string;
   /** The tool sends no BEGIN, or none for a file that cannot run in a transaction. */
   readonly yieldsTransaction?: boolean;
+  /** The tool sends BEGIN and COMMIT around each file, and minds none inside it. */
+  readonly wrapsInTransaction?: boolean;
   readonly hasPlaceholders?: boolean;
   /** The undoing part has a file of its own. */
   readonly isUpOnly?: boolean;
@@ -20,7 +24,7 @@ const LAYOUTS: readonly Layout[] = [
   // Prisma
   { up: /^\d[^/]*\/migration\.sql$/i, isUpOnly: true, yieldsTransaction: true },
   // Diesel
-  { up: /^(\d[^/]*)\/up\.sql$/i, isUpOnly: true, settings: '$1/metadata.toml' },
+  { up: /^(\d[^/]*)\/up\.sql$/i, isUpOnly: true, settings: '$1/metadata.toml', wrapsInTransaction: true },
   // Flyway
   {
     up: /^V\d+(?:[._]\d+)*(?:__[^/]*)?\.sql$/i,
@@ -46,11 +50,9 @@ const REMEDIES: readonly (readonly [RegExp, string])[] = [
     'baseline migrations are not supported. Move it out of this folder, or rename it to V... in place of those that it sums up.',
   ],
   [/^(?:before|after)[A-Z]/, 'callbacks are not supported. Move it out of this folder, and run it with pgrecord run.'],
-  [
-    /^/,
-    'the name of a migration starts with a number, or is like V1__name.sql. Rename it, or move it out of this folder.',
-  ],
 ];
+const NEEDS_NUMBER =
+  'the name of a migration starts with a number, or is like V1__name.sql. Rename it, or move it out of this folder.';
 
 export interface MigrationFile extends ScriptFile, Omit<Layout, 'up' | 'settings'> {
   /** The paths of the script that undoes it, and of its settings, if there are such files. */
@@ -58,6 +60,14 @@ export interface MigrationFile extends ScriptFile, Omit<Layout, 'up' | 'settings
   readonly settings?: string;
   /** An undo script is listed too, since a history can hold its name. It is never pending. */
   isUndo?: boolean;
+  /** Its name is like that of no migration, in any layout. */
+  readonly isStray?: boolean;
+  /** The tool of its folder passes over it. It is listed for the same reason, and is never pending either. */
+  isIgnored?: boolean;
+  /** Its time in Drizzle's journal. */
+  journalTime?: number;
+  /** Only that journal knows of it. */
+  readonly isMissing?: boolean;
   /** Why it cannot be applied. */
   problem?: string;
 }
@@ -67,7 +77,10 @@ function toMigration(folder: string, entry: string, script: ScriptFile): Migrati
   const isFlyway = layout?.hasPlaceholders || FLYWAY_UNDO.test(script.name);
   const version = isFlyway ? versionOf(script.name.slice(1).split('__')[0]) : script.version;
   if (FLYWAY_UNDO.test(script.name)) return { ...script, version };
-  if (!layout) return { ...script, version, problem: REMEDIES.find(([pattern]) => pattern.test(entry))![1] };
+  if (!layout) {
+    const remedy = REMEDIES.find(([pattern]) => pattern.test(entry))?.[1];
+    return { ...script, version, problem: remedy ?? NEEDS_NUMBER, isStray: !remedy && !/^[VU]\d/i.test(entry) };
+  }
   const settings = layout.settings && path.join(folder, entry.replace(layout.up, layout.settings));
   return { ...script, ...layout, version, settings: settings && fs.existsSync(settings) ? settings : undefined };
 }
@@ -109,6 +122,10 @@ export function listMigrations(folder: string): { files: MigrationFile[]; ignore
     if (script && (script.isSql || script.version.length > 0)) plain.push(toMigration(folder, entry, script));
     else if (/^V?\d/i.test(entry) && !/\.(?:sql\.conf|d\.[cm]?ts|[cm]?[jt]s\.map)$/i.test(entry)) ignored.push(entry);
   }
-  pairUndoScripts(plain);
-  return { files: [...plain, ...inFolders].sort(inOrder), ignored };
+  const journal = readJournal(folder);
+  const loose = journal ? withJournal(folder, plain, journal) : plain;
+  pairUndoScripts(loose);
+  for (const file of loose) file.isIgnored &&= !file.isUndo;
+  const files = [...loose, ...inFolders].sort(inOrder);
+  return { files: journal ? inJournalOrder(files, journal) : asTheirToolHasThem(folder, files), ignored };
 }

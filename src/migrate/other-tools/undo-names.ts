@@ -35,7 +35,8 @@ export function isUndoName(name: string): boolean {
 export function pairUndoScripts(files: readonly MigrationFile[]): void {
   const peersOf = (file: MigrationFile): MigrationFile[] =>
     files.filter((peer) => peer !== file && !peer.isUndo && compareVersions(peer.version, file.version) === 0);
-  const suspects = files.filter(({ isSql, name, version }) => {
+  const suspects = files.filter(({ isSql, name, version, journalTime }) => {
+    if (journalTime !== undefined) return false;
     const hasWord = isUndoName(name) || wordsOf(name).some((word) => UNDO.test(word) || OPPOSITE.test(word));
     return isSql && version.length > 0 && hasWord && !/\.up$|^[\d.]+\.do\b/i.test(name);
   });

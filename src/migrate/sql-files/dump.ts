@@ -7,8 +7,12 @@ import type { SqlFile } from './sql-file.js';
 
 const DUMP =
   /^(?:-- PostgreSQL database dump|\\restrict \w+|SELECT pg_catalog\.set_config\('search_path', '', false\);)$/m;
-/** The text is sent as UTF-8 whatever it was, and a server older than 17 has no `transaction_timeout`. */
-const NEEDLESS = /^SET (?:client_encoding = '\w+'|transaction_timeout = 0)$/;
+/** The text is sent as UTF-8, whatever it was. */
+const SETS_ENCODING = /^SET client_encoding = '\w+'$/;
+/** A server older than 17 does not know this setting, and a newer one needs it to load a large dump. */
+const NO_TIMEOUT = 'SET transaction_timeout = 0';
+const NO_TIMEOUT_IF_KNOWN = `SELECT pg_catalog.set_config(name, '0', false) AS transaction_timeout
+FROM pg_catalog.pg_settings WHERE name = 'transaction_timeout'`;
 const ON_HISTORY = new RegExp(
   `^(?:(?:CREATE|ALTER|DROP) (?:TABLE|SEQUENCE) (?:IF EXISTS )?(?:ONLY )?|COPY |INSERT INTO |SELECT pg_catalog\\.setval\\(')` +
     `(?<schema>"(?:[^"]|"")+"|[^\\s."]+)\\."?${HISTORY_TABLE}(?:_id_seq)?(?![\\w$])`,
@@ -21,8 +25,14 @@ export function isDump({ text }: SqlFile): boolean {
 /** The schemas may be there already: `public`, and that of the history table. */
 export function fitDump(statements: readonly ScriptStatement[]): ScriptStatement[] {
   return statements
-    .filter(({ text }) => !NEEDLESS.test(text))
-    .map((each) => ({ ...each, text: each.text.replace(/^CREATE SCHEMA (?!IF NOT EXISTS )/, '$&IF NOT EXISTS ') }));
+    .filter(({ text }) => !SETS_ENCODING.test(text))
+    .map((each) => ({
+      ...each,
+      text:
+        NO_TIMEOUT === each.text
+          ? NO_TIMEOUT_IF_KNOWN
+          : each.text.replace(/^CREATE SCHEMA (?!IF NOT EXISTS )/, '$&IF NOT EXISTS '),
+    }));
 }
 
 /** Whether a statement of a dump creates or fills the history table of `schema`. */

@@ -17,7 +17,12 @@ export function versionOf(name: string): bigint[] {
   return numbers?.split(/\D/).map(BigInt) ?? [];
 }
 
-function compare<T>(a: T, b: T): number {
+/** Whether it is named as `migrate create` names a file. */
+export function hasTimestamp({ name }: Pick<ScriptFile, 'name'>): boolean {
+  return /^\d{14,}_/.test(name);
+}
+
+export function compare<T>(a: T, b: T): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }
 

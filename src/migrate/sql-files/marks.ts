@@ -8,9 +8,11 @@ export type Direction = 'up' | 'down';
 export interface Section {
   readonly direction: Direction;
   readonly from: number;
-  to: number;
+  readonly to: number;
   readonly noTransaction: boolean;
 }
+
+type Mark = Omit<Section, 'to'> & { readonly text: string };
 
 const OURS = /^(?:--|\/\/)\s*pgrecord:\s*(.*?)\s*$/i;
 const OUR_DOWN = /^--\s*pgrecord:\s*(?<direction>down)\s*$/i;
@@ -26,12 +28,21 @@ const SECTIONS: readonly RegExp[] = [
   // goose, sql-migrate
   /^--\s*\+(?:goose|migrate)\s+(?<direction>up|down)\b(?<bare>\s+notransaction)?/i,
 ];
-/** node-pg-migrate's are plain words, so they count only as a pair, in a file with no other way to tell its parts. */
-const WORDED_SECTION = /^--[\s-]*(?<direction>up|down)\s+migration\s*(?:$|[-:(=*])/i;
+/**
+ * node-pg-migrate's are plain words, so they count only as a pair, in a file with no other way to tell its parts. That
+ * tool takes the first line that starts so, whatever follows.
+ */
+const WORDED_SECTION = /^--[\s-]*(?<direction>up|down)\s+migration/i;
+/** One of those that is a heading, and no sentence. */
+const WORDED_HEADING = /^--[\s-]*(?<direction>up|down)\s+migration\s*(?:$|[-:(=*])/i;
+const NO_DOWN_MIGRATION = /^--[\s-]*down\s+migration\b.*\b(?:no|not|none|irreversible|impossible)\b/i;
+/** The tools that have these never run what stands above their first mark. */
+const SKIPS_ABOVE = /^--\s*\+migrate\s/i;
 
-/** For the whole file: anywhere in it (goose), or above its first statement (sqlx, node-pg-migrate, Atlas). */
+/** For the whole file: anywhere in it (goose), above its first statement (Atlas), or at its very start (sqlx). */
 const NO_TRANSACTION = /^--\s*\+goose\s+no transaction\b/i;
 const NO_TRANSACTION_ABOVE = /^--\s*(?:no[ -]?transaction|atlas:txmode none)\s*$/i;
+const NO_TRANSACTION_FIRST = '-- no-transaction';
 /** For its section. */
 const TERN_NO_TRANSACTION = /^---- tern: disable-tx ----\s*$/;
 
@@ -56,6 +67,9 @@ export class Marks {
   /** Where the first and the last token of code start. */
   private firstCode = Infinity;
   private lastCode = -1;
+  private readonly isWorded: boolean;
+  /** The comments that start a section. */
+  private readonly marks: readonly Mark[];
 
   constructor(
     private readonly file: SqlFile,
@@ -66,22 +80,27 @@ export class Marks {
       if (token.kind === 'comment') this.comments.push(token);
       if (isCode(token)) [this.firstCode, this.lastCode] = [Math.min(this.firstCode, token.start), token.start];
     }
-    const to = file.text.length;
-    const isWorded = !named && this.find(UP_MIGRATION) && !SECTIONS.some((mark) => this.find(mark));
-    const known = isWorded ? [WORDED_SECTION] : SECTIONS;
-    this.sections = [{ direction: named ?? 'up', from: 0, to, noTransaction: false }];
-    for (const { text, start } of this.comments) {
-      const match = known.map((mark) => mark.exec(text)).find(Boolean);
-      if (!match) continue;
-      const { direction = 'down', bare } = match.groups ?? {};
-      this.sections.at(-1)!.to = start;
-      this.sections.push({ direction: direction.toLowerCase() as Direction, from: start, to, noTransaction: !!bare });
-    }
+    this.isWorded = !named && this.find(UP_MIGRATION) !== undefined && !SECTIONS.some((mark) => this.find(mark));
+    this.marks = this.isWorded ? this.wordedMarks() : this.matching(SECTIONS);
+    this.sections = this.cutAt(this.marks, named);
   }
 
-  /** The part above our own `down` line. */
-  get aboveOurDown(): Pick<Section, 'from' | 'to'> {
-    return { from: 0, to: this.find(OUR_DOWN)?.start ?? this.file.text.length };
+  /** It has the marks of another tool, and none of ours. */
+  get isOfOtherTool(): boolean {
+    return this.marks.length > 0 && !this.find(OURS);
+  }
+
+  /** Whether a down part without statements means that there is nothing to undo. To tern and to us it means no way back. */
+  get allowsEmptyDown(): boolean {
+    return this.isOfOtherTool && this.of('down').length > 0 && !this.find(TERN_DOWN);
+  }
+
+  /** The other choices of parts that a history may have the checksum of. */
+  get formerUpParts(): Pick<Section, 'from' | 'to'>[][] {
+    if (this.of('down').length === 0) return [];
+    const aboveOurDown = [{ from: 0, to: this.find(OUR_DOWN)?.start ?? this.file.text.length }];
+    if (!this.isWorded) return [aboveOurDown];
+    return [aboveOurDown, this.cutAt(this.matching([WORDED_HEADING])).filter(({ direction }) => direction === 'up')];
   }
 
   of(direction: Direction): Section[] {
@@ -90,7 +109,8 @@ export class Marks {
 
   optsOut(direction: Direction): boolean {
     if (optsOutOfTransaction(this.file.text) || this.find(NO_TRANSACTION)) return true;
-    if (this.find(NO_TRANSACTION_ABOVE, 0, this.firstCode)) return true;
+    if (this.find(NO_TRANSACTION_ABOVE, 0, this.firstCode) || this.file.text.startsWith(NO_TRANSACTION_FIRST))
+      return true;
     return this.of(direction).some(
       ({ from, to, noTransaction }) => noTransaction || this.find(TERN_NO_TRANSACTION, from, to),
     );
@@ -107,12 +127,7 @@ export class Marks {
         'remove or mend this line. A migration can have "-- pgrecord: no-transaction" as its first line, and one "-- pgrecord: down".',
       );
     }
-    // A header that speaks of both parts would otherwise make all the rest the undoing one.
-    const down = this.find(WORDED_SECTION, this.of('down')[0]?.from ?? Infinity);
-    const isAllDown =
-      down && down.start < this.firstCode && this.lastCode > 0 && !this.of('up').some(({ from }) => from > down.start);
-    if (isAllDown && down.start === this.of('down')[0].from)
-      file.refuse(down.start, 'all statements are below this line, so none would be applied. Move or reword it.');
+    this.checkOtherMarks();
     const lookalike = this.findLookalike();
     if (lookalike) {
       const problem =
@@ -138,13 +153,54 @@ export class Marks {
       );
   }
 
+  private matching(patterns: readonly RegExp[]): Mark[] {
+    return this.comments.flatMap(({ text, start }) => {
+      const match = patterns.map((pattern) => pattern.exec(text)).find(Boolean);
+      const { direction = 'down', bare } = match?.groups ?? {};
+      return match ? { direction: direction.toLowerCase() as Direction, from: start, noTransaction: !!bare, text } : [];
+    });
+  }
+
+  /** None in a file that only speaks of its up migration, or whose header says that it has no down migration. */
+  private wordedMarks(): Mark[] {
+    const all = this.matching([WORDED_SECTION]);
+    if (all.some(({ text }) => WORDED_HEADING.test(text))) return all;
+    const isMark = ({ direction, from, text }: Mark): boolean =>
+      direction === 'down' && !(from < this.firstCode && NO_DOWN_MIGRATION.test(text));
+    return all.some(isMark) ? all : [];
+  }
+
+  private cutAt(marks: readonly Mark[], first: Direction = 'up'): Section[] {
+    const starts = [{ direction: first, from: 0, noTransaction: false }, ...marks];
+    return starts.map((start, i) => ({ ...start, to: starts[i + 1]?.from ?? this.file.text.length }));
+  }
+
+  /** Refuses a file in which the tool of its marks would run other statements than they seem to ask for. */
+  private checkOtherMarks(): void {
+    const { file, marks, isWorded } = this;
+    const [first] = marks;
+    const turns = marks.filter(({ direction }, i) => direction !== marks[i - 1]?.direction);
+    if (first && (isWorded || SKIPS_ABOVE.test(first.text)) && this.firstCode < first.from)
+      file.refuse(
+        this.firstCode,
+        'the tool that this file is for skips what is above its first mark. Move or remove it.',
+      );
+    if (!isWorded || !first) return;
+    if (turns.length > 2)
+      file.refuse(turns[2].from, 'node-pg-migrate heeds only the first mark of each part. Move or reword this line.');
+    // A header that speaks of both parts would otherwise make all the rest the undoing one.
+    const last = turns[turns.length - 1];
+    if (last.direction === 'down' && last.from < this.firstCode && this.lastCode > 0) {
+      const remedy = 'Move or reword it, or if that is meant, put the statement SELECT; above it.';
+      file.refuse(last.from, `all statements are below this line, so none would be applied. ${remedy}`);
+    }
+  }
+
   /** One that has statements to undo, unless it says "down", and statements after it. */
   private findLookalike(): Token | undefined {
     return this.comments.find(({ text, start }) => {
       if (start > this.lastCode || text.length > 200) return false;
-      const isSentence = /^--[\s-]*down\s+migration/i.test(text) && this.find(UP_MIGRATION);
-      if (!DOWN_HEADING.test(text) && !(start > this.firstCode && (isSentence || UNDO_HEADING.test(text))))
-        return false;
+      if (!DOWN_HEADING.test(text) && !(start > this.firstCode && UNDO_HEADING.test(text))) return false;
       const { direction, from, to } = this.sections.findLast(({ from }) => from <= start)!;
       if (direction === 'down') return false;
       const code = (sql: string): Token[] => [...tokenize(sql)].filter(isCode);

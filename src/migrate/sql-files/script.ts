@@ -7,16 +7,13 @@ import { Connection } from '../../connection/session/connection.js';
 import { LocalSettings, type SettingValues } from '../../connection/session/local-settings.js';
 import { SqlFileError } from '../../errors.js';
 import { locate, runStatement } from './run-statement.js';
-import { type ScriptStatement, withoutTransactionControl } from './split.js';
+import type { ScriptStatement } from './split.js';
 import type { SqlFile } from './sql-file.js';
 
 /** A file's work, read and checked, and ready to run. */
 export type Step = (conn: pg.PoolClient, signal: AbortSignal | undefined) => Promise<void>;
 
-/** Undefined if there is no statement. */
-export function sqlStep(file: SqlFile, all: readonly ScriptStatement[], inTransaction: boolean): Step | undefined {
-  const statements = inTransaction ? withoutTransactionControl(all, file) : all;
-  if (all.length === 0) return undefined;
+export function sqlStep(file: SqlFile, statements: readonly ScriptStatement[]): Step {
   return async (conn, signal) => {
     for (const { text, line, data } of statements)
       await runStatement(conn, { text }, { file: file.path, line, data }, signal);

@@ -11,13 +11,14 @@ import { Marks } from './marks.js';
 import { keepingSettings, moduleFunction, resetSession, sqlStep, type Step } from './script.js';
 import { split } from './split.js';
 import { SqlFile } from './sql-file.js';
+import { withoutTransactionControl } from './transaction-control.js';
 
 export interface SeedOptions extends ToolOptions {
   /** `seeds` by default. */
   dir?: string;
 }
 
-async function loadSql({ path, name }: ScriptFile, all: readonly ScriptFile[]): Promise<Step | undefined> {
+async function loadSql({ path, name }: ScriptFile, all: readonly ScriptFile[]): Promise<Step> {
   if (isUndoName(name) || all.some((other) => areCounterparts(other.name, name)))
     throw new SqlFileError(
       path,
@@ -27,11 +28,8 @@ async function loadSql({ path, name }: ScriptFile, all: readonly ScriptFile[]): 
   const sql = await SqlFile.read(path);
   new Marks(sql).refuseDown();
   const hasHistory = isDump(sql);
-  return sqlStep(
-    sql,
-    split(sql).filter((statement) => !hasHistory || !isOnHistory(statement, 'public')),
-    true,
-  );
+  const statements = split(sql).filter((statement) => !hasHistory || !isOnHistory(statement, 'public'));
+  return sqlStep(sql, withoutTransactionControl(statements, sql));
 }
 
 async function loadModule({ path }: ScriptFile): Promise<Step> {
@@ -48,12 +46,12 @@ export async function seed(options: SeedOptions = {}): Promise<string[]> {
   const files = entriesOf(dir)
     .flatMap((entry) => toScript(dir, entry) ?? [])
     .sort(inOrder);
-  const steps: (Step | undefined)[] = [];
+  const steps: Step[] = [];
   for (const file of files) steps.push(await (file.isSql ? loadSql(file, files) : loadModule(file)));
   const joined = joinedTransaction(options);
   const runAll = async (conn: pg.PoolClient): Promise<void> => {
     for (const step of steps) {
-      const run = async (): Promise<void> => await step?.(conn, signal);
+      const run = (): Promise<void> => step(conn, signal);
       await (joined || currentContext().settings ? keepingSettings(conn, run) : run().then(() => resetSession(conn)));
     }
   };

@@ -1,5 +1,4 @@
 // Cuts a script into statements, without a server.
-import { SqlFileError } from '../../errors.js';
 import { type Token, tokenize } from '../../sql/lexer.js';
 import { statementsIn } from '../../sql/statements.js';
 import { fitDump, isDump } from './dump.js';
@@ -42,38 +41,4 @@ export function split(file: SqlFile, { from, to } = { from: 0, to: file.text.len
     return { text: script.slice(start, end), line, opening, data };
   });
   return isDump(file) ? fitDump(statements) : statements;
-}
-
-const CONTROL =
-  /^(?:BEGIN|START TRANSACTION|COMMIT|END|ABORT|PREPARE TRANSACTION|ROLLBACK(?! (?:WORK |TRANSACTION )?TO )) /;
-
-const OPENS = /^(?:BEGIN|START) (?:WORK |TRANSACTION )?$/;
-const CLOSES = /^(?:COMMIT|END) (?:WORK |TRANSACTION )?$/;
-const STANDS_ALONE =
-  /^(?:VACUUM|ALTER SYSTEM|DISCARD ALL|(?:CREATE|DROP) (?:DATABASE|TABLESPACE|SUBSCRIPTION)|REINDEX .*\b(?:SCHEMA|DATABASE|SYSTEM|CONCURRENTLY)|(?:CREATE|DROP) (?:UNIQUE )?INDEX CONCURRENTLY) /;
-
-function unwrapped(statements: readonly ScriptStatement[]): readonly ScriptStatement[] {
-  const isWrapped = OPENS.test(statements[0]?.opening) && CLOSES.test(statements.at(-1)!.opening);
-  return isWrapped ? statements.slice(1, -1) : statements;
-}
-
-export function fitsTransaction(statements: readonly ScriptStatement[]): boolean {
-  return !unwrapped(statements).some(({ opening }) => CONTROL.test(opening) || STANDS_ALONE.test(opening));
-}
-
-/**
- * The statements to run inside a transaction: a plain BEGIN and COMMIT around them all is dropped, as are those around
- * the large objects of a dump, and any other refused.
- */
-export function withoutTransactionControl(
-  statements: readonly ScriptStatement[],
-  file: SqlFile,
-): readonly ScriptStatement[] {
-  const inner = isDump(file)
-    ? statements.filter(({ opening }) => !OPENS.test(opening) && !CLOSES.test(opening))
-    : unwrapped(statements);
-  const control = inner.find(({ opening }) => CONTROL.test(opening));
-  if (!control) return inner;
-  const problem = `the file runs in one transaction, which this ${control.opening.split(' ')[0]} would break. Remove it.`;
-  throw new SqlFileError(file.path, control.line, problem);
 }

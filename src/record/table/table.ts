@@ -215,7 +215,11 @@ export class Table implements Source, DeclaredTable {
   }
 
   requireWritable(): void {
-    if (this.statics.readOnly) throw new ReadOnlyError(`${this.name} is read-only.`);
+    if (!this.statics.readOnly) return;
+    throw new ReadOnlyError(
+      `${this.name} is read-only. For a view that can be written, set static readOnly = false in a subclass, and ` +
+        'primaryKeyFields if it has no key.',
+    );
   }
 
   private declared(option: string, keys: unknown): Field[] {

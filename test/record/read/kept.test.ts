@@ -26,7 +26,10 @@ test.each([
   ['an include', async (Shop) => (await Shop.find({ name: 'shop 1' }, { include: { goods: true } }))[0].goods.length],
   ['a total by a unique field', async (Shop) => (await Shop.findOne({ code: 'code 1' }, counted())).n],
   ['a total', async (Shop) => (await Shop.find({}, counted()))[0].n],
-  ['a total that the condition names', async (Shop) => (await Shop.find({ id: 1, n: SQL.greaterThan(0) }, { ...counted(), orderBy: 'n' }))[0].n],
+  [
+    'a total that the condition names',
+    async (Shop) => (await Shop.find({ id: 1, n: SQL.greaterThan(0) }, { ...counted(), orderBy: 'n' }))[0].n,
+  ],
 ])('the function of a scope is called for each call with %s', async (_, count) => {
   let tenant;
   const { Shop } = classes(() => ({ tenant }));

@@ -1,0 +1,68 @@
+// What other tools do with a folder beyond the names of its files: their order, and which files they pass over.
+import fs from 'node:fs';
+import path from 'node:path';
+import { compare } from '../sql-files/folder.js';
+import type { MigrationFile } from './layouts.js';
+
+const MAX_GLANCE_BYTES = 1_000_000;
+
+/** Whether a line of the file matches, in any encoding that has ASCII in it. A large file, such as a dump, has none. */
+export function hasLine({ path: file, isSql }: MigrationFile, line: RegExp): boolean {
+  const stats = isSql ? fs.statSync(file, { throwIfNoEntry: false }) : undefined;
+  if (!stats?.isFile() || stats.size > MAX_GLANCE_BYTES) return false;
+  return line.test(fs.readFileSync(file, 'latin1').replace(/[^\t\n\r -~]/g, ''));
+}
+
+export const OUR_MARK = /^\s*--\s*pgrecord:/im;
+
+/** Sorts the files that have a key by it, among the places that those files have. */
+export function reordered<Key>(
+  files: readonly MigrationFile[],
+  keyOf: (file: MigrationFile) => Key | undefined,
+): MigrationFile[] {
+  const keys = new Map(files.map((file) => [file, keyOf(file)]));
+  const sorted = files
+    .filter((file) => keys.get(file) !== undefined)
+    .sort((a, b) => compare(keys.get(a), keys.get(b)))
+    .reverse();
+  return files.map((file) => (keys.get(file) === undefined ? file : sorted.pop()!));
+}
+
+export const dieselVersion = ({ name }: MigrationFile): string => name.split('_')[0].replaceAll('-', '');
+
+/** A time that is written as its digits from the year on, in milliseconds since 1970. */
+export function timeOfDigits(digits: string): number {
+  const [year, month, ...rest] = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\d{0,3})/.exec(digits)!.slice(1).map(Number);
+  return Date.UTC(year, month - 1, ...rest);
+}
+
+/** node-pg-migrate names a file by its milliseconds since 1970, or by its time in 17 digits. */
+function nodePgMigrateTime({ name }: MigrationFile): number | undefined {
+  const [digits] = /^(?:\d{13}|\d{17})(?=_)/.exec(name) ?? [];
+  return digits === undefined ? undefined : digits.length === 13 ? Number(digits) : timeOfDigits(digits);
+}
+
+/** Takes files that are in the order of their numbers, and gives them as the tool that wrote them would run them. */
+export function asTheirToolHasThem(folder: string, listed: readonly MigrationFile[]): MigrationFile[] {
+  const isSupabase = path.basename(path.dirname(path.resolve(folder))) === 'supabase';
+  const isAtlas = fs.existsSync(path.join(folder, 'atlas.sum'));
+  const isTheirs = (file: MigrationFile): boolean => file.isSql && !file.problem && !hasLine(file, OUR_MARK);
+  const files = listed.map((file) =>
+    isSupabase && isTheirs(file) ? { ...file, wrapsInTransaction: true, yieldsTransaction: true } : file,
+  );
+
+  /** To these tools a number is text, so that `20240102_b` comes after `20240101120000_a`. */
+  function textOf(file: MigrationFile): string | undefined {
+    const entry = path.basename(file.path).toLowerCase();
+    if (entry === 'up.sql') return dieselVersion(file);
+    const isByName = entry === 'migration.sql' || ((isSupabase || isAtlas) && isTheirs(file));
+    return isByName || hasLine(file, /^--\s*migrate:up/m) ? file.name : undefined;
+  }
+
+  // The other tools run a file without a number too.
+  const needNumbers = (file: MigrationFile): boolean =>
+    file.isUpOnly === true || hasLine(file, /^--\s*(?:migrate:up|\+goose|-- create above)/im);
+  const strays = files.filter(({ isStray }) => isStray);
+  if (strays.length > 0 && (isSupabase || files.some(needNumbers))) for (const stray of strays) stray.isIgnored = true;
+  return reordered(reordered(files, nodePgMigrateTime), (file) => (file.problem ? undefined : textOf(file)));
+}
