@@ -12,12 +12,14 @@ export interface Followed {
   readonly table: Table;
   /** Its schema and name, as the stream gives them. */
   readonly name: string;
+  readonly oid: number;
   /** The oids of its partitions and other descendants; undefined if it has never had any and is not partitioned. */
   readonly descendants: readonly number[] | undefined;
 }
 
 interface Found {
   name: string;
+  oid: string;
   kind: string;
   hasChildren: boolean;
   descendants: string[];
@@ -39,7 +41,7 @@ async function lookUp(table: Table, publication: string): Promise<Found | undefi
     WITH RECURSIVE tree (oid) AS (
       SELECT to_regclass(${table.sql})::oid UNION SELECT inhrelid FROM pg_catalog.pg_inherits JOIN tree ON inhparent = tree.oid
     ), published (oid) AS (${published(publication)})
-    SELECT nspname || '.' || relname AS name, relkind::text AS kind, relkind = 'p' OR relhassubclass AS has_children,
+    SELECT nspname || '.' || relname AS name, c.oid::int8, relkind::text AS kind, relkind = 'p' OR relhassubclass AS has_children,
       ARRAY(SELECT oid::int8 FROM tree WHERE oid <> c.oid) AS descendants,
       EXISTS (SELECT FROM pg_partition_ancestors(c.oid) WHERE relid <> c.oid AND relid IN (TABLE published)) AS is_in_root,
       ARRAY(SELECT oid::regclass::text FROM tree JOIN pg_catalog.pg_class child USING (oid)
@@ -99,9 +101,11 @@ export async function locateTables(
       );
     for (const name of found.isPublished ? found.unpublishedChildren : [table.sql]) unpublished.add(name);
     const descendants = found.hasChildren ? found.descendants.map(Number) : undefined;
-    followed.push({ table, name: found.name, descendants });
+    followed.push({ table, name: found.name, oid: Number(found.oid), descendants });
   }
-  if (unpublished.size > 0 || !leftOut) throw await howToPublish([...unpublished], publication, leftOut !== null);
+  if (!leftOut)
+    throw await howToPublish([...new Set([...tables.map((table) => table.sql), ...unpublished])], publication, false);
+  if (unpublished.size > 0) throw await howToPublish([...unpublished], publication, true);
   if (leftOut.length > 0) {
     onGap(
       `The publication ${quoteName(publication)} sends no ${leftOut.join(' or ')}. If those should arrive, run: ` +

@@ -195,7 +195,7 @@ class Follower {
     const { followed, targets } = this;
     const [oid, qualified] = [relationOid >>> 0, `${schema}.${name}`];
     const earlier = targets.get(relationOid) ?? [];
-    const known = followed.filter((one) => one.name === qualified || one.descendants?.includes(oid));
+    const known = followed.filter((one) => one.name === qualified || one.oid === oid || one.descendants?.includes(oid));
     if (known.some((one) => one.name === qualified)) return void targets.set(relationOid, known);
     await this.waitForCommit(qualified);
     const { tables, isPublished } = await this.ask(() => placeOf(oid, this.tables, this.options.publication));

@@ -20,9 +20,12 @@ function narrowReturns(label: string, select: Rules['select'], before: unknown, 
 }
 
 function narrowOne(label: string, rules: Rules, before: IncludeOptions, added: IncludeOptions): IncludeOptions {
-  if (added.unscoped !== undefined)
-    throw new UsageError(`An include on the query of a filter can only narrow ${label}, and unscoped would widen it.`);
-  const limits = [before.limit, added.limit].filter((limit) => limit !== undefined) as number[];
+  const widening = added.unscoped !== undefined ? 'unscoped' : rules.select && added.computed ? 'computed' : undefined;
+  if (widening)
+    throw new UsageError(
+      `An include on the query of a filter can only narrow ${label}, and ${widening} would widen it.`,
+    );
+  const limits = [before.limit, added.limit].filter((limit) => typeof limit === 'number');
   const conditions = [before, added].flatMap((options) => ('where' in options ? [options.where] : []));
   return {
     ...before,

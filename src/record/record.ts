@@ -347,8 +347,9 @@ export class Record extends Stateful {
   }
 
   toJSON(): object {
-    // JSON.stringify passes the key that the record has in its parent.
-    return toJsonOf(tableOf(this.constructor))(this as Stateful as Values, arguments.length > 0);
+    // JSON.stringify passes the key that the record has in its parent. An override would look at the result.
+    const isStringified = arguments.length > 0 && this.toJSON === Record.prototype.toJSON;
+    return toJsonOf(tableOf(this.constructor))(this as Stateful as Values, isStringified);
   }
 
   /** Whether the record stands for a row, so that saving it is an update. */

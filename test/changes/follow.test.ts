@@ -434,3 +434,11 @@ test.each([
     await feed.close();
   }
 });
+
+test('a table that is renamed under a running feed is reported', async () => {
+  const { errors } = await collecting([Note]);
+  await run(`ALTER TABLE notes RENAME TO memos; INSERT INTO memos (body) VALUES ('a')`);
+  await until(() => errors.map(({ message }) => message)).toEqual([
+    expect.stringMatching(/public.memos are passed over/),
+  ]);
+});

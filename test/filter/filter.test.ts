@@ -340,6 +340,7 @@ describe('an include on the query of a filter only narrows', () => {
     ['id=2&include=loans', [{ where: { bookId: 2 } }], [{ bookId: 2, fee: feeOf }]],
     ['id=2', [{ where: { bookId: [1, 2] }, limit: 50 }], [{ bookId: 1, fee: feeOf }]],
     ['id=1&include=loans', [true], []],
+    ['id=2', [{ limit: null, returns: ['bookId'] }], [{ bookId: 1 }]],
     ['id=2&select=loans.bookId', [{ orderBy: ['bookId', 'desc'] }], [{ bookId: 2 }]],
     ['id=2&include=loans', [{ returns: ['bookId'] }, { where: { bookId: 2 } }], [{ bookId: 2 }]],
     ['id=2&include=loans.book', [{ returns: ['bookId'] }], [{ bookId: 1, book: { title: 'x' } }]],
@@ -351,6 +352,7 @@ describe('an include on the query of a filter only narrows', () => {
 
   test('a column that the rules do not select is refused, and a relation that they do not list is free', async () => {
     expect(() => narrow.fromQuery('').include({ loans: { returns: ['returnedAt'] } })).toThrow('only narrow');
+    expect(() => narrow.fromQuery('').include({ loans: { computed: { x: { test: {} } } } })).toThrow('only narrow');
     expect((await narrow.fromQuery('id=2').include({ books: true }).run())[0].books).toHaveLength(2);
   });
 });

@@ -120,3 +120,13 @@ test('a migration that alters the history table of its old tool is told what to 
   folder.write({ '1_a.up.sql': 'CREATE TABLE schema_migrations (version bigint, dirty boolean)' });
   expect(await migrateUp({ dir: folder.dir })).toEqual(['1_a.up', '2_a.up']);
 });
+
+test.each([
+  ['two files of one number', ['2_a.sql', '2_b.sql'], table('schema_migrations', 'version', `('2')`)],
+  ['a file with a new number', ['2_a.sql'], table('pgmigrations', 'name', `('1_a')`)],
+  ['a folder with a new number', ['2_a/migration.sql'], prisma(`('1_a', now(), NULL)`)],
+])('a history that cannot tell asks for --to: %s', async (_, names, history) => {
+  const { dir } = scratch(Object.fromEntries(names.map((name) => [name, add(name)])));
+  await db.observe(history);
+  for (const call of [migrateUp, migrateBaseline]) await expect(call({ dir })).rejects.toThrow(/that of 2_a.*--to/);
+});

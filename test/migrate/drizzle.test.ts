@@ -50,7 +50,7 @@ test('a row that may stand for an older file asks for --to', async () => {
   await runDrizzle(scratch(filesOf({ '0000_a': 1, '0001_old': 5 })));
   const { dir } = scratch(filesOf({ '0000_a': 1, '0001_new': 4 }));
   for (const call of [migrateUp, migrateBaseline])
-    await expect(call({ dir })).rejects.toThrow(/none for 0001_new.*--to/);
+    await expect(call({ dir })).rejects.toThrow(/that of 0001_new.*--to/);
 });
 
 test('the journal gives the order, and a file that it does not list runs only if it is ours', async () => {
@@ -89,4 +89,10 @@ test.each(['', 'BEGIN;'])('a file can commit to build an index concurrently, and
   await db.observe('DROP SCHEMA drizzle CASCADE; DROP INDEX i');
   await migrateUp({ dir: folder.dir });
   expect([await log(), await db.observe(`SELECT to_regclass('i')::text AS i`)]).toEqual([['a', 'a'], [{ i: 'i' }]]);
+});
+
+test('a breakpoint ends a statement that has no semicolon', async () => {
+  const text = [add('a'), add('b')].join('--> statement-breakpoint\n').replaceAll(';', '');
+  await migrateUp({ dir: scratch({ ...filesOf({ '0000_a': 1 }), '0000_a.sql': text }).dir });
+  expect(await log()).toEqual(['a', 'b']);
 });

@@ -343,3 +343,13 @@ test('a dump turns transaction_timeout off where the server has it', async () =>
   await migrateUp({ dir, pool: db.newPool(known ? { options: '-c transaction_timeout=1h' } : {}) });
   expect(await log()).toEqual(['0']);
 });
+
+test('a name that Supabase skips is passed over with a warning', async () => {
+  const files = { '1_a.sql': UP, '2.sql': DOWN, '3-b.sql': DOWN };
+  const folder = scratch(
+    Object.fromEntries(Object.entries(files).map(([name, text]) => [`supabase/migrations/${name}`, text])),
+  );
+  const ignored = [];
+  await migrateUp({ dir: folder.path('supabase/migrations'), onIgnored: (file) => ignored.push(file) });
+  expect([ignored, await log()]).toEqual([['2.sql', '3-b.sql'], ['up']]);
+});

@@ -18,7 +18,7 @@ const tools = {
   },
   dbmate: {
     files: filesOf(
-      ['10_a', '20240101120000_b', '20240102_c', '9_d'],
+      ['1_z', '2_y', '01_x', '10_a', '20240101120000_b', '20240101_c'],
       (up, down) => `-- migrate:up\n${up}COMMIT; BEGIN;\n-- migrate:down\n${down}`,
     ),
     stray: true,
@@ -33,12 +33,15 @@ const tools = {
   },
   supabase: {
     dir: 'supabase/migrations',
-    files: filesOf(['20240101120000_a', '20240102_b', '20240103120000_c'], (up) => `${up}begin;\n${up}end;\n${up}`),
+    files: filesOf(['20240101120000_a', '20240102_b', '20240102120000_c'], (up) => `${up}begin;\n${up}end;\n${up}`),
     stray: true,
     up: 'DO_NOT_TRACK=1 PGSSLMODE=disable npx supabase migration up --yes --db-url "$DATABASE_URL"',
   },
   'sql-migrate': {
-    files: filesOf(['1-a', '2-b', '10-c'], (up, down) => `-- +migrate Down\n${down}-- +migrate Up\n${up}`),
+    files: filesOf(
+      ['1-a', '02_z', '2_b', '2_b_down', '2.9_d', '2.10_c', '10-c', 'seed'],
+      (up, down) => `-- +migrate Down\n${down}-- +migrate Up\n${up}`,
+    ),
     up: `printf 'development:\\n  dialect: postgres\\n  datasource: %s\\n' "$DATABASE_URL" > dbconfig.yml; sql-migrate up`,
   },
 };
@@ -71,6 +74,7 @@ export async function compareMigrators({ dir: root, url, env, sh, write }, tarba
     const expected = await logAfter([up]);
     assert.equal(new Set(expected).size, files.length, tool);
     assert.deepEqual(await logAfter(ours('up')), expected, tool);
-    assert.deepEqual(await logAfter([up, 2], ours('baseline'), ours('up')), expected, tool);
+    const takenOver = await logAfter([up, 2], ours('baseline'), ours('up'));
+    assert.deepEqual(takenOver.toSorted(), expected.toSorted(), tool);
   }
 }

@@ -74,8 +74,8 @@ export function warnOfIgnored({ ignored }: Session, { onIgnored }: MigrateOption
 }
 
 export function ignoredWarning(file: string): string {
-  // Nothing but a journal keeps such a file from running.
+  // Such a file would run, but for the tool of its folder.
   if (/^\d[^/]*\.sql$/i.test(file))
-    return `${file} is ignored: Drizzle's journal does not list it. To have it run, end it with the line "-- pgrecord: down".`;
+    return `${file} is ignored: Drizzle's journal does not list it, or Supabase skips such a name. To have it run, end it with the line "-- pgrecord: down".`;
   return `${file} is ignored: a migration is a numbered SQL file or module in the folder itself, or NAME/migration.sql or NAME/up.sql.`;
 }

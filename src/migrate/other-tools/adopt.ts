@@ -27,7 +27,7 @@ async function readCertainHistory({ conn, files }: Session): Promise<OtherHistor
   if (!other?.failed && !other?.doubtful) return other;
   const problem = other.failed
     ? `shows that ${other.failed.name} failed, perhaps halfway. Finish or undo it by hand`
-    : `has a row that matches no file, and none for ${other.doubtful!.name}. See whether the database has that migration`;
+    : `has a row that may or may not be that of ${other.doubtful!.name}. See whether the database has that migration`;
   throw new UsageError(
     `The table ${other.tables.join(' and ')} ${problem}, then run pgrecord migrate baseline --to NAME with the last ` +
       'migration that is whole.',

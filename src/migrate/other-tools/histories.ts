@@ -5,11 +5,14 @@ import { sql } from '../../sql/tag.js';
 import { compareVersions, versionOf } from '../sql-files/folder.js';
 import { drizzleStates } from './drizzle.js';
 import type { MigrationFile } from './layouts.js';
-import { dieselVersion } from './tools.js';
+import { dieselVersion, leadingDigits } from './tools.js';
 
 /** With each value in text form. */
 export type Row = { readonly [column: string]: string | null | undefined };
 export type State = 'applied' | 'failed' | 'doubtful' | undefined;
+
+/** What the rows of a table say of one file, among all the files. */
+type Judge = (file: MigrationFile, rows: readonly Row[], files: readonly MigrationFile[]) => State;
 
 const order = ({ version }: MigrationFile, text: string | null | undefined): number =>
   // Most tools read only the first number, so `1_2_x` is their version 1.
@@ -22,12 +25,31 @@ const latest = (all: readonly Row[], column: string): Row | undefined =>
   all.toSorted((a, b) => Number(a[column]) - Number(b[column])).at(-1);
 const stateOf = (row: Row | undefined): State => row && (row.success === 'false' ? 'failed' : 'applied');
 
-const byVersion = (file: MigrationFile, all: readonly Row[]): State =>
-  stateOf(all.find(({ version }) => order(file, version) === 0));
+/** A row that two files would answer to shows neither to be applied. */
+const byKey =
+  (keyOf: (file: MigrationFile) => string | undefined): Judge =>
+  (file, all, files) => {
+    const state = stateOf(all.find(({ version }) => version === keyOf(file)));
+    return state && files.some((other) => other !== file && keyOf(other) === keyOf(file)) ? 'doubtful' : state;
+  };
+const byVersion = byKey(({ version }) => version[0]?.toString());
+/** To some tools `01` and `1` differ. */
+const byDigits = byKey(leadingDigits);
+
+/** A row under another number, whose file is gone, may be that of a file which has been renumbered. */
+function wasRenumbered(file: MigrationFile, names: readonly Row[string][], files: readonly MigrationFile[]): State {
+  const titleOf = (name: string): string => name.replace(/^[\d._-]+|(?:\.up)?(?:\.(?:sql|[cm]?[jt]s))?$/gi, '');
+  const isOrphan = (name: string): boolean => !files.some((other) => isNamed(other, name));
+  const title = titleOf(file.name);
+  return title && names.some((name) => name && titleOf(name) === title && isOrphan(name)) ? 'doubtful' : undefined;
+}
+
 const byName =
-  (column: string) =>
-  (file: MigrationFile, all: readonly Row[]): State =>
-    stateOf(all.find((row) => isNamed(file, row[column])));
+  (column: string): Judge =>
+  (file, all, files) => {
+    const names = all.map((row) => row[column]);
+    return names.some((name) => isNamed(file, name)) ? 'applied' : wasRenumbered(file, names, files);
+  };
 
 /** One row has the number of the last one. */
 function byLast(file: MigrationFile, [{ version, dirty }]: readonly Row[]): State {
@@ -51,14 +73,14 @@ function atlas(file: MigrationFile, all: readonly Row[]): State {
   return row && (row.error || Number(row.applied) < Number(row.total) ? 'failed' : 'applied');
 }
 
-const TABLES: { readonly [table: string]: (file: MigrationFile, rows: readonly Row[]) => State } = {
+const TABLES: { readonly [table: string]: Judge } = {
   // golang-migrate, else dbmate
-  schema_migrations: (file, all) => ('dirty' in all[0] ? byLast : byVersion)(file, all),
+  schema_migrations: (file, all, files) => ('dirty' in all[0] ? byLast(file, all) : byDigits(file, all, files)),
   // An old Flyway, else tern
   schema_version: (file, all) => ('installed_rank' in all[0] ? flyway : byLast)(file, all),
   flyway_schema_history: flyway,
   _sqlx_migrations: byVersion,
-  'supabase_migrations.schema_migrations': byVersion,
+  'supabase_migrations.schema_migrations': byDigits,
   atlas_schema_revisions: atlas,
   'atlas_schema_revisions.atlas_schema_revisions': atlas,
   refinery_schema_history: byVersion,
@@ -66,7 +88,7 @@ const TABLES: { readonly [table: string]: (file: MigrationFile, rows: readonly R
   schemaversion: byVersion,
   pgmigrations: byName('name'),
   gorp_migrations: byName('id'),
-  __diesel_schema_migrations: (file, all) => stateOf(all.find(({ version }) => version === dieselVersion(file))),
+  __diesel_schema_migrations: byKey(dieselVersion),
   goose_db_version(file, all) {
     const row = latest(
       all.filter(({ version_id: id }) => id !== '0' && order(file, id) === 0),
@@ -74,9 +96,15 @@ const TABLES: { readonly [table: string]: (file: MigrationFile, rows: readonly R
     );
     return row?.is_applied === 'true' ? 'applied' : undefined;
   },
-  _prisma_migrations({ name }, all) {
-    const tries = all.filter((row) => row.migration_name === name && !row.rolled_back_at);
-    return tries.some((row) => row.finished_at) ? 'applied' : tries.length > 0 ? 'failed' : undefined;
+  _prisma_migrations(file, all, files) {
+    const kept = all.filter((row) => !row.rolled_back_at);
+    const tries = kept.filter((row) => row.migration_name === file.name);
+    if (tries.length > 0) return tries.some((row) => row.finished_at) ? 'applied' : 'failed';
+    return wasRenumbered(
+      file,
+      kept.map((row) => row.migration_name),
+      files,
+    );
   },
 };
 /** Its rows cannot be judged for one file at a time. */
@@ -85,7 +113,7 @@ const TABLE_NAMES = [...Object.keys(TABLES), DRIZZLE_TABLE];
 
 function statesIn(table: string, files: readonly MigrationFile[], all: readonly Row[]): State[] {
   if (all.length === 0) return [];
-  return table === DRIZZLE_TABLE ? drizzleStates(files, all) : files.map((file) => TABLES[table](file, all));
+  return table === DRIZZLE_TABLE ? drizzleStates(files, all) : files.map((file) => TABLES[table](file, all, files));
 }
 
 /** What to add to the error of a migration that misses the history table of its old tool, or that table's schema. */

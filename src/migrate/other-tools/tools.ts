@@ -28,6 +28,11 @@ export function reordered<Key>(
   return files.map((file) => (keys.get(file) === undefined ? file : sorted.pop()!));
 }
 
+/** The line with which sql-migrate, goose and dbmate start a migration. */
+export const UP_MARK = /^--\s*(?:\+(?:migrate|goose)\s+|migrate:)up\b/im;
+const SQL_MIGRATE_MARK = /^-- \+migrate Up/m;
+
+export const leadingDigits = ({ name }: MigrationFile): string | undefined => /^\d+/.exec(name)?.[0];
 export const dieselVersion = ({ name }: MigrationFile): string => name.split('_')[0].replaceAll('-', '');
 
 /** A time that is written as its digits from the year on, in milliseconds since 1970. */
@@ -42,27 +47,37 @@ function nodePgMigrateTime({ name }: MigrationFile): number | undefined {
   return digits === undefined ? undefined : digits.length === 13 ? Number(digits) : timeOfDigits(digits);
 }
 
+/** sql-migrate goes by the first number and then by the name, and runs the files without a number last. */
+function sqlMigrateKey(file: MigrationFile): string | undefined {
+  if (!hasLine(file, SQL_MIGRATE_MARK)) return undefined;
+  return `${leadingDigits(file)?.padStart(30, '0') ?? '~'} ${path.basename(file.path)}`;
+}
+
 /** Takes files that are in the order of their numbers, and gives them as the tool that wrote them would run them. */
 export function asTheirToolHasThem(folder: string, listed: readonly MigrationFile[]): MigrationFile[] {
   const isSupabase = path.basename(path.dirname(path.resolve(folder))) === 'supabase';
   const isAtlas = fs.existsSync(path.join(folder, 'atlas.sum'));
-  const isTheirs = (file: MigrationFile): boolean => file.isSql && !file.problem && !hasLine(file, OUR_MARK);
-  const files = listed.map((file) =>
-    isSupabase && isTheirs(file) ? { ...file, wrapsInTransaction: true, yieldsTransaction: true } : file,
-  );
+  const isTheirs = (file: MigrationFile): boolean => file.isSql && !hasLine(file, OUR_MARK);
+  const needsNumbers = (file: MigrationFile): boolean =>
+    file.isUpOnly === true || hasLine(file, /^--\s*(?:migrate:up|\+goose|-- create above)/im);
+  const ignoresStrays = listed.some(({ isStray }) => isStray) && listed.some(needsNumbers);
+
+  function adapt(file: MigrationFile): MigrationFile {
+    if (isSupabase && isTheirs(file) && !file.isUndo)
+      return { ...file, wrapsInTransaction: true, yieldsTransaction: true, isIgnored: !/^\d+_/.test(file.name) };
+    if (!file.isStray) return file;
+    return hasLine(file, SQL_MIGRATE_MARK) ? { ...file, problem: undefined } : { ...file, isIgnored: ignoresStrays };
+  }
 
   /** To these tools a number is text, so that `20240102_b` comes after `20240101120000_a`. */
   function textOf(file: MigrationFile): string | undefined {
     const entry = path.basename(file.path).toLowerCase();
+    if (file.problem) return undefined;
     if (entry === 'up.sql') return dieselVersion(file);
-    const isByName = entry === 'migration.sql' || ((isSupabase || isAtlas) && isTheirs(file));
-    return isByName || hasLine(file, /^--\s*migrate:up/m) ? file.name : undefined;
+    if (isSupabase && isTheirs(file)) return leadingDigits(file);
+    const isByName = entry === 'migration.sql' || (isAtlas && isTheirs(file)) || hasLine(file, /^--\s*migrate:up/m);
+    return isByName ? file.name : undefined;
   }
 
-  // The other tools run a file without a number too.
-  const needNumbers = (file: MigrationFile): boolean =>
-    file.isUpOnly === true || hasLine(file, /^--\s*(?:migrate:up|\+goose|-- create above)/im);
-  const strays = files.filter(({ isStray }) => isStray);
-  if (strays.length > 0 && (isSupabase || files.some(needNumbers))) for (const stray of strays) stray.isIgnored = true;
-  return reordered(reordered(files, nodePgMigrateTime), (file) => (file.problem ? undefined : textOf(file)));
+  return reordered(reordered(reordered(listed.map(adapt), nodePgMigrateTime), sqlMigrateKey), textOf);
 }

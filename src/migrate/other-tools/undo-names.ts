@@ -2,6 +2,7 @@
 import path from 'node:path';
 import { compareVersions } from '../sql-files/folder.js';
 import type { MigrationFile } from './layouts.js';
+import { hasLine, UP_MARK } from './tools.js';
 
 export const FLYWAY_UNDO = /^U\d+(?:[._]\d+)*(?:__|$)/i;
 
@@ -35,10 +36,12 @@ export function isUndoName(name: string): boolean {
 export function pairUndoScripts(files: readonly MigrationFile[]): void {
   const peersOf = (file: MigrationFile): MigrationFile[] =>
     files.filter((peer) => peer !== file && !peer.isUndo && compareVersions(peer.version, file.version) === 0);
-  const suspects = files.filter(({ isSql, name, version, journalTime }) => {
-    if (journalTime !== undefined) return false;
+  const suspects = files.filter((file) => {
+    const { isSql, name, version, journalTime } = file;
     const hasWord = isUndoName(name) || wordsOf(name).some((word) => UNDO.test(word) || OPPOSITE.test(word));
-    return isSql && version.length > 0 && hasWord && !/\.up$|^[\d.]+\.do\b/i.test(name);
+    if (!isSql || version.length === 0 || !hasWord || /\.up$|^[\d.]+\.do\b/i.test(name)) return false;
+    // Its tool has it for a migration, whatever its name.
+    return journalTime === undefined && !hasLine(file, UP_MARK);
   });
   for (const file of suspects) {
     const peers = peersOf(file);

@@ -27,8 +27,18 @@ function findProblem({ kind, text, start, unterminated }: Token, script: string)
   return `${command} is a psql meta-command, not SQL. Remove it, or run the file with psql.`;
 }
 
+const BREAKPOINT = '--> statement-breakpoint';
+
+/** Drizzle cuts a file at these comments, so its statements need no semicolons. Every position stays as it is. */
+function withBreakpointsAsEnds(script: string): string {
+  if (!script.includes(BREAKPOINT)) return script;
+  const asEnd = ({ kind, text }: Token): string =>
+    kind === 'comment' && text.trimEnd() === BREAKPOINT ? ';'.padEnd(text.length) : text;
+  return Array.from(tokenize(script), asEnd).join('');
+}
+
 export function split(file: SqlFile, { from, to } = { from: 0, to: file.text.length }): ScriptStatement[] {
-  const script = withoutRestrict(file.text.slice(from, to));
+  const script = withBreakpointsAsEnds(withoutRestrict(file.text.slice(from, to)));
   for (const token of tokenize(script)) {
     const problem = findProblem(token, script);
     if (problem) file.refuse(from + token.start, problem);
