@@ -86,6 +86,7 @@ test.each([
   ],
   ['Diesel, after a COMMIT', { '1/up.sql': `COMMIT; ${INDEX}BEGIN;`, '1/down.sql': 'DROP INDEX i' }],
   ['Diesel', { '1/up.sql': INDEX, '1/down.sql': NO_INDEX, '1/metadata.toml': 'run_in_transaction = false # why\n' }],
+  ['Postgrator', { '1.do.a.sql': INDEX, '1.undo.a.sql': NO_INDEX }],
   ['golang-migrate', { '1_a.up.sql': INDEX, '1_a.down.sql': NO_INDEX }],
   ['Prisma', { '1/migration.sql': `BEGIN; SELECT 1; COMMIT;\n${INDEX}`, '1/down.sql': NO_INDEX }],
   ['Flyway', { 'V1__a.sql': INDEX, 'U1__a.sql': NO_INDEX }],
@@ -170,11 +171,12 @@ test('what only resembles an undo script or a mark is applied', async () => {
     '1_shut_down.sql': `-- Rollback\n${add('1')}-- Down migration is not possible\n-- round down\n${add('2')}-- down\n`,
     '2_undo_log.sql': `SELECT 1, -- down\n2;\n${add('3\n-- migrate:down\n')}SAVEPOINT a;\n-- rollback\nROLLBACK TO a;`,
     '2.5_revert.sql': `-- Up migration for a.\n-- Down migration is not provided.\nSELECT;\n-- Rollback\n-- DROP TABLE a;\n${add('4')}`,
+    '2.6_header.sql': `-- Up Migration\n-- Down migration is not provided.\n${add('5')}`,
     'V3__scale_down.sql': add('${a}'),
     'V3__scale_down.sql.conf': 'placeholderReplacement=false',
   });
   await migrateUp({ dir });
-  expect(await log()).toEqual(['1', '2', '3\n-- migrate:down\n', '4', '${a}']);
+  expect(await log()).toEqual(['1', '2', '3\n-- migrate:down\n', '4', '5', '${a}']);
 });
 
 test('a file with several parts of each kind runs all of one kind', async () => {

@@ -35,6 +35,8 @@ const LAYOUTS: readonly Layout[] = [
   },
   // golang-migrate, sqlx
   { up: /^\d[^/]*\.up\.sql$/i, isUpOnly: true, yieldsTransaction: true },
+  // Postgrator
+  { up: /^\d+\.do\.[^/]*sql$/i, yieldsTransaction: true },
   // Ours, dbmate, goose, node-pg-migrate, sql-migrate, tern
   { up: /^\d[^/]*$/ },
 ];

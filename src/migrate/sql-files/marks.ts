@@ -161,13 +161,13 @@ export class Marks {
     });
   }
 
-  /** None in a file that only speaks of its up migration, or whose header says that it has no down migration. */
+  /** None in a file that only speaks of its up migration. A header that says that there is no down migration is none. */
   private wordedMarks(): Mark[] {
-    const all = this.matching([WORDED_SECTION]);
-    if (all.some(({ text }) => WORDED_HEADING.test(text))) return all;
-    const isMark = ({ direction, from, text }: Mark): boolean =>
-      direction === 'down' && !(from < this.firstCode && NO_DOWN_MIGRATION.test(text));
-    return all.some(isMark) ? all : [];
+    const isHeading = ({ text }: Mark): boolean => WORDED_HEADING.test(text);
+    const all = this.matching([WORDED_SECTION]).filter(
+      (mark) => isHeading(mark) || mark.from > this.firstCode || !NO_DOWN_MIGRATION.test(mark.text),
+    );
+    return all.some((mark) => isHeading(mark) || mark.direction === 'down') ? all : [];
   }
 
   private cutAt(marks: readonly Mark[], first: Direction = 'up'): Section[] {
