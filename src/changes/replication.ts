@@ -138,7 +138,8 @@ export class Replication {
         );
       },
     };
-    const started = new Promise((resolve) => this.service.once('start', resolve));
+    let isStarted = false;
+    const started = new Promise((resolve) => this.service.once('start', () => resolve((isStarted = true))));
     this.running = this.service.subscribe(plugin, slot.name).then(
       () => this.fail(new Error('the server ended the stream')),
       (error: unknown) => {
@@ -147,7 +148,8 @@ export class Replication {
       },
     );
     await Promise.race([started, this.running]);
-    if (this.failure) throw this.failure;
+    // A missing publication may show with the start or just after it. Either way, `next` tells of it.
+    if (this.failure && !(isStarted && this.failure instanceof UsageError)) throw this.failure;
     this.heardAt = performance.now();
     this.timer = setInterval(() => this.beat(), STATUS_MS);
   }

@@ -178,7 +178,7 @@ const UNSCOPED = {
   Record: 'findBySql copyFrom newFromDbRow',
   record: 'delete data toJSON isLoaded isDirty isFieldDirty get set restore',
   related: 'create',
-  query: `where orderBy limit offset returns output isLoaded rows length data toJSON toSubquery Symbol(embed)
+  query: `where orderBy limit offset returns output isLoaded rows length data toJSON toSubquery mergeIncludes Symbol(embed)
     ${Reflect.ownKeys(Array.prototype).map(String).join(' ')}`,
   filters: 'createInput FilterError',
   blobs: 'writeLargeObject readLargeObject largeObjectSize deleteLargeObject',
