@@ -36,7 +36,7 @@ export async function work(): Promise<string> {
 let newerNode;
 
 /** The command of Node 22 or later, which strips types: this one, conda-forge's, or as a last resort npm's. */
-function strippingNode() {
+export function strippingNode() {
   if (process.features.typescript) return 'node';
   return (newerNode ??= hasMicromamba() ? `${fromCondaForge('nodejs=26')}/node` : `npx --yes node-${PLATFORM}@22`);
 }

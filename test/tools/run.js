@@ -9,6 +9,7 @@ import { fromCondaForge, hasMicromamba } from '../../scripts/programs.js';
 import { pack, root, run, temporaryFolder } from '../../scripts/user-project.js';
 import { chains } from './chains.js';
 import { compareMigrators } from './migrators.js';
+import { runUnderTracers } from './tracers/run.js';
 
 const tarball = pack();
 const server = await startPostgres();
@@ -94,6 +95,7 @@ const checks = {
   typescript: checkTypesOnNewest,
   guide: followGuide,
   migrators: async () => compareMigrators(await newProject('migrators'), tarball),
+  tracers: async () => runUnderTracers(await newProject('tracers'), tarball),
   api: () => runApp('api'),
   ...(hasMicromamba() && { vectors: runWithPgvector }),
 };

@@ -34,6 +34,10 @@ interface ClientInternals {
    * bound it.
    */
   _queryQueue: unknown;
+  /** The deprecated name of `_queryQueue`, under which AWS X-Ray looks for the query that has just been made. */
+  queryQueue: Submittable[];
+  /** While it is false, `pg` does not emit `drain`. Only pgrecord's queue knows when no call is waiting. */
+  hasExecuted: boolean;
   /** Has `pg` take the next query from the queue, if none is running. */
   _pulseQueryQueue(): void;
   /** Whether a query was running when pgrecord first saw the client. */
@@ -81,47 +85,72 @@ export interface QueryQueue {
   forget(query: Submittable): void;
 }
 
-/** The part of an array that `pg` uses for its queue. Its length is always 0, so `pg` leaves waiting queries to us. */
-class ArrayLike {
+/**
+ * Stands in for the array that `pg` keeps its queue in. Its length is always 0, so `pg` leaves waiting queries to us.
+ * Any other read of it, as by a tracer, sees `waiting`.
+ */
+class QueueStandIn {
   readonly #queue: QueryQueue;
+  /** The queries that have been made on the client and not sent. */
+  readonly #waiting: Submittable[];
 
-  constructor(queue: QueryQueue) {
+  constructor(queue: QueryQueue, waiting: Submittable[]) {
     this.#queue = queue;
+    this.#waiting = waiting;
+  }
+
+  static {
+    function get(_: object, key: string, standIn: QueueStandIn): unknown {
+      const member: unknown = #waiting in standIn ? Reflect.get(standIn.#waiting, key) : undefined;
+      return typeof member === 'function' ? member.bind(standIn.#waiting) : member;
+    }
+    // An assignment by index would get a query past the queue.
+    Object.setPrototypeOf(this.prototype, new Proxy({}, { get, set: refuseOtherQueue }));
   }
 
   get length(): number {
     return 0;
   }
 
-  set length(_: number) {}
+  set length(length: number) {
+    this.#waiting.length = length;
+  }
 
+  /** `pg` calls this to fail the waiting queries of a lost connection, which our queue does itself. */
   forEach(): void {}
 
   push(query: Submittable): void {
+    this.#waiting.push(query);
     this.#queue.push(query);
   }
 
   shift(): Submittable | undefined {
-    return this.#queue.shift();
+    const next = this.#queue.shift();
+    if (next) this.#drop(next);
+    return next;
   }
 
   indexOf(query: Submittable): number {
     this.#queue.forget(query);
+    this.#drop(query);
     return -1;
+  }
+
+  #drop(query: Submittable): void {
+    const at = this.#waiting.indexOf(query);
+    if (at >= 0) this.#waiting.splice(at, 1);
   }
 }
 
-// Any other use of the array, such as a spread or an assignment by index, would get a query past the queue.
-function refuseUse(): never {
+function refuseOtherQueue(): never {
   throw unsupported('client', 'queue of queries');
 }
-Object.setPrototypeOf(ArrayLike.prototype, new Proxy({}, { get: refuseUse, set: refuseUse }));
 
 /** Has `pg` run a query on a stand-in for the client, to see that it takes it from the queue, and only when ready. */
 function drivesQueue(client: pg.ClientBase): boolean {
   let submitted = 0;
   const probe = { handleError(): void {}, submit: () => void submitted++ };
-  const queue = new ArrayLike({ push(): void {}, shift: () => probe, forget(): void {} });
+  const queue = new QueueStandIn({ push(): void {}, shift: () => probe, forget(): void {} }, []);
   const standIn = Object.create(client, {
     _queryQueue: { value: queue, writable: true },
     readyForQuery: { value: true, writable: true },
@@ -165,16 +194,22 @@ export function checkClient(client: pg.ClientBase): void {
  * @returns The queries that were waiting, and whether one is running.
  */
 export function replaceQueue(client: pg.ClientBase, queue: QueryQueue): { waiting: Submittable[]; isBusy: boolean } {
-  const { _queryQueue: waiting, readyForQuery } = inside(client);
-  const replacement = new ArrayLike(queue);
-  Object.defineProperty(client, '_queryQueue', {
-    get: () => replacement,
-    // A `pg` that assigns a new queue would run queries past ours, so the connection ends with this error.
-    set: () => void protocolOf(client).stream.destroy(unsupported('client', 'queue of queries')),
-    enumerable: false,
+  const { _queryQueue, readyForQuery } = inside(client);
+  const waiting = _queryQueue as Submittable[];
+  const standIn = new QueueStandIn(queue, waiting);
+  Object.defineProperties(client, {
+    // A `pg` that assigns a new queue would run queries past ours.
+    _queryQueue: { get: () => standIn, set: refuseOtherQueue, enumerable: false },
+    queryQueue: { get: () => waiting },
+    hasExecuted: { get: () => false, set() {} },
   });
   // A pool hands out a new client just before it counts as ready, when it has no status yet.
-  return { waiting: waiting as Submittable[], isBusy: !readyForQuery && client.getTransactionStatus() !== null };
+  return { waiting, isBusy: !readyForQuery && client.getTransactionStatus() !== null };
+}
+
+/** The queries that wrappers of `client.query` see as waiting. */
+export function waitingQueriesOf(client: pg.ClientBase): Submittable[] {
+  return inside(client).queryQueue;
 }
 
 export function pulse(client: pg.ClientBase): void {

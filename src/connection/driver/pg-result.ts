@@ -15,7 +15,8 @@ export function toPgResult(client: pg.ClientBase, results: readonly Result<Serve
   let outcome: { error?: Error; result?: unknown } = {};
   const config = {
     text: '',
-    types: client,
+    // The result keeps this object, so it must not be the client, which holds the password and the cancel key.
+    types: { getTypeParser: client.getTypeParser.bind(client) },
     callback: (error?: Error, result?: unknown) => (outcome = { error, result }),
   };
   const query = new pg.Query(config) as unknown as Receiver;

@@ -1,6 +1,6 @@
 // Shows pgrecord's statements to whatever wraps `client.query`, as tracing does.
 import type pg from 'pg';
-import { queryTimeout } from './internals.js';
+import { queryTimeout, waitingQueriesOf } from './internals.js';
 
 const TICKET = Symbol('ticket');
 /** The longest delay that `setTimeout` accepts. */
@@ -46,5 +46,8 @@ export function announce(
     callback: undefined,
   };
   const seen = (client.query as (config: object, callback: () => void) => Partial<Ticket> | undefined)(ticket, ignore);
+  // Some wrappers find the ticket at the end of the client's queue, so it has stayed there until now.
+  const waiting = waitingQueriesOf(client);
+  while (waiting.length > 0 && isTicket(waiting[waiting.length - 1])) waiting.pop();
   return typeof seen?.text === 'string' ? (seen as Ticket) : ticket;
 }

@@ -71,6 +71,8 @@ export class Queue implements QueryQueue {
   private isAdmitting = false;
   private running: { batch: Batch; statements: Sendable[] } | undefined;
   private isBusy: boolean;
+  /** Something has been sent since the client last emitted `drain`. */
+  private isDrainDue: boolean;
   private corks = 0;
   private isFlushDue = false;
   private onProgress: (() => void)[] = [];
@@ -78,7 +80,7 @@ export class Queue implements QueryQueue {
 
   constructor(private readonly owner: QueueOwner) {
     const { waiting, isBusy } = replaceQueue(owner.client, this);
-    this.isBusy = isBusy;
+    this.isBusy = this.isDrainDue = isBusy;
     for (const query of waiting) this.line.insertBefore(this.waiting, { query });
   }
 
@@ -128,6 +130,7 @@ export class Queue implements QueryQueue {
       turn.start();
     }
     this.isAdmitting = false;
+    this.noteDrain();
   }
 
   /** Whether a call made in `block` may start. A call of an ended block may, so that it can be refused or rerouted. */
@@ -227,9 +230,11 @@ export class Queue implements QueryQueue {
       next = first.item.query ?? this.startBatch();
     }
     this.isBusy = next !== undefined;
+    this.isDrainDue ||= this.isBusy;
     // The tap also keeps a value that is too large for a string from ending the process.
     if (next) tapOf(protocolOf(this.owner.client));
     this.noteProgress();
+    this.noteDrain();
     return next;
   }
 
@@ -320,6 +325,22 @@ export class Queue implements QueryQueue {
       await new Promise<void>((resolve) => this.onProgress.push(resolve));
       clearTimeout(timer);
     }
+  }
+
+  /** Has the client emit `drain` once no call runs or waits. A listener may make a query, so it runs on a tick of its own. */
+  private noteDrain(): void {
+    if (!this.isDrained) return;
+    const { client } = this.owner;
+    if (client.listenerCount('drain') === 0) return void (this.isDrainDue = false);
+    process.nextTick(() => {
+      if (!this.isDrained) return;
+      this.isDrainDue = false;
+      client.emit('drain');
+    });
+  }
+
+  private get isDrained(): boolean {
+    return this.isDrainDue && this.holders === 0 && this.waiting === this.line.end && this.isIdle;
   }
 
   private noteProgress(): void {

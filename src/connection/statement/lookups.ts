@@ -162,7 +162,7 @@ export async function lookUpTogether<T, R>(
   use: (result: Result<T>) => R,
   sendAlone: (route: PoolRoute, statement: Statement<T>) => Promise<Result<T>>,
 ): Promise<R> {
-  const call = new Call(statement, processState.config.batchLookups === true && hasCheckoutHooks(route.pool));
+  const call = new Call(statement, true);
   join(route, call);
   await call.settled;
   if (call.error && !call.isAssigned) throw withCallerStack(call.error);

@@ -1,4 +1,5 @@
 // The order of calls on one connection.
+import { once } from 'node:events';
 import pg from 'pg';
 import SQL from 'pgrecord';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -89,6 +90,49 @@ test.each([
   const work = async (conn) => (outcomes = await Promise.allSettled([read(), fail(conn)]));
   await rejection(SQL.withPool(pool, () => SQL.transaction(work)));
   expect(outcomes).toMatchObject([{ value: [{ one: 'glad', many: ['glad'] }] }, { reason: { code: '22012' } }]);
+});
+
+describe('a client that pgrecord has used', () => {
+  async function usedClient() {
+    const conn = new pg.Client(db.url);
+    await conn.connect();
+    onTestFinished(() => conn.end());
+    await Book.count(conn);
+    return conn;
+  }
+
+  test('emits drain once, when no call runs or waits', async () => {
+    const conn = await usedClient();
+    const events = [];
+    const drained = once(conn, 'drain');
+    conn.on('drain', () => events.push('drain'));
+    const calls = [
+      new Book(conn, { title: 'a' }).save(),
+      Book.insertMany(conn, [{ title: 'b' }]),
+      conn.query(insert),
+      Book.count(conn, {}, { signal: new AbortController().signal }),
+    ];
+    await Promise.all([drained, ...calls.map((call, i) => call.then(() => events.push(i)))]);
+    await sleep(20);
+    expect(events).toEqual([0, 1, 2, 3, 'drain']);
+  });
+
+  test('can be ended on drain without losing a call', async () => {
+    const conn = await usedClient();
+    conn.on('drain', () => conn.end());
+    await Promise.all(range(3, (i) => new Book(conn, { title: `${i}` }).save()));
+    await once(conn, 'end');
+    expect(await Book.count()).toBe(3);
+  });
+
+  test('shows monitoring the queries that wait, and no others', async () => {
+    const conn = await usedClient();
+    const calls = [Book.count(conn), conn.query('SELECT 1'), conn.query('SELECT 2')];
+    expect(conn.queryQueue.map(({ text }) => text)).toEqual(['SELECT 1', 'SELECT 2']);
+    expect(conn._queryQueue.at(-1).text).toBe('SELECT 2');
+    await Promise.all(calls);
+    expect([conn.queryQueue, [...conn._queryQueue]]).toEqual([[], []]);
+  });
 });
 
 test('one failure among very many calls of a transaction rejects them, and the process lives', async () => {
