@@ -26,8 +26,9 @@ export function run(cwd, command, args, env = {}) {
   }
 }
 
-/** Builds and packs the package, and returns the tarball's path. */
+/** Builds and packs the package, and returns the tarball's path. `PGRECORD_TARBALL` names one that is made already. */
 export function pack() {
+  if (process.env.PGRECORD_TARBALL) return process.env.PGRECORD_TARBALL;
   const dir = temporaryFolder();
   run(root, 'npm', ['pack', '--pack-destination', dir]);
   return path.join(dir, fs.readdirSync(dir)[0]);
