@@ -1,6 +1,6 @@
 // Turns a request for groups and aggregates into the options of `aggregate`.
 import { checkOptions, isList, type PlainObject } from '../checks.js';
-import { DefinitionError, FilterError } from '../errors.js';
+import { FilterError } from '../errors.js';
 import type { AddableKey, FieldKey } from '../record/field-types.js';
 import {
   type Aggregate,
@@ -60,8 +60,6 @@ type Name = keyof typeof FUNCTIONS;
 type Allowed = { [Key in Name | 'groupBy']?: readonly string[] };
 
 const NAMES = Object.keys(FUNCTIONS) as Name[];
-const WITHOUT_EXTREMES = ['uuid', 'jsonb', 'bytea', 'bit', 'macaddr', 'tsvector', 'tsquery', 'other'];
-
 const MAX_SEPARATOR = 10;
 
 function keysOf({ table, computed }: Rules): Pick<Namespace, 'source' | 'computed'> {
@@ -73,8 +71,6 @@ export function checkAggregateRules(rules: Rules, allowed: Allowed): void {
   checkOptions(allowed, ['groupBy', ...NAMES], 'The aggregates of a filter');
   const { groupBy = [], countDistinct = [], min = [], max = [], stringAgg = [] } = allowed;
   for (const key of [...groupBy, ...countDistinct, ...min, ...max, ...stringAgg]) checkSortable(field(key));
-  const unordered = [...min, ...max].find((key) => WITHOUT_EXTREMES.includes(field(key).type));
-  if (unordered) throw new DefinitionError(`PostgreSQL has no min or max for ${field(unordered).label}.`);
   for (const name of NAMES) for (const key of allowed[name] ?? []) FUNCTIONS[name](key).of(keysOf(rules), name);
 }
 

@@ -39,7 +39,7 @@ function onBaseType(comparison: unknown): Comparison {
 /** A computed value of the rules is tested directly, since the query does not know its key. */
 function testOf(key: string, { column }: FieldRule, comparison: unknown, isGrouped?: boolean): unknown {
   if (!isGrouped && !(column instanceof Field))
-    return new Predicate((names) => compileField(column, comparison, names));
+    return new Predicate((names) => [compileField(column, comparison, names)]);
   return { [key]: column.array && CASTABLE.includes(column.type) ? onBaseType(comparison) : comparison };
 }
 

@@ -38,9 +38,7 @@ export function bounded(sql: Sql): Sql {
 export function kindOfColumn(column: Column): Kind | undefined {
   const family = column.array ? undefined : readerFor(column)?.family;
   if (family !== 'number') return family?.startsWith('labels') ? 'text' : (family as Kind | undefined);
-  return ['bigint', 'bigserial', 'numeric'].includes(column.type) && column.options.as !== 'number'
-    ? 'numeric'
-    : 'double';
+  return column.abilities.isWideNumber && column.options.as !== 'number' ? 'numeric' : 'double';
 }
 
 /** The column in a type and collation that every other value of its kind has. */

@@ -11,7 +11,7 @@ import type { RecordClass, Table } from '../record/table/table.js';
 import { quoteLiteral } from '../sql/names.js';
 import { arrayLiteral } from '../types/array-text.js';
 import type { Column } from '../types/column.js';
-import { Expression, expressionOf, type Keyed } from '../where/expression.js';
+import { Expression, expressionOf, type Keyed, type Namespace } from '../where/expression.js';
 import { readerFor } from './convert.js';
 
 const EQUALITY = ['$eq', '$ne', '$in', '$nin', '$null'] as const;
@@ -127,7 +127,7 @@ export function fieldRule(column: Expression, options: FieldRuleOptions = {}): F
 }
 
 export function checkSortable(column: Column): void {
-  if (['json', 'xml'].includes(column.type) || (column.type === 'other' && !column.options.values)) {
+  if (!column.abilities.sorts && !(column.type === 'other' && column.options.values)) {
     throw new DefinitionError(`A filter cannot sort or group by ${column.label}, whose type may have no order.`);
   }
 }
@@ -135,9 +135,10 @@ export function checkSortable(column: Column): void {
 /** `prefs.theme.dark`, as a value to select. */
 function jsonPathOf(table: Table, key: string): Keyed {
   const [name, ...steps] = key.split('.');
-  const { label, sql, type, isJson, array } = table.field(name);
+  const field = table.field(name);
+  const { label, type, isJson, array } = field;
   if (!isJson || array) throw new DefinitionError(`A filter cannot select ${key}, as ${label} is not a JSON field.`);
-  const path = `(${sql} #> ${quoteLiteral(arrayLiteral(steps))})`;
+  const path = (names: Namespace): string => `(${field.sqlIn(names)} #> ${quoteLiteral(arrayLiteral(steps))})`;
   return new Expression(`${table.name}.${key}`, { type }, path, { key }) as Keyed;
 }
 

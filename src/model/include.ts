@@ -31,7 +31,7 @@ export function dbOf(record: Values): Db | undefined {
 async function loadFor(find: Find, records: readonly Values[], route: Route): Promise<void> {
   const fields = parentKeyOf(find);
   const keys = records.map((record) => storedTexts(record, fields));
-  await loadIncludes(find, planIncludes(find), { results: records, keys }, route.origin, (next) =>
+  await loadIncludes(find, planIncludes(find, []), { results: records, keys }, route.origin, (next) =>
     execute(route, next),
   );
 }

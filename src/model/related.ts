@@ -3,8 +3,9 @@ import { checkArity, checkOptions, isList, isPlainObject, kindOf, toList } from 
 import type { Db } from '../connection/session/pool.js';
 import { CALL_OPTIONS } from '../connection/statement/statement.js';
 import { UsageError } from '../errors.js';
-import { type AnyFindOptions, FIND_OPTIONS } from '../record/query/options.js';
-import { orderOfRelation, toOrderBy } from '../record/query/order.js';
+import { checkTaken } from '../record/query/calls.js';
+import type { AnyFindOptions } from '../record/query/options.js';
+import { ascending, hasOrder, orderOfRelation, toOrderBy } from '../record/query/order.js';
 import type { NoOptions, Where } from '../record/query-types.js';
 import type { Record } from '../record/record.js';
 import { RecordQuery } from '../record/record-query.js';
@@ -13,7 +14,7 @@ import { checkUnscoped } from '../record/table/scope.js';
 import { type Join, type RecordClass, type Table, tableOf } from '../record/table/table.js';
 import { planRows, withoutSignal } from './create.js';
 import { dbOf } from './include.js';
-import { isRelatedTo } from './relations/is-related.js';
+import { isRelatedTo, placeIn } from './relations/is-related.js';
 import type { LinkChange, LinkOptions, Owner } from './relations/kind.js';
 import { KINDS } from './relations/kinds.js';
 
@@ -47,12 +48,16 @@ export class RelatedRows {
 
   query(where: unknown = {}, options: AnyFindOptions = {}): RecordQuery {
     checkArity(arguments, 2, 'related.query');
-    checkOptions(options, FIND_OPTIONS, 'related.query');
+    checkTaken('find', options, 'related.query');
     const owner = this.#owner();
     const { db, join } = owner;
     const unscoped = [...join.hops[join.hops.length - 1].unscoped, ...checkUnscoped(join.target, options.unscoped)];
-    const hasDefault = options.orderBy === undefined && join.orderBy !== undefined;
-    const all = { ...options, unscoped, orderBy: hasDefault ? toOrderBy(orderOfRelation(join)) : options.orderBy };
+    const all = { ...options, unscoped };
+    if (options.orderBy === undefined && hasOrder(join))
+      all.orderBy = toOrderBy([
+        ...(join.followsSteps ? [ascending(placeIn(owner, unscoped))] : []),
+        ...orderOfRelation(join),
+      ]);
     const Class = join.target.recordClass;
     const query = db ? new RecordQuery(db, Class, all as NoOptions) : new RecordQuery(Class, all as NoOptions);
     return query.where(isRelatedTo(owner, unscoped)).where(where as Where<RecordClass>);

@@ -29,10 +29,12 @@ import type {
   WhereOfQuery,
   WithDb,
 } from './query-types.js';
-import { type AnyFindOptions, checkFind, FIND_OPTIONS, type OutputType } from './query/options.js';
+import { checkTaken, optionsOfQueryFor } from './query/calls.js';
+import { type AnyFindOptions, checkFind, type OutputType } from './query/options.js';
 import type { OrderBy } from './query/order.js';
 import { planFind } from './query/plan.js';
 import { renderSelect } from './query/render.js';
+import { rowsOf } from './query/rows.js';
 import { embeddedQuery, subquerySql } from './query/subquery.js';
 import { countRows } from './read/count.js';
 import { findAll, findStream } from './read/find.js';
@@ -101,7 +103,7 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     super();
     const [db, recordClass, options = {}] = splitDb<[unknown, AnyFindOptions?]>(args, 2, 'new RecordQuery');
     this.#table = tableOf(recordClass);
-    checkOptions(options, FIND_OPTIONS, `${this.#table.name}.query`);
+    checkTaken('find', options, `${this.#table.name}.query`);
     this.#db = db;
     this.#settings = currentSettings(db);
     this.#options = { ...options };
@@ -174,10 +176,8 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   /** How many rows meet the conditions, whatever the limit and offset. */
   async count(): Promise<number> {
     checkArity(arguments, 0, 'query.count');
-    const { computed, unscoped, replica, prepare, signal } = this.#options;
-    return await this.#inOwnContext(() =>
-      countRows(this.#table, this.#db, this.#conditions, { computed, unscoped, replica, prepare, signal }),
-    );
+    const options = optionsOfQueryFor('count', this.#options);
+    return await this.#inOwnContext(() => countRows(this.#table, this.#db, this.#conditions, options));
   }
 
   /**
@@ -190,8 +190,8 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     checkArity(arguments, 1, 'query.paginate');
     const given: AnyPageOptions = position === undefined ? {} : position;
     checkOptions(given, [...POSITION_OPTIONS, ...READ_OPTIONS], 'query.paginate');
-    const { stream, batchSize, lock, ...own } = this.#options;
-    if (lock) throw new UsageError(`A query of ${this.#table.name} that has a lock cannot be read in pages.`);
+    const own: AnyFindOptions = optionsOfQueryFor('paginate', this.#options);
+    if (own.lock) throw new UsageError(`A query of ${this.#table.name} that has a lock cannot be read in pages.`);
     const hasCursor = (given.after ?? given.before ?? null) !== null;
     const offset = given.offset ?? (hasCursor ? undefined : own.offset);
     const options = { ...own, ...given, limit: given.limit ?? own.limit, offset };
@@ -201,7 +201,8 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   /** The statement for the rows, with its values in text form. */
   getSql(): { query: string; values: unknown[] } {
     checkArity(arguments, 0, 'query.getSql');
-    const { text, values } = numbered(renderSelect(planFind(checkFind(this.#table, this.#options), this.#conditions)));
+    const find = checkFind(this.#table, this.#options);
+    const { text, values } = numbered(renderSelect(planFind(find, rowsOf(find, this.#conditions))));
     return { query: text, values };
   }
 

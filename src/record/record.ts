@@ -42,7 +42,7 @@ import { findBySql } from './read/by-sql.js';
 import { countRows, rowsExist } from './read/count.js';
 import { findAll, findStream } from './read/find.js';
 import { load, type LoadOptions } from './read/load.js';
-import { byCondition, byKey, findSingle } from './read/lookup.js';
+import { findSingle } from './read/lookup.js';
 import { paginate } from './read/paginate.js';
 import { orNull, orThrow } from './read/results.js';
 import { RecordQuery } from './record-query.js';
@@ -98,7 +98,7 @@ export class Record extends Stateful {
     this: C,
     ...args: Arguments<Count, Connect, [key: PrimaryKey<C>, options?: Checked<C, O, LookupOptions<C>, Keys>]>
   ): Promise<Result<C, O> | null> {
-    return findSingle(this, args, 'findByPk', byKey, orNull);
+    return findSingle(this, args, 'findByPk', 'findByPk', orNull);
   }
 
   /** As `findByPk`. @throws RecordNotFoundError */
@@ -112,7 +112,7 @@ export class Record extends Stateful {
     this: C,
     ...args: Arguments<Count, Connect, [key: PrimaryKey<C>, options?: Checked<C, O, LookupOptions<C>, Keys>]>
   ): Promise<Result<C, O>> {
-    return findSingle(this, args, 'findByPkOrThrow', byKey, orThrow);
+    return findSingle(this, args, 'findByPk', 'findByPkOrThrow', orThrow);
   }
 
   /** The matching record, or `null`. @throws MultipleRowsError if several match and `orderBy` does not pick one. */
@@ -126,7 +126,7 @@ export class Record extends Stateful {
     this: C,
     ...args: Arguments<Count, Connect, [where: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOneOptions<C>, Keys>]>
   ): Promise<Result<C, O> | null> {
-    return findSingle(this, args, 'findOne', byCondition, orNull);
+    return findSingle(this, args, 'findOne', 'findOne', orNull);
   }
 
   /** As `findOne`. @throws RecordNotFoundError */
@@ -140,7 +140,7 @@ export class Record extends Stateful {
     this: C,
     ...args: Arguments<Count, Connect, [where: WhereWith<C, O, Keys>, options?: Checked<C, O, FindOneOptions<C>, Keys>]>
   ): Promise<Result<C, O>> {
-    return findSingle(this, args, 'findOneOrThrow', byCondition, orThrow);
+    return findSingle(this, args, 'findOne', 'findOneOrThrow', orThrow);
   }
 
   /** The matching records, in key order by default. With `stream: true`, an async iterable over a cursor. */

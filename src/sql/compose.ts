@@ -12,20 +12,39 @@ export class Slot {
   /** It is written to a private field or compared with one, so the query log masks it. */
   isPrivate = false;
 
-  /** @param table The table whose `column` gives the value its type on the server. */
+  /**
+   * @param typedBy The field whose column gives the value its type on the server, or a table if it is any of its columns.
+   * @param original The slot whose value this one repeats.
+   */
   constructor(
     readonly value: Parameter,
-    readonly table?: object,
-    readonly column?: object,
+    readonly typedBy?: object,
+    readonly original?: Slot,
   ) {}
 }
 
-/** SQL that the application wrote. It may name any column, and its values may bear on the plan. */
-export class Raw {
+/** A piece of SQL of which more is known than its text. */
+abstract class Marked {
   constructor(readonly sql: Sql) {}
 }
 
-export type Sql = string | Slot | Raw | readonly Sql[];
+/** SQL that the application wrote. It may name any column, and its values may bear on the plan. */
+export class Raw extends Marked {
+  declare private readonly brand: never;
+}
+
+/** The test that `column` equals the value of `slot`. */
+export class Equality extends Marked {
+  constructor(
+    columnSql: Sql,
+    readonly column: object,
+    readonly slot: Slot,
+  ) {
+    super([columnSql, ' = ', slot]);
+  }
+}
+
+export type Sql = string | Slot | Marked | readonly Sql[];
 
 /** A template tag that puts pieces of SQL together. Unlike the public `sql`, it takes a string for SQL. */
 export function compose(strings: TemplateStringsArray, ...pieces: Sql[]): Sql {
@@ -56,7 +75,7 @@ export function joined(pieces: readonly Sql[], separator = ', '): Sql {
 export function writeOut(sql: Sql, place: (slot: Slot, isRaw: boolean) => string, isRaw = false): string {
   if (typeof sql === 'string') return sql;
   if (sql instanceof Slot) return place(sql, isRaw);
-  if (sql instanceof Raw) return writeOut(sql.sql, place, true);
+  if (sql instanceof Marked) return writeOut(sql.sql, place, isRaw || sql instanceof Raw);
   let text = '';
   for (const piece of sql) text += writeOut(piece, place, isRaw);
   return text;
@@ -86,7 +105,7 @@ export function numbered(sql: Sql): Numbered {
 
 function forEachSlot(sql: Sql, visit: (slot: Slot) => void): void {
   if (sql instanceof Slot) visit(sql);
-  else if (sql instanceof Raw) forEachSlot(sql.sql, visit);
+  else if (sql instanceof Marked) forEachSlot(sql.sql, visit);
   else if (typeof sql !== 'string') for (const piece of sql) forEachSlot(piece, visit);
 }
 
@@ -112,7 +131,8 @@ export function maskedAmong(values: readonly { readonly isPrivate: boolean }[]):
 /** The parts of the SQL that the application wrote. */
 export function rawIn(sql: Sql): Raw[] {
   if (typeof sql === 'string' || sql instanceof Slot) return [];
-  return sql instanceof Raw ? [sql] : sql.flatMap(rawIn);
+  if (sql instanceof Raw) return [sql];
+  return sql instanceof Marked ? rawIn(sql.sql) : sql.flatMap(rawIn);
 }
 
 /**

@@ -1,4 +1,5 @@
 import { InvalidValueError } from '../errors.js';
+import { type Abilities, abilitiesOf } from './abilities.js';
 import { arrayCodec } from './arrays.js';
 import { blame, type Codec, isSame } from './codec.js';
 import { codecOf, type ColumnType } from './column-types.js';
@@ -47,6 +48,11 @@ export class Column {
     this.array = options.array === true;
     const element = elementCodec(options);
     this.codec = this.array ? arrayCodec(element, !options.codec && !this.isJson) : element;
+  }
+
+  /** What the server can do with its values, or for an array with their elements. */
+  get abilities(): Abilities {
+    return abilitiesOf(this.type);
   }
 
   get isJson(): boolean {

@@ -68,11 +68,12 @@ export function compileTests(where: unknown, names: Namespace): Sql[] {
     return Object.keys(where).map((key) => compileKey(key, where[key], names));
   }
   if (where instanceof Fragment) return [fragmentValue(where, undefined, names)];
-  if (where instanceof Predicate) return [where.compile(names)];
+  if (where instanceof Predicate) return where.compile(names);
   const inner = deeper(names);
-  if (isList(where)) {
+  const all = where instanceof Junction && where.operator === 'AND' ? where.items : where;
+  if (isList(all)) {
     const tests = [];
-    for (const item of where) for (const test of compileTests(item, inner)) tests.push(test);
+    for (const item of all) for (const test of compileTests(item, inner)) tests.push(test);
     return tests;
   }
   if (where instanceof Junction) {

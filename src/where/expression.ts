@@ -12,8 +12,8 @@ export interface Traits {
   readonly nullable?: boolean;
   /** It shows a private field. */
   readonly isPrivate?: boolean;
-  /** The table whose column gives it its type, where that is not the table that it is worked out for. */
-  readonly table?: object;
+  /** The field whose column gives it its type. */
+  readonly typedBy?: object;
 }
 
 /** A value of each row: a field, a computed value, an aggregate or an operand of a filter. */
@@ -21,20 +21,20 @@ export class Expression extends Column {
   override readonly key: string | undefined;
   readonly nullable: boolean;
   readonly isPrivate: boolean;
-  readonly table: object | undefined;
+  readonly typedBy: object | undefined;
 
   /** @param write Its SQL, or a function that gives it where it depends on the tables around it. */
   constructor(
     label: string,
     options: ColumnOptions,
     private readonly write: Sql | ((names: Namespace) => Sql),
-    { key, nullable = true, isPrivate = false, table }: Traits = {},
+    { key, nullable = true, isPrivate = false, typedBy }: Traits = {},
   ) {
     super(label, options);
     this.key = key;
     this.nullable = nullable;
     this.isPrivate = isPrivate;
-    this.table = table;
+    this.typedBy = typedBy;
   }
 
   /** Each use in one namespace gets the same slots, so that the server sees one expression and works it out once. */
@@ -66,6 +66,12 @@ export interface Namespace {
   readonly computed: readonly Keyed[];
   /** The quoted names by which the enclosing tables are known, this one last. */
   readonly aliases: readonly string[];
+  /** The last of `aliases`. */
+  readonly alias: string;
+  /** What goes before the name of a column: the alias and a dot, or nothing where no other table is in reach. */
+  readonly prefix: string;
+  /** The tests that the rows pass. Empty until their condition has been compiled. */
+  tests: readonly Sql[];
   /** How many conditions are around this place. */
   readonly depth: number;
   /** The SQL is written only to find mistakes, perhaps outside any request, so scopes are left out of it. */

@@ -75,7 +75,7 @@ export function none<Expected = never, const Given = never>(
 }
 
 /** Matches every row, for the calls that refuse an empty condition. */
-export const everyRow = new Predicate(() => 'TRUE');
+export const everyRow = new Predicate(() => ['TRUE']);
 
 function existsSql(query: unknown, names: Namespace): Sql {
   if (query instanceof Subquery) return compose`EXISTS ${query.toSubquery(deeper(names), 'exists')}`;
@@ -88,7 +88,7 @@ export function exists(sql: string, options: { bind: false }): Predicate;
 export function exists(query: Subquery | Fragment): Predicate;
 export function exists(...args: unknown[]): Predicate {
   const query = soleArgument(args, 'SQL.exists');
-  return new Predicate((names) => existsSql(query, names));
+  return new Predicate((names) => [existsSql(query, names)]);
 }
 
 /** The query has no row. */
@@ -96,5 +96,5 @@ export function notExists(sql: string, options: { bind: false }): Predicate;
 export function notExists(query: Subquery | Fragment): Predicate;
 export function notExists(...args: unknown[]): Predicate {
   const query = soleArgument(args, 'SQL.notExists');
-  return new Predicate((names) => compose`NOT ${existsSql(query, names)}`);
+  return new Predicate((names) => [compose`NOT ${existsSql(query, names)}`]);
 }

@@ -32,12 +32,12 @@ export class Comparison<out T = never> extends Node {
   }
 }
 
-/** A test that belongs to no single field. */
+/** A condition that belongs to no single field. */
 export class Predicate extends Node {
   declare private readonly brand: never;
 
-  /** @internal */
-  constructor(/** @internal */ readonly compile: (names: Namespace) => Sql) {
+  /** @internal @param compile Gives the tests that it ANDs together. */
+  constructor(/** @internal */ readonly compile: (names: Namespace) => Sql[]) {
     super();
   }
 }

@@ -1,7 +1,7 @@
 // The SQL for the two sides of a comparison.
 import { isList, isPlainObject, kindOf } from '../checks.js';
 import { WhereParserError } from '../errors.js';
-import { compose, joined, privateAs, Slot, type Sql, typedLike } from '../sql/compose.js';
+import { compose, Equality, joined, privateAs, Slot, type Sql, typedLike } from '../sql/compose.js';
 import { fragmentValue } from '../sql/embed.js';
 import { Fragment } from '../sql/fragment.js';
 import { arrayLiteral } from '../types/array-text.js';
@@ -15,7 +15,9 @@ export class JsonPath extends Expression {
   readonly text: Sql;
 
   constructor(document: Expression, path: string, names: Namespace) {
-    super(document.label, { type: 'jsonb' }, compose`(${comparable(document, names)} #> ${path})`);
+    super(document.label, { type: 'jsonb' }, compose`(${comparable(document, names)} #> ${path})`, {
+      typedBy: document.typedBy,
+    });
     this.text = compose`(${comparable(document, names)} #>> ${path})`;
   }
 }
@@ -84,7 +86,7 @@ function encodeOperand(column: Column, value: unknown): string | null {
 
 /** The slot of a value that takes its type from `column`. */
 export function slotFor(column: Expression, value: Parameter, names: Namespace): Slot {
-  return privateAs(column, new Slot(value, column.table ?? names.table, column));
+  return privateAs(column, new Slot(value, column.typedBy ?? names.table));
 }
 
 /** Without help, the server takes a parameter beside a composite column for an anonymous record, which it cannot read. */
@@ -141,5 +143,11 @@ export function oneOf(column: Expression, values: unknown, names: Namespace): Sq
 
 export function equals(column: Expression, value: unknown, names: Namespace, negate = false): Sql {
   if (value === null) return isNull(column, names, negate);
-  return compose`${comparable(column, names)} ${negate ? '<>' : '='} ${operand(column, value, names)}`;
+  const right = operand(column, value, names);
+  return negate ? compose`${comparable(column, names)} <> ${right}` : equalTo(column, right, names);
+}
+
+export function equalTo(column: Expression, right: Sql, names: Namespace): Sql {
+  const left = comparable(column, names);
+  return right instanceof Slot ? new Equality(left, column, right) : compose`${left} = ${right}`;
 }

@@ -78,6 +78,10 @@ export class Batch implements Listener {
     return this.isSimple || this.commands[this.at].isBound;
   }
 
+  get takesLongRows(): boolean {
+    return this.commands[this.at].request.endsWithRow === true;
+  }
+
   bound(): void {
     if (!this.isClosed) this.commands[this.at].isBound = true;
   }

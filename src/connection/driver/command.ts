@@ -32,6 +32,8 @@ export interface Request<T> {
   readonly values?: readonly Parameter[];
   /** Turns each row into a result as it arrives. */
   readonly read?: RowReader<T>;
+  /** The last column is a ROW value, which may be too long for one string. Read it with `lastAsRow`. */
+  readonly endsWithRow?: boolean;
   /** Asks for the names and types of the columns. */
   readonly describe?: boolean;
   readonly copy?: Copy;

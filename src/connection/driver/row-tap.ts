@@ -1,5 +1,6 @@
+import { constants } from 'node:buffer';
 import type { Protocol } from './internals.js';
-import { pack, type ServerRow } from './rows.js';
+import { pack, type ServerRow, unpackLong } from './rows.js';
 import { DirectSocket } from './socket.js';
 
 const codesOf = (types: string): number[] => Array.from(types, (type) => type.charCodeAt(0));
@@ -18,6 +19,8 @@ const TOO_LARGE: readonly unknown[] = ['ERR_STRING_TOO_LONG', 'ERR_BUFFER_TOO_LA
 export interface Listener {
   /** False while a RowDescription would describe a guard (see `Statement.guards`) and not the statement itself. */
   readonly wantsColumns: boolean;
+  /** Whether it wants a row that is too long for a string, as `unpackLong` gives it. */
+  readonly takesLongRows: boolean;
   bound(): void;
   takeRow(row: ServerRow): void;
   completed(tag: string): void;
@@ -43,6 +46,8 @@ export class RowTap {
   private partial: Buffer | undefined;
   /** How much of a large message is still to be forwarded. */
   private passing = 0;
+  /** A row that is too long for `pg`, and how much of it has come. */
+  private long: { readonly message: Buffer; filled: number } | undefined;
   private atBoundary = false;
   /** The socket will reuse the buffer of the current chunk, so any part that is kept has to be copied. */
   private isLent = false;
@@ -70,11 +75,21 @@ export class RowTap {
   write(chunk: Buffer, length: number, isLent: boolean): void {
     const { partial } = this;
     this.isLent = isLent;
+    if (this.long) return this.gather(chunk, 0, length);
     if (!partial) return this.sort(chunk, 0, length);
     // Only the rest of the message that was cut off is joined to it, which spares a copy of each chunk.
     const cut = Math.min(length, partial.length >= 5 ? 1 + lengthAt(partial, 1) - partial.length : length);
     this.sort(Buffer.concat([partial, chunk.subarray(0, cut)]), 0, partial.length + cut);
     if (cut < length) this.sort(chunk, cut, length);
+  }
+
+  private gather(chunk: Buffer, start: number, length: number): void {
+    const long = this.long!;
+    const taken = chunk.copy(long.message, long.filled, start, length);
+    if ((long.filled += taken) < long.message.length) return;
+    this.long = undefined;
+    this.guarded(() => this.listener?.takeRow(unpackLong(long.message)));
+    this.sort(chunk, start + taken, length);
   }
 
   private sort(buffer: Buffer, start: number, length: number): void {
@@ -91,6 +106,12 @@ export class RowTap {
         break;
       }
       const type = buffer[at];
+      if (end - at > constants.MAX_STRING_LENGTH && type === DATA_ROW && listener.takesLongRows) {
+        if (forwarded < at) this.parse(this.keep(buffer, forwarded, at));
+        this.long = { message: Buffer.allocUnsafe(end - at), filled: 0 };
+        this.passing = 0;
+        return this.gather(buffer, at, length);
+      }
       if (isSmall && isTaken(type, listener)) {
         if (forwarded < at) this.parse(this.keep(buffer, forwarded, at));
         if (type === DATA_ROW) listener.takeRow(pack(buffer, at + 7, end));
@@ -112,11 +133,15 @@ export class RowTap {
     if (forwarded < last) this.parse(this.keep(buffer, forwarded, last));
   }
 
-  /** `pg`'s parser throws on a field too large for a string. End the connection then, instead of the whole process. */
   private parse(chunk: Buffer): void {
+    this.guarded(() => this.parser(chunk));
+  }
+
+  /** A field may be too large for a string. End the connection then, instead of the whole process. */
+  private guarded(decode: () => void): void {
     if (this.hasFailed) return;
     try {
-      this.parser(chunk);
+      decode();
     } catch (error) {
       if (!TOO_LARGE.includes((error as NodeJS.ErrnoException | undefined)?.code)) throw error;
       this.hasFailed = true;

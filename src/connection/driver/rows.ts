@@ -1,5 +1,5 @@
 // How a row is held between the socket and its reader.
-import { isRowText, parseRowText } from '../../types/row-text.js';
+import { isRowText, parseRowBytes, parseRowText } from '../../types/row-text.js';
 
 /** The fields of a row in PostgreSQL's text form. */
 export type RawRow = (string | null)[];
@@ -65,6 +65,26 @@ export function fieldsOf(row: ServerRow): RawRow {
     fields.push(isNullField(row, start) ? null : row.slice(start, end));
   }
   return fields;
+}
+
+/**
+ * The fields of a DataRow that is too long for a string, and whose last column is a ROW value. That column is NULL
+ * among them, and its own fields follow.
+ */
+export function unpackLong(message: Buffer): RawRow {
+  const fields: RawRow = [];
+  let at = 7;
+  for (let left = message.readInt16BE(5); left > 1; left--) {
+    const length = message.readInt32BE(at);
+    fields.push(length < 0 ? null : message.toString(undefined, at + 4, at + 4 + length));
+    at += 4 + Math.max(length, 0);
+  }
+  return [...fields, null, ...parseRowBytes(message.subarray(at + 4))];
+}
+
+/** The ROW value in the last column, which has this index, of a request that `endsWithRow`. */
+export function lastAsRow(row: ServerRow, index: number): ServerRow {
+  return fieldAt(row, index) ?? row.slice(index + 1);
 }
 
 export const keepRow: RowReader<ServerRow> = (row) => row;

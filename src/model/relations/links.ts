@@ -5,10 +5,10 @@ import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { isServerError, StaleRecordError, UniqueViolationError, UsageError } from '../../errors.js';
-import { columnsOf, relatedTo } from '../../record/query/hops.js';
+import { relatedTo, startAt } from '../../record/query/hops.js';
 import { hasListedKey, KEY_POSITION, listedKeys } from '../../record/query/key-list.js';
 import { renderSelect } from '../../record/query/render.js';
-import { rowsOf, rowsOfHop } from '../../record/query/rows.js';
+import { rowsOf } from '../../record/query/rows.js';
 import { rowsExist } from '../../record/read/count.js';
 import { toStatement } from '../../record/read/statement.js';
 import { toChange, toValues } from '../../record/row/values.js';
@@ -95,7 +95,7 @@ export class Links {
 
   /** @param others Removes all but these. */
   async remove(keys: readonly Key[], others: boolean): Promise<void> {
-    const where = [this.linksTo(keys, !others), new Predicate((names) => this.leadsToSeenRow(names))];
+    const where = [this.linksTo(keys, !others), new Predicate((names) => [this.leadsToSeenRow(names)])];
     // A link that is still there may have been made from the other side a moment ago, so it is deleted again.
     for (let round = 0, fruitless = 0; round < MAX_ROUNDS && fruitless <= MAX_RACES; round++) {
       const [deleted, remain] = await Promise.all([
@@ -119,15 +119,15 @@ export class Links {
   /** Tests that a link leads to a row that the relation can see. The relation must not remove other links. */
   private leadsToSeenRow(names: Namespace): Sql {
     const hop = this.join.hops[1];
-    const { query } = rowsOfHop(hop, {}, names);
+    const { query } = rowsOf({ table: hop.table }, {}, names, hop);
     if (query.tests.length === 0) return 'TRUE';
-    const rows = relatedTo(query, { hops: [hop], links: [] }, columnsOf(names.aliases.at(-1)!, hop.from));
+    const rows = relatedTo(query, { hops: [hop], links: [] }, startAt(names.alias));
     // OFFSET 0 forces one lookup for each link, where a join could read all targets for each link.
     return compose`EXISTS (${renderSelect({ ...rows, offset: 0 })})`;
   }
 
   private linksTo(keys: readonly Key[], isListed = true): unknown {
-    return [this.ofOwner, new Predicate(() => hasListedKey(this.through, this.toTarget, keys, isListed))];
+    return [this.ofOwner, new Predicate(({ alias }) => [hasListedKey(alias, this.toTarget, keys, isListed)])];
   }
 
   private rowFor(key: Key, values: PlainObject): PlainObject {
@@ -140,9 +140,9 @@ export class Links {
     const { through } = this;
     const changes = Object.entries(values).map(([key, value]) => toChange(through.field(key), value));
     if (changes.length === 0 || keys.length === 0) return;
-    const differs = new Predicate(
-      (names) => compose`NOT (${allOf(changes.map((change) => holdsChange(change.field.sql, change, names)))})`,
-    );
+    const differs = new Predicate((names) => [
+      compose`NOT (${allOf(changes.map((change) => holdsChange(change.field.sqlIn(names), change, names)))})`,
+    ]);
     const where = [this.linksTo(keys), differs];
     // Update only if there is something to write, so that a role with no UPDATE privilege can still add links.
     if (!(await rowsExist(through, this.conn, where))) return;
@@ -156,7 +156,7 @@ export class Links {
   private async missing(keys: readonly Key[]): Promise<Key[]> {
     if (keys.length === 0) return [];
     const { through, toTarget } = this;
-    const { from, columns } = listedKeys(through, toTarget, keys);
+    const { from, columns } = listedKeys(through.ownName, toTarget, keys);
     const names = toTarget.map((_, i) => `key_${i}`).join(', ');
     const stored = [...toTarget.map((field) => withEquality(field, field.sql)), '0'].map((sql) => ({ sql }));
     const linked = renderSelect({ ...rowsOf({ table: through }, this.linksTo(keys)).query, columns: stored });

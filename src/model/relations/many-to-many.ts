@@ -38,7 +38,7 @@ function withLinks<Read, T>(
 
 /** What the link to each target holds; undefined for a target that the relation does not see. */
 async function keysOf(join: Join, targets: readonly Target[], conn: Db): Promise<(Key | undefined)[]> {
-  const seesAll = rowsOfHop(join.hops[1], {}).query.tests.length === 0;
+  const seesAll = rowsOfHop(join.hops[1]).query.tests.length === 0;
   if (seesAll && targets.every(({ by }) => by === join.to)) return targets.map(({ key }) => key);
   return (await findTargets(join, targets, join.to, resolve(conn))).map((row) => row && keyOfLink(join, row));
 }

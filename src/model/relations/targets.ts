@@ -4,7 +4,7 @@ import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { RecordNotFoundError, UsageError } from '../../errors.js';
 import { KEY_POSITION, listedKeys } from '../../record/query/key-list.js';
-import { narrowed } from '../../record/query/query.js';
+import { joinedWith } from '../../record/query/query.js';
 import { renderSelect } from '../../record/query/render.js';
 import { rowsOfHop } from '../../record/query/rows.js';
 import { toStatement } from '../../record/read/statement.js';
@@ -38,17 +38,17 @@ export async function findTargets(
   fields: readonly Field[],
   route: Route,
 ): Promise<(RawRow | undefined)[]> {
-  const { query } = rowsOfHop(hops[1], {});
-  const columns = [...fields.map(({ sql }) => sql), KEY_POSITION].map((sql) => ({ sql }));
+  const { query, names } = rowsOfHop(hops[1]);
+  const columns = [...fields.map((field) => field.sqlIn(names)), KEY_POSITION].map((sql) => ({ sql }));
   const found = new Map<Target, RawRow>();
   async function findBy(by: readonly Field[]): Promise<void> {
     const some = targets.filter((target) => target.by === by);
     const { from, tests } = listedKeys(
-      table,
+      query.alias,
       by,
       some.map(({ key }) => key),
     );
-    const statement = toStatement(table, renderSelect({ ...narrowed(query, tests), beside: from, columns }));
+    const statement = toStatement(table, renderSelect({ ...joinedWith(query, from, tests), columns }));
     for (const row of (await execute(route, { ...statement, read: fieldsOf, output: table.output })).rows)
       found.set(some[Number(row.pop()) - 1], row);
   }

@@ -49,7 +49,7 @@ export function showing<Kind extends AggregateKind, Key>(
   return new Aggregate(
     (keys, label, only) => {
       const field = expressionOf(keys, key);
-      return new Expression(label, ...outcomeOf(field, only), { isPrivate: field.isPrivate, table: field.table });
+      return new Expression(label, ...outcomeOf(field, only), { isPrivate: field.isPrivate, typedBy: field.typedBy });
     },
     signatureOf(name, key),
   );
@@ -57,7 +57,6 @@ export function showing<Kind extends AggregateKind, Key>(
 
 const COUNT: ColumnOptions = { type: 'bigint', as: 'number' };
 const NOT_NULL = { nullable: false };
-const SMALL_NUMBERS = ['smallint', 'integer', 'smallserial', 'serial'];
 
 /** A total or mean of small integers or floats is a number; one of `bigint` or `numeric` keeps every digit. */
 export function arithmetic(name: 'sum' | 'avg', field: Expression, only: Only): Outcome {
@@ -67,10 +66,9 @@ export function arithmetic(name: 'sum' | 'avg', field: Expression, only: Only): 
   if (!array) {
     if (type === 'real' || type === 'double')
       return [{ type: 'double' }, (names) => compose`${name}(${field.sqlIn(names)}::float8)${only(names)}`];
-    if (SMALL_NUMBERS.includes(type))
+    if (field.abilities.isWideNumber) return [{ type: 'numeric', as: name === 'sum' ? options.as : undefined }, call];
+    if (field.abilities.bytes)
       return name === 'sum' ? [COUNT, call] : [{ type: 'double' }, (names) => compose`(${call(names)})::float8`];
-    if (type === 'bigint' || type === 'bigserial' || type === 'numeric')
-      return [{ type: 'numeric', as: name === 'sum' ? options.as : undefined }, call];
     if (type === 'money' && name === 'avg')
       return [{ type }, (names) => compose`(${call(names, 'sum')} / ${call(names, 'count')})`];
     if (type === 'interval' || type === 'money') return [{ type }, call];
@@ -78,14 +76,11 @@ export function arithmetic(name: 'sum' | 'avg', field: Expression, only: Only): 
   throw new UsageError(`SQL.${name} cannot be taken of ${label}, which is not a number.`);
 }
 
-/** Types that can be sorted, and have no `min` or `max` on some supported server. */
-const WITHOUT_EXTREMES = ['uuid', 'bytea', 'cidr', 'macaddr', 'bit', 'tsvector', 'tsquery', 'json', 'jsonb', 'other'];
-
 function extreme(name: 'min' | 'max', field: Expression, only: Only): Outcome {
   const { options, type, array } = field;
   function write(names: Namespace): Sql {
     const sql = comparable(field, names);
-    if (array || !(type === 'boolean' || WITHOUT_EXTREMES.includes(type))) return compose`${name}(${sql})`;
+    if (array || field.abilities.hasExtremes) return compose`${name}(${sql})`;
     if (type === 'boolean') return compose`${name === 'min' ? 'bool_and' : 'bool_or'}(${sql})`;
     return compose`percentile_disc(${name === 'min' ? '0' : '1'}::float8) WITHIN GROUP (ORDER BY ${sql})`;
   }

@@ -8,10 +8,13 @@ import { namesIn } from '../../sql/statements.js';
 import { allOf, compileTests } from '../../where/compile.js';
 import { deeper, Expression, type Keyed, type Namespace } from '../../where/expression.js';
 import { checkFieldOptions, type FieldOptions } from '../table/field.js';
+import { picksOne } from '../table/joins.js';
 import { isReservedKey } from '../table/members.js';
 import { checkUnscoped } from '../table/scope.js';
 import type { Join, Table } from '../table/table.js';
 import { Aggregate } from './aggregate-functions.js';
+import { isLookup, joinedTo, ownedBy } from './hops.js';
+import { Joinable } from './joinable.js';
 import { renderSelect } from './render.js';
 import { relatedRows } from './rows.js';
 
@@ -24,12 +27,10 @@ interface Over {
   readonly unscoped: readonly string[];
 }
 
-/** Gives the sub-query of one value that is worked out from the related rows. */
-function overRows({ join, where, unscoped }: Over, value: (inner: Namespace) => Sql): (names: Namespace) => Sql {
-  return (names) => {
-    const { query, names: inner } = relatedRows(join, where, unscoped, deeper(names));
-    return compose`(${renderSelect({ ...query, columns: [{ sql: value(inner) }] })})`;
-  };
+/** The query of one value that is worked out from the related rows. */
+function selectOver({ join, where, unscoped }: Over, value: Expression, names: Namespace, relate = ownedBy): Sql {
+  const { query, names: inner } = relatedRows(join, where, unscoped, deeper(names), relate);
+  return renderSelect({ ...query, columns: [{ sql: value.sqlIn(inner) }] });
 }
 
 /** An aggregate of related rows. It keeps its parts, so that a find can work out several in one pass over the rows. */
@@ -39,9 +40,8 @@ export class Total extends Expression {
     readonly over: Over,
     readonly aggregate: Expression,
   ) {
-    const { label, options, nullable, isPrivate, table } = aggregate;
-    const write = overRows(over, (inner) => aggregate.sqlIn(inner));
-    super(label, options, write, { key, nullable, isPrivate, table });
+    const { label, options } = aggregate;
+    super(label, options, (names) => compose`(${selectOver(over, aggregate, names)})`, { ...aggregate, key });
   }
 }
 
@@ -52,11 +52,14 @@ function overRelation(table: Table, key: string, label: string, given: PlainObje
   const where = 'where' in given ? given.where : NONE;
   const over = { join, where, unscoped: checkUnscoped(join.target, given.unscoped) };
   if (value instanceof Aggregate) return new Total(key, over, value.of({ source: join.target, computed: NONE }, label));
-  const { options, isPrivate, sql } = join.target.field(value);
+  const field = join.target.field(value);
   if (join.many)
     throw new UsageError(`${label}: ${join.label} has many rows, so value must be an aggregate such as SQL.max.`);
-  const write = overRows(over, (inner) => `${inner.aliases.at(-1)}.${sql}`);
-  return new Expression(label, options, write, { key, isPrivate, table: join.target });
+  const traits = { key, isPrivate: field.isPrivate, typedBy: field };
+  if (!picksOne(join) && join.hops.every(isLookup))
+    return new Joinable(label, field.options, (names) => selectOver(over, field, names, joinedTo), traits);
+  // A join would repeat a row that has several related ones, where a sub-query fails.
+  return new Expression(label, field.options, (names) => compose`(${selectOver(over, field, names)})`, traits);
 }
 
 function ofTest(key: string, label: string, given: PlainObject, earlier: readonly Keyed[]): Expression {

@@ -3,9 +3,10 @@ import { compose, joined, type Sql } from '../../sql/compose.js';
 import { quoteLiteral } from '../../sql/names.js';
 import { withEquality } from '../../where/operands.js';
 import type { Field } from '../table/field.js';
+import { areUnique } from '../table/keys.js';
 import type { Hop } from '../table/table.js';
-import { narrowed, type Path, type PlannedHop, type Query, type ResultColumn } from './query.js';
-import { renderSelect, whereClause } from './render.js';
+import { joinedWith, narrowed, type Path, type PlannedHop, type Query, type ResultColumn } from './query.js';
+import { renderSelect, selectList, whereClause } from './render.js';
 
 /** The alias of a sub-query that has the keys which a hop starts from. */
 export const KEYS = 'pgrecord_keys';
@@ -13,62 +14,70 @@ export const KEYS = 'pgrecord_keys';
 /** The alias of the sub-query of link tables. It differs from `KEYS`, which the owner's key may refer to. */
 const LINKS = 'pgrecord_links';
 
-export function columnsOf(alias: string, fields: readonly Field[]): string[] {
-  return fields.map(({ sql }) => `${alias}.${sql}`);
+/** The row that a hop starts from. */
+export interface Start {
+  /** The alias that its columns are written with, if they are. */
+  readonly alias?: string;
+  readonly columnOf: (field: Field) => Sql;
 }
 
-export const isText = ({ type }: Field): boolean => ['text', 'varchar', 'char', 'citext'].includes(type);
+export function startAt(alias: string): Start {
+  return { alias, columnOf: ({ sql }) => `${alias}.${sql}` };
+}
 
-/** Text equals another type as text, and so does `citext` where the other side is plain text. */
+/** Only the server knows how two columns compare, so a cast is left to those that may have no `=` between them. */
 function comparesAsText(one: Field, other: Field): boolean {
-  return isText(one) !== isText(other) || (one.type === 'citext') !== (other.type === 'citext');
+  const [own, others] = [one.abilities, other.abilities];
+  return own.isText !== others.isText || (own.isText && one.array && one.type !== other.type);
 }
 
-function comparands(fields: readonly Field[], counterparts: readonly Field[], columns: readonly Sql[]): Sql[] {
+/** Whether the hop leads to at most one row, which a unique index finds. */
+export function isLookup({ table, from, to, picks }: Hop): boolean {
+  return !picks && areUnique(table, to) && !to.some((field, i) => comparesAsText(field, from[i]));
+}
+
+function comparands(fields: readonly Field[], counterparts: readonly Field[], columnOf: Start['columnOf']): Sql[] {
   return fields.map((field, i) => {
-    const sql = withEquality(field, columns[i]);
+    const sql = withEquality(field, columnOf(field));
     return comparesAsText(field, counterparts[i]) ? compose`${sql}::text${field.array ? '[]' : ''}` : sql;
   });
 }
 
-/**
- * The key that a hop starts from, in the types in which it is compared.
- * @param inputs The SQL for the `inputs` of the hop.
- */
-function fromKey({ from, to, picked }: PlannedHop, inputs: readonly Sql[]): Sql[] {
-  if (!picked) return comparands(from, to, inputs);
-  const first = relatedTo(picked.query, picked.path, inputs);
-  const key = columnsOf(first.alias, from).map((sql) => compose`(${renderSelect({ ...first, columns: [{ sql }] })})`);
-  return comparands(from, to, key);
+/** The key that a hop starts from, in the types in which it is compared. */
+function fromKey({ from, to, picked }: PlannedHop, start: Start): Sql[] {
+  if (!picked) return comparands(from, to, start.columnOf);
+  const first = relatedTo(picked.query, picked.path, start);
+  const { columnOf } = startAt(first.alias);
+  return comparands(from, to, (field) => compose`(${renderSelect({ ...first, columns: [{ sql: columnOf(field) }] })})`);
 }
 
 /** The tests of the `when` of a hop. Its values are constants of the class, and so are written into the SQL. */
-function whenTests({ from, when }: Hop, inputs: readonly Sql[]): Sql[] {
-  return when.map(([field, text], i) => {
-    const column = withEquality(field, inputs[from.length + i]);
+function whenTests({ when }: Hop, start: Start): Sql[] {
+  return when.map(([field, text]) => {
+    const column = withEquality(field, start.columnOf(field));
     return text === null ? compose`${column} IS NULL` : compose`${column} = ${quoteLiteral(text)}`;
   });
 }
 
 /** The key that a hop leads to (its fields `to`), in the types in which it is compared. */
-export function toKey({ from, to }: Hop, { alias }: Query): Sql[] {
-  return comparands(to, from, columnsOf(alias, to));
+export function toKey({ from, to }: Hop, { alias }: Pick<Query, 'alias'>): Sql[] {
+  return comparands(to, from, startAt(alias).columnOf);
 }
 
-export function equalities(left: readonly Sql[], right: readonly Sql[]): Sql[] {
-  return left.map((sql, i) => compose`${sql} = ${right[i]}`);
-}
+/** Gives the tests that the key of a row is the one that is wanted. */
+export type Tie = (own: readonly Sql[], wanted: readonly Sql[]) => Sql[];
 
-function named(prefix: string, columns: readonly Sql[]): Required<ResultColumn>[] {
+export const equalities: Tie = (own, wanted) => own.map((sql, i) => compose`${sql} = ${wanted[i]}`);
+
+export function named(prefix: string, columns: readonly Sql[]): Required<ResultColumn>[] {
   return columns.map((sql, i) => ({ sql, name: `pgrecord_${prefix}_${i}` }));
 }
 
 /**
  * The key that `hop` starts from, as columns of the sub-query `KEYS`. The key is NULL unless the hop's `when` holds.
  */
-export function keyColumns(hop: PlannedHop, alias: string): Required<ResultColumn>[] {
-  const inputs = columnsOf(alias, hop.inputs);
-  const [key, when] = [fromKey(hop, inputs), whenTests(hop, inputs)];
+export function keyColumns(hop: PlannedHop, start: Start): Required<ResultColumn>[] {
+  const [key, when] = [fromKey(hop, start), whenTests(hop, start)];
   if (when.length > 0) key[0] = compose`CASE WHEN ${joined(when, ' AND ')} THEN ${key[0]} END`;
   return named('key', key);
 }
@@ -79,32 +88,26 @@ export function keyNames({ from }: Hop, alias = KEYS): string[] {
 }
 
 /** The link tables joined to each other, and the tests that tie them to the owner and to the row of `target`. */
-function linksTo(target: Query, { hops, links }: Path, owner: readonly Sql[]): { from: Sql; tests: Sql[] } {
+function linksTo(target: Query, { hops, links }: Path, owner: readonly Sql[], tie: Tie): [from: Sql, tests: Sql[]] {
   const start = named('owner', toKey(hops[0], links[0]));
-  const carried = start.map(({ name }) => ({ sql: `${LINKS}.${name}` }));
+  const carried = start.map(({ name }) => `${LINKS}.${name}`);
   let from: Sql | undefined;
   links.forEach((link, i) => {
-    const rows = from
-      ? narrowed({ ...link, beside: from }, equalities(toKey(hops[i], link), keyNames(hops[i], LINKS)))
-      : link;
-    const columns = [...(from ? carried : start), ...keyColumns(hops[i + 1], link.alias)];
-    from = compose`(${renderSelect({ ...rows, columns })}) AS ${LINKS}`;
+    const rows = from ? joinedWith(link, from, equalities(toKey(hops[i], link), keyNames(hops[i], LINKS))) : link;
+    const columns = [...(from ? named('owner', carried) : start), ...keyColumns(hops[i + 1], startAt(link.alias))];
+    from = compose`(${renderSelect({ ...rows, columns, order: [] })}) AS ${LINKS}`;
   });
   const last = hops.at(-1)!;
-  const ownerTests = equalities(
-    carried.map(({ sql }) => sql),
-    owner,
-  );
-  return { from: from!, tests: [...ownerTests, ...equalities(toKey(last, target), keyNames(last, LINKS))] };
+  return [from!, [...tie(carried, owner), ...equalities(toKey(last, target), keyNames(last, LINKS))]];
 }
 
 /**
  * The rows of `target` that are related to one owner, each once.
  * @param key The SQL for the key that the first hop starts from.
  */
-export function ownedBy(target: Query, path: Path, key: readonly Sql[]): Query {
-  if (path.links.length === 0) return narrowed(target, equalities(toKey(path.hops[0], target), key));
-  const { from, tests } = linksTo(target, path, key);
+export function ownedBy(target: Query, path: Path, key: readonly Sql[], tie = equalities): Query {
+  if (path.links.length === 0) return narrowed(target, tie(toKey(path.hops[0], target), key));
+  const [from, tests] = linksTo(target, path, key, tie);
   return narrowed(target, [compose`EXISTS (SELECT FROM ${from}${whereClause(tests)})`]);
 }
 
@@ -113,13 +116,18 @@ export function ownedBy(target: Query, path: Path, key: readonly Sql[]): Query {
  * EXISTS inside another that refers to both the owner and the target.
  */
 export function joinedTo(target: Query, path: Path, key: readonly Sql[]): Query {
-  if (path.links.length === 0) return ownedBy(target, path, key);
-  const { from, tests } = linksTo(target, path, key);
-  return narrowed({ ...target, beside: from }, tests);
+  return path.links.length === 0
+    ? ownedBy(target, path, key)
+    : joinedWith(target, ...linksTo(target, path, key, equalities));
 }
 
-/** As `ownedBy` or `joinedTo`, from the SQL for the owner's fields that are the `inputs` of the first hop. */
-export function relatedTo(target: Query, path: Path, inputs: readonly Sql[], relate = ownedBy): Query {
+/** As `ownedBy` or `joinedTo`, for the owner `start`. */
+export function relatedTo(target: Query, path: Path, start: Start, relate = ownedBy): Query {
   const [hop] = path.hops;
-  return narrowed(relate(target, path, fromKey(hop, inputs)), whenTests(hop, inputs));
+  if (start.alias !== target.alias) return narrowed(relate(target, path, fromKey(hop, start)), whenTests(hop, start));
+  // The target hides an owner of the same name, except from another item of its FROM list.
+  const inputs = named('input', hop.inputs.map(start.columnOf));
+  const columnOf = (field: Field): Sql => `pgrecord_start.${inputs[hop.inputs.indexOf(field)].name}`;
+  const beside = joinedWith(target, compose`(SELECT ${selectList(inputs)}) AS pgrecord_start`, []);
+  return relatedTo(beside, path, { columnOf }, relate);
 }

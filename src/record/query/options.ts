@@ -1,14 +1,16 @@
 // Checks the options of a find. Nothing after `checkFind` looks at the options themselves.
 import { checkCount, checkOptions, isList, isPlainObject, kindOf, toList } from '../../checks.js';
-import { READ_OPTIONS, type ReadOptions } from '../../connection/statement/statement.js';
+import type { ReadOptions } from '../../connection/statement/statement.js';
 import { UsageError } from '../../errors.js';
 import { Expression, expressionOf, type Keyed } from '../../where/expression.js';
 import { Field } from '../table/field.js';
 import { hopsOf, picksOne } from '../table/joins.js';
 import { checkUnscoped } from '../table/scope.js';
 import type { Hop, Join, Table } from '../table/table.js';
+import { checkTaken } from './calls.js';
 import { checkComputed, checkComputedKey } from './computed.js';
-import { orderOfRelation, parseOrder, type Term, toOrderBy } from './order.js';
+import { type Joinable, joinablesIn } from './joinable.js';
+import { hasOrder, orderOfRelation, parseOrder, type Term, toOrderBy } from './order.js';
 
 /** What a find gives for each row. */
 export const outputType = Object.freeze({ record: 'record', object: 'object', value: 'value' });
@@ -53,6 +55,8 @@ export interface Find extends Range {
   /** `returned`, then the fields that saving and relations need. */
   readonly selected: readonly Keyed[];
   readonly includes: readonly Include[];
+  /** The values of related rows that it sorts or groups by. */
+  readonly joined: readonly Joinable[];
   readonly run: ReadOptions;
 }
 
@@ -62,13 +66,11 @@ export interface Include {
   /** The way to the rows that `where` and `find` choose from. */
   readonly hops: readonly Hop[];
   readonly where: unknown;
+  /** The order of the relation's steps comes before that of `find`. */
+  readonly followsSteps: boolean;
   readonly find: Find;
 }
 
-export const LOOKUP_OPTIONS = ['returns', 'output', 'include', 'computed', 'unscoped', 'lock', ...READ_OPTIONS];
-export const FIND_ONE_OPTIONS = ['orderBy', 'offset', ...LOOKUP_OPTIONS];
-export const FIND_OPTIONS = ['orderBy', 'limit', 'offset', 'stream', 'batchSize', ...LOOKUP_OPTIONS];
-const INCLUDE_OPTIONS = ['where', 'orderBy', 'limit', 'include', 'returns', 'computed', 'unscoped'];
 const LOCK_MODES: readonly unknown[] = ['update', 'no key update', 'share', 'key share'];
 const MAX_INCLUDE_DEPTH = 32;
 
@@ -115,6 +117,11 @@ function checkReturns(
   return returned;
 }
 
+/** The selected values, then those of `more` that are not among them. */
+export function withAll(selected: readonly Keyed[], more: readonly Keyed[]): readonly Keyed[] {
+  return more.every((value) => selected.includes(value)) ? selected : [...new Set([...selected, ...more])];
+}
+
 function checkIncludes(table: Table, include: unknown, output: OutputType, depth: number): Include[] {
   if (!isPlainObject(include))
     throw new UsageError(`include takes an object of relation keys, got ${kindOf(include)}.`);
@@ -124,17 +131,14 @@ function checkIncludes(table: Table, include: unknown, output: OutputType, depth
     const join = table.requireRelation(key);
     if (wanted === false || wanted === undefined) continue;
     const options = (wanted === true ? {} : wanted) as AnyFindOptions & { where?: unknown };
-    checkOptions(options, INCLUDE_OPTIONS, `include of ${join.label}`);
-    const { returns, computed, unscoped } = options;
+    checkTaken('include', options, `include of ${join.label}`);
+    const { returns } = options;
     // With `where`, the relation picks its one row first and the condition tests that row. Without, LIMIT 1 is cheaper.
     const isPicked = picksOne(join) && options.orderBy === undefined && 'where' in options;
-    const hasDefault = options.orderBy === undefined && join.orderBy !== undefined && !isPicked;
+    const hasDefault = options.orderBy === undefined && hasOrder(join) && !isPicked;
     const orderBy = hasDefault ? toOrderBy(orderOfRelation(join)) : options.orderBy;
     const nested = {
-      returns,
-      computed,
-      unscoped,
-      include: options.include,
+      ...options,
       output: returns === undefined ? output : undefined,
       // A single related row needs no order, and an order picks one of several.
       orderBy: orderBy === undefined && !join.many ? [] : orderBy,
@@ -142,12 +146,22 @@ function checkIncludes(table: Table, include: unknown, output: OutputType, depth
     };
     const where = 'where' in options ? options.where : {};
     const hops = isPicked ? hopsOf(join) : join.hops;
-    includes.push({ key, join, hops, where, find: checkFind(join.target, nested, depth + 1) });
+    const find = checkFind(join.target, nested, depth + 1);
+    // Parents share the record of a row, and its key tells that row from one that looks the same.
+    const selected = join.many ? find.selected : withAll(find.selected, join.to);
+    includes.push({
+      key,
+      join,
+      hops,
+      where,
+      followsSteps: hasDefault && join.followsSteps,
+      find: { ...find, selected },
+    });
   }
   return includes;
 }
 
-/** Checks the values of the options. The caller has checked which options are allowed. */
+/** Checks the values of the options. `checkTaken` has checked which options there are. */
 export function checkFind(table: Table, options: AnyFindOptions, depth = 0): Find {
   const { returns, include, orderBy, signal, prepare } = options;
   const output = checkOutput(options);
@@ -171,5 +185,7 @@ export function checkFind(table: Table, options: AnyFindOptions, depth = 0): Fin
   const lock = checkLock(options.lock);
   const run = { signal, prepare, replica: lock ? false : options.replica };
   const unscoped = checkUnscoped(table, options.unscoped);
-  return { table, unscoped, order, limit, offset, lock, output, computed, returned, selected, includes, run };
+  // When a lock makes the server read a row again, it runs the row's sub-queries again, but not its joins.
+  const joined = lock ? [] : joinablesIn(order?.map(({ by }) => by) ?? []);
+  return { table, unscoped, order, limit, offset, lock, output, computed, returned, selected, includes, joined, run };
 }

@@ -4,7 +4,7 @@ import { fragmentClause } from '../../sql/embed.js';
 import { Fragment } from '../../sql/fragment.js';
 import { Expression, expressionOf, hasKey, type Namespace } from '../../where/expression.js';
 import { sortable } from '../../where/operands.js';
-import type { Join, Table } from '../table/table.js';
+import type { Hop, Join, Table } from '../table/table.js';
 import type { Ordering } from './query.js';
 
 /** What can follow a key in `orderBy`: a direction, a place for NULLs, or both in that order. */
@@ -66,8 +66,21 @@ export function withTiesBroken(terms: readonly Term[], key: readonly Expression[
   return all.filter(({ by }, i) => all.findIndex((term) => term.by === by) === i);
 }
 
-/** The order that a relation declares. It has no ties, so every way of reading the relation picks the same row. */
-export function orderOfRelation({ orderBy, target, many }: Join): Term[] {
+export function hasOrder({ orderBy, followsSteps }: Join): boolean {
+  return orderBy !== undefined || followsSteps;
+}
+
+/** The order of the rows of one step of a `through` relation. */
+export function orderOfStep({ step, table }: Hop): Term[] {
+  return step?.orderBy === undefined ? keyOrder(table) : orderOfRelation({ ...step, target: table });
+}
+
+/**
+ * The order that a relation declares. It has no ties, so every way of reading the relation picks the same row. For a
+ * relation that follows its steps, it is that of the last, and the places of the others come before it.
+ */
+export function orderOfRelation({ orderBy, target, many, followsSteps, hops }: Join): Term[] {
+  if (followsSteps) return orderOfStep(hops[hops.length - 1]);
   const terms = parseOrder(orderBy, { source: target, computed: [] });
   return many && terms.length === 0 ? terms : withTiesBroken(terms, target.key);
 }

@@ -1,14 +1,14 @@
 // Turns the checked options of a find into its query.
-import { rawIn } from '../../sql/compose.js';
+import { rawIn, type Sql } from '../../sql/compose.js';
 import { Fragment } from '../../sql/fragment.js';
 import type { Keyed, Namespace } from '../../where/expression.js';
 import { Field } from '../table/field.js';
-import { perTable } from '../table/table.js';
 import { Total } from './computed.js';
 import type { Find } from './options.js';
 import { keyOrder, planOrder } from './order.js';
 import type { IncludeQuery, Query, ResultColumn, Totals } from './query.js';
-import { pathOf, relatedRows, type Rows, rowsOf, rowsOfHop } from './rows.js';
+import type { Rows } from './readings.js';
+import { AMONG_OTHERS, planWay, relatedRows, rowsOf } from './rows.js';
 
 /** The name of a selected value in its query. */
 export function nameOf({ selected }: Find, value: Keyed): string {
@@ -42,15 +42,14 @@ function planTotals(find: Find, names: Namespace): Totals | undefined {
   return queries.length > 0 ? { queries, keys: [...keys] } : undefined;
 }
 
-export function planIncludes({ includes }: Find): IncludeQuery[] {
-  return includes.map(({ join, hops, where, find }) => ({
-    join,
-    path: pathOf(hops, find.unscoped),
-    query: planFindFrom(find, rowsOfHop(hops[hops.length - 1], where, undefined, find)),
-  }));
+/** @param tests Those that the parents pass. */
+export function planIncludes({ includes }: Find, tests: readonly Sql[]): IncludeQuery[] {
+  return includes.map(({ join, hops, where, followsSteps, find }) => {
+    const target = rowsOf(find, where, AMONG_OTHERS, hops[hops.length - 1]);
+    const { path, ...rows } = planWay({ hops, followsSteps, unscoped: find.unscoped }, target, AMONG_OTHERS, tests);
+    return { join, path, query: planFind(find, rows) };
+  });
 }
-
-const fullRowOf = perTable(({ fields }) => Object.freeze(fields.map(({ sql }) => ({ sql, name: sql }))));
 
 function planColumns(find: Find, totals: Totals | undefined, names: Namespace): ResultColumn[] {
   return find.selected.map((value) => {
@@ -60,16 +59,16 @@ function planColumns(find: Find, totals: Totals | undefined, names: Namespace): 
   });
 }
 
-/** The query of a find, from rows that `rowsOf` gave for its class and computed values. */
-export function planFindFrom(find: Find, { query, names }: Rows): Query {
-  const { table, selected, limit, offset, lock } = find;
-  const isFullRow = selected === table.fields;
-  const totals = isFullRow ? undefined : planTotals(find, names);
-  const columns = isFullRow ? fullRowOf(table) : planColumns(find, totals, names);
+/** The query of a find, from the rows that `rowsOf` gave for it. Every read is planned here. */
+export function planFind(find: Find, { query, names }: Rows): Query {
+  const { table, limit, offset, lock } = find;
+  const totals = planTotals(find, names);
+  const columns = planColumns(find, totals, names);
   const order = planOrder(find.order ?? keyOrder(table), names);
-  return { ...query, columns, order, limit, offset, lock, totals, includes: planIncludes(find) };
+  return { ...query, columns, order, limit, offset, lock, totals, includes: planIncludes(find, query.tests) };
 }
 
-export function planFind(find: Find, where: unknown): Query {
-  return planFindFrom(find, rowsOf(find, where));
+/** As `planFind`, for a call that puts a select list of its own on the rows. */
+export function planUnselected(find: Find, rows: Rows): Query {
+  return planFind({ ...find, selected: [], includes: [] }, rows);
 }

@@ -14,15 +14,15 @@ export interface Ordering {
   readonly direction: string;
 }
 
-/** A new part of a query has to be added to its `Shape` too. */
 export interface Query {
   readonly table: Table;
   /** The quoted name by which the statement knows the table. */
   readonly alias: string;
-  /** Another FROM item, to which the tests join the table. */
-  readonly beside: Sql | undefined;
+  /** Other FROM items, to which the tests join the table. */
+  readonly beside: readonly Sql[];
+  /** Each is ` LEFT JOIN ...`, which adds values to the rows and neither drops nor repeats one. */
+  readonly joins: readonly Sql[];
   readonly tests: readonly Sql[];
-  /** Freeze a list that many queries share: `Shape` then knows it by identity, without reading it. */
   readonly columns: readonly ResultColumn[];
   /** The query groups by this many of its first columns. */
   readonly groupBy: number;
@@ -35,8 +35,6 @@ export interface Query {
   readonly ranges: Ranges | undefined;
   readonly totals: Totals | undefined;
   readonly includes: readonly IncludeQuery[];
-  /** Counts rows in the same statement, for the total of a page. */
-  readonly count: Query | undefined;
 }
 
 export interface PlannedHop extends Hop {
@@ -49,6 +47,8 @@ export interface Path {
   readonly hops: readonly PlannedHop[];
   /** The rows of each hop but the last. */
   readonly links: readonly Query[];
+  /** The rows come in the order of the steps. The links that end a step then have its order. */
+  readonly followsSteps?: boolean;
 }
 
 export interface IncludeQuery {
@@ -80,7 +80,8 @@ export function newQuery(table: Table, alias: string, tests: readonly Sql[]): Qu
   return {
     table,
     alias,
-    beside: undefined,
+    beside: NONE,
+    joins: NONE,
     tests,
     columns: NONE,
     groupBy: 0,
@@ -92,11 +93,15 @@ export function newQuery(table: Table, alias: string, tests: readonly Sql[]): Qu
     ranges: undefined,
     totals: undefined,
     includes: NONE,
-    count: undefined,
   };
 }
 
 /** The query with more tests, which come first. */
 export function narrowed(query: Query, tests: readonly Sql[]): Query {
   return { ...query, tests: [...tests, ...query.tests] };
+}
+
+/** The query with one more FROM item, and the tests that join the two. */
+export function joinedWith(query: Query, item: Sql, tests: readonly Sql[]): Query {
+  return narrowed({ ...query, beside: [...query.beside, item] }, tests);
 }

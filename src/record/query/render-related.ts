@@ -1,102 +1,41 @@
-// The SELECT of one include: the related rows of all its parents, each with the positions of those that it belongs to.
+// The SELECT of one include by sets: the related rows of all its parents, each with the position of its first parent.
 import { compose, joined, rawIn, type Sql, writeOut } from '../../sql/compose.js';
 import { namesIn } from '../../sql/statements.js';
-import type { Field } from '../table/field.js';
 import type { Hop } from '../table/table.js';
-import { equalities, isText, keyColumns, keyNames, KEYS, ownedBy, toKey } from './hops.js';
-import { type IncludeQuery, narrowed, type Path, type PlannedHop, type Query, type ResultColumn } from './query.js';
-import { orderClause, renderRows, renderSelect, selectList, whereClause } from './render.js';
-import { asRanges, asRangesOfOne, asTenRows, hasIndexOn, isAmongKeys, unseen } from './steering.js';
+import { equalities, isLookup, keyNames, KEYS, named, ownedBy, toKey } from './hops.js';
+import { canGroupLinks, inOrderOfSteps, joinedThrough, type JoinToKeys, keysItem } from './link-keys.js';
+import { type IncludeQuery, joinedWith, narrowed, type Path, type Query } from './query.js';
+import { orderClause, renderRows, renderSelect, whereClause } from './render.js';
+import { asOneRow, asRanges, asTenRows, hasIndexOn, isAmongKeys, tieToOne, unseen } from './steering.js';
 
-/** The rows that an include belongs to. */
-export interface Parents {
-  /** The name of their CTE. */
-  readonly name: string;
-  /** Only the first parent is used. */
-  readonly isSingle: boolean;
-  /** The parents were all reached from one row, as in a find by key. */
-  readonly haveOneRoot: boolean;
-  /** Fields that are unique among the parents; empty if none are known. */
-  readonly key: readonly Field[];
+/** The column with the position of a row's first parent, from 1. */
+export const FIRST = 'pgrecord_first';
+
+/** The columns of the query of the parents' keys. */
+function namesOfKeys({ from }: Hop): string[] {
+  return [...from.map((_, i) => `pgrecord_key_${i}`), FIRST];
 }
 
-/** The column with the positions of a row's parents, from 1, with commas between them. */
-export const PARENTS = 'pgrecord_parents';
-/** The column with the position of a row's first parent, which rows are sorted and partitioned by. */
-const FIRST = 'pgrecord_first';
-
-const carried = (name: string): Required<ResultColumn> => ({ sql: `${KEYS}.${name}`, name });
-
-function covers(fields: readonly Field[], key: readonly Field[]): boolean {
-  return key.length > 0 && key.every((field) => fields.includes(field));
-}
-
-/**
- * What to group a key by. Two texts can be equal for GROUP BY and differ in the join, as with `citext` when its
- * operator is not on the search path, so texts are also grouped by their exact spelling.
- */
-function groupsOf(field: Field, name: string): string[] {
-  return isText(field) ? [`${name}::text COLLATE "C"`, name] : [name];
-}
-
-/** Each key of the parents once, with the positions of the parents that have it. */
-function keysOfParents(hop: PlannedHop, parents: Parents): Sql {
-  const keys = keyColumns(hop, parents.name);
-  const names = keys.map(({ name }) => name).join(', ');
-  // A CTE is read in the order in which it was stored, here as well as for the result.
-  const numbered = compose`SELECT ${selectList(keys)}, row_number() OVER () AS at FROM ${parents.name}`;
-  if (covers(hop.from, parents.key))
-    return compose`SELECT ${names}, at AS ${FIRST}, at::text AS ${PARENTS} FROM (${numbered}) AS numbered`;
-  const groups = keys.flatMap(({ name }, i) => groupsOf(hop.from[i], name)).join(', ');
-  // Sorted groups are gathered one at a time, where hashed ones would take a kilobyte each.
-  const canSort = hop.from.every(({ type }) => type !== 'other');
-  const rows = canSort ? compose`SELECT * FROM (${numbered}) AS numbered ORDER BY ${groups}` : numbered;
-  const positions = `min(at) AS ${FIRST}, string_agg(at::text, ',') AS ${PARENTS}`;
-  return compose`SELECT ${names}, ${positions} FROM (${rows}) AS numbered GROUP BY ${groups}`;
-}
-
-/** The names of the columns of `keysOfParents`. */
-function namesOfKeys(hop: Hop): string[] {
-  return [...hop.from.map((_, i) => `pgrecord_key_${i}`), FIRST, PARENTS];
-}
-
-/** The keys as a FROM item. */
-function keysItem(hop: Hop, keys: Sql): Sql {
-  return compose`(${keys}) AS ${KEYS} (${namesOfKeys(hop).join(', ')})`;
-}
-
-/**
- * The rows of a hop, joined to the keys that it starts from. A lookup by primary key with no condition leaves the
- * planner little to misjudge, so it gets fewer of the hints in `steering.ts`. In a find by key it gets none, since they
- * would take much of the statement's time.
- */
-function joinedToKeys(rows: Query, hop: Hop, keys: Sql, { haveOneRoot }: Parents): Query {
+/** A lookup with no condition leaves the planner little to misjudge, so it gets fewer of the hints in `steering.ts`. */
+const joinToKeys: JoinToKeys = (rows, hop, keys, names) => {
   const [own, wanted] = [toKey(hop, rows), keyNames(hop)];
-  const isLookup = rows.tests.length === 0 && covers(hop.to, rows.table.key);
-  const beside = keysItem(hop, isLookup && haveOneRoot ? keys : asTenRows(hop, keys, namesOfKeys(hop), !isLookup));
-  return narrowed({ ...rows, beside }, [...equalities(own, wanted), ...(isLookup ? [] : asRanges(hop, own, wanted))]);
-}
+  const isPlain = rows.tests.length === 0 && isLookup(hop);
+  const tests = [...equalities(own, wanted), ...(isPlain ? [] : asRanges(hop, own, wanted))];
+  return joinedWith(rows, keysItem(asTenRows(hop, keys, names, !isPlain), names), tests);
+};
 
 /** The rows of `target`, joined through each hop to the keys of the parents. */
-function joinedToParents(target: Query, { hops, links }: Path, parents: Parents): Query {
-  const [first, ...later] = [...links, target];
-  const parentKey = keyColumns(hops[0], parents.name).map(({ sql }) => sql);
-  const isFiltered = first.tests.length > 0 && !hops[0].picked;
-  const early = isFiltered ? isAmongKeys(hops[0], toKey(hops[0], first), parentKey, parents.name) : [];
-  let rows = joinedToKeys(narrowed(first, early), hops[0], keysOfParents(hops[0], parents), parents);
-  later.forEach((next, i) => {
-    // Grouped, so that a row that is linked twice comes once.
-    const columns = [...keyColumns(hops[i + 1], rows.alias), carried(FIRST), carried(PARENTS)];
-    const keys = renderSelect({ ...rows, columns, groupBy: columns.length });
-    rows = joinedToKeys(next, hops[i + 1], keys, parents);
-  });
-  return rows;
+function joinedToParents(target: Query, path: Path, keys: Sql): Query {
+  const [[hop], [first, ...later]] = [path.hops, [...path.links, target]];
+  const isFiltered = first.tests.length > 0 && !hop.picked;
+  const all = [narrowed(first, isFiltered ? isAmongKeys(hop, toKey(hop, first), keys) : []), ...later];
+  return joinedThrough(all.pop()!, { ...path, links: all }, keys, [FIRST], joinToKeys);
 }
 
 /** One join for all parents. A limit is applied to its result, so every related row is read. */
-function forAllParents(query: Query, path: Path, parents: Parents, guard: Sql[] = []): Sql {
-  const { columns, order, limit } = query;
-  const rows = joinedToParents(query, path, parents);
+function forAllParents(query: Query, path: Path, keys: Sql, guard: Sql[] = []): Sql {
+  const rows = joinedToParents(query, path, keys);
+  const { columns, order, limit } = rows;
   const first = `${KEYS}.${FIRST}`;
   if (limit === undefined) {
     // Sort by the parent first. No index has that order, so the planner will not scan a whole index to avoid the sort.
@@ -112,11 +51,14 @@ function forAllParents(query: Query, path: Path, parents: Parents, guard: Sql[] 
 function forEachParent(query: Query, path: Path, keys: Sql, guard: Sql[] = []): Sql {
   const [hop] = path.hops;
   const wanted = keyNames(hop);
-  const mayBeSkewed = path.links.length === 0 && !covers(hop.to, query.table.key);
-  const hints = mayBeSkewed ? asRangesOfOne(hop, toKey(hop, query), wanted, query.limit !== undefined) : [];
   const limit = query.limit === undefined ? undefined : unseen(query.limit);
-  const rows = renderRows({ ...narrowed(ownedBy(query, path, wanted), hints), limit });
-  return compose`SELECT related.* FROM ${keys}, LATERAL (${rows}) AS related${whereClause(guard)}`;
+  const own = { ...query, columns: query.columns.filter(({ name }) => name !== FIRST), limit };
+  const rows = path.followsSteps
+    ? inOrderOfSteps(own, path, named('key', wanted))
+    : ownedBy(own, path, wanted, tieToOne(hop));
+  const from = compose`${keysItem(keys, namesOfKeys(hop))}, LATERAL (${renderRows(rows)}) AS related`;
+  const list = query.columns.map(({ name }) => `${name === FIRST ? KEYS : 'related'}.${name}`).join(', ');
+  return compose`SELECT ${list} FROM ${from}${whereClause(guard)}`;
 }
 
 /**
@@ -131,25 +73,27 @@ function needsQueryPerParent({ columns, order }: Query): boolean {
   );
 }
 
-function renderFor(query: Query, path: Path, parents: Parents): Sql {
+function renderFor(query: Query, path: Path, keys: Sql, isUnderOne: boolean): Sql {
   const [hop] = path.hops;
-  const isDirect = path.links.length === 0;
-  if (parents.isSingle && isDirect) {
-    const key = selectList(keyColumns(hop, parents.name));
-    return forEachParent(query, path, compose`(SELECT ${key}, '1' AS ${PARENTS} FROM ${parents.name}) AS ${KEYS}`);
-  }
-  if (query.limit === undefined) return forAllParents(query, path, parents);
-  const keys = keysItem(hop, asTenRows(hop, keysOfParents(hop, parents), namesOfKeys(hop), false));
-  if (needsQueryPerParent(query)) return forEachParent(query, path, keys);
-  const hasIndex = isDirect ? hasIndexOn(hop) : undefined;
-  if (!hasIndex) return forAllParents(query, path, parents);
+  if (isUnderOne) return forEachParent(query, path, keys);
+  const tenKeys = asTenRows(hop, keys, namesOfKeys(hop), false);
+  const isLimited = query.limit !== undefined;
+  if (!canGroupLinks(path) || (isLimited && needsQueryPerParent(query))) return forEachParent(query, path, tenKeys);
+  const hasIndex = isLimited && path.links.length === 0 ? hasIndexOn(hop) : undefined;
+  if (!hasIndex) return forAllParents(query, path, keys);
   // The server runs only one of the two.
-  const ways = [forEachParent(query, path, keys, [hasIndex]), forAllParents(query, path, parents, [`NOT ${hasIndex}`])];
+  const ways = [
+    forEachParent(query, path, asOneRow(tenKeys), [hasIndex]),
+    forAllParents(query, path, keys, [`NOT ${hasIndex}`]),
+  ];
   return joined(ways, ' UNION ALL ');
 }
 
-export function renderRelated({ path, query }: IncludeQuery, parents: Parents): Sql {
-  return renderSelect({ ...query, columns: [...query.columns, carried(PARENTS)] }, (rows) =>
-    renderFor(rows, path, parents),
-  );
+/**
+ * @param keys A query of each key of the parents once, with the position of its first parent.
+ * @param isUnderOne There is one parent.
+ */
+export function renderRelated({ path, query }: IncludeQuery, keys: Sql, isUnderOne: boolean): Sql {
+  const columns = [...query.columns, { sql: `${KEYS}.${FIRST}`, name: FIRST }];
+  return renderSelect({ ...query, columns }, (rows) => renderFor(rows, path, keys, isUnderOne));
 }

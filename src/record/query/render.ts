@@ -22,15 +22,15 @@ function limitClause({ limit, offset }: Query): string {
   return `${limit === undefined ? '' : ` LIMIT ${limit}`}${offset === undefined ? '' : ` OFFSET ${offset}`}`;
 }
 
-export function selectList(columns: readonly ResultColumn[]): Sql {
-  return joined(
-    columns.map(({ sql, name }) => (name === undefined || name === sql ? sql : compose`${sql} AS ${name}`)),
-  );
+/** @param alias That of the table, whose columns have their names already. */
+export function selectList(columns: readonly ResultColumn[], alias?: string): Sql {
+  const isNamed = ({ sql, name }: ResultColumn): boolean => !name || sql === name || sql === `${alias}.${name}`;
+  return joined(columns.map((column) => (isNamed(column) ? column.sql : compose`${column.sql} AS ${column.name!}`)));
 }
 
-function fromList({ table, alias, beside }: Query): Sql {
+function fromList({ table, alias, beside, joins }: Query): Sql {
   const own = alias === table.ownName ? table.sql : `${table.sql} AS ${alias}`;
-  return beside === undefined ? own : compose`${beside}, ${own}`;
+  return beside.length + joins.length === 0 ? own : [joined([...beside, own]), joins];
 }
 
 /** The query without its totals and includes. */
@@ -43,7 +43,7 @@ export function renderRows(query: Query): Sql {
     return compose`SELECT * FROM ((${all})) AS pgrecord_ranges${orderClause(ranges.order)}${limitClause(query)}`;
   }
   const rows = compose`FROM ${fromList(query)}${whereClause(tests)}${groupClause(query)}`;
-  return compose`SELECT ${selectList(columns)}${columns.length > 0 ? ' ' : ''}${rows}${orderClause(order)}${limitClause(query)}${lock}`;
+  return compose`SELECT ${selectList(columns, query.alias)}${columns.length > 0 ? ' ' : ''}${rows}${orderClause(order)}${limitClause(query)}${lock}`;
 }
 
 /** The server can only run a LATERAL query for one row after another, so the rows keep their order. */
@@ -53,7 +53,10 @@ function withTotals(query: Query, { queries, keys }: Totals, render: (query: Que
     queries.flatMap((total, i) => total.columns.map(({ name }) => [name, `pgrecord_totals_${i}`])),
   );
   const missing = keys.filter((key) => !columns.some(({ name }) => name === key));
-  const own = [...columns.filter(({ name }) => !sources.has(name)), ...missing.map((sql) => ({ sql, name: sql }))];
+  const own = [
+    ...columns.filter(({ name }) => !sources.has(name)),
+    ...missing.map((name) => ({ sql: `${alias}.${name}`, name })),
+  ];
   const list = columns.map(({ name }) => `${sources.get(name) ?? alias}.${name}`).join(', ');
   const totals = queries.map((total, i) => compose`, LATERAL (${renderSelect(total)}) AS pgrecord_totals_${String(i)}`);
   return compose`SELECT ${list} FROM (${render({ ...query, columns: own })}) AS ${alias}${totals}`;

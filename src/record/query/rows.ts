@@ -7,44 +7,69 @@ import type { Keyed, Namespace } from '../../where/expression.js';
 import { hopsOf } from '../table/joins.js';
 import { type NamedScope, NONE_LIFTED } from '../table/scope.js';
 import type { Hop, Join, Table } from '../table/table.js';
-import { columnsOf, joinedTo, ownedBy, relatedTo } from './hops.js';
-import { orderOfRelation, planOrder } from './order.js';
-import { newQuery, type Path, type PlannedHop, type Query } from './query.js';
+import { testsHandedOn } from './fixed-keys.js';
+import { joinedTo, ownedBy, relatedTo, startAt } from './hops.js';
+import { Joinable } from './joinable.js';
+import { orderOfRelation, orderOfStep, planOrder } from './order.js';
+import { narrowed, newQuery, type Path, type PlannedHop, type Query } from './query.js';
+import { read, type Rows } from './readings.js';
 import { renderSelect } from './render.js';
 import { unseen } from './steering.js';
 
 /** What a query needs to know of the statement around it. */
 export type Outer = Pick<Namespace, 'aliases' | 'depth' | 'isTrial'>;
 
-const TOP: Outer = { aliases: [], depth: 0, isTrial: false };
-export const TRIAL: Outer = { ...TOP, isTrial: true };
+const NONE: readonly never[] = [];
+
+/** For rows that keep the name of their table, in a statement that has other tables too. */
+export const AMONG_OTHERS: Outer = { aliases: NONE, depth: 0, isTrial: false };
+export const TRIAL: Outer = { ...AMONG_OTHERS, isTrial: true };
 
 /** Lifts every scope. It is for the row of a record in hand, and no application can ask for it. */
 export const ALL_LIFTED: readonly string[] = [];
 
-/** A class as one call sees it. */
-export interface Source {
+/** A class as one call sees it. A `Find` is one. */
+export interface View {
   readonly table: Table;
   /** The names of the scopes to leave out. */
   readonly unscoped?: readonly string[];
   readonly computed?: readonly Keyed[];
+  readonly joined?: readonly Joinable[];
 }
 
-export interface Rows {
-  /** The query has no columns yet. */
-  readonly query: Query;
-  /** For the columns, order and further tests of the query. */
-  readonly names: Namespace;
+function freeAlias({ ownName }: Table, taken: readonly string[]): string {
+  let alias = ownName;
+  for (let number = taken.length; taken.includes(alias); number++) alias = `pgrecord_${number}`;
+  return alias;
 }
 
-/** The names of a table's rows. Inside a statement on a table of the same name, the table gets an alias. */
-export function namesOf(table: Table, { aliases, depth, isTrial } = TOP, computed: readonly Keyed[] = []): Namespace {
-  const alias = aliases.includes(table.ownName) ? `pgrecord_${aliases.length}` : table.ownName;
+/**
+ * The names of a table's rows. Inside a statement on a table of the same name, the table gets an alias.
+ * @param outer Undefined where no other table is in reach.
+ */
+export function namesOf(table: Table, outer?: Outer, computed: readonly Keyed[] = NONE): Namespace {
+  const { aliases, depth, isTrial } = outer ?? AMONG_OTHERS;
+  const alias = freeAlias(table, aliases);
+  // If such a column were missing, its bare name would mean the whole row.
+  const prefix = outer || table.keysByColumn.has(table.tableName) ? `${alias}.` : '';
   function relation(key: string): ReturnType<Namespace['relation']> {
     const join = table.relation(key);
     return join && ((where, names) => someRelated(join, where, names));
   }
-  return { table, source: table, computed, aliases: [...aliases, alias], depth, isTrial, written: new Map(), relation };
+  const [all, written] = [[...aliases, alias], new Map()];
+  return {
+    table,
+    source: table,
+    computed,
+    aliases: all,
+    alias,
+    prefix,
+    tests: NONE,
+    depth,
+    isTrial,
+    written,
+    relation,
+  };
 }
 
 /** Tests one row, in a place where a bare column or the table's name would otherwise mean another. */
@@ -52,19 +77,20 @@ export function onOwnRow({ ownName }: Table, alias: string, tests: readonly Sql[
   return compose`EXISTS (SELECT FROM (SELECT ${alias}.*) AS ${ownName} WHERE ${allOf(tests)})`;
 }
 
-/** The tests of a condition that a scope or relation declares, written to hold wherever in a statement they stand. */
+/**
+ * The tests of a condition that a scope or relation declares. They mean the same wherever in a statement they stand,
+ * since they are written as if no table were around theirs.
+ */
 export function declaredTests(table: Table, where: unknown, names: Namespace): Sql[] {
-  const tests = compileTests(where, names.computed.length > 0 ? { ...names, computed: [] } : names);
+  const { alias } = names;
+  const aliases = alias === table.ownName ? [alias] : [table.ownName, alias];
+  const tests = compileTests(where, { ...names, computed: NONE, aliases });
   // Next to a key, these values only filter the one row. Mark them as not affecting the plan, so a lookup stays
   // prepared.
   markValues(tests, false);
-  const alias = names.aliases[names.aliases.length - 1];
   if (alias === table.ownName || !namesIn(writeOut(rawIn(tests), () => '$1')).includes(table.tableName)) return tests;
   return [onOwnRow(table, alias, tests)];
 }
-
-/** Counts the calls of scope functions. A plan can be kept only if making it did not change this count. */
-export let scopeCalls = 0;
 
 function testsOfScope(table: Table, scope: NamedScope, names: Namespace): Sql[] {
   const { name, where } = scope;
@@ -73,7 +99,6 @@ function testsOfScope(table: Table, scope: NamedScope, names: Namespace): Sql[] 
       `The scope ${table.name}.${name} depends on itself. Give unscoped to the relation or query that leads back to it.`,
     );
   }
-  if (typeof where === 'function') scopeCalls++;
   const condition: unknown = typeof where === 'function' ? (where as () => unknown)() : where;
   scope.isOpen = true;
   try {
@@ -83,46 +108,89 @@ function testsOfScope(table: Table, scope: NamedScope, names: Namespace): Sql[] 
   }
 }
 
-/** The rows of a class that are in its scopes and meet a condition. */
-export function rowsOf({ table, unscoped = NONE_LIFTED, computed }: Source, where: unknown, outer?: Outer): Rows {
-  const names = namesOf(table, outer, computed);
+function readRows(view: View, where: unknown, outer: Outer | undefined, hop: Hop | undefined): Rows {
+  const { table, unscoped = NONE_LIFTED, computed, joined = NONE } = view;
+  const names = namesOf(table, outer ?? (joined.length > 0 ? AMONG_OTHERS : undefined), computed);
+  joined.forEach((value, i) => names.written.set(value, Joinable.columnAt(i)));
   const tests = compileTests(where, names);
   if (unscoped !== ALL_LIFTED && !names.isTrial) {
-    for (const scope of table.scopes)
-      if (!unscoped.includes(scope.name)) tests.push(...testsOfScope(table, scope, names));
+    for (const scope of table.scopes) {
+      if (!unscoped.includes(scope.name) && !hop?.unscoped.includes(scope.name))
+        tests.push(...testsOfScope(table, scope, names));
+    }
   }
-  return { query: newQuery(table, names.aliases[names.aliases.length - 1], tests), names };
-}
-
-/** As `rowsOf`, for the table of a hop, with what the hop declares. */
-export function rowsOfHop(hop: Hop, where: unknown, outer?: Outer, call: Omit<Source, 'table'> = {}): Rows {
-  const { table } = hop;
-  const unscoped = call.unscoped?.length ? [...hop.unscoped, ...call.unscoped] : hop.unscoped;
-  const { query, names } = rowsOf({ table, unscoped, computed: call.computed }, where, outer);
-  const declared = declaredTests(table, hop.where, names);
-  return { query: declared.length > 0 ? { ...query, tests: [...query.tests, ...declared] } : query, names };
-}
-
-/** The hop, with the query of the row that it picks. */
-function withPicked(hop: Hop, join: Join, unscoped: readonly string[], outer: Outer): PlannedHop {
-  const lifted = [...hop.unscoped, ...unscoped];
-  const { query, names } = rowsOfHop(join.hops[join.hops.length - 1], {}, outer, { unscoped: lifted });
-  const first = { ...query, order: planOrder(orderOfRelation(join), names), limit: unseen(1) };
-  return { ...hop, picked: { path: pathOf(join.hops, lifted, outer), query: first } };
+  if (hop) tests.push(...declaredTests(table, hop.where, names));
+  names.tests = tests;
+  const query = newQuery(table, names.alias, tests);
+  return {
+    query: joined.length > 0 ? { ...query, joins: joined.map((value, i) => value.joinAt(i, names)) } : query,
+    names,
+  };
 }
 
 /**
- * Plans the way through these hops, with the rows of each table that lies between the owner and the target.
- * @param unscoped The scopes of the target that the call lifts.
+ * The rows of a class that are in its scopes and meet a condition.
+ * @param hop The hop that leads to them, with its own condition and the scopes that it lifts.
  */
-export function pathOf(hops: readonly Hop[], unscoped: readonly string[], outer = TOP): Path {
-  const among = (...aliases: string[]): Outer => ({ aliases, depth: outer.depth, isTrial: outer.isTrial });
-  const links = hops.slice(0, -1).map((hop) => rowsOfHop(hop, {}, among()).query);
-  function plan(hop: Hop, i: number): PlannedHop {
-    if (!hop.picks) return hop;
-    return withPicked(hop, hop.picks, i === links.length ? unscoped : [], i === 0 ? outer : among(links[i - 1].alias));
-  }
-  return { hops: hops.map(plan), links };
+export function rowsOf(view: View, where: unknown, outer?: Outer, hop?: Hop): Rows {
+  // A reading may be kept, and a whole namespace would bring its values along.
+  const around = outer && { aliases: outer.aliases, depth: outer.depth, isTrial: outer.isTrial };
+  return read(readRows.bind(undefined, view, where, around, hop));
+}
+
+/** As `rowsOf`, for all the rows that a hop can lead to. They keep the name of their table. */
+export function rowsOfHop(hop: Hop, outer = AMONG_OTHERS, unscoped = NONE_LIFTED): Rows {
+  return rowsOf({ table: hop.table, unscoped }, {}, { ...outer, aliases: NONE }, hop);
+}
+
+/** The rows of a hop, with the tests that follow from those of the rows before it. */
+function handOn(hop: Hop, { query, names }: Rows, before: readonly Sql[]): Rows {
+  const rows = narrowed(query, testsHandedOn(hop, query.alias, before));
+  return { query: rows, names: { ...names, tests: rows.tests } };
+}
+
+/** The hop, with the query of the row that it picks. */
+function withPicked(
+  hop: Hop,
+  join: Join,
+  unscoped: readonly string[],
+  outer: Outer,
+  before: readonly Sql[],
+): PlannedHop {
+  const lifted = [...hop.unscoped, ...unscoped];
+  const target = rowsOfHop(join.hops[join.hops.length - 1], outer, lifted);
+  const { path, query, names } = planWay({ hops: join.hops, unscoped: lifted }, target, outer, before);
+  return {
+    ...hop,
+    picked: { path, query: { ...query, order: planOrder(orderOfRelation(join), names), limit: unseen(1) } },
+  };
+}
+
+/** How one call follows a relation. */
+export interface Way {
+  readonly hops: readonly Hop[];
+  /** The scopes of the target that the call lifts. */
+  readonly unscoped: readonly string[];
+  readonly followsSteps?: boolean;
+}
+
+/**
+ * Plans the way to the rows `target`, with the rows of each table that lies between the owner and them.
+ * @param before The tests that the owner passes.
+ */
+export function planWay(way: Way, target: Rows, outer: Outer, before: readonly Sql[]): Rows & { path: Path } {
+  const { unscoped, followsSteps } = way;
+  const links: Query[] = [];
+  const hops = way.hops.map((hop, i) => {
+    const isLast = i === way.hops.length - 1;
+    const planned = hop.picks ? withPicked(hop, hop.picks, isLast ? unscoped : NONE, outer, before) : hop;
+    if (isLast) return planned;
+    const { query, names } = handOn(hop, rowsOfHop(hop, outer), before);
+    links.push(followsSteps && hop.step ? { ...query, order: planOrder(orderOfStep(hop), names) } : query);
+    before = query.tests;
+    return planned;
+  });
+  return { ...handOn(hops[links.length], target, before), path: { hops, links, followsSteps } };
 }
 
 /** The rows that meet `where` and are related to the row of `outer`. */
@@ -134,9 +202,9 @@ export function relatedRows(
   relate = ownedBy,
 ): Rows {
   const hops = hopsOf(join);
-  const { query, names } = rowsOfHop(hops[hops.length - 1], where, outer, { unscoped });
-  const owner = columnsOf(outer.aliases[outer.aliases.length - 1], join.from);
-  return { query: relatedTo(query, pathOf(hops, unscoped, outer), owner, relate), names };
+  const target = rowsOf({ table: join.target, unscoped }, where, outer, hops[hops.length - 1]);
+  const { path, query, names } = planWay({ hops, unscoped }, target, outer, outer.tests);
+  return { query: relatedTo(query, path, startAt(outer.alias), relate), names };
 }
 
 function someRelated(join: Join, where: unknown, outer: Namespace): Sql {

@@ -4,6 +4,9 @@ import { Aggregate } from './aggregate-functions.js';
 
 const MAX_DEPTH = 12;
 
+/** The options that differ from call to call. */
+export const PER_CALL = ['limit', 'offset', 'after', 'before', 'signal'];
+
 /** @param isCondition Only `null` and booleans are taken for constants there. */
 function write(value: unknown, depth: number, isCondition: boolean): string | undefined {
   if (value === null || value === undefined || typeof value === 'boolean') return `${value},`;
@@ -23,7 +26,7 @@ function write(value: unknown, depth: number, isCondition: boolean): string | un
   if (!isPlainObject(value) || (isCondition && Object.getOwnPropertySymbols(value).length > 0)) return undefined;
   let text = '{';
   for (const key of Object.keys(value)) {
-    if (depth === 0 && (key === 'signal' || key === 'limit' || key === 'offset')) continue;
+    if (depth === 0 && PER_CALL.includes(key)) continue;
     const inner = write(value[key], depth + 1, isCondition || key === 'where' || key === 'test');
     if (inner === undefined) return undefined;
     text += `${key.length}:${key}${inner}`;
@@ -32,8 +35,8 @@ function write(value: unknown, depth: number, isCondition: boolean): string | un
 }
 
 /**
- * The signature of the options, without their top-level `limit`, `offset` and `signal`. Undefined if they hold values,
- * SQL or anything else that a text cannot stand for.
+ * The signature of the options, without those of `PER_CALL`. Undefined if they hold values, SQL or anything else that a
+ * text cannot stand for.
  */
 export function signatureOf(options: unknown): string | undefined {
   return write(options, 0, false);

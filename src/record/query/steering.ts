@@ -6,9 +6,10 @@ import { compose, type Sql } from '../../sql/compose.js';
 import { quoteLiteral } from '../../sql/names.js';
 import type { Field } from '../table/field.js';
 import type { Hop } from '../table/table.js';
+import { equalities, isLookup, type Tie } from './hops.js';
 
 /** A type that is known to have an order, and whose values an array gives back one by one. */
-const isScalar = ({ array, type }: Field): boolean => !array && type !== 'other';
+const isScalar = ({ array, abilities }: Field): boolean => !array && abilities.sorts && abilities.travelsInArray;
 
 /** The server never runs this, and the planner counts it as a cost that is paid before the first row. */
 const COSTLY_START = 'count(*) >= 0 OR (SELECT count(*) FROM generate_series(1, 10000)) = 0';
@@ -37,22 +38,31 @@ export function asRanges({ from, to }: Hop, [own]: readonly Sql[], [wanted]: rea
 }
 
 /**
- * As `asRanges`, in a query for one key. There the planner merges equal ranges, and assumes that a range keeps 1 row in
- * 200. Under a limit that is not enough, so a second range is added in a form that is not merged.
+ * Ties the rows of a hop to one key, with one such range unless the key is unique. In a query for one key, the planner
+ * assumes that a range keeps 1 row in 200.
  */
-export function asRangesOfOne(hop: Hop, own: readonly Sql[], wanted: readonly Sql[], hasLimit: boolean): Sql[] {
-  const first = asRanges(hop, own, wanted).slice(0, 1);
-  if (first.length === 0 || !hasLimit) return first;
-  return [...first, ...['>=', '<='].map((sign) => compose`${own[0]} ${sign} ANY (ARRAY[${wanted[0]}])`)];
+export function tieToOne(hop: Hop): Tie {
+  return (own, wanted) => [
+    ...equalities(own, wanted),
+    ...(isLookup(hop) ? [] : asRanges(hop, own, wanted).slice(0, 1)),
+  ];
 }
 
 /**
  * Looks a row's key up in a hash of the parents' keys. Without an index the server applies an include's condition to
  * the whole table before the join, and this cheap test comes before that. IS TRUE keeps it from becoming a join too.
  */
-export function isAmongKeys({ from }: Hop, own: readonly Sql[], wanted: readonly Sql[], parent: string): Sql[] {
+export function isAmongKeys({ from }: Hop, [own]: readonly Sql[], keys: Sql): Sql[] {
   if (!isScalar(from[0])) return [];
-  return [compose`(${own[0]} IN (SELECT unnest(array_agg(${wanted[0]})) FROM ${parent})) IS TRUE`];
+  return [compose`(${own} IN (SELECT unnest(array_agg(pgrecord_key_0)) FROM (${keys}) AS keys)) IS TRUE`];
+}
+
+/**
+ * The same ten keys, of which the planner expects one. It counts the cost of a branch that will not run, and where
+ * that is ten readings of a table, the server compiles the whole statement first, which can take seconds.
+ */
+export function asOneRow(tenKeys: Sql): Sql {
+  return compose`${tenKeys} LIMIT (SELECT NULL::bigint)`;
 }
 
 /**
@@ -63,16 +73,13 @@ export function unseen(limit: number | string): string {
   return `(SELECT ${limit})`;
 }
 
-const WHOLE_NUMBERS = ['smallint', 'integer', 'bigint', 'smallserial', 'serial', 'bigserial'];
-const familyOf = ({ type }: Field): string =>
-  WHOLE_NUMBERS.includes(type) ? 'integer' : type === 'varchar' ? 'text' : type;
-
 /**
  * Tests that the table of the hop has an index that starts with the key, at the moment of the statement. Undefined if
  * the two sides differ in type, so that an index may be of no use.
  */
 export function hasIndexOn({ table, from, to }: Hop): string | undefined {
-  if (to.some((field, i) => familyOf(field) !== familyOf(from[i]) || field.type === 'json')) return undefined;
+  if (to.some((field, i) => field.abilities.family !== from[i].abilities.family || field.type === 'json'))
+    return undefined;
   const leading = to.map((_, i) => `pg_get_indexdef(indexrelid, ${i + 1}, true)`).join(', ');
   const wanted = to.map(({ columnName }) => `quote_ident(${quoteLiteral(columnName)})`).join(', ');
   const tests = [

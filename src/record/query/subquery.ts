@@ -3,46 +3,36 @@ import { UsageError } from '../../errors.js';
 import { compose, markValues, type Sql } from '../../sql/compose.js';
 import type { EmbeddedQuery } from '../../sql/fragment.js';
 import { quoteName, snakeCase } from '../../sql/names.js';
-import { deeper, Expression, type Keyed, type Namespace } from '../../where/expression.js';
-import { sortable, withEquality } from '../../where/operands.js';
+import { deeper, type Keyed, type Namespace } from '../../where/expression.js';
+import { withEquality } from '../../where/operands.js';
 import { Field } from '../table/field.js';
 import type { Find } from './options.js';
-import { keyOrder, planOrder } from './order.js';
+import { planUnselected } from './plan.js';
 import type { ResultColumn } from './query.js';
 import { renderSelect } from './render.js';
-import { type Outer, rowsOf } from './rows.js';
-
-/** A field is qualified, since a column that the table lacks would otherwise be looked up in the enclosing query. */
-function qualified(value: Expression, names: Namespace): Sql {
-  return value instanceof Field ? `${names.aliases.at(-1)}.${value.sql}` : value.sqlIn(names);
-}
-
-/** In ORDER BY, a bare name would first be looked up among the selected columns. */
-function qualifiedOrder(value: Expression, names: Namespace): Sql {
-  return sortable(new Expression(value.label, value.options, qualified(value, names)), names);
-}
+import { AMONG_OTHERS, type Outer, rowsOf } from './rows.js';
 
 const COLUMNS = {
   exists: (): ResultColumn[] => [],
   comparison: ([value]: readonly Keyed[], names: Namespace): ResultColumn[] => [
-    { sql: withEquality(value, qualified(value, names)) },
+    { sql: withEquality(value, value.sqlIn(names)) },
   ],
   fragment: (values: readonly Keyed[], names: Namespace): ResultColumn[] =>
     Array.from(new Set(values), (value) => ({
-      sql: qualified(value, names),
+      sql: value.sqlIn(names),
       name: value instanceof Field ? undefined : quoteName(snakeCase(value.key)),
     })),
 };
 
 /** The query in parentheses. */
-export function subquerySql(find: Find, where: unknown, outer: Outer | undefined, use: keyof typeof COLUMNS): Sql {
-  const { table, returned, limit, offset, lock } = find;
-  const { query, names } = rowsOf(find, where, outer);
+export function subquerySql(find: Find, where: unknown, outer: Outer, use: keyof typeof COLUMNS): Sql {
+  const { returned, limit, offset, lock } = find;
   const hasRange = limit !== undefined || offset !== undefined;
   // In a condition, order matters only for which rows are kept.
-  const terms = hasRange ? (find.order ?? keyOrder(table)) : (use === 'fragment' && find.order) || [];
-  const columns = COLUMNS[use](returned, names);
-  const sql = renderSelect({ ...query, columns, order: planOrder(terms, names, qualifiedOrder), limit, offset, lock });
+  const isSorted = hasRange || (use === 'fragment' && find.order !== undefined);
+  const own = isSorted ? find : { ...find, order: [], joined: [] };
+  const rows = rowsOf(own, where, outer);
+  const sql = renderSelect({ ...planUnselected(own, rows), columns: COLUMNS[use](returned, rows.names) });
   markValues(sql, true);
   if (use === 'exists' || !(hasRange || lock)) return compose`(${sql})`;
   // The server may run a plain sub-query again for each outer row, and under a lock or a loose order each run picks
@@ -56,6 +46,6 @@ export function embeddedQuery(find: Find, where: unknown): EmbeddedQuery {
     throw new UsageError(`A query of ${find.table.name} in a fragment cannot have include. Leave that out.`);
   return {
     showsPrivate: () => find.returned.some(({ isPrivate }) => isPrivate),
-    sqlIn: (outer?: Namespace) => subquerySql(find, where, outer && deeper(outer), 'fragment'),
+    sqlIn: (outer?: Namespace) => subquerySql(find, where, outer ? deeper(outer) : AMONG_OTHERS, 'fragment'),
   };
 }

@@ -5,19 +5,21 @@ import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { outputOf } from '../../connection/statement/output.js';
-import { READ_OPTIONS, type ReadOptions } from '../../connection/statement/statement.js';
+import type { ReadOptions } from '../../connection/statement/statement.js';
 import { FieldNotFoundError, UsageError } from '../../errors.js';
 import { compose, type Sql } from '../../sql/compose.js';
 import { allOf, compileTests } from '../../where/compile.js';
 import { Expression, expressionOf, type Keyed, type Namespace, type Source } from '../../where/expression.js';
 import { sortable } from '../../where/operands.js';
 import { Aggregate } from '../query/aggregate-functions.js';
-import { checkComputed, ofSql } from '../query/computed.js';
-import { checkRange } from '../query/options.js';
+import { checkTaken } from '../query/calls.js';
+import { ofSql } from '../query/computed.js';
+import { joinablesIn } from '../query/joinable.js';
+import { checkFind } from '../query/options.js';
 import { ascending, parseOrder, planOrder } from '../query/order.js';
+import { planUnselected } from '../query/plan.js';
 import { renderSelect } from '../query/render.js';
 import { rowsOf } from '../query/rows.js';
-import { checkUnscoped } from '../table/scope.js';
 import type { Table } from '../table/table.js';
 import { toStatement } from './statement.js';
 
@@ -96,15 +98,15 @@ export async function aggregate(
   computed?: readonly Keyed[],
 ): Promise<PlainObject[]> {
   const name = `${table.name}.aggregate`;
-  checkOptions(
-    options,
-    ['computed', 'unscoped', 'groupBy', 'select', 'having', 'orderBy', 'limit', 'offset', ...READ_OPTIONS],
-    name,
-  );
-  computed ??= checkComputed(table, options.computed);
-  const { query, names } = rowsOf({ table, computed, unscoped: checkUnscoped(table, options.unscoped) }, where);
+  checkTaken('aggregate', options, name);
+  // The order is that of the groups, whose keys are not those of the rows.
+  const find = checkFind(table, { ...options, orderBy: [] });
+  const own = { source: table, computed: computed ?? find.computed };
   const groups = [...new Set(toList(options.groupBy ?? []))] as string[];
-  const byKey = resultColumns(table, groups, options.select ?? {}, computed);
+  const joined = joinablesIn(groups.map((key) => expressionOf(own, key)));
+  const rows = rowsOf({ ...find, computed: own.computed, joined }, where);
+  const [query, names] = [planUnselected(find, rows), rows.names];
+  const byKey = resultColumns(table, groups, options.select ?? {}, own.computed);
   const [keys, values] = [[...byKey.keys()], [...byKey.values()]];
   // Write the columns first: an aggregate's SQL needs the namespace of the rows, and `having` then reuses that SQL.
   const columns = values.map((value) => ({ sql: value.sqlIn(names) }));
@@ -114,11 +116,10 @@ export async function aggregate(
     options.orderBy === undefined ? values.slice(0, groups.length).map(ascending) : parseOrder(options.orderBy, result);
   // By position, since the result of count(*) is itself called "count", like a field might be.
   const order = planOrder(terms, result, (value) => String(values.indexOf(value) + 1));
-  const sql = renderSelect({ ...query, columns, groupBy: groups.length, having, order, ...checkRange(options) });
+  const sql = renderSelect({ ...query, columns, groupBy: groups.length, having, order });
 
   const read = (row: ServerRow): PlainObject =>
     Object.fromEntries(fieldsOf(row).map((text, i) => [keys[i], values[i].decode(text)]));
   const output = outputOf(values.map(({ type }) => type));
-  const { signal, prepare, replica } = options;
-  return (await execute(resolve(db), { read, output, signal, prepare, replica, ...toStatement(table, sql) })).rows;
+  return (await execute(resolve(db), { read, output, ...find.run, ...toStatement(table, sql) })).rows;
 }

@@ -1,59 +1,49 @@
 // `count` and `exists`.
-import { checkOptions } from '../../checks.js';
 import { fieldsOf } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
-import { READ_OPTIONS, type ReadOptions } from '../../connection/statement/statement.js';
 import { compose } from '../../sql/compose.js';
-import { checkComputed } from '../query/computed.js';
+import type { AnyFindOptions } from '../query/options.js';
+import { planUnselected } from '../query/plan.js';
 import { renderSelect } from '../query/render.js';
-import { rowsOf } from '../query/rows.js';
-import { checkUnscoped } from '../table/scope.js';
 import type { Table } from '../table/table.js';
-import { type Rendering, toCachedStatement } from './statement.js';
-
-export interface AnyCountOptions extends ReadOptions {
-  computed?: unknown;
-  unscoped?: unknown;
-}
-
-const COUNT_OPTIONS = ['computed', 'unscoped', ...READ_OPTIONS];
-
-const COUNT: Rendering = {
-  variant: 'count',
-  render: (rows) => [renderSelect({ ...rows, columns: [{ sql: 'count(*)' }] }), []],
-};
-const EXISTS: Rendering = { variant: 'exists', render: (rows) => [compose`SELECT EXISTS (${renderSelect(rows)})`, []] };
+import { cached, checkCall, type ToTemplate } from './cache.js';
+import { startRead, statementOf } from './find.js';
 
 async function readScalar(
   table: Table,
+  method: 'count' | 'exists',
   db: Db | undefined,
-  where: unknown,
-  { computed, unscoped, ...options }: AnyCountOptions,
-  rendering: Rendering,
+  where: unknown = {},
+  options?: AnyFindOptions,
 ): Promise<string | null> {
-  const source = { table, computed: checkComputed(table, computed), unscoped: checkUnscoped(table, unscoped) };
-  const statement = toCachedStatement(rowsOf(source, where).query, where, rendering);
-  return (await execute(resolve(db), { read: fieldsOf, ...statement, ...options })).rows[0][0];
+  const read = startRead(checkCall(table, 'count', method, options), where);
+  const { planned, slots } = cached(read.plans, read.rows, () => {
+    const query = planUnselected({ ...read.find, order: [] }, read.rows);
+    const sql =
+      method === 'count'
+        ? renderSelect({ ...query, columns: [{ sql: 'count(*)' }] })
+        : compose`SELECT EXISTS (${renderSelect(query)})`;
+    return (toTemplate: ToTemplate) => toTemplate(sql, []);
+  });
+  return (await execute(resolve(db), statementOf(read, planned, slots, fieldsOf))).rows[0][0];
 }
 
 export async function countRows(
   table: Table,
   db: Db | undefined,
-  where: unknown = {},
-  options: AnyCountOptions = {},
+  where?: unknown,
+  options?: AnyFindOptions,
 ): Promise<number> {
-  checkOptions(options, COUNT_OPTIONS, `${table.name}.count`);
-  return Number(await readScalar(table, db, where, options, COUNT));
+  return Number(await readScalar(table, 'count', db, where, options));
 }
 
 export async function rowsExist(
   table: Table,
   db: Db | undefined,
-  where: unknown = {},
-  options: AnyCountOptions = {},
+  where?: unknown,
+  options?: AnyFindOptions,
 ): Promise<boolean> {
-  checkOptions(options, COUNT_OPTIONS, `${table.name}.exists`);
-  return (await readScalar(table, db, where, options, EXISTS)) === 't';
+  return (await readScalar(table, 'exists', db, where, options)) === 't';
 }

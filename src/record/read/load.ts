@@ -1,15 +1,16 @@
-import { checkOptions, type PlainObject } from '../../checks.js';
+import type { PlainObject } from '../../checks.js';
 import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
 import { execute } from '../../connection/statement/execute.js';
-import { READ_OPTIONS, type ReadOptions, type Statement } from '../../connection/statement/statement.js';
+import type { ReadOptions, Statement } from '../../connection/statement/statement.js';
 import { equal } from '../../where/comparisons.js';
-import { checkFind } from '../query/options.js';
+import { checkTaken } from '../query/calls.js';
 import { dropComputed } from '../row/build.js';
 import { exclusively, keyOf } from '../row/record-call.js';
 import { isUndoable, refresh } from '../row/refresh.js';
 import { snapshotOf, type Values } from '../row/state.js';
 import type { Table } from '../table/table.js';
-import { planAtMostOne, statementOf } from './find.js';
+import { checkCall } from './cache.js';
+import { startReadOfOne, statementOfRows } from './find.js';
 import { lookupStatement } from './lookup.js';
 import { atMostOne } from './results.js';
 
@@ -25,15 +26,15 @@ function conditionOfSetFields(table: Table, record: Values): PlainObject {
 
 /** Reads the row that matches `where` into the record; without that, by key once loaded, else by the fields set. */
 export function load(table: Table, record: Values, where: unknown, options: LoadOptions = {}): Promise<boolean> {
-  checkOptions(options, ['unscoped', ...READ_OPTIONS], 'load');
+  checkTaken('load', options, 'load');
   return exclusively(record, options.signal, async (route) => {
     let statement: Statement<RawRow>;
     if (where === undefined && snapshotOf(record)) {
       statement = { ...lookupStatement(table, keyOf(table, record, 'load'), fieldsOf), ...options };
     } else {
-      const find = { ...checkFind(table, options), order: [], limit: 2 };
+      const checked = checkCall(table, 'load', 'load', options);
       const condition = where === undefined ? conditionOfSetFields(table, record) : where;
-      statement = statementOf(planAtMostOne(find, condition, 'load'), fieldsOf);
+      statement = statementOfRows(startReadOfOne(checked, condition, 'load'), fieldsOf);
     }
     const [row] = atMostOne(table, 'load', (await execute(route, statement)).rows);
     if (!row) return false;

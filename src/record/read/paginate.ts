@@ -1,20 +1,20 @@
-import { checkCount, checkOptions } from '../../checks.js';
+import { checkCount } from '../../checks.js';
 import { fieldsOf, type RawRow, type ServerRow } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
-import { READ_OPTIONS } from '../../connection/statement/statement.js';
 import { UsageError } from '../../errors.js';
 import { compose, joined, type Sql } from '../../sql/compose.js';
 import { Expression, type Keyed, type Namespace } from '../../where/expression.js';
 import { bindFor, comparable, isNull, sortable } from '../../where/operands.js';
-import { type AnyFindOptions, checkFind, type Find } from '../query/options.js';
+import { checkTaken } from '../query/calls.js';
+import { type AnyFindOptions, type Find, withAll } from '../query/options.js';
 import { planOrder, type Term, withTiesBroken } from '../query/order.js';
-import { nameOf, planFindFrom } from '../query/plan.js';
-import type { Query } from '../query/query.js';
-import { rowsOf } from '../query/rows.js';
+import { nameOf } from '../query/plan.js';
+import type { Rows } from '../query/readings.js';
 import { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
-import { runFind } from './find.js';
+import { checkCall } from './cache.js';
+import { runRead, startRead } from './find.js';
 import { decodeCursor, encodeCursor, invalidCursor } from './page-cursor.js';
 
 export interface Page<T> {
@@ -31,7 +31,6 @@ export interface AnyPageOptions extends AnyFindOptions {
 }
 
 export const POSITION_OPTIONS = ['limit', 'after', 'before', 'offset', 'total'];
-const PAGE_OPTIONS = [...POSITION_OPTIONS, 'orderBy', 'returns', 'output', 'include', 'computed', 'unscoped'];
 
 interface Key extends Term {
   readonly by: Keyed;
@@ -91,22 +90,20 @@ function reversed(key: Key): Key {
   return { ...key, descending: !key.descending, nullsFirst: !key.nullsFirst };
 }
 
-/** The query of the rows that follow `cursor` in the order of the find, or without one, of all. */
-function planPage(
-  find: Find & { order: Key[] },
-  where: unknown,
-  cursor: RawRow | undefined,
-  isCounted: boolean,
-): Query {
-  const rows = rowsOf(find, where);
-  const { names } = rows;
+/** Those of the rows that follow `cursor` in the order of the find. */
+function rowsAfter(find: Find & { order: Key[] }, { query, names }: Rows, cursor: RawRow): Rows {
   const byName = (value: Expression): Sql =>
     sortable(new Expression(value.label, value.options, nameOf(find, value as Keyed)), names);
-  return {
-    ...planFindFrom(find, rows),
-    ranges: cursor && { tests: rangesAfter(find.order, cursor, names), order: planOrder(find.order, names, byName) },
-    count: isCounted ? { ...rows.query, columns: [{ sql: 'count(*)' }] } : undefined,
-  };
+  const ranges = { tests: rangesAfter(find.order, cursor, names), order: planOrder(find.order, names, byName) };
+  return { query: { ...query, ranges }, names };
+}
+
+function orderingOf(keys: readonly Key[]): unknown[] {
+  return keys.map(({ by, descending, nullsFirst }) => [
+    by instanceof Field ? by.columnName : by.key,
+    descending,
+    nullsFirst,
+  ]);
 }
 
 /** @param leastLimit The request of a filter may ask for no rows at all. */
@@ -118,25 +115,23 @@ export async function paginate(
   leastLimit = 1,
 ): Promise<Page<unknown>> {
   const call = `${table.name}.paginate`;
-  checkOptions(options, [...PAGE_OPTIONS, ...READ_OPTIONS], call);
+  checkTaken('paginate', options, call);
   const { after = null, before = null, total } = options;
   if (options.limit === undefined) throw new UsageError(`${call} needs a limit.`);
   const limit = checkCount(options.limit, 'limit', leastLimit);
-  const checked = checkFind(table, options);
+  const isBackwards = before !== null;
+  const { find: checked, plans } = checkCall(table, 'paginate', isBackwards ? 'paginate back' : 'paginate', options);
   if ([after !== null, before !== null, checked.offset].filter(Boolean).length > 1)
     throw new UsageError(`${call} takes only one of after, before and offset.`);
   const keys = totalOrder(checked, call);
-  const ordering = keys.map(({ by, descending, nullsFirst }) => [
-    by instanceof Field ? by.columnName : by.key,
-    descending,
-    nullsFirst,
-  ]);
+  const ordering = orderingOf(keys);
   const given = after ?? before;
   const cursor = given === null ? undefined : checkCursorValues(keys, decodeCursor(call, ordering, given), call);
-  const missing = keys.map(({ by }) => by).filter((value) => !checked.selected.includes(value));
-  const selected = missing.length > 0 ? [...checked.selected, ...missing] : checked.selected;
+  const selected = withAll(
+    checked.selected,
+    keys.map(({ by }) => by),
+  );
   // The page before a cursor is read backwards from it. One row more than the limit shows whether there are more.
-  const isBackwards = before !== null;
   const offset = checked.offset || undefined;
   const find = { ...checked, selected, order: isBackwards ? keys.map(reversed) : keys, limit: limit + 1, offset };
 
@@ -157,8 +152,10 @@ export async function paginate(
   }
   const more: { total?: number; previous?: string | null } = {};
   const onCount = total ? (count: number) => (more.total = count) : undefined;
-  const query = planPage(find, where, cursor, total === true);
-  const rows = await runFind(resolve(db), { find, where: undefined, query, keep, onCount });
+  const all = startRead({ find, plans }, where);
+  const own = cursor ? rowsAfter(find, all.rows, cursor) : all.rows;
+  const read = { ...all, rows: own, isByKey: false, isCounted: total === true, keep, onCount };
+  const rows = await runRead(resolve(db), read, (results) => results);
   if ('before' in options) more.previous = isBackwards ? onwards : back;
   return { rows: isBackwards ? rows.reverse() : rows, next: isBackwards ? back : onwards, ...more };
 }

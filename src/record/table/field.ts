@@ -1,9 +1,10 @@
 import { DefinitionError } from '../../errors.js';
 import { quoteName, snakeCase } from '../../sql/names.js';
+import { abilitiesOf } from '../../types/abilities.js';
 import type { ColumnOptions } from '../../types/column.js';
 import { type as columnTypes } from '../../types/column-types.js';
 import { numberDecoders } from '../../types/numbers.js';
-import { Expression } from '../../where/expression.js';
+import { Expression, type Namespace } from '../../where/expression.js';
 
 export interface FieldOptions extends ColumnOptions {
   /** The column; the key in snake_case by default. */
@@ -32,7 +33,7 @@ function findProblem(options: FieldOptions): string | undefined {
   const stray = Object.keys(options).find((option) => !OPTIONS.includes(option));
   if (stray) return `unknown option "${stray}"; the options are ${OPTIONS.join(', ')}`;
   if (!Object.hasOwn(columnTypes, type)) return 'type must be one of SQL.type';
-  if (as !== undefined && !(Object.hasOwn(numberDecoders, as) && ['bigint', 'bigserial', 'numeric'].includes(type))) {
+  if (as !== undefined && !(Object.hasOwn(numberDecoders, as) && abilitiesOf(type).isWideNumber)) {
     return "as is 'string', 'number' or 'bigint', on a bigint, bigserial or numeric field";
   }
   if (codec && (typeof codec.parse !== 'function' || typeof codec.serialize !== 'function')) {
@@ -50,12 +51,13 @@ export function checkFieldOptions(label: string, options: FieldOptions): void {
 export class Field extends Expression {
   declare readonly key: string;
   declare readonly options: FieldOptions;
+  override readonly typedBy = this;
   readonly columnName: string;
   /** The quoted column name. */
   readonly sql: string;
 
   constructor(
-    table: { readonly name: string },
+    readonly table: { readonly name: string; readonly ownName: string; readonly sql: string },
     key: string,
     /** Its place among the class's fields, and so in a full row. */
     readonly index: number,
@@ -66,9 +68,13 @@ export class Field extends Expression {
     checkFieldOptions(label, options);
     const columnName = options.name ?? snakeCase(key);
     const sql = quoteName(columnName);
-    super(label, options, sql, { key, nullable: options.nullable !== false, isPrivate, table });
+    super(label, options, sql, { key, nullable: options.nullable !== false, isPrivate });
     this.columnName = columnName;
     this.sql = sql;
+  }
+
+  override sqlIn({ prefix }: Namespace): string {
+    return prefix + this.sql;
   }
 
   /** Undefined where the database's default applies. */

@@ -80,7 +80,9 @@ function joinOf(label: string, kind: Join['kind'], many: boolean, way: readonly 
   const where = 'where' in declared ? [last.where, declared.where] : last.where;
   const unscoped = [...last.unscoped, ...checkUnscoped(target, declared.unscoped)];
   const hops = [...way.slice(0, -1), { ...last, where, unscoped }];
-  return { label, kind, many, hops, from: hops[0].inputs, target, to, orderBy: declared.orderBy };
+  const { orderBy } = declared;
+  const followsSteps = many && orderBy === undefined && hops.some(({ step }) => step?.orderBy !== undefined);
+  return { label, kind, many, hops, from: hops[0].inputs, target, to, orderBy, followsSteps };
 }
 
 /** Whether the relation has one row, which its order picks from several. */
@@ -108,10 +110,17 @@ export function joinHas(owner: Table, label: string, many: boolean, declared: De
   return joinOf(label, many ? 'hasMany' : 'hasOne', many, [hopTo(target, from, to)], declared);
 }
 
+/** The hops that one relation adds to a `through` relation. */
+function hopsOfStep(step: Join): readonly Hop[] {
+  if (step.followsSteps) return step.hops;
+  return hopsOf(step).map((hop, i, all) => ({ ...hop, step: step.many && i === all.length - 1 ? step : undefined }));
+}
+
 export function joinThrough(owner: Table, label: string, many: boolean, declared: Declaration): Join {
   const target = tableNamedBy(label, declared.target);
   const hops: Hop[] = [];
-  for (const key of toList(declared.through)) hops.push(...hopsOf((hops.at(-1)?.table ?? owner).requireRelation(key)));
+  for (const key of toList(declared.through))
+    hops.push(...hopsOfStep((hops.at(-1)?.table ?? owner).requireRelation(key)));
   const last = hops.pop();
   if (!last) throw new DefinitionError(`${label}: through needs the key of at least one relation.`);
   const { recordClass, name, sql } = last.table;

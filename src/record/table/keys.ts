@@ -1,8 +1,7 @@
 import { isList, isPlainObject } from '../../checks.js';
 import { InvalidValueError } from '../../errors.js';
-import { compose, joined } from '../../sql/compose.js';
 import { Predicate } from '../../where/nodes.js';
-import { bindFor, comparable } from '../../where/operands.js';
+import { bindFor, equalTo } from '../../where/operands.js';
 import type { Field } from './field.js';
 import type { Table } from './table.js';
 
@@ -26,7 +25,7 @@ const isScalar = (value: unknown): boolean =>
   typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint';
 
 /** The field, if a condition is a value for one field that is unique or the whole primary key, and nothing else. */
-export function soleKeyIn(table: Table, where: unknown): Field | undefined {
+function soleKeyIn(table: Table, where: unknown): Field | undefined {
   if (!isPlainObject(where)) return undefined;
   const keys = Object.keys(where);
   if (keys.length !== 1 || !isScalar(where[keys[0]]) || !table.hasField(keys[0])) return undefined;
@@ -47,16 +46,20 @@ export function isKeyCondition(table: Table, where: unknown): boolean {
 /** The condition that these fields have these values, which are in text form. */
 export class TextsCondition extends Predicate {
   constructor(fields: readonly Field[], texts: readonly string[]) {
-    super((names) => {
-      const tests = fields.map((field, i) => compose`${comparable(field, names)} = ${bindFor(field, texts[i], names)}`);
-      return joined(tests, ' AND ');
-    });
+    super((names) => fields.map((field, i) => equalTo(field, bindFor(field, texts[i], names), names)));
   }
 }
 
-/** The condition of a call by key, for the values that `encodeKey` gave, or for that of a unique field. */
+/** The condition of a call by key, for the values that `encodeKey` gave. */
 export class KeyCondition extends TextsCondition {
-  constructor(table: Table, key: readonly string[], fields = table.key) {
-    super(fields, key);
+  constructor(table: Table, key: readonly string[]) {
+    super(table.key, key);
   }
+}
+
+/** Whether no two rows of the table have the same values in these fields, as far as its class declares. */
+export function areUnique({ key }: Table, fields: readonly Field[]): boolean {
+  return (
+    (key.length > 0 && key.every((field) => fields.includes(field))) || fields.some(({ options }) => options.unique)
+  );
 }

@@ -3,8 +3,8 @@ import { kindOf, toList } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 import type { Table } from './table.js';
 
-/** How many scopes the process has made. A class looks for its scopes again when this has changed. */
-export let scopesMade = 0;
+/** How many scopes the process has made. */
+let scopesMade = 0;
 
 /** The value of a static that `SQL.scope` made. */
 export class Scope {
@@ -24,16 +24,41 @@ export interface NamedScope {
   isOpen: boolean;
 }
 
-/** The scopes among the statics of a class, inherited ones too. A getter is the application's code, and is not run. */
-export function findScopes(recordClass: object): NamedScope[] {
-  const statics = new Map<string, unknown>();
+/**
+ * The scopes among the statics of a class, inherited ones too. A getter is the application's code, and is not run.
+ * @param namesOf Lists the statics of one class.
+ */
+function findScopes(recordClass: object, namesOf: (holder: object) => string[]): NamedScope[] {
+  const scopes = [];
   for (let holder: object | null = recordClass; holder; holder = Reflect.getPrototypeOf(holder)) {
-    for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(holder)))
-      if (!statics.has(name)) statics.set(name, value);
+    for (const name of namesOf(holder)) {
+      const { value } = Reflect.getOwnPropertyDescriptor(holder, name)!;
+      if (value instanceof Scope && holderOf(recordClass, name) === holder)
+        scopes.push({ name, where: value.where, isOpen: false });
+    }
   }
-  return [...statics].flatMap(([name, value]) =>
-    value instanceof Scope ? { name, where: value.where, isOpen: false } : [],
-  );
+  return scopes;
+}
+
+function holderOf(recordClass: object, name: string): object {
+  return Object.hasOwn(recordClass, name) ? recordClass : holderOf(Reflect.getPrototypeOf(recordClass)!, name);
+}
+
+/**
+ * Gives a function that tells the scopes which the class has at that moment. Listing the statics that are not
+ * enumerable takes several microseconds, so that waits until there is a new scope or the others have changed.
+ */
+export function watchScopes(recordClass: object): () => readonly NamedScope[] {
+  let [all, enumerable, made]: [NamedScope[], NamedScope[], number] = [[], [], 0];
+  return () => {
+    if (scopesMade === 0) return all;
+    const now = findScopes(recordClass, Object.keys);
+    const isAsBefore = ({ name, where }: NamedScope, i: number): boolean =>
+      name === enumerable[i].name && where === enumerable[i].where;
+    if (made !== scopesMade || now.length !== enumerable.length || !now.every(isAsBefore))
+      [all, enumerable, made] = [findScopes(recordClass, Object.getOwnPropertyNames), now, scopesMade];
+    return all;
+  };
 }
 
 export const NONE_LIFTED: readonly string[] = [];

@@ -7,7 +7,7 @@ import type { Source } from '../../where/expression.js';
 import { type Behaviour, BEHAVIOUR } from './behaviour.js';
 import { Field, type FieldOptions } from './field.js';
 import { checkClassFields, checkKeyIsFree, hideField, PRIVATE_VALUES } from './members.js';
-import { findScopes, type NamedScope, scopesMade } from './scope.js';
+import { type NamedScope, watchScopes } from './scope.js';
 
 /** A class that extends `SQL.Record`. */
 export interface RecordClass {
@@ -38,6 +38,8 @@ export interface Hop {
    * of that row, which a sub-query works out from the `inputs`.
    */
   readonly picks?: Join;
+  /** In a `through` relation: the step with many rows that ends with this hop, and that gives those rows an order. */
+  readonly step?: Join;
 }
 
 /** A relation whose classes and keys have been looked up. */
@@ -55,6 +57,8 @@ export interface Join {
   readonly to: readonly Field[];
   /** The default order as it was declared, if it was. Where the relation has one row, it picks that row. */
   readonly orderBy: unknown;
+  /** It has no order of its own and one of its steps has, so its rows come in the order of the steps. */
+  readonly followsSteps: boolean;
 }
 
 /** It does not use `Link`, which can be inferred from it all the same. So one link class can stand in for another. */
@@ -112,8 +116,7 @@ export class Table implements Source, DeclaredTable {
   private readonly fieldsByKey: Map<string, Field>;
   /** A relation is here without a value while it is being looked up. */
   private readonly joins = new Map<string, Join | undefined>();
-  private foundScopes: readonly NamedScope[] = [];
-  private scopesSeen = 0;
+  private readonly scopesNow: () => readonly NamedScope[];
 
   constructor(readonly recordClass: (new () => PlainObject) & Pick<RecordClass, 'fields'>) {
     const statics = (this.statics = recordClass as Statics & typeof recordClass);
@@ -122,6 +125,7 @@ export class Table implements Source, DeclaredTable {
     this.name = recordClass.name.length > 2 || typeof table !== 'string' ? recordClass.name || String(table) : table;
     if (typeof table !== 'string' || table === '') this.refuse('needs a static table');
     if (!isPlainObject(fields) || Object.keys(fields).length === 0) this.refuse('needs static fields');
+    this.scopesNow = watchScopes(recordClass);
     this.tableName = table;
     this.ownName = quoteName(table);
     this.sql = schema === undefined ? this.ownName : `${quoteName(schema)}.${this.ownName}`;
@@ -162,11 +166,9 @@ export class Table implements Source, DeclaredTable {
     this.behaviour = statics[BEHAVIOUR]?.(this);
   }
 
-  /** A class may be used, as by a static of its own, before the statics that follow have been given their scopes. */
+  /** A class may be given a scope after its first use. */
   get scopes(): readonly NamedScope[] {
-    if (this.scopesSeen !== scopesMade)
-      [this.foundScopes, this.scopesSeen] = [findScopes(this.recordClass), scopesMade];
-    return this.foundScopes;
+    return this.scopesNow();
   }
 
   hasField(key: string): boolean {

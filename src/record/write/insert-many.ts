@@ -42,7 +42,7 @@ class Uncertain extends Error {}
 
 function renderInsert(insert: Insert, rows: readonly Cell[][], columnar: boolean): Statement<ServerRow> {
   const { table, fields, conflict, selected, run } = insert;
-  const source = columnar ? columnarSource(table, fields, rows) : tupleSource(fields, rows);
+  const source = columnar ? columnarSource(fields, rows) : tupleSource(fields, rows);
   const sql = compose`${insertHead(table, fields)} ${source}${conflict.clause}${returningClause(selected)}`;
   const output = selected.length > 0 ? table.output : undefined;
   return { ...toStatement(table, sql), read: keepRow, output, writes: true, ...run };

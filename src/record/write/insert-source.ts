@@ -20,17 +20,17 @@ export function insertHead(table: Table, fields: readonly Field[]): string {
 export function isColumnar(fields: readonly Field[], rows: readonly Cell[][]): boolean {
   const isPlain = (field: Field): boolean =>
     !field.array &&
-    field.type !== 'other' &&
+    field.abilities.travelsInArray &&
     rows.every((row) => typeof row[field.index] === 'string' || row[field.index] === null);
   const isNow = (field: Field): boolean => rows.every((row) => row[field.index] === valueNow);
   return rows.length > 1 && fields.some(isPlain) && fields.every((field) => isPlain(field) || isNow(field));
 }
 
-export function columnarSource(table: Table, fields: readonly Field[], rows: readonly Cell[][]): Sql {
+export function columnarSource(fields: readonly Field[], rows: readonly Cell[][]): Sql {
   const columns = fields.map((field) => {
     if (rows[0][field.index] === valueNow) return valueSql({ field, value: valueNow });
     const texts = rows.map((row) => row[field.index] as string | null);
-    return unnested(table, field, texts);
+    return unnested(field, texts);
   });
   return compose`SELECT ${joined(columns)}`;
 }

@@ -54,8 +54,7 @@ export async function findUnreached(
 
 /** Tests that the column `stored` holds `value` already, so that writing it would change nothing. */
 export function holdsSql(field: Field, stored: string, value: Sql, isTyped: boolean): Sql {
-  const hasExactEquality = isTyped && !['citext', 'interval', 'xml', 'other'].includes(field.type);
-  if (hasExactEquality)
+  if (isTyped && field.abilities.hasExactEquality)
     return compose`${withEquality(field, stored)} IS NOT DISTINCT FROM ${withEquality(field, value)}`;
   return compose`${stored}::text IS NOT DISTINCT FROM ${value}::text`;
 }

@@ -93,7 +93,7 @@ async function selectStored(
   ];
   const columns = [...selected.map(stored), ...verdicts].map((sql) => ({ sql }));
   const texts = rows.map((row) => table.fields.map(({ index }) => textOfCell(row[index])));
-  const sql = compose`SELECT stored.*, ${KEY_POSITION} FROM ${keyList(table, table.fields, texts, 'excluded')},
+  const sql = compose`SELECT stored.*, ${KEY_POSITION} FROM ${keyList(table.fields, texts, 'excluded')},
     LATERAL (${renderSelect({ ...narrowed(query, tests), columns })}) AS stored`;
   const statement = { read: fieldsOf, output: table.output, prepare: false, replica: false, signal: run.signal };
 

@@ -6,7 +6,7 @@ import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
 import { compose, type Sql } from '../../sql/compose.js';
 import { compileTests } from '../../where/compile.js';
-import { onOwnRow, rowsOf } from '../query/rows.js';
+import { AMONG_OTHERS, onOwnRow, rowsOf } from '../query/rows.js';
 import { snapshotOf, Stateful, type Values } from '../row/state.js';
 import { type Change, checkWritable } from '../row/values.js';
 import { Field } from '../table/field.js';
@@ -55,7 +55,7 @@ export function planConflict(table: Table, options: AnyConflictOptions): Conflic
   const nothing = compose` ON CONFLICT ${arbiter.sql} DO NOTHING`;
   if (isList(update) && update.length === 0) return { ...withoutTarget('skip', '', []), clause: nothing, arbiter };
 
-  const { query, names } = rowsOf({ table, unscoped }, {});
+  const { query, names } = rowsOf({ table, unscoped }, {}, AMONG_OTHERS);
   const scopes = query.tests;
   if (keep) return { clause: nothing, action: 'keep', arbiter, updates: [], scopes, where: [] };
   const where = hasWhere ? compileTests(onConflict.where, names) : [];

@@ -26,7 +26,7 @@ export interface Write {
 
 /** @param names The namespace of the row that is updated, which a query in a fragment can refer to. */
 export function valueSql({ field, value }: Change, names?: Namespace): Sql {
-  const sql = value instanceof Fragment ? fragmentValue(value, field.type, names) : new Slot(value, field.table);
+  const sql = value instanceof Fragment ? fragmentValue(value, field.type, names) : new Slot(value, field);
   return privateAs(field, sql);
 }
 
@@ -70,7 +70,7 @@ function write(
   }
   const sample = table.output.floats ? `, ${FLOAT_SAMPLE}` : '';
   const sql = expected ? compose`${build()} RETURNING ${sparingColumns(table, expected, unread)}${sample}` : build();
-  const { text, values: all, masked, guards } = toStatement(table, sql, expected && table);
+  const { text, values: all, masked, guards } = toStatement(table, sql, expected && table.fields);
   const result = {
     text,
     values: all,
@@ -89,7 +89,7 @@ function rowClause(table: Table, { key, version }: RowIdentity, unscoped = ALL_L
   const tests = [...rowsOf({ table, unscoped }, new KeyCondition(table, key)).query.tests];
   if (version !== undefined)
     tests.push(
-      compose`${table.version!.sql} IS NOT DISTINCT FROM ${privateAs(table.version!, new Slot(version, table))}`,
+      compose`${table.version!.sql} IS NOT DISTINCT FROM ${privateAs(table.version!, new Slot(version, table.version))}`,
     );
   return whereClause(tests);
 }

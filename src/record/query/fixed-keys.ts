@@ -1,0 +1,37 @@
+// Hands a value that the condition fixes, such as the tenant, on to the related tables. The join implies the same, but
+// only with the value in sight does the server keep to one partition or shard.
+import { compose, Equality, privateAs, Slot, type Sql } from '../../sql/compose.js';
+import { Field } from '../table/field.js';
+import type { Hop, Table } from '../table/table.js';
+
+/** The fields that the tests hold to one value each. */
+export function fixedFields(tests: readonly Sql[]): Map<Field, Slot> {
+  const fixed = new Map<Field, Slot>();
+  for (const test of tests)
+    if (test instanceof Equality && test.column instanceof Field) fixed.set(test.column, test.slot);
+  return fixed;
+}
+
+function isPartOfKey(field: Field): boolean {
+  const { key } = field.table as Table;
+  return key.length > 1 && key.includes(field);
+}
+
+/**
+ * The tests for the rows of a hop that follow from those of the rows before it.
+ * @param alias That of the table of the hop.
+ */
+export function testsHandedOn({ from, to, picks }: Hop, alias: string, before: readonly Sql[]): Sql[] {
+  const fixed = fixedFields(picks ? [] : before);
+  return from.flatMap((own, i) => {
+    const [slot, other] = [fixed.get(own), to[i]];
+    if (!slot || own.array || other.array || own.isJson || own.abilities.family !== other.abilities.family) return [];
+    // A field that is declared as text may be a citext, whose equality does not carry over to a text.
+    const isTenant = from.length > 1 || (!own.abilities.isText && (isPartOfKey(own) || isPartOfKey(other)));
+    if (!isTenant) return [];
+    const copy = new Slot(slot.value, other, slot.original ?? slot);
+    const test = privateAs(own, privateAs(other, new Equality(`${alias}.${other.sql}`, other, copy)));
+    // The value may be too large for a narrower column, which then has no such row.
+    return (own.abilities.bytes ?? 0) > (other.abilities.bytes ?? 0) ? compose`${test}::bigint` : test;
+  });
+}

@@ -1,0 +1,108 @@
+// Includes as sub-selects in the select list of their parents. One more column holds all that a row includes: for each
+// include its rows and then `;`, where a row is the text of a ROW value followed by what it includes in turn. The text
+// of a ROW ends itself, so nothing is quoted twice.
+import { compose, joined, rawIn, type Sql } from '../../sql/compose.js';
+import type { Field } from '../table/field.js';
+import { isLookup, keyColumns, named, ownedBy, relatedTo, type Start, startAt } from './hops.js';
+import { inOrderOfSteps } from './link-keys.js';
+import type { IncludeQuery, Path, Query } from './query.js';
+import { renderSelect } from './render.js';
+import { tieToOne, unseen } from './steering.js';
+
+/** Up to this many parents, a lookup for each is no slower than a join. A page reads one row more than it shows. */
+const FEW = 101;
+
+/**
+ * A value can be only so long, so the server leaves out what goes beyond this many characters. It then sends at least
+ * that many, or `CUT` in the place of a row.
+ */
+export const MAX_NESTED_LENGTH = 10_000_000;
+export const CUT = '!';
+
+/** Whether the include is one row, found by key, of which nothing is worked out. */
+function isPlainLookup({ path, query }: IncludeQuery): boolean {
+  const isColumn = ({ name }: Query['columns'][number]): boolean => query.table.fields.some(({ sql }) => sql === name);
+  return path.hops.every(isLookup) && query.columns.every(isColumn) && query.includes.every(isPlainLookup);
+}
+
+/** Whether each sub-select runs once, or is a lookup among the rows of one parent. */
+function nestsUnderOne(include: IncludeQuery): boolean {
+  const { join, query } = include;
+  return query.includes.every(!join.many || query.limit === 1 ? nestsUnderOne : isPlainLookup);
+}
+
+/**
+ * The rule that chooses the form of a statement's includes. Nested, neither a missing index nor a shared row can
+ * multiply the work by much.
+ * @param parents For how many rows at most the server works out the select list.
+ */
+export function canNest(includes: readonly IncludeQuery[], parents: number): boolean {
+  return parents <= 1 ? includes.every(nestsUnderOne) : parents <= FEW && includes.every(isPlainLookup);
+}
+
+function sqlOfPath({ hops, links }: Path): Sql {
+  const picks = hops.flatMap(({ picked }) => (picked ? [sqlOfPath(picked.path), renderSelect(picked.query)] : []));
+  return [picks, links.map((link) => renderSelect(link))];
+}
+
+function hasRawSql({ path, query }: IncludeQuery): boolean {
+  return rawIn([sqlOfPath(path), renderSelect(query)]).length > 0 || query.includes.some(hasRawSql);
+}
+
+/**
+ * The query with another select list.
+ * @param listOf Makes it from the query's own columns, and the value of all that its rows include.
+ */
+function reselected(query: Query, listOf: (columns: Sql[], included: Sql[]) => Sql[]): Sql {
+  const { columns, order, includes, totals, ranges } = query;
+  // In the application's SQL, a number in the order means one of the query's own columns, and a name that its table
+  // lacks would be looked up in the parent.
+  const isSealed = totals ?? ranges ?? (rawIn(order.map(({ sql }) => sql)).length > 0 || includes.some(hasRawSql));
+  if (!isSealed) {
+    const own = columns.map(({ sql }) => sql);
+    const list = listOf(own, includedBy(includes, startAt(query.alias)));
+    return renderSelect({ ...query, columns: list.map((sql) => ({ sql })) });
+  }
+  const names = columns.map((_, i) => `pgrecord_column_${i}`);
+  const own = names.map((name) => `pgrecord_rows.${name}`);
+  const columnOf = ({ sql }: Field): Sql => own[columns.findIndex(({ name }) => name === sql)];
+  const list = listOf(own, includedBy(includes, { columnOf }));
+  return compose`SELECT ${joined(list)} FROM (${renderSelect(query)}) AS pgrecord_rows (${names.join(', ')})`;
+}
+
+/** The query of the rows that one parent includes. */
+function rowsOfParent({ path, query }: IncludeQuery, parent: Start): Query {
+  const [hop] = path.hops;
+  const rows = { ...query, limit: query.limit === undefined ? undefined : unseen(query.limit) };
+  if (path.followsSteps) return inOrderOfSteps(rows, path, keyColumns(hop, parent));
+  return relatedTo(rows, path, parent, (target, _, key) => ownedBy(target, path, key, tieToOne(hop)));
+}
+
+/** A SELECT of the text of each related row. */
+function selectTexts(include: IncludeQuery, parent: Start): Sql {
+  const isOneRow = include.query.limit === 1 || include.path.hops.every(isLookup);
+  const texts = reselected(rowsOfParent(include, parent), (columns, included) => {
+    const text = compose`concat(${joined([compose`ROW(${joined(columns)})`, ...included])})`;
+    return [isOneRow ? compose`${text}::varchar(${String(MAX_NESTED_LENGTH)})` : text];
+  });
+  if (isOneRow) return texts;
+  const fits = `sum(octet_length(pgrecord_text)) OVER (ROWS UNBOUNDED PRECEDING) < ${MAX_NESTED_LENGTH}`;
+  return compose`SELECT CASE WHEN ${fits} THEN pgrecord_text ELSE '${CUT}' END FROM (${texts}) AS pgrecord_texts (pgrecord_text)`;
+}
+
+/** The pieces of the text of all that a row includes. */
+function includedBy(includes: readonly IncludeQuery[], parent: Start): Sql[] {
+  return includes.map((include) => compose`array_to_string(ARRAY(${selectTexts(include, parent)}), ''), ';'`);
+}
+
+/** The column with all that a row includes. */
+export function nestedColumn(includes: readonly IncludeQuery[], parent: Start): Sql {
+  return compose`concat(${joined(includedBy(includes, parent))})`;
+}
+
+/** The query's own columns, then the column of its includes if it has any, then `extra`. */
+export function renderNested(query: Query, extra: readonly string[]): Sql {
+  if (query.includes.length > 0)
+    return reselected(query, (columns, included) => [...columns, compose`concat(${joined(included)})`, ...extra]);
+  return renderSelect({ ...query, columns: [...query.columns, ...named('extra', extra)] });
+}

@@ -1,0 +1,92 @@
+// Reads the result of a statement of `render-nested.ts`.
+import { fieldsOf, type ServerRow, splitLast } from '../../connection/driver/rows.js';
+import type { Origin } from '../../connection/session/route.js';
+import { endOfRowText, isRowText } from '../../types/row-text.js';
+import { MAX_NESTED_LENGTH } from '../query/render-nested.js';
+import { attach, type IncludeLayout, type Layout, type Taker } from './layout.js';
+
+/** A row that is cut from a text keeps all of that text in memory, so those of a longer one are copied. */
+const MAX_SHARED_LENGTH = 16_384;
+
+/** Hands the rows in the texts of one statement to their parents. */
+class NestedReader {
+  private text = '';
+  private at = 0;
+  /** For each include whose parents can refer to the same row: the result of each row, by its text. */
+  private shared: Map<IncludeLayout, Map<string, unknown>> | undefined;
+
+  constructor(private readonly origin: Origin) {}
+
+  /** False if the server has left out a part of the text. */
+  fill(layout: Layout, result: unknown, text: string): boolean {
+    [this.text, this.at] = [text, 0];
+    return text.length < MAX_NESTED_LENGTH && this.readIncludes(layout, result, true);
+  }
+
+  /** @param isNew The result does not have its includes yet. */
+  private readIncludes(layout: Layout, result: unknown, isNew: boolean): boolean {
+    for (const inner of layout.includes) {
+      const related = [];
+      const known = this.sharedBy(inner);
+      while (isRowText(this.text, this.at)) {
+        const row = this.nextRow();
+        const isKnown = known?.has(row) === true;
+        const value = isKnown ? known.get(row) : inner.read(row, this.origin);
+        known?.set(row, value);
+        if (!this.readIncludes(inner, value, !isKnown)) return false;
+        related.push(value);
+      }
+      if (this.text[this.at++] !== ';') return false;
+      if (isNew) attach(layout, result, inner.include, related);
+    }
+    return true;
+  }
+
+  private sharedBy(layout: IncludeLayout): Map<string, unknown> | undefined {
+    const { many, hops } = layout.include.join;
+    if (many || hops.length > 1) return undefined;
+    this.shared ??= new Map();
+    return this.shared.get(layout) ?? this.shared.set(layout, new Map()).get(layout);
+  }
+
+  private nextRow(): string {
+    const { text, at } = this;
+    const row = text.slice(at, (this.at = endOfRowText(text, at)));
+    return text.length > MAX_SHARED_LENGTH ? ` ${row}`.slice(1) : row;
+  }
+}
+
+/** Gives results in hand their includes, from the text for each. False if one of those is incomplete. */
+export function fillNested(
+  layout: Layout,
+  results: readonly unknown[],
+  texts: readonly string[],
+  origin: Origin,
+): boolean {
+  const reader = new NestedReader(origin);
+  return results.every((result, i) => reader.fill(layout, result, texts[i]));
+}
+
+/** The results of a statement. Undefined if their includes were too long to nest. */
+export function readNested(
+  layout: Layout,
+  rows: ServerRow[],
+  origin: Origin,
+  { keep, onCount }: Taker,
+): unknown[] | undefined {
+  if (onCount) {
+    const [isFound, count] = fieldsOf(rows[0]).slice(-2);
+    onCount(Number(count));
+    rows = isFound ? rows.map((row) => splitLast(splitLast(row)[0])[0]) : [];
+  }
+  const texts: string[] = [];
+  if (layout.includes.length > 0) {
+    rows = rows.map((row) => {
+      const [own, text] = splitLast(row);
+      texts.push(text);
+      return own;
+    });
+  }
+  const results = (keep ? keep(rows) : rows).map((row) => layout.read(row, origin));
+  return texts.length === 0 || fillNested(layout, results, texts, origin) ? results : undefined;
+}
