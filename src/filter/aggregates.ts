@@ -1,6 +1,6 @@
 // Turns a request for groups and aggregates into the options of `aggregate`.
 import { checkOptions, isList, type PlainObject } from '../checks.js';
-import { FilterError } from '../errors.js';
+import { DefinitionError, FilterError } from '../errors.js';
 import type { AddableKey, FieldKey } from '../record/field-types.js';
 import {
   type Aggregate,
@@ -71,6 +71,8 @@ export function checkAggregateRules(rules: Rules, allowed: Allowed): void {
   checkOptions(allowed, ['groupBy', ...NAMES], 'The aggregates of a filter');
   const { groupBy = [], countDistinct = [], min = [], max = [], stringAgg = [] } = allowed;
   for (const key of [...groupBy, ...countDistinct, ...min, ...max, ...stringAgg]) checkSortable(field(key));
+  const document = [...min, ...max].map(field).find(({ isJson }) => isJson);
+  if (document) throw new DefinitionError(`A filter takes no min or max of ${document.label}, which is a JSON document.`);
   for (const name of NAMES) for (const key of allowed[name] ?? []) FUNCTIONS[name](key).of(keysOf(rules), name);
 }
 

@@ -40,7 +40,7 @@ describe('a query in a fragment', () => {
     expect(await SQL.rows(fragment)).toEqual([{ name: 'bob' }]);
     expect((await db.pool.query(fragment)).rows).toEqual([{ name: 'bob' }]);
     expect(fragment.values).toEqual([1, '2', 'cy']);
-    expect(fragment.preview()).toContain(`id IN (SELECT "articles"."author_id" FROM "articles" WHERE "price" > '2')`);
+    expect(fragment.preview()).toContain(`id IN (SELECT "articles"."author_id" FROM "articles" WHERE "articles"."price" > '2')`);
     expect(await SQL.rows`SELECT id FROM users WHERE ${sql.and({ id: dear() })} ORDER BY id`).toEqual([
       { id: 1 },
       { id: 2 },

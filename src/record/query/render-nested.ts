@@ -5,8 +5,8 @@ import { compose, joined, rawIn, type Sql } from '../../sql/compose.js';
 import type { Field } from '../table/field.js';
 import { isLookup, keyColumns, named, ownedBy, relatedTo, type Start, startAt } from './hops.js';
 import { inOrderOfSteps } from './link-keys.js';
-import type { IncludeQuery, Path, Query } from './query.js';
-import { renderSelect } from './render.js';
+import type { IncludeQuery, Path, Query, ResultColumn } from './query.js';
+import { renderSelect, selectList } from './render.js';
 import { tieToOne, unseen } from './steering.js';
 
 /** Up to this many parents, a lookup for each is no slower than a join. A page reads one row more than it shows. */
@@ -21,7 +21,7 @@ export const CUT = '!';
 
 /** Whether the include is one row, found by key, of which nothing is worked out. */
 function isPlainLookup({ path, query }: IncludeQuery): boolean {
-  const isColumn = ({ name }: Query['columns'][number]): boolean => query.table.fields.some(({ sql }) => sql === name);
+  const isColumn = ({ name }: ResultColumn): boolean => query.table.fields.some(({ sql }) => sql === name);
   return path.hops.every(isLookup) && query.columns.every(isColumn) && query.includes.every(isPlainLookup);
 }
 
@@ -51,23 +51,19 @@ function hasRawSql({ path, query }: IncludeQuery): boolean {
 
 /**
  * The query with another select list.
- * @param listOf Makes it from the query's own columns, and the value of all that its rows include.
+ * @param listOf Makes it from the query's own columns, and the pieces of the text of all that a row includes.
  */
-function reselected(query: Query, listOf: (columns: Sql[], included: Sql[]) => Sql[]): Sql {
+function reselected(query: Query, listOf: (own: readonly ResultColumn[], included: Sql[]) => ResultColumn[]): Sql {
   const { columns, order, includes, totals, ranges } = query;
   // In the application's SQL, a number in the order means one of the query's own columns, and a name that its table
   // lacks would be looked up in the parent.
   const isSealed = totals ?? ranges ?? (rawIn(order.map(({ sql }) => sql)).length > 0 || includes.some(hasRawSql));
-  if (!isSealed) {
-    const own = columns.map(({ sql }) => sql);
-    const list = listOf(own, includedBy(includes, startAt(query.alias)));
-    return renderSelect({ ...query, columns: list.map((sql) => ({ sql })) });
-  }
+  if (!isSealed) return renderSelect({ ...query, columns: listOf(columns, includedBy(includes, startAt(query.alias))) });
   const names = columns.map((_, i) => `pgrecord_column_${i}`);
-  const own = names.map((name) => `pgrecord_rows.${name}`);
-  const columnOf = ({ sql }: Field): Sql => own[columns.findIndex(({ name }) => name === sql)];
-  const list = listOf(own, includedBy(includes, { columnOf }));
-  return compose`SELECT ${joined(list)} FROM (${renderSelect(query)}) AS pgrecord_rows (${names.join(', ')})`;
+  const own = names.map((name) => ({ sql: `pgrecord_rows.${name}` }));
+  const columnOf = ({ sql }: Field): Sql => own[columns.findIndex(({ name }) => name === sql)].sql;
+  const list = selectList(listOf(own, includedBy(includes, { columnOf })));
+  return compose`SELECT ${list} FROM (${renderSelect(query)}) AS pgrecord_rows (${names.join(', ')})`;
 }
 
 /** The query of the rows that one parent includes. */
@@ -82,8 +78,8 @@ function rowsOfParent({ path, query }: IncludeQuery, parent: Start): Query {
 function selectTexts(include: IncludeQuery, parent: Start): Sql {
   const isOneRow = include.query.limit === 1 || include.path.hops.every(isLookup);
   const texts = reselected(rowsOfParent(include, parent), (columns, included) => {
-    const text = compose`concat(${joined([compose`ROW(${joined(columns)})`, ...included])})`;
-    return [isOneRow ? compose`${text}::varchar(${String(MAX_NESTED_LENGTH)})` : text];
+    const text = compose`concat(${joined([compose`ROW(${joined(columns.map(({ sql }) => sql))})`, ...included])})`;
+    return [{ sql: isOneRow ? compose`${text}::varchar(${String(MAX_NESTED_LENGTH)})` : text }];
   });
   if (isOneRow) return texts;
   const fits = `sum(octet_length(pgrecord_text)) OVER (ROWS UNBOUNDED PRECEDING) < ${MAX_NESTED_LENGTH}`;
@@ -102,7 +98,11 @@ export function nestedColumn(includes: readonly IncludeQuery[], parent: Start): 
 
 /** The query's own columns, then the column of its includes if it has any, then `extra`. */
 export function renderNested(query: Query, extra: readonly string[]): Sql {
-  if (query.includes.length > 0)
-    return reselected(query, (columns, included) => [...columns, compose`concat(${joined(included)})`, ...extra]);
-  return renderSelect({ ...query, columns: [...query.columns, ...named('extra', extra)] });
+  const last = named('extra', extra);
+  if (query.includes.length === 0) return renderSelect({ ...query, columns: [...query.columns, ...last] });
+  return reselected(query, (own, included) => [
+    ...own,
+    { sql: compose`concat(${joined(included)})`, name: 'pgrecord_included' },
+    ...last,
+  ]);
 }
