@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
+import zlib from 'node:zlib';
 import { run, userProject } from '../../scripts/user-project.js';
 
 const DEFAULT_SETUP = {
@@ -16,7 +17,11 @@ const DEFAULT_SETUP = {
   ],
   // The command that writes the folder `models`.
   generate: ['generate', '--out', 'models', '--private', 'secret'],
+  // Whether `pglite.ts store` makes a database in the folder `.data`, which is kept in PGLITE_ARCHIVE.
+  pglite: false,
 };
+
+export const PGLITE_ARCHIVE = 'pglite.tar.br';
 
 /** The defaults, with what the fixtures' setup.json has in their place. */
 export function setupOf(fixtures) {
@@ -24,9 +29,24 @@ export function setupOf(fixtures) {
   return { ...DEFAULT_SETUP, ...(fs.existsSync(file) && JSON.parse(fs.readFileSync(file, 'utf8'))) };
 }
 
+/** Moves the folder `.data` of a project into an archive, and returns that. */
+export function packPglite(dir) {
+  run(dir, 'tar', ['-cf', 'pglite.tar', '--sort=name', '--owner=0', '--group=0', '--numeric-owner', '.data']);
+  fs.rmSync(path.join(dir, '.data'), { recursive: true });
+  // The folder has three databases that are nearly alike, which only a wide window sees.
+  const params = { [zlib.constants.BROTLI_PARAM_LGWIN]: zlib.constants.BROTLI_MAX_WINDOW_BITS };
+  return zlib.brotliCompressSync(fs.readFileSync(path.join(dir, 'pglite.tar')), { params });
+}
+
+function unpackPglite(dir) {
+  const archive = fs.readFileSync(path.join(dir, PGLITE_ARCHIVE));
+  fs.writeFileSync(path.join(dir, 'pglite.tar'), zlib.brotliDecompressSync(archive));
+  run(dir, 'tar', ['-xf', 'pglite.tar']);
+}
+
 /** A project with pgrecord installed from `source`, and the fixtures of a release in it. */
 export function projectWith(source, fixtures) {
-  const { packages, generate } = setupOf(fixtures);
+  const { packages, generate, pglite } = setupOf(fixtures);
   const project = userProject(source);
   if (packages.length > 0) run(project.dir, 'npm', ['install', '--prefer-offline', ...packages]);
   fs.cpSync(fixtures, project.dir, { recursive: true });
@@ -34,6 +54,9 @@ export function projectWith(source, fixtures) {
     ...project,
     generate: (url) => project.pgrecord(generate, url),
     compile: () => project.tsc(['--outDir', 'out', '--lib', 'esnext', 'program.ts']),
-    runProgram: (url) => assert.equal(project.node(['out/program.js'], url), 'done\n'),
+    runProgram(url) {
+      if (pglite) unpackPglite(project.dir);
+      assert.equal(project.node(['out/program.js'], url), 'done\n');
+    },
   };
 }

@@ -1,0 +1,1 @@
+SELECT slug FROM orgs WHERE id > :after ORDER BY id;

@@ -1,0 +1,2 @@
+ALTER TABLE agents ADD nickname citext;
+UPDATE agents SET nickname = upper(name);

@@ -1,0 +1,3 @@
+import { OpenTicketRecord } from './generated/open-ticket.js';
+
+export class OpenTicket extends OpenTicketRecord {}

@@ -1,0 +1,3 @@
+import { PartRecord } from './generated/part.js';
+
+export class Part extends PartRecord {}

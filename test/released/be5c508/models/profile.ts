@@ -1,0 +1,3 @@
+import { ProfileRecord } from './generated/profile.js';
+
+export class Profile extends ProfileRecord {}

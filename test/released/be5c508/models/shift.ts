@@ -1,0 +1,3 @@
+import { ShiftRecord } from './generated/shift.js';
+
+export class Shift extends ShiftRecord {}

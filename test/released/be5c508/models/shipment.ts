@@ -1,0 +1,3 @@
+import { ShipmentRecord } from './generated/shipment.js';
+
+export class Shipment extends ShipmentRecord {}

@@ -1,0 +1,3 @@
+import { TicketLabelRecord } from './generated/ticket-label.js';
+
+export class TicketLabel extends TicketLabelRecord {}
