@@ -1,8 +1,9 @@
 // Times includes against separate finds of the same rows, over a grid of sizes, skews, indexes and statistics. It
-// lists the cases where an include takes over three times as long. An argument keeps only the cases that match it as a pattern.
+// lists the cases where an include takes over three times as long, and those of `sizes.js`. An argument keeps only the cases that match it as a pattern.
 import SQL from '../dist/index.cjs';
 import { startPostgres } from '../scripts/postgres.js';
 import { REQUESTS, waysOf } from './includes/requests.js';
+import { fillSizes, SIZES } from './includes/sizes.js';
 import { fill, INDEXES, PARENTS, SHAPES, withIndexes } from './includes/tables.js';
 
 const MOST = 3;
@@ -25,9 +26,7 @@ async function compare(name, ways) {
     if (answers.includes(null)) break;
     if (answers[0] !== answers[1]) throw new Error(`${name}: the two ways give different rows.`);
   }
-  const result = { name, ...best, ratio: best.include / best.separate };
-  if (result.ratio > MOST) console.log(describe(result));
-  results.push(result);
+  return { name, ...best, ratio: best.include / best.separate };
 }
 
 function describe({ name, ratio, include, separate }) {
@@ -36,6 +35,9 @@ function describe({ name, ratio, include, separate }) {
 
 const server = await startPostgres();
 SQL.connect({ connectionString: server.url, statement_timeout: 10_000 });
+const sizes = Object.entries(SIZES).filter(([name]) => only.test(`sizes; ${name}`));
+if (sizes.length > 0) await fillSizes();
+for (const [name, ways] of sizes) console.log(describe(await compare(name, ways)));
 for (const [shape, [count, parentOf]] of Object.entries(SHAPES)) {
   const states = ['stale', 'fresh'].map((statistics) => ({
     statistics,
@@ -55,7 +57,10 @@ for (const [shape, [count, parentOf]] of Object.entries(SHAPES)) {
     if (statistics === 'fresh') await SQL.query('ANALYZE');
     for (const { definitions, cases } of byIndex.filter(({ cases }) => cases.length > 0)) {
       await withIndexes(definitions, async () => {
-        for (const { name, ways } of cases) await compare(name, ways);
+        for (const { name, ways } of cases) {
+          results.push(await compare(name, ways));
+          if (results.at(-1).ratio > MOST) console.log(describe(results.at(-1)));
+        }
       });
     }
   }
@@ -66,6 +71,7 @@ await server.stop();
 results.sort((a, b) => a.ratio - b.ratio);
 const at = (share) => results[Math.floor(share * (results.length - 1))].ratio.toFixed(2);
 const over = results.filter(({ ratio }) => ratio > MOST).length;
-console.log(
-  `${results.length} cases: median ${at(0.5)}, 95th percentile ${at(0.95)}, most ${at(1)}; ${over} over ${MOST}.`,
-);
+if (results.length > 0)
+  console.log(
+    `${results.length} cases: median ${at(0.5)}, 95th percentile ${at(0.95)}, most ${at(1)}; ${over} over ${MOST}.`,
+  );

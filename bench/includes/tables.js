@@ -2,8 +2,9 @@
 import SQL from '../../dist/index.cjs';
 
 export const PARENTS = 10_000;
-const [id, integer] = [{ type: 'integer', primaryKey: true }, { type: 'integer' }];
-const define = (table, fields, relations) => Object.assign(class extends SQL.Record {}, { table, fields, relations });
+export const [id, integer] = [{ type: 'integer', primaryKey: true }, { type: 'integer' }];
+export const define = (table, fields, relations) =>
+  Object.assign(class extends SQL.Record {}, { table, fields, relations });
 
 export const Parent = define(
   'parents',

@@ -72,7 +72,8 @@ export function checkAggregateRules(rules: Rules, allowed: Allowed): void {
   const { groupBy = [], countDistinct = [], min = [], max = [], stringAgg = [] } = allowed;
   for (const key of [...groupBy, ...countDistinct, ...min, ...max, ...stringAgg]) checkSortable(field(key));
   const document = [...min, ...max].map(field).find(({ isJson }) => isJson);
-  if (document) throw new DefinitionError(`A filter takes no min or max of ${document.label}, which is a JSON document.`);
+  if (document)
+    throw new DefinitionError(`A filter takes no min or max of ${document.label}, which is a JSON document.`);
   for (const name of NAMES) for (const key of allowed[name] ?? []) FUNCTIONS[name](key).of(keysOf(rules), name);
 }
 

@@ -3,6 +3,7 @@
 import { compose, Equality, privateAs, Slot, type Sql } from '../../sql/compose.js';
 import { Field } from '../table/field.js';
 import type { Hop, Table } from '../table/table.js';
+import type { Query } from './query.js';
 
 /** The fields that the tests hold to one value each. */
 export function fixedFields(tests: readonly Sql[]): Map<Field, Slot> {
@@ -34,4 +35,9 @@ export function testsHandedOn({ from, to, picks }: Hop, alias: string, before: r
     // The value may be too large for a narrower column, which then has no such row.
     return (own.abilities.bytes ?? 0) > (other.abilities.bytes ?? 0) ? compose`${test}::bigint` : test;
   });
+}
+
+/** Whether the rows have a test other than those that were handed on to them. */
+export function hasOwnTests({ tests }: Query): boolean {
+  return tests.some((test) => !(test instanceof Equality && test.slot.original));
 }

@@ -1,10 +1,12 @@
 import { isList, kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
+import { compose } from '../../sql/compose.js';
 import { fragmentClause } from '../../sql/embed.js';
 import { Fragment } from '../../sql/fragment.js';
 import { Expression, expressionOf, hasKey, type Namespace } from '../../where/expression.js';
 import { sortable } from '../../where/operands.js';
 import type { Hop, Join, Table } from '../table/table.js';
+import { needsOwnName, ownRow } from './own-row.js';
 import type { Ordering } from './query.js';
 
 /** What can follow a key in `orderBy`: a direction, a place for NULLs, or both in that order. */
@@ -66,6 +68,9 @@ export function withTiesBroken(terms: readonly Term[], key: readonly Expression[
   return all.filter(({ by }, i) => all.findIndex((term) => term.by === by) === i);
 }
 
+/** SQL in the order of a relation. The name of the table in it means the row that is sorted, whatever its alias. */
+class DeclaredSql extends Fragment {}
+
 export function hasOrder({ orderBy, followsSteps }: Join): boolean {
   return orderBy !== undefined || followsSteps;
 }
@@ -81,7 +86,9 @@ export function orderOfStep({ step, table }: Hop): Term[] {
  */
 export function orderOfRelation({ orderBy, target, many, followsSteps, hops }: Join): Term[] {
   if (followsSteps) return orderOfStep(hops[hops.length - 1]);
-  const terms = parseOrder(orderBy, { source: target, computed: [] });
+  const terms = parseOrder(orderBy, { source: target, computed: [] }).map((term) =>
+    term.by instanceof Fragment ? { ...term, by: new DeclaredSql([term.by]) } : term,
+  );
   return many && terms.length === 0 ? terms : withTiesBroken(terms, target.key);
 }
 
@@ -97,7 +104,8 @@ export function toOrderBy(terms: readonly Term[]): unknown[] {
 export function planOrder(terms: readonly Term[], names: Namespace, sqlOf = sortable): Ordering[] {
   return terms.map(({ by, descending, nullsFirst }) => {
     // Not in parentheses, since a fragment may carry its own direction.
-    const sql = by instanceof Fragment ? fragmentClause(by, names) : sqlOf(by, names);
+    let sql = by instanceof Fragment ? fragmentClause(by, names) : sqlOf(by, names);
+    if (by instanceof DeclaredSql && needsOwnName(sql, names)) sql = compose`(SELECT ${sql} FROM ${ownRow(names)})`;
     const nulls = nullsFirst === descending ? '' : ` ${nullsFirst ? sort.nullsFirst : sort.nullsLast}`;
     return { sql, direction: `${descending ? ' DESC' : ''}${nulls}` };
   });

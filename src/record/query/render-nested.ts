@@ -58,7 +58,8 @@ function reselected(query: Query, listOf: (own: readonly ResultColumn[], include
   // In the application's SQL, a number in the order means one of the query's own columns, and a name that its table
   // lacks would be looked up in the parent.
   const isSealed = totals ?? ranges ?? (rawIn(order.map(({ sql }) => sql)).length > 0 || includes.some(hasRawSql));
-  if (!isSealed) return renderSelect({ ...query, columns: listOf(columns, includedBy(includes, startAt(query.alias))) });
+  if (!isSealed)
+    return renderSelect({ ...query, columns: listOf(columns, includedBy(includes, startAt(query.alias))) });
   const names = columns.map((_, i) => `pgrecord_column_${i}`);
   const own = names.map((name) => ({ sql: `pgrecord_rows.${name}` }));
   const columnOf = ({ sql }: Field): Sql => own[columns.findIndex(({ name }) => name === sql)].sql;

@@ -2,6 +2,7 @@
 import { compose, joined, rawIn, type Sql, writeOut } from '../../sql/compose.js';
 import { namesIn } from '../../sql/statements.js';
 import type { Hop } from '../table/table.js';
+import { hasOwnTests } from './fixed-keys.js';
 import { equalities, isLookup, keyNames, KEYS, named, ownedBy, toKey } from './hops.js';
 import { canGroupLinks, inOrderOfSteps, joinedThrough, type JoinToKeys, keysItem } from './link-keys.js';
 import { type IncludeQuery, joinedWith, narrowed, type Path, type Query } from './query.js';
@@ -19,7 +20,7 @@ function namesOfKeys({ from }: Hop): string[] {
 /** A lookup with no condition leaves the planner little to misjudge, so it gets fewer of the hints in `steering.ts`. */
 const joinToKeys: JoinToKeys = (rows, hop, keys, names) => {
   const [own, wanted] = [toKey(hop, rows), keyNames(hop)];
-  const isPlain = rows.tests.length === 0 && isLookup(hop);
+  const isPlain = !hasOwnTests(rows) && isLookup(hop);
   const tests = [...equalities(own, wanted), ...(isPlain ? [] : asRanges(hop, own, wanted))];
   return joinedWith(rows, keysItem(asTenRows(hop, keys, names, !isPlain), names), tests);
 };
@@ -27,7 +28,7 @@ const joinToKeys: JoinToKeys = (rows, hop, keys, names) => {
 /** The rows of `target`, joined through each hop to the keys of the parents. */
 function joinedToParents(target: Query, path: Path, keys: Sql): Query {
   const [[hop], [first, ...later]] = [path.hops, [...path.links, target]];
-  const isFiltered = first.tests.length > 0 && !hop.picked;
+  const isFiltered = hasOwnTests(first) && !hop.picked;
   const all = [narrowed(first, isFiltered ? isAmongKeys(hop, toKey(hop, first), keys) : []), ...later];
   return joinedThrough(all.pop()!, { ...path, links: all }, keys, [FIRST], joinToKeys);
 }

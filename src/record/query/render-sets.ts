@@ -54,7 +54,7 @@ export function renderSets({ sql, isSingle, shown }: Parents, includes: readonly
       compose`${name} AS MATERIALIZED (SELECT ${list}, ${FIRST} AS at, ${first} FROM (${numbered}) AS numbered)`,
     );
     selects.push(`SELECT -${number}, string_agg(at || ',' || ${FIRST}, ','), NULL FROM ${name} WHERE at > ${FIRST}`);
-    return `SELECT ${list}, ${FIRST} FROM ${name} WHERE at = ${FIRST}`;
+    return `SELECT ${list}, ${FIRST} FROM ${name} WHERE at <= ${FIRST}`;
   }
 
   /** @param rows The query of the parents, if none of its rows comes twice. */

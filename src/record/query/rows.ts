@@ -1,8 +1,7 @@
 // Turns a class into rows to select from. Every read, and the condition of every bulk write, starts here.
 import { DefinitionError } from '../../errors.js';
-import { compose, markValues, rawIn, type Sql, writeOut } from '../../sql/compose.js';
-import { namesIn } from '../../sql/statements.js';
-import { allOf, compileTests } from '../../where/compile.js';
+import { compose, markValues, type Sql } from '../../sql/compose.js';
+import { compileTests } from '../../where/compile.js';
 import type { Keyed, Namespace } from '../../where/expression.js';
 import { hopsOf } from '../table/joins.js';
 import { type NamedScope, NONE_LIFTED } from '../table/scope.js';
@@ -11,6 +10,7 @@ import { testsHandedOn } from './fixed-keys.js';
 import { joinedTo, ownedBy, relatedTo, startAt } from './hops.js';
 import { Joinable } from './joinable.js';
 import { orderOfRelation, orderOfStep, planOrder } from './order.js';
+import { needsOwnName, onOwnRow } from './own-row.js';
 import { narrowed, newQuery, type Path, type PlannedHop, type Query } from './query.js';
 import { read, type Rows } from './readings.js';
 import { renderSelect } from './render.js';
@@ -72,11 +72,6 @@ export function namesOf(table: Table, outer?: Outer, computed: readonly Keyed[] 
   };
 }
 
-/** Tests one row, in a place where a bare column or the table's name would otherwise mean another. */
-export function onOwnRow({ ownName }: Table, alias: string, tests: readonly Sql[]): Sql {
-  return compose`EXISTS (SELECT FROM (SELECT ${alias}.*) AS ${ownName} WHERE ${allOf(tests)})`;
-}
-
 /**
  * The tests of a condition that a scope or relation declares. They mean the same wherever in a statement they stand,
  * since they are written as if no table were around theirs.
@@ -88,8 +83,7 @@ export function declaredTests(table: Table, where: unknown, names: Namespace): S
   // Next to a key, these values only filter the one row. Mark them as not affecting the plan, so a lookup stays
   // prepared.
   markValues(tests, false);
-  if (alias === table.ownName || !namesIn(writeOut(rawIn(tests), () => '$1')).includes(table.tableName)) return tests;
-  return [onOwnRow(table, alias, tests)];
+  return needsOwnName(tests, names) ? [onOwnRow(names, tests)] : tests;
 }
 
 function testsOfScope(table: Table, scope: NamedScope, names: Namespace): Sql[] {

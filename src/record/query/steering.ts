@@ -32,9 +32,11 @@ export function asTenRows({ from }: Hop, keys: Sql, names: readonly string[], fo
  * of the rows, the planner expects as many for any parent, and ignores the index. It assumes that each range keeps a
  * ninth of the rows.
  */
-export function asRanges({ from, to }: Hop, [own]: readonly Sql[], [wanted]: readonly Sql[]): Sql[] {
-  if (!isScalar(from[0]) || !isScalar(to[0])) return [];
-  return new Array<Sql>(3).fill(compose`${own} BETWEEN ${wanted} AND ${wanted}`);
+export function asRanges({ from, to }: Hop, own: readonly Sql[], wanted: readonly Sql[]): Sql[] {
+  // Of a composite key, the first parts are often the same for many parents.
+  const last = from.length - 1;
+  if (!isScalar(from[last]) || !isScalar(to[last])) return [];
+  return new Array<Sql>(3).fill(compose`${own[last]} BETWEEN ${wanted[last]} AND ${wanted[last]}`);
 }
 
 /**
@@ -52,9 +54,11 @@ export function tieToOne(hop: Hop): Tie {
  * Looks a row's key up in a hash of the parents' keys. Without an index the server applies an include's condition to
  * the whole table before the join, and this cheap test comes before that. IS TRUE keeps it from becoming a join too.
  */
-export function isAmongKeys({ from }: Hop, [own]: readonly Sql[], keys: Sql): Sql[] {
-  if (!isScalar(from[0])) return [];
-  return [compose`(${own} IN (SELECT unnest(array_agg(pgrecord_key_0)) FROM (${keys}) AS keys)) IS TRUE`];
+export function isAmongKeys({ from }: Hop, own: readonly Sql[], keys: Sql): Sql[] {
+  const last = from.length - 1;
+  if (!isScalar(from[last])) return [];
+  const wanted = `unnest(array_agg(pgrecord_key_${last}))`;
+  return [compose`(${own[last]} IN (SELECT ${wanted} FROM (${keys}) AS keys)) IS TRUE`];
 }
 
 /**

@@ -32,10 +32,10 @@ export function invalidCursor(call: string, cause?: unknown): InvalidCursorError
   return new InvalidCursorError(message, cause ? { cause } : {});
 }
 
-export function decodeCursor(call: string, ordering: readonly unknown[], cursor: unknown): RawRow {
+/** Undefined if it is no cursor for this ordering. */
+export function decodeCursor(ordering: readonly unknown[], cursor: unknown): RawRow | undefined {
   const [version, sum, ...values] = parse(cursor);
   const isRow =
     values.length === ordering.length && values.every((value) => value === null || typeof value === 'string');
-  if (version !== VERSION || !isRow || sum !== checksum(ordering, values)) throw invalidCursor(call);
-  return values;
+  return version === VERSION && isRow && sum === checksum(ordering, values) ? values : undefined;
 }

@@ -7,6 +7,7 @@ import { compose, joined, type Sql } from '../../sql/compose.js';
 import { Expression, type Keyed, type Namespace } from '../../where/expression.js';
 import { bindFor, comparable, isNull, sortable } from '../../where/operands.js';
 import { checkTaken } from '../query/calls.js';
+import { PLACE } from '../query/link-keys.js';
 import { type AnyFindOptions, type Find, withAll } from '../query/options.js';
 import { planOrder, type Term, withTiesBroken } from '../query/order.js';
 import { nameOf } from '../query/plan.js';
@@ -76,7 +77,8 @@ function rangesAfter(keys: readonly Key[], last: RawRow, names: Namespace): Sql[
 }
 
 /** A cursor's checksum can be forged, so its values are checked like any others. */
-function checkCursorValues(keys: readonly Key[], last: RawRow, call: string): RawRow {
+function checkCursorValues(keys: readonly Key[], last: RawRow | undefined, call: string): RawRow {
+  if (!last) throw invalidCursor(call);
   try {
     keys.forEach(({ by }, i) => by.encode(by.decode(last[i])));
   } catch (cause) {
@@ -126,7 +128,11 @@ export async function paginate(
   const keys = totalOrder(checked, call);
   const ordering = orderingOf(keys);
   const given = after ?? before;
-  const cursor = given === null ? undefined : checkCursorValues(keys, decodeCursor(call, ordering, given), call);
+  const decoded = given === null ? undefined : decodeCursor(ordering, given);
+  // A stored cursor of a `through` relation may be one of the key's order, and its pages then go on in that order.
+  if (given !== null && !decoded && keys[0].by.key === PLACE)
+    return await paginate(table, db, where, { ...options, orderBy: undefined }, leastLimit);
+  const cursor = given === null ? undefined : checkCursorValues(keys, decoded, call);
   const selected = withAll(
     checked.selected,
     keys.map(({ by }) => by),

@@ -14,7 +14,8 @@ import { allOf } from '../../where/compile.js';
 import { KEY_POSITION, keyList } from '../query/key-list.js';
 import { narrowed } from '../query/query.js';
 import { renderSelect } from '../query/render.js';
-import { ALL_LIFTED, onOwnRow, rowsOf } from '../query/rows.js';
+import { onOwnRow } from '../query/own-row.js';
+import { ALL_LIFTED, rowsOf } from '../query/rows.js';
 import { toStatement } from '../read/statement.js';
 import type { Cell } from '../row/values.js';
 import { Field } from '../table/field.js';
@@ -135,7 +136,7 @@ async function probe(
     ...fields,
   ];
   const columns = key.map(({ sql }) => `${table.ownName}.${sql}`).join(', ');
-  const meetsWhere = conflict.where.length > 0 ? onOwnRow(table, table.ownName, conflict.where) : 'TRUE';
+  const meetsWhere = conflict.where.length > 0 ? onOwnRow({ table, alias: table.ownName }, conflict.where) : 'TRUE';
   const statements = rows.map((row) => {
     const sql = compose`WITH added AS (${insertHead(table, fields)} ${tupleSource(fields, [row])}
       ON CONFLICT ${conflict.arbiter.sql} DO UPDATE SET ${assigned.sql} = DEFAULT

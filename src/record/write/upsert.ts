@@ -6,7 +6,8 @@ import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
 import { compose, type Sql } from '../../sql/compose.js';
 import { compileTests } from '../../where/compile.js';
-import { AMONG_OTHERS, onOwnRow, rowsOf } from '../query/rows.js';
+import { onOwnRow } from '../query/own-row.js';
+import { AMONG_OTHERS, rowsOf } from '../query/rows.js';
 import { snapshotOf, Stateful, type Values } from '../row/state.js';
 import { type Change, checkWritable } from '../row/values.js';
 import { Field } from '../table/field.js';
@@ -63,7 +64,7 @@ export function planConflict(table: Table, options: AnyConflictOptions): Conflic
   function finish(changes: readonly Change[]): Conflict {
     const updates = [...excluded, ...changes];
     const tests = [...scopes, ...where];
-    const only = tests.length > 0 ? compose` WHERE ${onOwnRow(table, table.ownName, tests)}` : '';
+    const only = tests.length > 0 ? compose` WHERE ${onOwnRow(names, tests)}` : '';
     const clause = compose` ON CONFLICT ${arbiter.sql} DO UPDATE SET ${assignments(table, updates, names)}${only}`;
     return { clause, action: 'update', arbiter, updates, scopes, where };
   }
