@@ -62,3 +62,25 @@ export const KEY_TYPES = {
     others: (i) => [`${i >> 2}`, ...timestamptz.values(i % 4)],
   },
 };
+
+/** The type, with other options for the fields of its keys and for those that refer to them. */
+function declared(type, own, referring = own) {
+  return { ...type, columns: type.columns.map(([sqlType]) => [sqlType, { type: own }, { type: referring }]) };
+}
+
+/** Keys whose fields declare another type than their columns have. The last release had `isMended` ones wrong. */
+export const MISDECLARED_KEY_TYPES = {
+  'citext declared as text': declared(KEY_TYPES.citext, 'text'),
+  'citext declared as text on one side': { ...declared(KEY_TYPES.citext, 'citext', 'text'), isMended: true },
+  'enum declared as text': declared(KEY_TYPES.enum, 'text'),
+  'enum declared as text on one side': declared(KEY_TYPES.enum, 'enum', 'text'),
+  'bigint declared as integer': declared(
+    key('bigint', {}, (i) => `${i}`),
+    'integer',
+  ),
+  'bigint declared as integer on one side': declared(
+    key('bigint', {}, (i) => `${i}`),
+    'bigint',
+    'integer',
+  ),
+};

@@ -5,7 +5,7 @@ import { endOfRowText, isRowText } from '../../types/row-text.js';
 import { MAX_NESTED_LENGTH } from '../query/render-nested.js';
 import { attach, type IncludeLayout, type Layout, type Taker } from './layout.js';
 
-/** A row that is cut from a text keeps all of that text in memory, so those of a longer one are copied. */
+/** A row that is cut from a text keeps all of that text in memory, which is accepted up to this length. */
 const MAX_SHARED_LENGTH = 16_384;
 
 /** Hands the rows in the texts of one statement to their parents. */
@@ -29,9 +29,9 @@ class NestedReader {
       const related = [];
       const known = this.sharedBy(inner);
       while (isRowText(this.text, this.at)) {
-        const row = this.nextRow();
+        const row = this.text.slice(this.at, (this.at = endOfRowText(this.text, this.at)));
         const isKnown = known?.has(row) === true;
-        const value = isKnown ? known.get(row) : inner.read(row, this.origin);
+        const value = isKnown ? known.get(row) : inner.read(this.apart(row), this.origin);
         known?.set(row, value);
         if (!this.readIncludes(inner, value, !isKnown)) return false;
         related.push(value);
@@ -49,10 +49,9 @@ class NestedReader {
     return this.shared.get(layout) ?? this.shared.set(layout, new Map()).get(layout);
   }
 
-  private nextRow(): string {
-    const { text, at } = this;
-    const row = text.slice(at, (this.at = endOfRowText(text, at)));
-    return text.length > MAX_SHARED_LENGTH ? ` ${row}`.slice(1) : row;
+  /** The row, as a text of its own if the text that it was cut from is long. */
+  private apart(row: string): string {
+    return this.text.length > MAX_SHARED_LENGTH ? ` ${row}`.slice(1) : row;
   }
 }
 
