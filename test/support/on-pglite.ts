@@ -39,7 +39,11 @@ const NEEDS = {
     '256 MB pass in a small heap',
     'a save reads a large value back only if',
   ],
-  'a heap that holds no database': ['a row takes the same memory', 'an array element of 50 MB'],
+  'a heap that holds no database': [
+    'a row takes the same memory',
+    'an array element of 50 MB',
+    'too long for a string',
+  ],
   'the messages of PostgreSQL 18': ['does not show a row that a policy hides'],
 };
 

@@ -69,11 +69,10 @@ const WAYS = {
           after,
           total: count > 1,
         });
-        return page.total === undefined
-          ? page
-          : { ...page, rows: page.rows.map((row) => ({ ...json(row), id: row.id + page.total })) };
+        expect(page.total).toBe(count > 1 ? allOf(spec).length : undefined);
+        return page;
       }),
-    (spec, count) => allOf(spec).map((row, _, all) => ({ ...row, id: row.id + (count > 1 ? all.length : 0) })),
+    allOf,
   ],
   restored: [
     async (SQL, Node, { include }, count) => {
@@ -99,7 +98,10 @@ describe.each(Object.entries({ ...KEY_TYPES, ...MISDECLARED_KEY_TYPES }))('with 
   const Node = nodeClass(SQL, name, type);
   const seed = 100 * name.length + name.charCodeAt(1);
   const holds = (find, numRuns, check, round = 0) =>
-    fc.assert(fc.asyncProperty(way, find, number, check), { seed: seed + round, numRuns, endOnFailure: true });
+    fc.assert(
+      fc.asyncProperty(way, find, number, async (...args) => void (await check(...args))),
+      { seed: seed + round, numRuns, endOnFailure: true },
+    );
   beforeAll(() => db.observe(schemaOf(name, type)));
 
   test('random finds agree with the model, in both forms of an include', async () => {

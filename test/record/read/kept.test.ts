@@ -1,6 +1,6 @@
 // The plan of a find is kept for later calls with equal options. That must never show in a result.
 import SQL from 'pgrecord';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { range } from '../../support/async.js';
 import { idField, recordClass } from '../../support/club.js';
 import { useDatabase } from '../../support/database.js';
@@ -36,6 +36,67 @@ test.each([
   const counts = [];
   for (tenant of [1, 2, 1, 2]) counts.push(await count(Shop));
   expect(counts).toEqual([3, 1, 3, 1]);
+});
+
+describe('a scope', () => {
+  const goods = { include: { goods: true } };
+  const seenBy = async ({ Good, Shop }) => [
+    await Good.findByPk(8, { returns: 'id' }),
+    await Good.findOne({ id: 8 }, { returns: 'id' }),
+    await Good.count(),
+    (await Shop.findByPk(1, goods)).goods.length,
+    (await Shop.paginate({}, { ...goods, limit: 2 })).rows[0].goods.length,
+  ];
+  const SEEN = { all: [8, 8, 9, 4, 4], 1: [null, null, 6, 3, 3], 2: [8, 8, 3, 1, 1] };
+
+  test('with a getter, or whose condition is changed, is read for each call', async () => {
+    const condition = { tenant: 1 };
+    const withGetter = {
+      get tenant() {
+        return condition.tenant;
+      },
+    };
+    for (const both of [classes(withGetter), classes(condition)])
+      for (condition.tenant of [1, 2, 1]) expect(await seenBy(both)).toEqual(SEEN[condition.tenant]);
+  });
+
+  test('may give another kind of condition each time', async () => {
+    let where;
+    const both = classes(() => where);
+    const cases = [
+      [{}, 'all'],
+      [{ tenant: 1 }, 1],
+      [{ tenant: SQL.notEqual(1) }, 2],
+      [{}, 'all'],
+    ];
+    for (const [condition, seen] of cases) {
+      where = condition;
+      expect(await seenBy(both)).toEqual(SEEN[seen]);
+    }
+  });
+
+  test('applies from when a class is given it, until it is replaced or taken away', async () => {
+    const [first, second] = [SQL.scope({ tenant: 1 }), SQL.scope({ tenant: 2 })];
+    const both = classes();
+    expect(await seenBy(both)).toEqual(SEEN.all);
+    for (const [scope, seen] of [
+      [first, 1],
+      [second, 2],
+      [undefined, 'all'],
+    ]) {
+      both.Good.ours = scope;
+      expect(await seenBy(both)).toEqual(SEEN[seen]);
+    }
+  });
+});
+
+test('the condition of a relation is read for each call', async () => {
+  const where = { tenant: 1 };
+  const { Good, Shop } = classes();
+  Shop.relations = { goods: SQL.hasMany(() => Good, 'shopId', { where }) };
+  const counts = [];
+  for (where.tenant of [1, 2]) counts.push((await Shop.findByPk(1, { include: { goods: true } })).goods.length);
+  expect(counts).toEqual([3, 1]);
 });
 
 test('each call has its own condition, limit, offset and signal', async () => {
@@ -84,7 +145,7 @@ test('options may be changed after a call, and may differ only in a value', asyn
 
 test('more sets of options than are kept all give their own result', async () => {
   const { Shop } = classes();
-  for (const key of range(250, (i) => `n${i % 125}`)) {
+  for (const key of range(500, (i) => `n${i % 250}`)) {
     const computed = { [key]: { over: 'goods', value: SQL.count() } };
     expect(await Shop.findByPk(2, { computed, returns: [key] })).toEqual({ [key]: 5 });
   }
