@@ -39,8 +39,9 @@ export class Equality extends Marked {
     columnSql: Sql,
     readonly column: object,
     readonly slot: Slot,
+    cast = '',
   ) {
-    super([columnSql, ' = ', slot]);
+    super([columnSql, ' = ', slot, cast]);
   }
 }
 

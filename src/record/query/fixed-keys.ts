@@ -1,6 +1,6 @@
 // Hands a value that the condition fixes, such as the tenant, on to the related tables. The join implies the same, but
 // only with the value in sight does the server keep to one partition or shard.
-import { compose, Equality, privateAs, Slot, type Sql } from '../../sql/compose.js';
+import { Equality, privateAs, Slot, type Sql } from '../../sql/compose.js';
 import { Field } from '../table/field.js';
 import type { Hop, Table } from '../table/table.js';
 import type { Query } from './query.js';
@@ -31,9 +31,9 @@ export function testsHandedOn({ from, to, picks }: Hop, alias: string, before: r
     const isTenant = from.length > 1 || (!own.abilities.isText && (isPartOfKey(own) || isPartOfKey(other)));
     if (!isTenant) return [];
     const copy = new Slot(slot.value, other, slot.original ?? slot);
-    const test = privateAs(own, privateAs(other, new Equality(`${alias}.${other.sql}`, other, copy)));
     // The value may be too large for a narrower column, which then has no such row.
-    return (own.abilities.bytes ?? 0) > (other.abilities.bytes ?? 0) ? compose`${test}::bigint` : test;
+    const cast = (own.abilities.bytes ?? 0) > (other.abilities.bytes ?? 0) ? '::bigint' : '';
+    return [privateAs(own, privateAs(other, new Equality(`${alias}.${other.sql}`, other, copy, cast)))];
   });
 }
 

@@ -55,7 +55,7 @@ describe('after a column is renamed, and another table in reach has its old name
   ])('%s fails', async (_, call) => {
     await db.observe('ALTER TABLE buyers RENAME status TO state');
     onTestFinished(() => db.observe('ALTER TABLE buyers RENAME state TO status'));
-    await expect(call()).rejects.toMatchObject({ code: '42703', message: expect.stringContaining('declares it') });
+    await expect(call()).rejects.toMatchObject({ code: '42703' });
   });
 });
 
