@@ -2,7 +2,7 @@
 import { DefinitionError } from '../../errors.js';
 import { compose, markValues, type Sql } from '../../sql/compose.js';
 import { compileTests } from '../../where/compile.js';
-import type { Keyed, Namespace } from '../../where/expression.js';
+import type { Expression, Keyed, Namespace } from '../../where/expression.js';
 import { hopsOf } from '../table/joins.js';
 import { type NamedScope, NONE_LIFTED } from '../table/scope.js';
 import type { Hop, Join, Table } from '../table/table.js';
@@ -56,7 +56,7 @@ export function namesOf(table: Table, outer?: Outer, computed: readonly Keyed[] 
     const join = table.relation(key);
     return join && ((where, names) => someRelated(join, where, names));
   }
-  const [all, written] = [[...aliases, alias], new Map()];
+  const [all, written] = [[...aliases, alias], new Map<Expression, Sql>()];
   return {
     table,
     source: table,

@@ -32,7 +32,7 @@ function findScopes(recordClass: object, namesOf: (holder: object) => string[]):
   const scopes = [];
   for (let holder: object | null = recordClass; holder; holder = Reflect.getPrototypeOf(holder)) {
     for (const name of namesOf(holder)) {
-      const { value } = Reflect.getOwnPropertyDescriptor(holder, name)!;
+      const value: unknown = Reflect.getOwnPropertyDescriptor(holder, name)!.value;
       if (value instanceof Scope && holderOf(recordClass, name) === holder)
         scopes.push({ name, where: value.where, isOpen: false });
     }
