@@ -9,7 +9,7 @@ import type { Assignments } from '../record/table/behaviour.js';
 import type { Field } from '../record/table/field.js';
 import type { Join, Table } from '../record/table/table.js';
 import { acceptParent, dropOutdated, isEdited } from './included.js';
-import { isSameParentAs, keyFor, otherUseOf } from './parent-key.js';
+import { isSameParentAs, keyFor, marksToClear, otherUseOf } from './parent-key.js';
 
 function refuseEdit(table: Table, key: string, { label, kind, target, to }: Join): never {
   if (kind === 'through')
@@ -89,6 +89,8 @@ export function assignmentsOf(table: Table, record: Values): Assignments {
     if (unread && record[key] === null)
       throw new UsageError(`${join.label} was cleared, but ${unread.label} was not loaded. Select it too.`);
     const parts = keyFor(table, join, record[key], valueOf);
+    if (record[key] === null && parts.length > 0 && snapshotOf(record))
+      for (const field of marksToClear(table, join)) if (!isDirty(record, field)) parts.push([field, null]);
     for (const [field, text] of parts) {
       const isSame = field.holds(valueOf(field), text);
       if (!isSame && (claimed.has(field) || isDirty(record, field)))

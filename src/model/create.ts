@@ -98,9 +98,14 @@ function recordOf(
 async function createDrafts(drafts: readonly Draft[], included: Included, creation: Creation): Promise<Values[]> {
   const relations = drafts.flatMap(({ nested }, at) => nested.map((relation) => ({ at, ...relation })));
   const parents = drafts.map((): [string, Join, Values | null][] => []);
-  await settleAll(relations, async ({ at, key, join, steps }) => {
-    if (steps.before) parents[at].push([key, join, await steps.before()]);
-  });
+  for (const { at, key, join, steps } of relations)
+    if (steps.parent !== undefined) parents[at].push([key, join, steps.parent]);
+  const withNewParent = relations.filter(({ steps }) => steps.before);
+  // Without an `await` before it, a save takes its place in a transaction's order when the call is made.
+  if (withNewParent.length > 0)
+    await settleAll(withNewParent, async ({ at, key, join, steps }) =>
+      parents[at].push([key, join, await steps.before!()]),
+    );
   const records = drafts.map((draft, at) => recordOf(draft, parents[at], creation.db));
   const saves = drafts.map(
     ({ path }, at) =>
@@ -239,7 +244,8 @@ export async function create(
       await includeFor(table, db, record, Object.fromEntries(others.map(({ key }) => [key, true])), { replica: false });
     return record;
   }
-  if (creation.rows === 1) return await run();
+  const isOneStatement = creation.rows === 1 && !(isUpsert && draft.nested.length > 0);
+  if (isOneStatement) return await run();
   withoutSignal(creation);
   return await transact(resolve(db), run, { signal: options?.signal });
 }

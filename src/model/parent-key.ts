@@ -1,5 +1,5 @@
 // The foreign key that follows from giving a record a parent, or taking its parent away.
-import { kindOf } from '../checks.js';
+import { isPlainObject, kindOf } from '../checks.js';
 import { UsageError } from '../errors.js';
 import { snapshotOf, Stateful } from '../record/row/state.js';
 import type { Field } from '../record/table/field.js';
@@ -51,6 +51,23 @@ function fieldsToClear(table: Table, join: Join): readonly Field[] {
   const own = join.hops[0].from.filter((field) => !otherUseOf(table, join, field));
   const optional = own.filter(({ options }) => options.nullable !== false && !options.primaryKey);
   return optional.length > 0 ? optional : own;
+}
+
+/** Whether a field of a relation's `when` serves anything but that relation and others with the same foreign key. */
+function isReliedOn(table: Table, { hops: [own] }: Join, field: Field): boolean {
+  const hops = table.relationKeys.map((key) => table.relation(key)!.hops[0]);
+  const isAlternative = ({ from }: Hop): boolean => from.every((one) => own.from.includes(one));
+  return (
+    table.key.includes(field) ||
+    hops.some((hop) => hop.from.includes(field) || (hop.inputs.includes(field) && !isAlternative(hop))) ||
+    table.scopes.some(({ where }) => isPlainObject(where) && field.key in where)
+  );
+}
+
+/** The fields of a relation's `when` that become NULL with its foreign key. */
+export function marksToClear(table: Table, join: Join): Field[] {
+  const fields = join.hops[0].when.map(([field]) => field);
+  return fields.filter((field) => field.options.nullable !== false && !isReliedOn(table, join, field));
 }
 
 /**

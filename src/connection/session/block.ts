@@ -22,6 +22,11 @@ export class Block {
   allSettings: LocalSettings | undefined;
   /** The block opened on the default pool, so calls that name no pool join it, even if the default changes later. */
   isOfDefault = false;
+  /**
+   * Present in a transaction that a call began for itself, and that nothing runs again if a prepared statement turns
+   * out stale. So each statement is parsed anew at its first use there, and this has the texts of those that were.
+   */
+  parsed: Set<string> | undefined;
 
   /**
    * @param pool The pool whose calls join this block.
@@ -45,6 +50,7 @@ export class Block {
     this.readOnly = parent?.readOnly ?? false;
     this.settings = parent?.settings;
     this.allSettings = parent?.allSettings;
+    this.parsed = parent?.parsed;
     this.depth = parent ? parent.depth + 1 : 0;
   }
 

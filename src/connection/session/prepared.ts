@@ -27,6 +27,9 @@ export function isStalePlan(error: unknown): boolean {
   return isServerError(error) && STALE in error;
 }
 
+/** The text of a guard, or that and the text of a statement which can serve in its place if it is prepared anyway. */
+export type Guard = string | readonly [own: string, wider: string];
+
 interface Entry {
   /** How to send the statement now that it is prepared. */
   readonly ready: Preparation;
@@ -44,10 +47,22 @@ export class PreparedStatements {
     return this.entries.get(text)?.guards.map(([guard]) => guard);
   }
 
-  /** How to send `text`. It counts as prepared from now on, unless it is discarded. */
-  plan(text: string, guardTexts: readonly string[]): Preparation {
+  /**
+   * How to send `text`. It counts as prepared from now on, unless it is discarded.
+   * @param trusted If it is given, other texts are prepared anew, and added to it.
+   */
+  plan(text: string, wanted: readonly Guard[], trusted?: Set<string>): Preparation {
     const known = this.entries.get(text);
-    if (known?.guards.every(([guard, entry]) => this.entries.get(guard) === entry)) return known.ready;
+    const isTrusted = !trusted || trusted.has(text);
+    if (isTrusted && known?.guards.every(([guard, entry]) => this.entries.get(guard) === entry)) return known.ready;
+    const guardTexts = wanted.map((guard) => {
+      if (typeof guard === 'string') return guard;
+      return !trusted && guard[1] !== text && this.entries.has(guard[1]) ? guard[1] : guard[0];
+    });
+    for (const one of trusted ? [text, ...guardTexts] : []) {
+      if (!trusted!.has(one) && this.entries.has(one)) this.obsolete.push(this.remove(one));
+      trusted!.add(one);
+    }
     const fresh = guardTexts.filter((guard) => !this.entries.has(guard));
     const guards = [...new Set(guardTexts)].map(
       (guard) => [guard, this.entries.get(guard) ?? this.add(guard, [])] as const,

@@ -47,7 +47,7 @@ export class Call<T = unknown> implements Sendable {
   block: Block | undefined = undefined;
   /** The write may be stored even if the call fails, since no enclosing transaction would roll it back. */
   mayBeStored = false;
-  guards: readonly string[] | undefined;
+  guards: Statement['guards'];
   private listener: (() => void) | undefined = undefined;
   private resolve!: () => void;
   private connection!: Connection;
@@ -151,7 +151,7 @@ export class Call<T = unknown> implements Sendable {
     this.commands = this.spans?.map(({ start, end }) => new Command(statement, text.slice(start, end), context)) ?? [
       new Command(statement, text, context),
     ];
-    if (this.isPrepared) this.commands[0].preparation = connection.prepared.plan(text, this.guards!);
+    if (this.isPrepared) this.commands[0].preparation = connection.prepared.plan(text, this.guards!, block?.parsed);
     this.ownStart = commands.length;
     for (const command of this.commands) commands.push(command);
 

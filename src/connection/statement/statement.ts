@@ -1,4 +1,5 @@
 import type { Request } from '../driver/command.js';
+import type { Guard } from '../session/prepared.js';
 import type { Access } from '../session/replicas.js';
 import type { DeclaredTable } from './declared.js';
 import type { Output } from './output.js';
@@ -35,7 +36,7 @@ export interface Statement<T = never> extends Request<T>, CallOptions, Access {
    * result changes too. A guard is a query that selects the other columns that the statement binds values for, so that
    * describing the guard reveals the change. Undefined where those columns are not known, as for hand-written SQL.
    */
-  readonly guards?: readonly string[];
+  readonly guards?: readonly Guard[];
   /**
    * The statement finds a row by a unique key, and so can share a batch with other lookups outside a transaction. It
    * reads just that `row`, or `more`, such as includes.

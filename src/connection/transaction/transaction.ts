@@ -134,12 +134,21 @@ async function attempt<T>(
   }
 }
 
-/** A transaction or savepoint on a route that is already resolved, with options that are known to be valid. */
-export async function transact<T>(route: Route, callback: BlockCallback<T>, options: TransactionOptions): Promise<T> {
+/**
+ * A transaction or savepoint on a route that is already resolved, with options that are known to be valid.
+ * @param isOwn It serves one call of pgrecord, and the application does not know of it.
+ */
+export async function transact<T>(
+  route: Route,
+  callback: BlockCallback<T>,
+  options: TransactionOptions,
+  isOwn = true,
+): Promise<T> {
   const { retries = 0, signal } = options;
   for (let count = 0; ; count++) {
     const block = await openBlock(route, options, new UndoLog());
     const control = new TransactionControl(block);
+    if (isOwn && retries === 0 && control.transaction.isOutermost) block.parsed = new Set();
     const run = (): Promise<T> => attempt(block, control, route, callback, options);
     let result: T;
     try {
@@ -166,7 +175,7 @@ export async function transaction<T>(callback: BlockCallback<T>, options: Transa
   checkArity(arguments, 2, 'SQL.transaction');
   checkCallback(callback, 'SQL.transaction');
   validate(options);
-  return await transact(resolve(targetOf(options)), callback, options);
+  return await transact(resolve(targetOf(options)), callback, options, false);
 }
 
 /**

@@ -28,7 +28,7 @@ export const belongsTo: RelationKind = {
 
   nest({ join, given, planRows }) {
     if (given instanceof Stateful) foreignKeyTo(given, join.target, join.to, join.label);
-    if (given === null || given instanceof Stateful) return { before: () => given as Values | null };
+    if (given === null || given instanceof Stateful) return { parent: given as Values | null };
     const createRows = planRows();
     return { before: async () => (await createRows([]))[0] };
   },

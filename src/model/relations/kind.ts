@@ -43,8 +43,10 @@ export interface Nesting {
 
 /** The steps of a relation in `create`. Each is taken for all rows of one level at once, and so in one round trip. */
 export interface NestedSteps {
-  /** Runs before the owner is made, and gives its parent. */
-  before?(): Values | null | Promise<Values>;
+  /** The owner's parent, if that is stored already or there is to be none. */
+  readonly parent?: Values | null;
+  /** Runs before the owner is made, and creates its parent. */
+  before?(): Promise<Values>;
   /** Runs while the owner is saved. */
   beside?(): Promise<void>;
   /** Runs when the owner is saved, and gives what the owner is to have included. */

@@ -2,6 +2,7 @@
 //
 // A plan depends on the call's options and on the conditions that it reads. Equal options have an equal signature. The
 // conditions are read again for each call, which gives its values, and a plan is used only if they come to the same SQL.
+import type { Guard } from '../../connection/session/prepared.js';
 import { numbered, rawIn, type Slot, type Sql } from '../../sql/compose.js';
 import { copyValue } from '../../types/copy-value.js';
 import { type Call, checkTaken } from '../query/calls.js';
@@ -77,7 +78,7 @@ export interface Template {
   readonly places: readonly number[];
   /** The parameters that the query log must not show, whatever the slots of the call say. */
   readonly hidden: readonly boolean[];
-  readonly guards: readonly string[] | undefined;
+  readonly guards: readonly Guard[] | undefined;
   /** It holds raw SQL from the application. */
   readonly hasRaw: boolean;
 }

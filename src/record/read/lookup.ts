@@ -3,23 +3,16 @@ import type { RowReader } from '../../connection/driver/rows.js';
 import { splitDb } from '../../connection/session/arguments.js';
 import { resolve } from '../../connection/session/route.js';
 import type { Statement } from '../../connection/statement/statement.js';
-import { maskedAmong, numbered } from '../../sql/compose.js';
+import { maskedAmong } from '../../sql/compose.js';
 import type { Parameter } from '../../types/untyped.js';
-import { type AnyFindOptions, checkFind } from '../query/options.js';
-import { planFind } from '../query/plan.js';
-import { renderSelect } from '../query/render.js';
-import { ALL_LIFTED, rowsOf } from '../query/rows.js';
+import type { AnyFindOptions } from '../query/options.js';
 import { encodeKey, KeyCondition } from '../table/keys.js';
-import { perTable, type Table, tableOf } from '../table/table.js';
+import { type Table, tableOf } from '../table/table.js';
 import { checkCall } from './cache.js';
 import { runRead, startReadOfOne } from './find.js';
+import { lookupTextOf } from './statement.js';
 
 const NO_GUARDS: readonly string[] = [];
-
-const lookupTextOf = perTable((table) => {
-  const find = { ...checkFind(table, {}), order: [], unscoped: ALL_LIFTED };
-  return numbered(renderSelect(planFind(find, rowsOf(find, new KeyCondition(table, table.key.map(String)))))).text;
-});
 
 /** Reads the full row of a record in hand, whatever the scopes. */
 export function lookupStatement<T>(table: Table, values: readonly Parameter[], read: RowReader<T>): Statement<T> {

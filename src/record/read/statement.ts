@@ -1,31 +1,45 @@
 // Makes a statement of SQL that pgrecord wrote.
+import type { Guard } from '../../connection/session/prepared.js';
 import { type Output, outputOf } from '../../connection/statement/output.js';
 import { maskedAmong, type Numbered, numbered, type Sql } from '../../sql/compose.js';
-import type { Find } from '../query/options.js';
+import { checkFind, type Find } from '../query/options.js';
+import { planFind } from '../query/plan.js';
+import { renderSelect } from '../query/render.js';
+import { ALL_LIFTED, rowsOf } from '../query/rows.js';
 import { Field } from '../table/field.js';
-import type { Table } from '../table/table.js';
+import { KeyCondition } from '../table/keys.js';
+import { perTable, type Table } from '../table/table.js';
+
+/** SQL that selects the full row whose key is in `$1` onwards, whatever the scopes. */
+export const lookupTextOf = perTable((table) => {
+  const find = { ...checkFind(table, {}), order: [], unscoped: ALL_LIFTED };
+  return numbered(renderSelect(planFind(find, rowsOf(find, new KeyCondition(table, table.key.map(String)))))).text;
+});
 
 /**
  * The guards (see `Statement.guards`) of the columns that values are bound for. Undefined if we cannot tell which.
  * @param described The fields that are plain columns of the result. The server itself notices if their types change.
  */
-export function guardsOf({ slots, hasRawValues }: Numbered, described: readonly object[]): string[] | undefined {
+export function guardsOf({ slots, hasRawValues }: Numbered, described: readonly object[]): Guard[] | undefined {
   if (hasRawValues) return undefined;
-  const columns = new Map<string, Set<string>>();
+  const columns = new Map<Table, Set<string>>();
   for (const { typedBy } of slots) {
     for (const field of typedBy instanceof Field ? [typedBy] : ((typedBy as Table | undefined)?.fields ?? [])) {
-      const { sql } = field.table;
-      if (!described.includes(field)) columns.set(sql, (columns.get(sql) ?? new Set<string>()).add(field.sql));
+      const table = field.table as Table;
+      if (!described.includes(field)) columns.set(table, (columns.get(table) ?? new Set<string>()).add(field.sql));
     }
   }
-  return Array.from(columns, ([table, names]) => `SELECT ${[...names].sort().join(', ')} FROM ${table}`);
+  return Array.from(columns, ([table, names]) => [
+    `SELECT ${[...names].sort().join(', ')} FROM ${table.sql}`,
+    lookupTextOf(table),
+  ]);
 }
 
 export interface Written {
   readonly text: string;
   readonly values: Numbered['values'];
   readonly masked: readonly number[] | undefined;
-  readonly guards: readonly string[] | undefined;
+  readonly guards: readonly Guard[] | undefined;
   readonly table: Table;
 }
 

@@ -35,6 +35,9 @@ type NestedData<T> = T extends Stateful[] ? Data<T[number]>[] : Data<T>;
 
 export const DATA_OPTIONS = ['asLoaded', 'fields', 'includeDefaults', 'includePrivate', 'onlyDirty', 'onlySet'];
 
+/** In the data of an included record, the list of its computed values that are private, which `restore` needs. */
+export const PRIVATE_KEYS = '$private';
+
 /** A relation that a model has dropped is not enumerable, and throws when it is read. */
 export function relatedOf(table: Table, row: PlainObject, key: string): unknown {
   return !table.behaviour || Object.prototype.propertyIsEnumerable.call(row, key) ? row[key] : undefined;
@@ -83,8 +86,10 @@ export function toData(
   }
   for (const key of fields || onlyDirty || asLoaded ? [] : table.relationKeys) {
     const dataOf = (one: unknown): unknown => {
-      if (one instanceof Stateful) return toData(tableOf(one.constructor), one as Values, nested);
-      return copyValue(one);
+      if (!(one instanceof Stateful)) return copyValue(one);
+      const own = toData(tableOf(one.constructor), one as Values, nested);
+      const hidden = computedOf(one).filter(({ key, isPrivate }) => isPrivate && key in own);
+      return hidden.length > 0 ? { ...own, [PRIVATE_KEYS]: hidden.map(({ key }) => key) } : own;
     };
     const related = relatedOf(table, row, key);
     if (related !== undefined) data[key] = isList(related) ? related.map(dataOf) : dataOf(related);

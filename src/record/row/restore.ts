@@ -2,12 +2,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isList, isPlainObject, kindOf, type PlainObject } from '../../checks.js';
 import { type Origin, originHere } from '../../connection/session/route.js';
-import { FieldNotFoundError, UsageError } from '../../errors.js';
+import { FieldNotFoundError, InvalidValueError, UsageError } from '../../errors.js';
 import { Column } from '../../types/column.js';
 import { copyValue } from '../../types/copy-value.js';
 import { isDate } from '../../types/timestamps.js';
 import type { Field } from '../table/field.js';
 import type { Join, Table } from '../table/table.js';
+import { PRIVATE_KEYS } from './data.js';
 import { assign, extrasOf, originOfRecord, setState, snapshotOf, type Values } from './state.js';
 import { toValues } from './values.js';
 
@@ -30,25 +31,52 @@ function isFromConstructor({ recordClass }: Table, record: Values, { key }: Fiel
 const isOwnKey = (table: Table, key: string): boolean => table.hasField(key) || table.relationKeys.includes(key);
 
 /** A key that the class does not know is that of a computed value, which stays as it is, since its type is not known. */
-function includedRow(table: Table, row: PlainObject, origin: Origin | undefined): object {
+function includedRecord(
+  table: Table,
+  { [PRIVATE_KEYS]: hidden, ...row }: PlainObject,
+  origin: Origin | undefined,
+): Values {
   const record = new table.recordClass() as Values;
   const others = Object.keys(row).filter((key) => !isOwnKey(table, key) && !(key in record));
   restoreOwnKeys(table, record, row, origin);
-  for (const key of others) record[key] = copyValue(row[key]);
-  // A row without its key came from `returns`, as a plain object.
-  if (table.key.some(({ key, isPrivate }) => !isPrivate && row[key] === undefined))
-    return Object.fromEntries(Object.keys(row).map((key) => [key, record[key]]));
-  extrasOf(record).computed = others.map((key) =>
-    Object.assign(new Column(`${table.name}.${key}`, { type: 'jsonb' }), { key, isPrivate: false }),
-  );
+  const columns = others.map((key) => {
+    const isPrivate = isList(hidden) && hidden.includes(key);
+    const value = copyValue(row[key]);
+    Object.defineProperty(record, key, { value, enumerable: !isPrivate, writable: true, configurable: true });
+    return Object.assign(new Column(`${table.name}.${key}`, { type: 'jsonb' }), { key, isPrivate });
+  });
+  extrasOf(record).computed = columns;
   return record;
+}
+
+/** What `returns` gave for a list of keys. */
+function includedObject(table: Table, row: PlainObject, origin: Origin | undefined): PlainObject {
+  const record = includedRecord(table, row, origin);
+  return Object.fromEntries(Object.keys(row).map((key) => [key, record[key]]));
+}
+
+/**
+ * An object that lacks some fields of a class with a JSON field. It may be a part of a row, or a document that `returns`
+ * gave as a bare value, so it never becomes a record. It stays as it is unless all of it suits the fields.
+ */
+function partOrDocument(table: Table, value: PlainObject, origin: Origin | undefined): unknown {
+  try {
+    if (Object.keys(value).every((key) => isOwnKey(table, key))) return includedObject(table, value, origin);
+  } catch (error) {
+    if (!(error instanceof InvalidValueError || error instanceof UsageError)) throw error;
+  }
+  return copyValue(value);
 }
 
 /** Rows become records. A record stays as it is, and so does a bare value, which `returns` gives for one key. */
 function includedValue({ label, many, target }: Join, value: unknown, origin: Origin | undefined): unknown {
-  const isRow = (one: unknown): one is PlainObject =>
-    isPlainObject(one) && Object.keys(one).some((key) => isOwnKey(target, key));
-  const restoreOne = (one: unknown): unknown => (isRow(one) ? includedRow(target, one, origin) : copyValue(one));
+  function restoreOne(one: unknown): unknown {
+    if (!isPlainObject(one) || !Object.keys(one).some((key) => isOwnKey(target, key))) return copyValue(one);
+    const isMissing = ({ key, isPrivate }: Field): boolean => !isPrivate && one[key] === undefined;
+    if (target.fields.some(isMissing) && target.fields.some(({ isJson }) => isJson))
+      return partOrDocument(target, one, origin);
+    return (target.key.some(isMissing) ? includedObject : includedRecord)(target, one, origin);
+  }
   if (!many) return restoreOne(value);
   if (isList(value)) return value.map(restoreOne);
   throw new UsageError(`${label}: restore expected a list, got ${kindOf(value)}.`);

@@ -1,5 +1,6 @@
 // The `target` of an upsert, which names the unique index that decides what conflicts.
 import { toList } from '../../checks.js';
+import { UsageError } from '../../errors.js';
 import { compose, type Sql } from '../../sql/compose.js';
 import { fragmentClause } from '../../sql/embed.js';
 import { Fragment } from '../../sql/fragment.js';
@@ -9,13 +10,43 @@ import { withEquality } from '../../where/operands.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 
+/** How to find a stored row from the values of some fields. */
+export interface Match {
+  readonly fields: readonly Field[];
+  /** A select list over a row of those values, which has the name of the table. It becomes `pgrecord_wanted`. */
+  readonly wanted: readonly Sql[];
+  /** The tests of a stored row beside `pgrecord_wanted`. */
+  readonly tests: readonly Sql[];
+}
+
 export interface Arbiter {
   /** What follows ON CONFLICT. */
   readonly sql: Sql;
   /** The fields that say which stored row is meant. For a fragment, those that it names, or else the key. */
   readonly fields: readonly Field[];
-  /** Tests that a stored row conflicts with the row `excluded`. Undefined if only the server can tell. */
-  readonly tests: readonly Sql[] | undefined;
+  /** Two rows with the same values in these fields are one row. Empty if no such fields are known. */
+  readonly identity: readonly Field[];
+  /** Finds the stored row that a new row conflicts with. Undefined if only the server can tell. */
+  readonly match: Match | undefined;
+}
+
+function matchBy(fields: readonly Field[], values: readonly Sql[], isNullEqual = false): Match {
+  const wanted = values.map((sql, i) => compose`${sql} AS pgrecord_value_${String(i)}`);
+  const tests = values.map((sql, i) => {
+    const other = `pgrecord_wanted.pgrecord_value_${i}`;
+    return isNullEqual
+      ? compose`(${sql} = ${other} OR ${sql} IS NULL AND ${other} IS NULL)`
+      : compose`${sql} = ${other}`;
+  });
+  return { fields, wanted, tests };
+}
+
+export function matchOf({ ownName }: Table, fields: readonly Field[], isNullEqual = false): Match {
+  return matchBy(
+    fields,
+    fields.map((field) => withEquality(field, `${ownName}.${field.sql}`)),
+    isNullEqual,
+  );
 }
 
 /** Takes `(a, lower(b)) WHERE c` apart. Undefined for any other form, such as a constraint's name. */
@@ -36,19 +67,22 @@ function parseIndex(text: string): { elements: string[]; predicate: string } | u
   return undefined;
 }
 
+/** Whether each name in the SQL is that of a function, a type after `::`, or the column of one of the fields. */
+function namesOnly(fields: readonly Field[], sql: string): boolean {
+  const tokens = [...tokenize(sql)].filter(isCode).map(({ text }) => text);
+  const others = tokens.filter((_, i) => tokens[i + 1] !== '(' && !tokens[i - 1]?.endsWith(':'));
+  return namesIn(others.join(' ')).every((name) => fields.some(({ columnName }) => columnName === name));
+}
+
 function ofFragment(table: Table, fragment: Fragment): Arbiter {
   const { text, values } = fragment;
   const names = namesIn(text.split(/\bwhere\b/i)[0]);
   const named = table.fields.filter(({ columnName }) => names.includes(columnName));
   const index = named.length > 0 && values.length === 0 ? parseIndex(text) : undefined;
-  const tests = index?.elements.map((sql) => `${sql} = (SELECT ${sql} FROM (SELECT excluded.*) AS ${table.ownName})`);
-  if (index?.predicate) tests!.push(`(${index.predicate}\n)`);
-  return { sql: fragmentClause(fragment), fields: named.length > 0 ? named : table.key, tests };
-}
-
-/** Tests that a stored row has the same value in `field` as the row `excluded`. */
-export function equalsExcluded(field: Field): Sql {
-  return compose`${withEquality(field, field.sql)} = ${withEquality(field, `excluded.${field.sql}`)}`;
+  let match = index?.elements.every((sql) => namesOnly(named, sql)) ? matchBy(named, index.elements) : undefined;
+  if (match && index!.predicate) match = { ...match, tests: [...match.tests, `(${index!.predicate}\n)`] };
+  const identity = table.key.length === 0 && index?.predicate === '' && match ? named : table.key;
+  return { sql: fragmentClause(fragment), fields: named.length > 0 ? named : table.key, identity, match };
 }
 
 export function arbiterOf(table: Table, target: unknown): Arbiter {
@@ -57,5 +91,12 @@ export function arbiterOf(table: Table, target: unknown): Arbiter {
     target === undefined
       ? table.requireKey('onConflict without a target')
       : toList(target).map((key) => table.field(key));
-  return { sql: `(${fields.map(({ sql }) => sql).join(', ')})`, fields, tests: fields.map(equalsExcluded) };
+  if (fields.length === 0)
+    throw new UsageError(`${table.name}: the target of onConflict is empty. Name the fields of a unique index.`);
+  return {
+    sql: `(${fields.map(({ sql }) => sql).join(', ')})`,
+    fields,
+    identity: fields,
+    match: matchOf(table, fields),
+  };
 }

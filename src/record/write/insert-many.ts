@@ -1,5 +1,6 @@
 import { checkOptions, isList, kindOf } from '../../checks.js';
-import { keepRow, type ServerRow } from '../../connection/driver/rows.js';
+import type { Result } from '../../connection/driver/command.js';
+import { fieldsOf, keepRow, type ServerRow } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve, type Route } from '../../connection/session/route.js';
 import type { UndoLog } from '../../connection/session/undo-log.js';
@@ -17,15 +18,7 @@ import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 import { chunks, columnarSource, insertHead, isColumnar, tupleSource } from './insert-source.js';
 import { type AnyWriteOptions, planReturning, returningClause, WRITE_OPTIONS } from './returning.js';
-import {
-  completeReturned,
-  findStored,
-  type Insert,
-  MAX_ATTEMPTS,
-  type Outcome,
-  targetOf,
-  keptVanishing,
-} from './stored-rows.js';
+import { findStored, type Insert, keptVanishing, MAX_ATTEMPTS, type Outcome } from './stored-rows.js';
 import { type AnyConflictOptions, checkWasRead, computedAmong, planConflict } from './upsert.js';
 
 export interface AnyInsertOptions extends AnyWriteOptions, AnyConflictOptions {}
@@ -37,15 +30,22 @@ interface Inserted {
   readonly count: number;
 }
 
+/** For more rows than this, preparing their statement pays within the call. */
+const FEW_ROWS = 5;
+
 /** Rolls back an attempt in which it is not certain what became of each row. */
 class Uncertain extends Error {}
 
-function renderInsert(insert: Insert, rows: readonly Cell[][], columnar: boolean): Statement<ServerRow> {
-  const { table, fields, conflict, selected, run } = insert;
+function renderInsert(
+  { table, fields, conflict, selected, run }: Insert,
+  rows: readonly Cell[][],
+  columnar = false,
+  clause = conflict.clause,
+): Statement<ServerRow> {
   const source = columnar ? columnarSource(fields, rows) : tupleSource(fields, rows);
-  const sql = compose`${insertHead(table, fields)} ${source}${conflict.clause}${returningClause(selected)}`;
+  const sql = compose`${insertHead(table, fields)} ${source}${clause}${returningClause(selected)}`;
   const output = selected.length > 0 ? table.output : undefined;
-  return { ...toStatement(table, sql), read: keepRow, output, writes: true, ...run };
+  return { ...toStatement(table, sql, selected), read: keepRow, output, writes: true, ...run };
 }
 
 const written = (row: ServerRow): Outcome => ({ row, isKept: false });
@@ -55,7 +55,8 @@ function counted(outcomes: Outcome[] | undefined): Inserted {
   return { outcomes, count: outcomes.filter(({ isKept }) => !isKept).length };
 }
 
-async function insertChunk(
+/** One statement. Its result says what became of each row only if all were written, or none. */
+async function insertTogether(
   insert: Insert,
   route: Route,
   rows: readonly Cell[][],
@@ -65,13 +66,15 @@ async function insertChunk(
   const { rows: returned, rowCount } = await execute(route, renderInsert(insert, rows, columnar));
   if (rowCount! >= rows.length) return { outcomes: returned.map(written), count: rows.length };
   if (conflict.action === 'skip') return { outcomes: returned.map(written), count: rowCount! };
-  if (conflict.action !== 'fail') return counted(await completeReturned(insert, route, rows, returned));
+  if (conflict.action === 'update') return counted(rowCount === 0 ? await findStored(insert, route, rows) : undefined);
   throw new StaleRecordError(`${table.name}.insertMany stored nothing, because a trigger skipped some of the rows.`);
 }
 
 /** A statement for each row, all in one round trip, shows beyond doubt which rows were not written. */
 async function insertEach(insert: Insert, route: Route, rows: readonly Cell[][]): Promise<Inserted> {
-  const results = await Promise.all(rows.map((row) => execute(route, renderInsert(insert, [row], false))));
+  const send = (statement: Statement<ServerRow>): Promise<Result<ServerRow>> =>
+    execute(route, { ...statement, stablePlan: rows.length > FEW_ROWS && statement.guards !== undefined });
+  const results = await Promise.all(rows.map((row) => send(renderInsert(insert, [row]))));
   const left = rows.filter((_, i) => results[i].rowCount === 0);
   const stored = left.length > 0 ? await findStored(insert, route, left) : [];
   let next = 0;
@@ -79,8 +82,8 @@ async function insertEach(insert: Insert, route: Route, rows: readonly Cell[][])
 }
 
 /**
- * Refuses two rows that update the same stored row. The server notices that only within one statement, so such a pair
- * is sent again as one statement, to get the server's own error.
+ * Refuses a row that meets one which the same call has written. The server notices that only within one statement, so
+ * such a pair is sent again as one statement, to get the server's own error.
  */
 async function refuseRepeats(
   insert: Insert,
@@ -88,26 +91,36 @@ async function refuseRepeats(
   rows: readonly Cell[][],
   outcomes: Outcome[],
 ): Promise<void> {
-  const seen = new Map<string, Cell[]>();
-  for (const [i, { row }] of outcomes.entries()) {
-    const target = targetOf(insert, row);
-    if (target.length === 0 || target.includes(null)) continue;
-    const text = target.join('\0');
-    if (seen.has(text)) await execute(route, renderInsert(insert, [seen.get(text)!, rows[i]], false));
-    seen.set(text, rows[i]);
+  const { arbiter, untested } = insert.conflict;
+  const writers = new Map<string, Cell[]>();
+  for (const [i, { row, isKept }] of arbiter.identity.length > 0 ? outcomes.entries() : []) {
+    const identity = fieldsOf(row).slice(-arbiter.identity.length);
+    const text = identity.join('\0');
+    if (identity.includes(null)) continue;
+    if (writers.has(text)) await execute(route, renderInsert(insert, [writers.get(text)!, rows[i]], false, untested));
+    if (!isKept) writers.set(text, rows[i]);
   }
 }
 
 /** Sends the rows in as many statements as they need. */
-async function runInsert(insert: Insert, route: Route, rows: readonly Cell[][], oneByOne: boolean): Promise<Inserted> {
-  const { fields, conflict } = insert;
+async function runInsert(
+  insert: Insert,
+  route: Route,
+  rows: readonly Cell[][],
+  isRepeated: boolean,
+): Promise<Inserted> {
+  const { fields, conflict, selected } = insert;
+  const { action, arbiter, clause, scopes, where } = conflict;
   const columnar = isColumnar(fields, rows);
+  const lists = [...chunks(rows, columnar ? Infinity : MAX_PARAMETERS - 1 - numbered([clause, scopes]).values.length)];
+  const oneByOne = isRepeated || action === 'keep' || where.length > 0;
+  const mayRepeat = action === 'update' && rows.length > 1 && (oneByOne || lists.length > 1);
+  const own = mayRepeat ? { ...insert, selected: [...selected, ...arbiter.identity] } : insert;
   const parts = [];
-  for (const chunk of chunks(rows, columnar ? Infinity : MAX_PARAMETERS - numbered(conflict.clause).values.length))
-    parts.push(await (oneByOne ? insertEach(insert, route, chunk) : insertChunk(insert, route, chunk, columnar)));
+  for (const list of lists)
+    parts.push(await (oneByOne ? insertEach(own, route, list) : insertTogether(own, route, list, columnar)));
   const outcomes = parts.length === 1 ? parts[0].outcomes : parts.flatMap((part) => part.outcomes);
-  if (conflict.action === 'update' && conflict.where.length === 0 && (parts.length > 1 || oneByOne))
-    await refuseRepeats(insert, route, rows, outcomes);
+  if (mayRepeat) await refuseRepeats(own, route, rows, outcomes);
   return { outcomes, count: parts.reduce((sum, { count }) => sum + count, 0) };
 }
 
@@ -161,12 +174,11 @@ export async function insertMany(
   if (refused.length > 0) throw refusalOfRows(refused);
   if (rows.length === 0) return returning ? [] : 0;
   const given = table.fields.filter(({ index }) => rows.some((row) => row[index] !== undefined));
-  const givesStored = conflict.action === 'update' || conflict.action === 'keep';
-  const selected = [...(returning?.selected ?? []), ...(givesStored ? conflict.arbiter.fields : [])];
+  const selected = returning?.selected ?? [];
   const outer = resolve(db);
 
   // In a transaction even as one statement, since a row that was skipped or cannot be read has to undo the rest.
-  async function insertAll(conn: Db, oneByOne: boolean): Promise<number | unknown[]> {
+  async function insertAll(conn: Db, isRepeated: boolean): Promise<number | unknown[]> {
     const route = resolve(conn);
     const computed = given.some((field) => generated.includes(field))
       ? await computedAmong(table, route, generated)
@@ -174,7 +186,7 @@ export async function insertMany(
     const fields = given.filter((field) => !computed.includes(field));
     if (fields.length === 0) fields.push(table.fields[0]);
     const insert = { table, fields, conflict, selected, run: { signal, prepare } };
-    const { outcomes, count } = await runInsert(insert, route, rows, oneByOne);
+    const { outcomes, count } = await runInsert(insert, route, rows, isRepeated);
     if (!returning) return count;
     const read = resultReader(returning, outer.origin);
     const results = outcomes.map(({ row }) => read(row));

@@ -4,8 +4,9 @@ import { fieldsOf } from '../../connection/driver/rows.js';
 import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
-import { compose, type Sql } from '../../sql/compose.js';
-import { compileTests } from '../../where/compile.js';
+import { compose, rawIn, type Sql } from '../../sql/compose.js';
+import { allOf, compileTests } from '../../where/compile.js';
+import type { Namespace } from '../../where/expression.js';
 import { onOwnRow } from '../query/own-row.js';
 import { AMONG_OTHERS, rowsOf } from '../query/rows.js';
 import { snapshotOf, Stateful, type Values } from '../row/state.js';
@@ -15,6 +16,7 @@ import { checkUnscoped } from '../table/scope.js';
 import type { Table } from '../table/table.js';
 import { type Arbiter, arbiterOf } from './arbiter.js';
 import { assignments, changesOf } from './by-condition.js';
+import { holdsChange, holdsSql } from './outcomes.js';
 
 export interface AnyConflictOptions {
   onConflict?: 'ignore' | { target?: unknown; update?: unknown; keep?: boolean; where?: unknown };
@@ -24,6 +26,8 @@ export interface AnyConflictOptions {
 export interface Conflict {
   /** ` ON CONFLICT ...`, or nothing. */
   readonly clause: Sql;
+  /** `clause` without the tests that a stored row has to pass. */
+  readonly untested: Sql;
   /** What becomes of a row that conflicts. Under `update` and `keep`, the stored row is its result. */
   readonly action: 'fail' | 'skip' | 'update' | 'keep';
   readonly arbiter: Arbiter;
@@ -33,18 +37,38 @@ export interface Conflict {
   readonly scopes: readonly Sql[];
   /** A stored row that fails these is kept. */
   readonly where: readonly Sql[];
+  /** Tests that a stored row holds what the update would write. */
+  readonly isSame: Sql;
 }
 
-function withoutTarget(action: Conflict['action'], clause: string, fields: readonly Field[]): Conflict {
-  return { clause, action, arbiter: { sql: '', fields, tests: undefined }, updates: [], scopes: [], where: [] };
+function withoutUpdate(
+  action: Conflict['action'],
+  clause: Sql,
+  arbiter: Arbiter,
+  scopes: readonly Sql[] = [],
+): Conflict {
+  return { clause, untested: clause, action, arbiter, updates: [], scopes, where: [], isSame: 'FALSE' };
+}
+
+const noArbiter = (fields: readonly Field[]): Arbiter => ({ sql: '', fields, identity: [], match: undefined });
+
+/** The tests of a stored row as one. Beside `excluded`, a bare column in the application's SQL would be ambiguous. */
+export function besideExcluded(table: Table, tests: readonly Sql[]): Sql {
+  return rawIn(tests).length > 0 ? onOwnRow({ table, alias: table.ownName }, tests) : allOf(tests);
+}
+
+function holds(update: Field | Change, names: Namespace): Sql {
+  return update instanceof Field
+    ? holdsSql(update, update.sqlIn(names), `excluded.${update.sql}`, true)
+    : holdsChange(update.field.sqlIn(names), update, names);
 }
 
 /** Checks `onConflict` and plans its clause. Returns a promise only if a validator of a model does. */
 export function planConflict(table: Table, options: AnyConflictOptions): Conflict | Promise<Conflict> {
   const { onConflict } = options;
   const unscoped = checkUnscoped(table, options.unscoped);
-  if (onConflict === undefined) return withoutTarget('fail', '', []);
-  if (onConflict === 'ignore') return withoutTarget('skip', ' ON CONFLICT DO NOTHING', table.key);
+  if (onConflict === undefined) return withoutUpdate('fail', '', noArbiter([]));
+  if (onConflict === 'ignore') return withoutUpdate('skip', ' ON CONFLICT DO NOTHING', noArbiter(table.key));
   checkOptions(onConflict, ['target', 'update', 'keep', 'where'], 'onConflict');
   const { update, keep } = onConflict;
   const hasWhere = 'where' in onConflict;
@@ -54,19 +78,20 @@ export function planConflict(table: Table, options: AnyConflictOptions): Conflic
     throw new UsageError('onConflict needs update, with the keys to overwrite or new values, or else keep: true.');
   const arbiter = arbiterOf(table, onConflict.target);
   const nothing = compose` ON CONFLICT ${arbiter.sql} DO NOTHING`;
-  if (isList(update) && update.length === 0) return { ...withoutTarget('skip', '', []), clause: nothing, arbiter };
+  if (isList(update) && update.length === 0) return withoutUpdate('skip', nothing, arbiter);
 
   const { query, names } = rowsOf({ table, unscoped }, {}, AMONG_OTHERS);
   const scopes = query.tests;
-  if (keep) return { clause: nothing, action: 'keep', arbiter, updates: [], scopes, where: [] };
+  if (keep) return withoutUpdate('keep', nothing, arbiter, scopes);
   const where = hasWhere ? compileTests(onConflict.where, names) : [];
   const excluded = isList(update) ? update.map((key) => checkWritable(table.field(key))) : [];
   function finish(changes: readonly Change[]): Conflict {
     const updates = [...excluded, ...changes];
     const tests = [...scopes, ...where];
-    const only = tests.length > 0 ? compose` WHERE ${onOwnRow(names, tests)}` : '';
-    const clause = compose` ON CONFLICT ${arbiter.sql} DO UPDATE SET ${assignments(table, updates, names)}${only}`;
-    return { clause, action: 'update', arbiter, updates, scopes, where };
+    const untested = compose` ON CONFLICT ${arbiter.sql} DO UPDATE SET ${assignments(table, updates, names)}`;
+    const clause = tests.length > 0 ? compose`${untested} WHERE ${besideExcluded(table, tests)}` : untested;
+    const isSame = allOf(updates.map((one) => holds(one, names)));
+    return { clause, untested, action: 'update', arbiter, updates, scopes, where, isSame };
   }
   const changes = changesOf(table, 'upsert', isList(update) ? {} : update, excluded);
   return changes instanceof Promise ? changes.then(finish) : finish(changes);

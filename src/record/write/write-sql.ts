@@ -1,4 +1,5 @@
 // The SQL that writes one record.
+import type { Guard } from '../../connection/session/prepared.js';
 import { FLOAT_SAMPLE } from '../../connection/statement/output.js';
 import { compose, joined, privateAs, Slot, type Sql } from '../../sql/compose.js';
 import { fragmentValue } from '../../sql/embed.js';
@@ -21,7 +22,7 @@ export interface Write {
   readonly values: Parameter[];
   readonly masked: readonly number[] | undefined;
   readonly stablePlan: boolean;
-  readonly guards: readonly string[] | undefined;
+  readonly guards: readonly Guard[] | undefined;
 }
 
 /** @param names The namespace of the row that is updated, which a query in a fragment can refer to. */
