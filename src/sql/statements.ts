@@ -54,5 +54,16 @@ export function namesIn(sql: string): string[] {
   return [...names];
 }
 
+/** The words of the commonest conditions. None of them is taken for a column. */
+const KEYWORDS = 'and or not is null true false in like ilike between distinct from case when then else end'.split(' ');
+
+/** The names in an expression that may be columns with no table before them. Other words may be among them. */
+export function bareNamesIn(sql: string): string[] {
+  const tokens = [...tokenize(sql)].filter(isCode).map(({ text }) => text);
+  const isBare = (text: string, i: number): boolean =>
+    !/[.:]$/.test(tokens[i - 1] ?? '') && !['.', '('].includes(tokens[i + 1]) && !KEYWORDS.includes(text.toLowerCase());
+  return namesIn(tokens.filter(isBare).join(' '));
+}
+
 /** Matches the `opening` of a statement that begins or ends a transaction or savepoint. */
 export const TRANSACTION_CONTROL = /^(?:BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|PREPARE TRANSACTION) /;

@@ -72,3 +72,33 @@ test('a computed value is refused with a remedy, and a bad included row changes 
   expect(() => shop.restore({ id: 1, items: {} })).toThrow('Shop.items: restore expected a list');
   expect({ isLoaded: shop.isLoaded, keys: Object.keys(shop) }).toEqual({ isLoaded: false, keys: [] });
 });
+
+test('a computed value of a private field stays private, and others stay in the JSON', async () => {
+  const Secretive = Object.assign(class extends Item {}, { privateFields: ['name'] });
+  const Holder = Object.assign(class extends Shop {}, { relations: { items: SQL.hasMany(() => Secretive, 'shopId') } });
+  const Owned = Object.assign(class extends Item {}, { relations: { shop: SQL.belongsTo(() => Holder, 'shopId') } });
+  const computed = { ...count, secret: { over: 'items', value: SQL.max('name') } };
+  const found = await Owned.findByPk(1, { include: { shop: { computed } } });
+  let item = found;
+  for (let round = 0; round < 2; round++) {
+    item = new Owned().restore(cached(item.data({ includePrivate: true })));
+    expect([cached(item), item.shop.secret, { ...item.shop }.secret]).toEqual([
+      cached(found),
+      found.shop.secret,
+      undefined,
+    ]);
+  }
+});
+
+test.each([{ id: 2 }, { id: 2, theme: 'dark' }, { id: 'not a number' }, { name: 1 }])(
+  'an included JSON document such as %o is not taken for a row',
+  (meta) => {
+    const Described = Object.assign(class extends Shop {}, { fields: { ...Shop.fields, meta: { type: 'jsonb' } } });
+    const Owned = Object.assign(class extends Item {}, {
+      relations: { shop: SQL.belongsTo(() => Described, 'shopId') },
+    });
+    expect(new Owned().restore({ id: 1, shopId: 1, shop: meta }).shop).toStrictEqual(meta);
+    const whole = { id: 1, name: 'a', openedAt: null, meta };
+    expect(new Owned().restore({ id: 1, shopId: 1, shop: whole }).shop).toBeInstanceOf(Described);
+  },
+);

@@ -1,3 +1,10 @@
 // The last release's tests that today's package may fail, under the reason why. Each pins SQL text or an internal. A
 // test of behaviour never belongs here.
-export const EXCEPTIONS = {};
+export const EXCEPTIONS = {
+  'It pins the text of a sub-query, in which every column now has its table before it.': [
+    'test/where/subqueries.test.ts > a query in a fragment is a sub-query with its values, in hand-written SQL and for pg itself',
+  ],
+  'It reads the source, which a package does not have.': [
+    'test/connection/driver/internals.test.ts > no other file names a private member, and no files under connection import each other in a circle',
+  ],
+};

@@ -9,14 +9,16 @@ import { hasLastRelease, LAST_RELEASE, unpackLastRelease } from './last-release.
 /** The release's own settings, but `pgrecord` is the built package and not the source. */
 const CONFIG = `import released from './vitest.config.ts';
 
+const dist = import.meta.dirname + '/dist/';
+
 export default (env) => ({
   resolve: {
     alias: [
-      { find: /^pgrecord$/, replacement: import.meta.dirname + '/dist/index.cjs' },
-      { find: /^pgrecord\\/(\\w+)$/, replacement: import.meta.dirname + '/dist/$1.cjs' },
+      { find: /^pgrecord$/, replacement: dist + 'index.mjs' },
+      { find: /^pgrecord\\/(\\w+)$/, replacement: dist + '$1.named.mjs' },
     ],
   },
-  test: { ...released(env).test, server: { deps: { external: [/\\/dist\\//] } } },
+  test: { ...released(env).test, server: { deps: { inline: [dist] } } },
 });
 `;
 
@@ -28,6 +30,9 @@ function prepare() {
   for (const folder of ['src', 'bin']) fs.rmSync(path.join(dir, folder), { recursive: true });
   const built = ['bin', 'dist', 'package.json', 'schema.json'].map((name) => `package/${name}`);
   run(dir, 'tar', ['-xzf', pack(), '--strip-components=1', ...built]);
+  // In the source, which the tests were written for, these entry points have no default export.
+  for (const entry of ['filter', 'generator', 'migrate', 'testing', 'changes', 'blobs'])
+    fs.writeFileSync(path.join(dir, `dist/${entry}.named.mjs`), `export * from './${entry}.mjs';\n`);
   fs.symlinkSync(path.join(root, 'node_modules'), path.join(dir, 'node_modules'));
   // The tests' support files import this one internal, and call it only on PGlite.
   fs.mkdirSync(path.join(dir, 'src/connection/session'), { recursive: true });

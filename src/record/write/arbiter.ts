@@ -5,7 +5,7 @@ import { compose, type Sql } from '../../sql/compose.js';
 import { fragmentClause } from '../../sql/embed.js';
 import { Fragment } from '../../sql/fragment.js';
 import { tokenize } from '../../sql/lexer.js';
-import { isCode, namesIn } from '../../sql/statements.js';
+import { bareNamesIn, isCode, namesIn } from '../../sql/statements.js';
 import { withEquality } from '../../where/operands.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
@@ -67,19 +67,13 @@ function parseIndex(text: string): { elements: string[]; predicate: string } | u
   return undefined;
 }
 
-/** Whether each name in the SQL is that of a function, a type after `::`, or the column of one of the fields. */
-function namesOnly(fields: readonly Field[], sql: string): boolean {
-  const tokens = [...tokenize(sql)].filter(isCode).map(({ text }) => text);
-  const others = tokens.filter((_, i) => tokens[i + 1] !== '(' && !tokens[i - 1]?.endsWith(':'));
-  return namesIn(others.join(' ')).every((name) => fields.some(({ columnName }) => columnName === name));
-}
-
 function ofFragment(table: Table, fragment: Fragment): Arbiter {
   const { text, values } = fragment;
   const names = namesIn(text.split(/\bwhere\b/i)[0]);
   const named = table.fields.filter(({ columnName }) => names.includes(columnName));
   const index = named.length > 0 && values.length === 0 ? parseIndex(text) : undefined;
-  let match = index?.elements.every((sql) => namesOnly(named, sql)) ? matchBy(named, index.elements) : undefined;
+  const isKnown = index?.elements.flatMap(bareNamesIn).every((name) => table.keysByColumn.has(name));
+  let match = isKnown ? matchBy(named, index!.elements) : undefined;
   if (match && index!.predicate) match = { ...match, tests: [...match.tests, `(${index!.predicate}\n)`] };
   const identity = table.key.length === 0 && index?.predicate === '' && match ? named : table.key;
   return { sql: fragmentClause(fragment), fields: named.length > 0 ? named : table.key, identity, match };
@@ -96,7 +90,7 @@ export function arbiterOf(table: Table, target: unknown): Arbiter {
   return {
     sql: `(${fields.map(({ sql }) => sql).join(', ')})`,
     fields,
-    identity: fields,
+    identity: table.key.length > 0 ? table.key : fields,
     match: matchOf(table, fields),
   };
 }

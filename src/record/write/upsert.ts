@@ -4,7 +4,9 @@ import { fieldsOf } from '../../connection/driver/rows.js';
 import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
-import { compose, rawIn, type Sql } from '../../sql/compose.js';
+import { compose, rawIn, type Sql, writeOut } from '../../sql/compose.js';
+import { quoteName } from '../../sql/names.js';
+import { bareNamesIn } from '../../sql/statements.js';
 import { allOf, compileTests } from '../../where/compile.js';
 import type { Namespace } from '../../where/expression.js';
 import { onOwnRow } from '../query/own-row.js';
@@ -54,7 +56,17 @@ const noArbiter = (fields: readonly Field[]): Arbiter => ({ sql: '', fields, ide
 
 /** The tests of a stored row as one. Beside `excluded`, a bare column in the application's SQL would be ambiguous. */
 export function besideExcluded(table: Table, tests: readonly Sql[]): Sql {
-  return rawIn(tests).length > 0 ? onOwnRow({ table, alias: table.ownName }, tests) : allOf(tests);
+  const names = bareNamesIn(
+    writeOut(
+      rawIn(tests).map((raw) => [raw, '\n,']),
+      () => '$1',
+    ),
+  );
+  if (names.length === 0) return allOf(tests);
+  // The whole row needs the privilege to read every column.
+  if (!names.every((name) => table.keysByColumn.has(name))) return onOwnRow({ table, alias: table.ownName }, tests);
+  const columns = names.map((name) => `${table.ownName}.${quoteName(name)}`).join(', ');
+  return compose`EXISTS (SELECT FROM (SELECT ${columns}) AS pgrecord_row WHERE ${allOf(tests)})`;
 }
 
 function holds(update: Field | Change, names: Namespace): Sql {
