@@ -100,7 +100,7 @@ async function createDrafts(drafts: readonly Draft[], included: Included, creati
   const parents = drafts.map((): [string, Join, Values | null][] => []);
   for (const { at, key, join, steps } of relations)
     if (steps.parent !== undefined) parents[at].push([key, join, steps.parent]);
-  const withNewParent = relations.filter(({ steps }) => steps.before);
+  const withNewParent = relations.filter(({ steps }) => steps.before !== undefined);
   // Without an `await` before it, a save takes its place in a transaction's order when the call is made.
   if (withNewParent.length > 0)
     await settleAll(withNewParent, async ({ at, key, join, steps }) =>
