@@ -79,8 +79,8 @@ function rowsOfParent({ path, query }: IncludeQuery, parent: Start): Query {
 function selectTexts(include: IncludeQuery, parent: Start): Sql {
   const isOneRow = include.query.limit === 1 || include.path.hops.every(isLookup);
   const texts = reselected(rowsOfParent(include, parent), (columns, included) => {
-    const text = compose`concat(${joined([compose`ROW(${joined(columns.map(({ sql }) => sql))})`, ...included])})`;
-    return [{ sql: isOneRow ? compose`${text}::varchar(${String(MAX_NESTED_LENGTH)})` : text }];
+    const text = joined([compose`ROW(${joined(columns.map(({ sql }) => sql))})::text`, ...included], ' || ');
+    return [{ sql: isOneRow ? compose`(${text})::varchar(${String(MAX_NESTED_LENGTH)})` : text }];
   });
   if (isOneRow) return texts;
   const fits = `sum(octet_length(pgrecord_text)) OVER (ROWS UNBOUNDED PRECEDING) < ${MAX_NESTED_LENGTH}`;
@@ -89,12 +89,12 @@ function selectTexts(include: IncludeQuery, parent: Start): Sql {
 
 /** The pieces of the text of all that a row includes. */
 function includedBy(includes: readonly IncludeQuery[], parent: Start): Sql[] {
-  return includes.map((include) => compose`array_to_string(ARRAY(${selectTexts(include, parent)}), ''), ';'`);
+  return includes.map((include) => compose`array_to_string(ARRAY(${selectTexts(include, parent)}), '') || ';'`);
 }
 
 /** The column with all that a row includes. */
 export function nestedColumn(includes: readonly IncludeQuery[], parent: Start): Sql {
-  return compose`concat(${joined(includedBy(includes, parent))})`;
+  return joined(includedBy(includes, parent), ' || ');
 }
 
 /** The query's own columns, then the column of its includes if it has any, then `extra`. */
@@ -103,7 +103,7 @@ export function renderNested(query: Query, extra: readonly string[]): Sql {
   if (query.includes.length === 0) return renderSelect({ ...query, columns: [...query.columns, ...last] });
   return reselected(query, (own, included) => [
     ...own,
-    { sql: compose`concat(${joined(included)})`, name: 'pgrecord_included' },
+    { sql: joined(included, ' || '), name: 'pgrecord_included' },
     ...last,
   ]);
 }

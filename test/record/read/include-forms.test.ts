@@ -1,7 +1,7 @@
 // The two forms of an include: which one a request gets, and that large or unusual data loads in either.
 import SQL, { sql } from 'pgrecord';
 import { describe, expect, test } from 'vitest';
-import { collect } from '../../support/async.js';
+import { collect, range } from '../../support/async.js';
 import { modelClass } from '../../support/blog.js';
 import { idField } from '../../support/club.js';
 import { statementsOf, useDatabase } from '../../support/database.js';
@@ -73,6 +73,14 @@ test('nested, parents share the record of one row, and not that of a row which o
     expect(third.author).toBe(first.author);
     expect(second.author).not.toBe(first.author);
   }
+});
+
+test('nested, a row can include more relations than a function takes arguments', async () => {
+  const keys = range(120, (i) => `author${i}`);
+  const relations = Object.fromEntries(keys.map((key) => [key, Post.relations.author]));
+  const include = Object.fromEntries(keys.map((key) => [key, true]));
+  const post = await modelClass('posts', Post.fields, { relations }).findByPk(1, { include });
+  expect(keys.map((key) => post[key].id)).toEqual(keys.map(() => 2));
 });
 
 test('by sets, parents with the same key get lists of their own, and the rows are sent once', async () => {
