@@ -72,7 +72,7 @@ function rowsOfParent({ path, query }: IncludeQuery, parent: Start): Query {
   const [hop] = path.hops;
   const rows = { ...query, limit: query.limit === undefined ? undefined : unseen(query.limit) };
   if (path.followsSteps) return inOrderOfSteps(rows, path, keyColumns(hop, parent));
-  return relatedTo(rows, path, parent, (target, _, key) => ownedBy(target, path, key, tieToOne(hop)));
+  return relatedTo(rows, path, parent, (target, _, key) => ownedBy(target, path, key, tieToOne(hop, query)));
 }
 
 /** A SELECT of the text of each related row. */

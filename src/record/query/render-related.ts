@@ -56,7 +56,7 @@ function forEachParent(query: Query, path: Path, keys: Sql, guard: Sql[] = []): 
   const own = { ...query, columns: query.columns.filter(({ name }) => name !== FIRST), limit };
   const rows = path.followsSteps
     ? inOrderOfSteps(own, path, named('key', wanted))
-    : ownedBy(own, path, wanted, tieToOne(hop));
+    : ownedBy(own, path, wanted, tieToOne(hop, query));
   const from = compose`${keysItem(keys, namesOfKeys(hop))}, LATERAL (${renderRows(rows)}) AS related`;
   const list = query.columns.map(({ name }) => `${name === FIRST ? KEYS : 'related'}.${name}`).join(', ');
   return compose`SELECT ${list} FROM ${from}${whereClause(guard)}`;

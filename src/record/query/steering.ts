@@ -7,6 +7,7 @@ import { quoteLiteral } from '../../sql/names.js';
 import type { Field } from '../table/field.js';
 import type { Hop } from '../table/table.js';
 import { equalities, isLookup, type Tie } from './hops.js';
+import type { Query } from './query.js';
 
 /** A type that is known to have an order, and whose values an array gives back one by one. */
 const isScalar = ({ array, abilities }: Field): boolean => !array && abilities.sorts && abilities.travelsInArray;
@@ -41,13 +42,16 @@ export function asRanges({ from, to }: Hop, own: readonly Sql[], wanted: readonl
 
 /**
  * Ties the rows of a hop to one key, with one such range unless the key is unique. In a query for one key, the planner
- * assumes that a range keeps 1 row in 200.
+ * merges equal ranges, and assumes that a range keeps 1 row in 200. Under a limit that is not enough, so a second range
+ * is added in a form that is not merged.
  */
-export function tieToOne(hop: Hop): Tie {
-  return (own, wanted) => [
-    ...equalities(own, wanted),
-    ...(isLookup(hop) ? [] : asRanges(hop, own, wanted).slice(0, 1)),
-  ];
+export function tieToOne(hop: Hop, { limit }: Query): Tie {
+  return (own, wanted) => {
+    const ranges = isLookup(hop) ? [] : asRanges(hop, own, wanted).slice(0, 1);
+    if (ranges.length > 0 && limit !== undefined)
+      ranges.push(...['>=', '<='].map((sign) => compose`${own.at(-1)!} ${sign} ANY (ARRAY[${wanted.at(-1)!}])`));
+    return [...equalities(own, wanted), ...ranges];
+  };
 }
 
 /**
