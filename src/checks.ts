@@ -29,7 +29,7 @@ export function kindOf(value: unknown): string {
 const FLAGS = new Set([
   ...['replica', 'prepare', 'stream', 'skipLocked', 'noWait', 'ignoreCase', 'bind', 'quote', 'camelCase', 'snakeCase'],
   ...['readOnly', 'autoDestroyConn', 'direct', 'asLoaded', 'includeDefaults', 'includePrivate', 'onlyDirty', 'onlySet'],
-  ...['partial', 'ownClasses', 'allSchemas', 'check', 'dryRun', 'transaction', 'keep', 'total'],
+  ...['partial', 'ownClasses', 'allSchemas', 'check', 'dryRun', 'transaction', 'keep', 'total', 'touch', 'analyze'],
 ]);
 
 /** Refuses a misspelt option, which would otherwise be ignored. */

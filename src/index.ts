@@ -68,11 +68,11 @@ export { RecordQuery } from './record/record-query.js';
 export { type NewArguments, Record } from './record/record.js';
 export { belongsTo, hasMany, hasOne, manyToMany } from './record/relations.js';
 export { scope } from './record/scope.js';
+export { sql } from './record/sql-fields.js';
 export type { FieldOptions } from './record/table/field.js';
 export type { Scope } from './record/table/scope.js';
 export type { RecordClass, Relation } from './record/table/table.js';
 export { type Fragment, Value, valueNow } from './sql/fragment.js';
-export { sql } from './sql/tag.js';
 export { type } from './types/column-types.js';
 export { jsonNull } from './types/json.js';
 export {

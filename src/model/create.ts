@@ -43,7 +43,7 @@ interface Draft {
   readonly nested: readonly { readonly key: string; readonly join: Join; readonly steps: NestedSteps }[];
 }
 
-const within = (path: string, step: string | number): string => (path ? `${path}.${step}` : String(step));
+export const within = (path: string, step: string | number): string => (path ? `${path}.${step}` : String(step));
 
 function construct({ recordClass }: Table, db: Db | undefined, values: unknown): Record & Values {
   const Class = recordClass as unknown as new (...args: unknown[]) => Record & Values;
@@ -56,7 +56,7 @@ function save(record: Record, options: AnySaveOptions | undefined): Promise<unkn
 }
 
 /** Saves the record, and has its errors say where in the values it stands. */
-async function saveAt(path: string, record: Record, { options }: Creation): Promise<void> {
+export async function saveAt(path: string, record: Record, { options }: Creation): Promise<void> {
   try {
     await save(record, options);
   } catch (error) {
@@ -68,7 +68,7 @@ async function saveAt(path: string, record: Record, { options }: Creation): Prom
 }
 
 /** Gives a row the values that a relation decides. */
-function fill(values: PlainObject, filled: readonly FieldText[], label: string): void {
+export function fill(values: PlainObject, filled: readonly FieldText[], label: string): void {
   for (const [field, text] of filled) {
     if (values[field.key] !== undefined && !field.holds(values[field.key], text))
       throw new UsageError(`${label}: create sets ${field.label} itself, and was given another value for it.`);

@@ -1,26 +1,16 @@
 // Loads relations for models in hand.
 import { checkOptions, kindOf, toList } from '../checks.js';
-import type { RawRow } from '../connection/driver/rows.js';
 import type { Db } from '../connection/session/pool.js';
 import { resolve, type Route } from '../connection/session/route.js';
 import { execute } from '../connection/statement/execute.js';
 import { type CallOptions, READ_OPTIONS, type ReadOptions } from '../connection/statement/statement.js';
 import { UsageError } from '../errors.js';
 import { checkFind, type Find } from '../record/query/options.js';
-import { planIncludes } from '../record/query/plan.js';
-import { loadIncludes, parentKeyOf } from '../record/read/include.js';
-import { originOfRecord, snapshotOf, type Values } from '../record/row/state.js';
-import type { Field } from '../record/table/field.js';
+import { LaterIncludes } from '../record/read/include.js';
+import { originOfRecord, type Values } from '../record/row/state.js';
 import { type Join, type Table, tableOf } from '../record/table/table.js';
 import { includedIn, isEdited, logIncluded } from './included.js';
 import { referenceTo } from './parent-key.js';
-
-function storedTexts(record: Values, fields: readonly Field[]): RawRow {
-  return fields.map((field) => {
-    const stored = snapshotOf(record)![field.index] ?? null;
-    return Buffer.isBuffer(stored) ? field.encode(stored) : stored;
-  });
-}
 
 /** The pool or client that the record's own calls would use. */
 export function dbOf(record: Values): Db | undefined {
@@ -29,11 +19,9 @@ export function dbOf(record: Values): Db | undefined {
 }
 
 async function loadFor(find: Find, records: readonly Values[], route: Route): Promise<void> {
-  const fields = parentKeyOf(find);
-  const keys = records.map((record) => storedTexts(record, fields));
-  await loadIncludes(find, planIncludes(find, []), { results: records, keys }, route.origin, (next) =>
-    execute(route, next),
-  );
+  const includes = new LaterIncludes(find);
+  const keys = records.map((record) => referenceTo(record, find.table, includes.fields, `${find.table.name}.include`));
+  await includes.load(records, keys, route.origin, (next) => execute(route, next));
 }
 
 /**

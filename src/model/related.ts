@@ -17,6 +17,7 @@ import { dbOf } from './include.js';
 import { isRelatedTo, placeIn } from './relations/is-related.js';
 import type { LinkChange, LinkOptions, Owner } from './relations/kind.js';
 import { KINDS } from './relations/kinds.js';
+import { type SetOptions, setRows } from './relations/set-rows.js';
 
 /** The arguments of `add` and its like: records, keys and lists of them, then perhaps options. */
 function splitTargets(args: readonly unknown[], change: LinkChange, label: string): [unknown[], LinkOptions] {
@@ -84,8 +85,10 @@ export class RelatedRows {
     return this.#changeLinks('remove', args);
   }
 
-  set(...args: unknown[]): Promise<void> {
-    return this.#changeLinks('set', args);
+  async set(...args: unknown[]): Promise<unknown> {
+    if (this.#join.kind !== 'hasMany') return await this.#changeLinks('set', args);
+    checkArity(args, 2, 'related.set');
+    return await setRows(this.#owner(), args[0], args[1] as SetOptions);
   }
 
   #owner(): Owner {

@@ -1,6 +1,6 @@
 // The TypeScript types of writes through relations.
 import type { CallOptions } from '../connection/statement/statement.js';
-import type { Input, Instance, PrimaryKey } from '../record/field-types.js';
+import type { FieldKey, Input, InputOf, Instance, KeyFields, PrimaryKey } from '../record/field-types.js';
 import type { AlsoInJson } from '../record/json-types.js';
 import type {
   Checked,
@@ -154,6 +154,43 @@ export interface LinkedTo<T extends RecordClass, Filled = never, Link = object> 
   set(...args: LinkArguments<T, LinkOptions<Link>>): Promise<void>;
 }
 
+/** The values of a stored row, which the fields `Key` name, or of a new one. */
+type RowToSet<T extends RecordClass, Given, Filled, Key extends FieldKey<T>> =
+  | Flat<{ [K in Key]: InputOf<T['fields'][K]> } & Omit<Input<T>, Key>>
+  | (Nested<T, Given, Filled> extends infer New
+      ? New extends unknown
+        ? Flat<
+            Omit<New, KeyFields<T>> & { [K in KeyFields<T> & FieldKey<T>]?: InputOf<T['fields'][K]> | null | undefined }
+          >
+        : never
+      : never);
+
+/** As `ListToCreate`, for the list of `set`. */
+type ListToSet<T extends RecordClass, Given, Filled, By> = [Given, 0] extends [never, 1]
+  ? readonly Given[]
+  : NoInfer<
+      readonly RowToSet<T, Given, Filled, Exclude<[By] extends [never] ? KeyFields<T> : By, Filled> & FieldKey<T>>[]
+    >;
+
+interface SetOptions<By> {
+  /** What becomes of the rows that the list leaves out. `'detach'` clears their foreign key. */
+  missing: 'delete' | 'detach' | 'keep';
+  /** The fields that find a row among the record's, in place of the primary key. A row that matches none is created. */
+  by?: By | readonly By[] | undefined;
+  /** If anything changed, also updates the record itself, so that its `onUpdate` and its version apply. */
+  touch?: boolean | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+/** The write that a `hasMany` has beside those of every relation. */
+interface Settable<T extends RecordClass, Filled> {
+  /** Makes the related rows equal to the list, all or nothing, and gives their records in its order. */
+  set<Given = NoOptions, By extends FieldKey<T> = never>(
+    list: ListToSet<T, Given, Filled, By>,
+    options: SetOptions<By>,
+  ): Promise<Instance<T>[]>;
+}
+
 type LinkOf<R> =
   R extends Relation<unknown, 'many', unknown, infer Through extends RecordClass> ? Input<Through> : object;
 
@@ -161,4 +198,5 @@ export type RelatedBy<C, K extends RelationKey<C>, R = Relations<C>[K]> = 'linke
   ? LinkedTo<TargetOf<C, K>, Marked<R, 'fills'>, LinkOf<R>>
   : 'through' extends keyof R
     ? Pick<RelatedTo<TargetOf<C, K>>, 'query'>
-    : RelatedTo<TargetOf<C, K>, Marked<R, 'fills'>>;
+    : RelatedTo<TargetOf<C, K>, Marked<R, 'fills'>> &
+        (R extends Relation<unknown, 'many'> ? Settable<TargetOf<C, K>, Marked<R, 'fills'>> : unknown);

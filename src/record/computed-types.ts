@@ -3,6 +3,7 @@ import type { Fragment } from '../sql/fragment.js';
 import type { FieldKey, MeanOf, NullOf, PrivateKey, Serial, SumOf, Unscoped } from './field-types.js';
 import type {
   AggregateOf,
+  Combined,
   MissingOf,
   NoOptions,
   RelationKey,
@@ -11,20 +12,30 @@ import type {
   Where,
   WhereOf,
 } from './query-types.js';
+import type { EndOf, MissingOnWay, PathKey } from './path-types.js';
 import type { Aggregate } from './query/aggregate-functions.js';
 import type { FieldOptions } from './table/field.js';
 import type { RecordClass, Relation } from './table/table.js';
 
-type OverRelation<C extends RecordClass, K extends RelationKey<C> = RelationKey<C>> = K extends unknown
+export type OverRelation<C extends RecordClass, K extends RelationKey<C> = RelationKey<C>> = K extends unknown
   ? {
       readonly over: K;
       readonly value:
         | AggregateOf<TargetOf<C, K>>
+        | BySql
         | (Relations<C>[K] extends Relation<unknown, 'one'> ? FieldKey<TargetOf<C, K>> : never);
       readonly where?: ([TargetOf<C, K>] extends [never] ? unknown : WhereOf<TargetOf<C, K>>) | undefined;
       readonly unscoped?: Unscoped<TargetOf<C, K>> | undefined;
     }
   : never;
+
+/** Its class is not known until it has been inferred, and `ExactOverPath` checks it then. */
+interface OverPath<C> {
+  readonly over: PathKey<C>;
+  readonly value: string | Aggregate | BySql;
+  readonly where?: Combined<{ readonly [key: string]: unknown }> | undefined;
+  readonly unscoped?: string | readonly string[] | undefined;
+}
 
 export type BySql = Pick<FieldOptions, 'type' | 'array' | 'as' | 'values' | 'codec' | 'nullable'> & {
   readonly sql: Fragment;
@@ -32,7 +43,7 @@ export type BySql = Pick<FieldOptions, 'type' | 'array' | 'as' | 'values' | 'cod
 
 /** Each form has `over`, so that the compiler compares a wrong one with all the relations. */
 export type ComputedValue<C extends RecordClass> =
-  OverRelation<C> | (({ readonly test: Where<C> } | BySql) & { readonly over?: undefined });
+  OverRelation<C> | OverPath<C> | (({ readonly test: Where<C> } | BySql) & { readonly over?: undefined });
 
 /** The `computed` option. */
 export type ComputedValues<C extends RecordClass> = { readonly [key: string]: ComputedValue<C> };
@@ -58,17 +69,27 @@ type FieldOfAggregate<Kind, F> = Kind extends 'count'
       ? Nullable<F>
       : Total<F, Kind extends 'sum' ? SumOf<F> : MeanOf<F>>;
 
-type FieldOver<C extends RecordClass, R, Given, Value> =
-  R extends Relation<infer T extends RecordClass>
+/** `Missing` is `null` if a row before the relation `R` may be missing. */
+type FieldOver<C extends RecordClass, R, Given, Value, Missing> =
+  R extends Relation<infer T extends RecordClass, infer Rows>
     ? Value extends Aggregate<infer Kind, infer Of>
       ? FieldOfAggregate<Kind, T['fields'][Of & string]>
-      : [MissingOf<C, R, Given> | NullOf<T, Value & string>] extends [never]
-        ? Nullable<T['fields'][Value & string]> & { nullable: false }
-        : Nullable<T['fields'][Value & string]>
+      : Value extends BySql
+        ? Rows extends 'many'
+          ? Value
+          : Nullable<Value>
+        : [Missing | MissingOf<C, R, Given> | NullOf<T, Value & string>] extends [never]
+          ? Nullable<T['fields'][Value & string]> & { nullable: false }
+          : Nullable<T['fields'][Value & string]>
     : never;
 
-type FieldOf<C extends RecordClass, Given> = Given extends { over: infer K extends RelationKey<C>; value: infer Value }
-  ? FieldOver<C, Relations<C>[K], Given, Value>
+/** The class that has the last relation of `over`, and its key. */
+type EndOfOver<C, Over> = Over extends RelationKey<C> ? [C, Over] : EndOf<C, Over>;
+
+type FieldOf<C extends RecordClass, Given> = Given extends { over: infer Over extends string; value: infer Value }
+  ? EndOfOver<C, Over> extends [infer T extends RecordClass, infer K]
+    ? FieldOver<T, Relations<T>[K & RelationKey<T>], Given, Value, MissingOnWay<C, Over>>
+    : never
   : Given extends { test: unknown }
     ? { type: 'boolean'; nullable: false }
     : Given;
@@ -77,10 +98,12 @@ type Shown<Value> = Value extends Aggregate<infer Kind, infer Key> ? (Kind exten
 
 /** The keys of those that show a private field. */
 export type PrivateAmong<C extends RecordClass, Given> = {
-  [K in keyof Given]: Given[K] extends { over: infer R extends RelationKey<C>; value: infer Value }
-    ? [Shown<Value> & PrivateKey<TargetOf<C, R>>] extends [never]
-      ? never
-      : K
+  [K in keyof Given]: Given[K] extends { over: infer Over extends string; value: infer Value }
+    ? EndOfOver<C, Over> extends [infer T, infer R]
+      ? [Extract<Shown<Value>, string> & PrivateKey<TargetOf<T, R & RelationKey<T>>>] extends [never]
+        ? never
+        : K
+      : never
     : never;
 }[keyof Given];
 

@@ -130,7 +130,7 @@ export type Input<C extends RecordClass> = {
   [K in WritableKey<C>]?: InputOf<C['fields'][K]> | NullOf<C, K> | Fragment | undefined;
 };
 
-type KeyFields<C extends RecordClass> = [Listed<C, 'primaryKeyFields'>] extends [never]
+export type KeyFields<C extends RecordClass> = [Listed<C, 'primaryKeyFields'>] extends [never]
   ? KeysWhere<C, { primaryKey: true }>
   : Listed<C, 'primaryKeyFields'> & FieldKey<C>;
 type Inputs<C extends RecordClass, Keys extends FieldKey<C>> = { [K in Keys]: InputOf<C['fields'][K]> };

@@ -10,6 +10,7 @@ import type {
   ComputedValue,
   ComputedValues,
   Declaring,
+  OverRelation,
   PrivateAmong,
   WithComputed,
 } from './computed-types.js';
@@ -31,6 +32,7 @@ import type {
   WritableKey,
 } from './field-types.js';
 import type { AlsoInJson } from './json-types.js';
+import type { EndOf, ExactPath, ExactPaths, PathKey, ValueAt } from './path-types.js';
 import type { Aggregate } from './query/aggregate-functions.js';
 import type { Lock, OutputType } from './query/options.js';
 import type { OrderBy } from './query/order.js';
@@ -151,7 +153,7 @@ interface IncludeOptions<C extends RecordClass> extends ScopeOptions<C> {
   /** A condition on the related rows. */
   where?: WhereOf<C> | undefined;
   /** The order of the rows of each parent. */
-  orderBy?: OrderBy<FieldKey<C>> | undefined;
+  orderBy?: OrderBy<FieldKey<C> | PathKey<C>> | undefined;
   /** The most rows for each parent. */
   limit?: number | undefined;
   /** One key gives values; a list gives objects. */
@@ -193,12 +195,14 @@ export interface LookupOptions<C extends RecordClass, Keys extends string = neve
 
 export interface FindOneOptions<C extends RecordClass, Keys extends string = never> extends LookupOptions<C, Keys> {
   /** The primary key by default; `[]` for no order. */
-  orderBy?: OrderBy<FieldKey<C> | Keys> | undefined;
+  orderBy?: OrderBy<FieldKey<C> | Keys | PathKey<C>> | undefined;
   /** How many rows to pass over. */
   offset?: number | undefined;
 }
 
 export interface FindOptions<C extends RecordClass, Keys extends string = never> extends FindOneOptions<C, Keys> {
+  /** Keeps one row for each value of these keys: the one that `orderBy` puts first. */
+  distinctOn?: OneOrMany<FieldKey<C> | Keys | PathKey<C>> | undefined;
   /** The most rows to read. */
   limit?: number | undefined;
   /** Reads through a cursor. */
@@ -222,7 +226,9 @@ export interface PagePosition extends ReadOptions {
 export interface PageOptions<C extends RecordClass, Keys extends string = never>
   extends ResultOptions<C, Keys>, PagePosition {
   /** The primary key is added to it, and is the default. */
-  orderBy?: OrderBy<FieldKey<C> | Keys> | undefined;
+  orderBy?: OrderBy<FieldKey<C> | Keys | PathKey<C>> | undefined;
+  /** Keeps one row for each value of these keys: the one that `orderBy` puts first. */
+  distinctOn?: OneOrMany<FieldKey<C> | Keys | PathKey<C>> | undefined;
   /** The most rows on the page. */
   limit: number;
 }
@@ -267,6 +273,8 @@ export type Written<C extends RecordClass, O, Default> =
 type Conflicting<Key, Update, Condition> = {
   /** The fields of a unique index, or the SQL that follows ON CONFLICT. The primary key by default. */
   target?: OneOrMany<Key> | Fragment | undefined;
+  /** The condition of a partial unique index on the fields of `target`, as in `{ deletedAt: null }`. */
+  targetWhere?: Condition | undefined;
 } & (
   | {
       /** The keys to take from the new row, or the values to set. */
@@ -330,7 +338,9 @@ export type Exact<C extends RecordClass, Given, Allowed> = {
       : K extends 'where' & keyof Allowed
         ? ExactKeys<Given[K], keyof Tests<C>>
         : K extends keyof Allowed
-          ? unknown
+          ? K extends 'orderBy' | 'distinctOn'
+            ? ExactPaths<C, Given[K], keyof ComputedIn<Given>>
+            : unknown
           : object extends Pick<Given, K>
             ? unknown
             : Stray<K, keyof Allowed>;
@@ -365,8 +375,18 @@ type ExactComputed<C extends RecordClass, Given> = {
       ? Exact<TargetOf<C, Over>, Given[K], { over: 0; value: 0; where: 0; unscoped: 0 }>
       : Given[K] extends { test: infer Test }
         ? { test: ExactKeys<Test, keyof Tests<C>> } & ExactKeys<Given[K], 'test'>
-        : unknown;
+        : ExactOverPath<C, Given[K]>;
 };
+
+/** Where the path is right, the rest has to suit its last relation. */
+export type ExactOverPath<C, Given> = Given extends { over: infer Path extends PathKey<C> }
+  ? Path extends ExactPath<C, Path, never, 'relation'>
+    ? EndOf<C, Path> extends [infer T extends RecordClass, infer Key]
+      ? Omit<OverRelation<T, Key & RelationKey<T>>, 'over'> &
+          Exact<TargetOf<T, Key & RelationKey<T>>, Given, { over: 0; value: 0; where: 0; unscoped: 0 }>
+      : unknown
+    : { over: ExactPath<C, Path, never, 'relation'> }
+  : unknown;
 
 /** The options of a find. `Keys` has an inference of its own, so that it is known before `O` is. */
 export type Checked<C extends RecordClass, O, Allowed, Keys extends string> = O &
@@ -495,7 +515,7 @@ type ResultOf<C extends RecordClass, A> =
     : never;
 
 export type AggregateRow<C extends RecordClass, Group, Select> = Flat<
-  Picked<C, Group> & { -readonly [K in keyof Select]: Aggregated<C, Select[K]> }
+  { [K in Group & string]: ValueAt<C, K> } & { -readonly [K in keyof Select]: Aggregated<C, Select[K]> }
 >;
 
 type TestsOf<Result> = Combined<{
@@ -509,7 +529,7 @@ export type WhereOfRecord<T> = TestsOf<Pick<T, PropertyKeys<T>>>;
 
 export interface AggregateOptions<C extends RecordClass, Group, Select> extends ReadOptions {
   /** One row for each value of these keys. Without it, there is one row. */
-  groupBy?: OneOrMany<Group> | undefined;
+  groupBy?: (OneOrMany<Group> & NoInfer<OneOrMany<ExactPath<C, Group>>>) | undefined;
   /** The aggregates, by their keys in the result: `{ total: SQL.sum('price') }`. */
   select?: (Select & NoInfer<ExactSelection<C, Select>>) | undefined;
   /** A condition on the keys of `groupBy` and `select`. */

@@ -15,6 +15,7 @@ import { deeper, type Namespace } from '../where/expression.js';
 import { Subquery } from '../where/nodes.js';
 import type { ComputedKey } from './computed-types.js';
 import type { FieldKey } from './field-types.js';
+import type { ExactPaths, PathKey } from './path-types.js';
 import type {
   AlsoIncluding,
   Exact,
@@ -37,7 +38,7 @@ import { renderSelect } from './query/render.js';
 import { rowsOf } from './query/rows.js';
 import { embeddedQuery, subquerySql } from './query/subquery.js';
 import { countRows } from './read/count.js';
-import { findAll, findStream } from './read/find.js';
+import { explainFind, findAll, findStream } from './read/find.js';
 import { type AnyPageOptions, paginate, POSITION_OPTIONS } from './read/paginate.js';
 import { type Data, DATA_OPTIONS, type DataOptions, toData } from './row/data.js';
 import { Field } from './table/field.js';
@@ -61,6 +62,9 @@ const CHANGING_METHODS = [
 ] as const;
 
 type ArrayMethods<T> = Pick<T[], (typeof ARRAY_METHODS | typeof CHANGING_METHODS)[number] & keyof T[]>;
+
+type OrderArguments<Key> = [OrderBy<Key>] | Extract<OrderBy<Key>, readonly unknown[]>;
+type ExplainArguments = [options?: { analyze?: boolean | undefined }];
 
 export interface RecordQuery<C extends RecordClass = RecordClass, O = NoOptions> extends ArrayMethods<Result<C, O>> {
   readonly [index: number]: Result<C, O>;
@@ -117,10 +121,12 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
   }
 
   /** Replaces the order. Several arguments are a list: `orderBy('a', ['b', SQL.sort.desc])`. */
-  orderBy(
-    ...order:
-      [OrderBy<FieldKey<C> | ComputedKey<O>>] | Extract<OrderBy<FieldKey<C> | ComputedKey<O>>, readonly unknown[]>
-  ): this {
+  orderBy(...order: OrderArguments<FieldKey<C> | ComputedKey<O>>): this;
+  /** Replaces the order, with one that has a path such as `'customer.name'`. */
+  orderBy<const Order extends OrderArguments<FieldKey<C> | ComputedKey<O> | PathKey<C>>>(
+    ...order: Order & NoInfer<ExactPaths<C, Order, ComputedKey<O>>>
+  ): this;
+  orderBy(...order: readonly unknown[]): this {
     return this.#refine({ orderBy: order.length === 1 ? order[0] : order });
   }
 
@@ -204,6 +210,21 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     const find = checkFind(this.#table, this.#options);
     const { text, values } = numbered(renderSelect(planFind(find, rowsOf(find, this.#conditions))));
     return { query: text, values };
+  }
+
+  /**
+   * The server's plan, as text, for the statement that `run` sends. With `analyze` the server runs that statement, and
+   * the plan has its times.
+   */
+  explain<Arguments extends ExplainArguments, Plan = Promise<string>>(...args: Arguments): NoInfer<Plan>;
+  // A subclass may have a method of this name already. The compiler ignores the type parameters of overloads when it
+  // compares them, so that method can take and give anything.
+  explain<Arguments extends ExplainArguments, Plan = Promise<string>>(...args: Arguments): NoInfer<Plan>;
+  async explain(options: ExplainArguments[0] = {}): Promise<string> {
+    checkArity(arguments, 1, 'query.explain');
+    checkOptions(options, ['analyze'], 'query.explain');
+    const analyze = options.analyze === true;
+    return await this.#inOwnContext(() => explainFind(this.#table, this.#db, this.#conditions, this.#options, analyze));
   }
 
   get isLoaded(): boolean {

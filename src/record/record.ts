@@ -9,6 +9,7 @@ import type { JsonNull } from '../types/json.js';
 import type { ComputedValues, Declaring, WithComputed } from './computed-types.js';
 import type { FieldKey, Input, Instance, PrimaryKey } from './field-types.js';
 import type { JsonOf, Stringified } from './json-types.js';
+import type { PathKey } from './path-types.js';
 import type {
   AggregateOptions,
   AggregateRow,
@@ -16,6 +17,7 @@ import type {
   Checked,
   CountOptions,
   Exact,
+  ExactOverPath,
   FindOneOptions,
   FindOptions,
   Found,
@@ -213,7 +215,7 @@ export class Record extends Stateful {
   /** One row per group, or one in all without `groupBy`. */
   static async aggregate<
     C extends RecordClass,
-    const Group extends FieldKey<C> | Keys = never,
+    const Group extends FieldKey<C> | Keys | PathKey<C> = never,
     const Select extends Selection<Declaring<C, Given, Keys>> = { [K in never]: never },
     const Given extends ComputedValues<C> = { [K in never]: never },
     Keys extends string = never,
@@ -227,7 +229,7 @@ export class Record extends Stateful {
       [
         where: WhereWith<C, { computed: Given }, Keys>,
         options: AggregateOptions<NoInfer<Declaring<C, Given, Keys>>, Group, Select> & {
-          computed?: Given;
+          computed?: Given & NoInfer<{ [K in keyof Given]: ExactOverPath<C, Given[K]> }>;
         } & KeysOfComputed<Keys> &
           NoInfer<ScopeOptions<C>>,
       ]

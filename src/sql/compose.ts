@@ -24,7 +24,7 @@ export class Slot {
 }
 
 /** A piece of SQL of which more is known than its text. */
-abstract class Marked {
+export abstract class Marked {
   constructor(readonly sql: Sql) {}
 }
 
@@ -129,11 +129,16 @@ export function maskedAmong(values: readonly { readonly isPrivate: boolean }[]):
   return masked;
 }
 
+/** The pieces of the SQL that have this mark, without those inside them. */
+export function markedIn<T extends Marked>(sql: Sql, mark: abstract new (...args: never) => T): T[] {
+  if (typeof sql === 'string' || sql instanceof Slot) return [];
+  if (sql instanceof Marked) return sql instanceof mark ? [sql] : markedIn(sql.sql, mark);
+  return sql.flatMap((piece) => markedIn(piece, mark));
+}
+
 /** The parts of the SQL that the application wrote. */
 export function rawIn(sql: Sql): Raw[] {
-  if (typeof sql === 'string' || sql instanceof Slot) return [];
-  if (sql instanceof Raw) return [sql];
-  return sql instanceof Marked ? rawIn(sql.sql) : sql.flatMap(rawIn);
+  return markedIn(sql, Raw);
 }
 
 /**

@@ -2,7 +2,7 @@ import { checkArity, checkOptions, kindOf } from '../checks.js';
 import { InvalidValueError, UsageError } from '../errors.js';
 import { byteaCodec, checkText } from '../types/text.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
-import { type Numbered, numbered, Slot, type Sql, writeOut } from './compose.js';
+import { type Numbered, numbered, privateAs, Slot, type Sql, writeOut } from './compose.js';
 import { tokenize } from './lexer.js';
 import { quoteLiteral } from './names.js';
 
@@ -11,11 +11,11 @@ export class Bound {
   constructor(readonly value: unknown) {}
 }
 
-/** A query as it stood when it was put into a fragment. */
+/** A field, or a query as it stood when it was put into a fragment. */
 export interface EmbeddedQuery {
-  /** Whether it selects a private field. */
+  /** Whether it is a private field, or selects one. */
   showsPrivate(): boolean;
-  /** The query in parentheses. `outer` is the namespace around it, if pgrecord wrote the statement. */
+  /** The column, or the query in parentheses. `outer` is the namespace around it, if pgrecord wrote the statement. */
   sqlIn(outer?: object): Sql;
 }
 
@@ -58,11 +58,15 @@ export function partsOf(fragment: Fragment): Exclude<Part, Fragment>[] {
 /** The SQL of a fragment, with the slot that `bind` gives for each bound value. */
 export function expand(fragment: Fragment, bind: (value: unknown) => Slot, outer?: object): Sql {
   const expanded = new Map<object, Sql>();
-  return partsOf(fragment).map((part) => {
+  let isPrivate = false;
+  const sql = partsOf(fragment).map((part) => {
     if (typeof part === 'string') return part;
+    isPrivate ||= !(part instanceof Bound) && part.showsPrivate();
     if (!expanded.has(part)) expanded.set(part, part instanceof Bound ? bind(part.value) : part.sqlIn(outer));
     return expanded.get(part)!;
   });
+  // Any of the values may be compared with the private field.
+  return privateAs({ isPrivate }, sql);
 }
 
 /** The values stay as they were given, since `pg` encodes them itself. */

@@ -57,6 +57,14 @@ export interface Source {
   hasField(key: string): boolean;
 }
 
+/** Rows that a field in the application's SQL can mean. */
+export interface Reached {
+  /** The quoted table, with its schema. */
+  readonly table: string;
+  /** Undefined for the parents of an include, which are known by their level, from 0 for the find itself. */
+  readonly alias: string | undefined;
+}
+
 /** The names that SQL can use at one place in a statement. */
 export interface Namespace {
   /** The table whose rows are in question. */
@@ -66,6 +74,8 @@ export interface Namespace {
   readonly computed: readonly Keyed[];
   /** The quoted names by which the enclosing tables are known, this one last. */
   readonly aliases: readonly string[];
+  /** The rows that are in reach, these last. */
+  readonly reach: readonly Reached[];
   /** The last of `aliases`. */
   readonly alias: string;
   /** What goes before the name of a column: the alias and a dot, or nothing where no other table is in reach. */

@@ -85,6 +85,17 @@ const WAYS = {
   'query.batches': async (o) => ids((await collect(query(o).batches())).flat()),
   'query.readable': async (o) => ids(await collect(query(o).readable())),
   'query.Symbol(Symbol.asyncIterator)': async (o) => ids(await collect(query(o))),
+  'query.explain': (o) =>
+    among(async (id) =>
+      /actual.* rows=1/.test((await query(o).where({ id }).explain({ analyze: true })).split('\n')[0]),
+    ),
+  'Record.find, with distinctOn': async (o) => ids(await Ticket.find({}, { distinctOn: 'slug', ...o })),
+  'record.load, with a lock': (o) =>
+    SQL.transaction(() => among((id) => new Ticket().load({ id }, { lock: 'share', ...o }))),
+  'Record.find, with SQL over related rows': async (o) => {
+    const value = { type: 'integer', array: true, sql: sql`array_agg(${sql.fields(Ticket).id})` };
+    return (await Label.findByPk(1, { computed: { all: { over: 'tickets', value, ...o } }, returns: 'all' })).sort();
+  },
   'query.getSql': async (o) => {
     const { query: text, values } = query(o).getSql();
     return ids(await db.observe(text, values));
@@ -207,6 +218,22 @@ describe('every way to rows', () => {
       ...options,
     });
     expect(await BY_RELATION[name](modelClass('labels', Label.fields, { relations: { tickets } }))).toEqual(seen);
+  });
+
+  test.each(LIFTS)('a path, and set of a hasMany, on relations with %j, reach %j', async (options, seen) => {
+    const replyOf = { ticket: SQL.belongsTo(() => Ticket, 'ticketId', options), same: SQL.belongsTo(() => Of, 'id') };
+    const Of = modelClass('replies', Reply.fields, { relations: replyOf });
+    const groups = await Of.aggregate({}, { groupBy: 'same.ticket.id' });
+    expect(groups.flatMap((group) => group['same.ticket.id'] ?? [])).toEqual(seen);
+    const Owner = modelClass('orgs', Org.fields, {
+      relations: { tickets: SQL.hasMany(() => Ticket, 'orgId', options) },
+    });
+    const reached = [];
+    for (const owner of await Owner.find({})) {
+      const set = (id) => Owner.related(owner, 'tickets').set([{ id }], { missing: 'keep' });
+      reached.push(...(await among(set, SQL.RecordNotFoundError)));
+    }
+    expect(reached.sort()).toEqual(seen);
   });
 
   test('is listed above', () => {

@@ -133,6 +133,7 @@ export class Favorite extends SQL.Model {
     articleId: { type: SQL.type.integer, primaryKey: true },
     userId: { type: SQL.type.integer, primaryKey: true },
   } as const;
+  static relations = { article: SQL.belongsTo(() => Article, 'articleId') };
 }
 export interface Favorite extends SQL.Row<typeof Favorite> {}
 

@@ -5,7 +5,7 @@ import { typeErrors } from '../support/processes.js';
 test('right uses compile with the expected types, and wrong ones do not', async () => {
   expect(
     await typeErrors(
-      ['accepted', 'rejected', 'computed', 'behaviour', 'generic', 'scopes', 'json'].map(
+      ['accepted', 'rejected', 'computed', 'behaviour', 'generic', 'scopes', 'json', 'paths'].map(
         (name) => `test/typing/${name}.ts`,
       ),
     ),
@@ -19,6 +19,7 @@ test('a compiler error leads with the wrong key or value', async () => {
     ["Member.count({ role: 'owner' })", `{ role: "owner"; }`],
     ["Member.find(SQL.or({ id: 1 }, { mail: 'a' }))", "'mail' does not exist"],
     ["Member.find({}, { orderBy: 'mail' })", `Type '"mail"' is not assignable`],
+    ["Member.find({}, { orderBy: 'branch.nmae' })", 'NoSuchKey<"nmae", "id" | "name">'],
     ["Member.find({}, { limit: 1, order: 'id' })", '"order"'],
     ['Member.find({}, { include: { loan: true } })', "'loan' does not exist"],
     ["Member.findByPk('one')", "Argument of type 'string' is not assignable to parameter of type 'number'"],

@@ -8,30 +8,13 @@ import { namesIn } from '../../sql/statements.js';
 import { allOf, compileTests } from '../../where/compile.js';
 import { deeper, Expression, type Keyed, type Namespace } from '../../where/expression.js';
 import { checkFieldOptions, type FieldOptions } from '../table/field.js';
-import { picksOne } from '../table/joins.js';
 import { isReservedKey } from '../table/members.js';
 import { checkUnscoped } from '../table/scope.js';
-import type { Join, Table } from '../table/table.js';
+import type { Table } from '../table/table.js';
 import { Aggregate } from './aggregate-functions.js';
-import { isLookup, joinedTo, ownedBy } from './hops.js';
-import { Joinable } from './joinable.js';
-import { renderSelect } from './render.js';
-import { relatedRows } from './rows.js';
+import { fieldOver, joinAt, type Over, selectOver } from './paths.js';
 
 const NONE: readonly Keyed[] = [];
-
-/** The related rows that a value is worked out from. */
-interface Over {
-  readonly join: Join;
-  readonly where: unknown;
-  readonly unscoped: readonly string[];
-}
-
-/** The query of one value that is worked out from the related rows. */
-function selectOver({ join, where, unscoped }: Over, value: Expression, names: Namespace, relate = ownedBy): Sql {
-  const { query, names: inner } = relatedRows(join, where, unscoped, deeper(names), relate);
-  return renderSelect({ ...query, columns: [{ sql: value.sqlIn(inner) }] });
-}
 
 /** An aggregate of related rows. It keeps its parts, so that a find can work out several in one pass over the rows. */
 export class Total extends Expression {
@@ -47,19 +30,20 @@ export class Total extends Expression {
 
 function overRelation(table: Table, key: string, label: string, given: PlainObject): Expression {
   checkOptions(given, ['over', 'value', 'where', 'unscoped'], label);
-  const join = table.requireRelation(given.over);
+  const join = joinAt(table, given.over);
   const { value } = given;
   const where = 'where' in given ? given.where : NONE;
   const over = { join, where, unscoped: checkUnscoped(join.target, given.unscoped) };
   if (value instanceof Aggregate) return new Total(key, over, value.of({ source: join.target, computed: NONE }, label));
+  if (isPlainObject(value) && 'sql' in value) {
+    // Without its one row, the relation gives NULL whatever the SQL is.
+    const options = join.many ? value : { ...value, nullable: true };
+    return new Total(key, over, ofSql(join.target, key, label, options));
+  }
   const field = join.target.field(value);
   if (join.many)
     throw new UsageError(`${label}: ${join.label} has many rows, so value must be an aggregate such as SQL.max.`);
-  const traits = { key, isPrivate: field.isPrivate, typedBy: field };
-  if (!picksOne(join) && join.hops.every(isLookup))
-    return new Joinable(label, field.options, (names) => selectOver(over, field, names, joinedTo), traits);
-  // A join would repeat a row that has several related ones, where a sub-query fails.
-  return new Expression(label, field.options, (names) => compose`(${selectOver(over, field, names)})`, traits);
+  return fieldOver(over, field, key, label);
 }
 
 function ofTest(key: string, label: string, given: PlainObject, earlier: readonly Keyed[]): Expression {

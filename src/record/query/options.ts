@@ -9,6 +9,7 @@ import { checkUnscoped } from '../table/scope.js';
 import type { Hop, Join, Table } from '../table/table.js';
 import { checkTaken } from './calls.js';
 import { checkComputed, checkComputedKey } from './computed.js';
+import { checkDistinct, type Distinct } from './distinct.js';
 import { type Joinable, joinablesIn } from './joinable.js';
 import { hasOrder, orderOfRelation, parseOrder, type Term, toOrderBy } from './order.js';
 
@@ -20,10 +21,11 @@ type LockMode = 'update' | 'no key update' | 'share' | 'key share';
 export type Lock = LockMode | { mode: LockMode; skipLocked?: boolean | undefined; noWait?: boolean | undefined };
 
 export interface AnyFindOptions extends ReadOptions {
+  distinctOn?: unknown;
   orderBy?: unknown;
   limit?: unknown;
   offset?: unknown;
-  lock?: Lock;
+  lock?: Lock | undefined;
   returns?: unknown;
   output?: unknown;
   include?: unknown;
@@ -43,6 +45,7 @@ export interface Find extends Range {
   readonly table: Table;
   /** The names of the scopes that the find lifts. */
   readonly unscoped: readonly string[];
+  readonly distinct: Distinct | undefined;
   /** Undefined for the default, which is the primary key. */
   readonly order: readonly Term[] | undefined;
   /** ` FOR UPDATE` or the like, or nothing. */
@@ -185,7 +188,26 @@ export function checkFind(table: Table, options: AnyFindOptions, depth = 0): Fin
   const lock = checkLock(options.lock);
   const run = { signal, prepare, replica: lock ? false : options.replica };
   const unscoped = checkUnscoped(table, options.unscoped);
+  const distinct =
+    options.distinctOn === undefined ? undefined : checkDistinct(table, computed, options.distinctOn, order);
+  if (distinct && lock)
+    throw new UsageError('PostgreSQL cannot lock the rows of distinctOn. Find them first, and then lock by key.');
   // When a lock makes the server read a row again, it runs the row's sub-queries again, but not its joins.
-  const joined = lock ? [] : joinablesIn(order?.map(({ by }) => by) ?? []);
-  return { table, unscoped, order, limit, offset, lock, output, computed, returned, selected, includes, joined, run };
+  const joined = lock ? [] : joinablesIn([...(distinct?.by ?? []), ...(order ?? []).map(({ by }) => by)]);
+  return {
+    table,
+    unscoped,
+    distinct,
+    order,
+    limit,
+    offset,
+    lock,
+    output,
+    computed,
+    returned,
+    selected,
+    includes,
+    joined,
+    run,
+  };
 }

@@ -1,12 +1,13 @@
 import { isList, kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
-import { compose } from '../../sql/compose.js';
+import { compose, rawIn, writeOut } from '../../sql/compose.js';
 import { fragmentClause } from '../../sql/embed.js';
 import { Fragment } from '../../sql/fragment.js';
-import { Expression, expressionOf, hasKey, type Namespace } from '../../where/expression.js';
+import { Expression, hasKey, type Namespace } from '../../where/expression.js';
 import { sortable } from '../../where/operands.js';
 import type { Hop, Join, Table } from '../table/table.js';
 import { needsOwnName, ownRow } from './own-row.js';
+import { valueAt } from './paths.js';
 import type { Ordering } from './query.js';
 
 /** What can follow a key in `orderBy`: a direction, a place for NULLs, or both in that order. */
@@ -41,7 +42,7 @@ function parseTerm(term: unknown, keys: Keys): Term {
     throw new UsageError('orderBy: only a direction and a place for NULLs, from SQL.sort, can follow a key.');
   const descending = direction === 'DESC' || direction === 'desc';
   const nullsFirst = nulls ? nulls === sort.nullsFirst : descending;
-  return { by: typeof by === 'string' ? expressionOf(keys, by) : by, descending, nullsFirst };
+  return { by: typeof by === 'string' ? valueAt(keys, by) : by, descending, nullsFirst };
 }
 
 /** `['a', 'desc']` is one term, unless there is a field called `desc`. */
@@ -109,4 +110,13 @@ export function planOrder(terms: readonly Term[], names: Namespace, sqlOf = sort
     const nulls = nullsFirst === descending ? '' : ` ${nullsFirst ? sort.nullsFirst : sort.nullsLast}`;
     return { sql, direction: `${descending ? ' DESC' : ''}${nulls}` };
   });
+}
+
+/** The texts of the application's SQL in an order. */
+export function rawTextsIn(order: readonly Ordering[]): string[] {
+  return rawIn(order.map(({ sql }) => sql)).map((sql) => writeOut(sql, () => '$1'));
+}
+
+export function hasColumnNumber(order: readonly Ordering[]): boolean {
+  return rawTextsIn(order).some((text) => /(?:^|,)[\s(]*\d+[\s)]*(?:$|,|asc|desc|nulls)/i.test(text));
 }

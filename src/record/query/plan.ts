@@ -8,7 +8,7 @@ import type { Find } from './options.js';
 import { keyOrder, planOrder } from './order.js';
 import type { IncludeQuery, Query, ResultColumn, Totals } from './query.js';
 import type { Rows } from './readings.js';
-import { AMONG_OTHERS, planWay, relatedRows, rowsOf } from './rows.js';
+import { AMONG_OTHERS, type Outer, planWay, relatedRows, rowsOf } from './rows.js';
 
 /** The name of a selected value in its query. */
 export function nameOf({ selected }: Find, value: Keyed): string {
@@ -42,11 +42,19 @@ function planTotals(find: Find, names: Namespace): Totals | undefined {
   return queries.length > 0 ? { queries, keys: [...keys] } : undefined;
 }
 
-/** @param tests Those that the parents pass. */
-export function planIncludes({ includes }: Find, tests: readonly Sql[]): IncludeQuery[] {
+/**
+ * @param tests Those that the parents pass.
+ * @param above The rows that the parents lie under.
+ */
+export function planIncludes(
+  { table, includes }: Find,
+  tests: readonly Sql[],
+  above: Outer['reach'] = [],
+): IncludeQuery[] {
+  const outer = { ...AMONG_OTHERS, reach: [...above, { table: table.sql, alias: undefined }] };
   return includes.map(({ join, hops, where, followsSteps, find }) => {
-    const target = rowsOf(find, where, AMONG_OTHERS, hops[hops.length - 1]);
-    const { path, ...rows } = planWay({ hops, followsSteps, unscoped: find.unscoped }, target, AMONG_OTHERS, tests);
+    const target = rowsOf(find, where, outer, hops[hops.length - 1]);
+    const { path, ...rows } = planWay({ hops, followsSteps, unscoped: find.unscoped }, target, outer, tests);
     return { join, path, query: planFind(find, rows) };
   });
 }
@@ -65,7 +73,8 @@ export function planFind(find: Find, { query, names }: Rows): Query {
   const totals = planTotals(find, names);
   const columns = planColumns(find, totals, names);
   const order = planOrder(find.order ?? keyOrder(table), names);
-  return { ...query, columns, order, limit, offset, lock, totals, includes: planIncludes(find, query.tests) };
+  const includes = find.includes.length > 0 ? planIncludes(find, query.tests, names.reach.slice(0, -1)) : [];
+  return { ...query, columns, order, limit, offset, lock, totals, includes };
 }
 
 /** As `planFind`, for a call that puts a select list of its own on the rows. */

@@ -16,6 +16,8 @@ export interface Ordering {
 
 export interface Query {
   readonly table: Table;
+  /** A sub-query of some rows of the table, to select from in its place. */
+  readonly source: Sql | undefined;
   /** The quoted name by which the statement knows the table. */
   readonly alias: string;
   /** Other FROM items, to which the tests join the table. */
@@ -79,6 +81,7 @@ const NONE: readonly never[] = [];
 export function newQuery(table: Table, alias: string, tests: readonly Sql[]): Query {
   return {
     table,
+    source: undefined,
     alias,
     beside: NONE,
     joins: NONE,

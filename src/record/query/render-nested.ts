@@ -5,7 +5,8 @@ import { compose, joined, rawIn, type Sql } from '../../sql/compose.js';
 import type { Field } from '../table/field.js';
 import { isLookup, keyColumns, named, ownedBy, relatedTo, type Start, startAt } from './hops.js';
 import { inOrderOfSteps } from './link-keys.js';
-import type { IncludeQuery, Path, Query, ResultColumn } from './query.js';
+import type { IncludeQuery, Query, ResultColumn } from './query.js';
+import { parentAlias, parentColumnsIn, sqlOfIncludes } from './reach.js';
 import { renderSelect, selectList } from './render.js';
 import { tieToOne, unseen } from './steering.js';
 
@@ -40,31 +41,29 @@ export function canNest(includes: readonly IncludeQuery[], parents: number): boo
   return parents <= 1 ? includes.every(nestsUnderOne) : parents <= FEW && includes.every(isPlainLookup);
 }
 
-function sqlOfPath({ hops, links }: Path): Sql {
-  const picks = hops.flatMap(({ picked }) => (picked ? [sqlOfPath(picked.path), renderSelect(picked.query)] : []));
-  return [picks, links.map((link) => renderSelect(link))];
-}
-
-function hasRawSql({ path, query }: IncludeQuery): boolean {
-  return rawIn([sqlOfPath(path), renderSelect(query)]).length > 0 || query.includes.some(hasRawSql);
-}
-
 /**
  * The query with another select list.
- * @param listOf Makes it from the query's own columns, and the pieces of the text of all that a row includes.
+ * @param level That of its rows, from 0 for the find itself.
+ * @param listOf Makes the list from the query's own columns, and the text of all that a row includes if it includes any.
  */
-function reselected(query: Query, listOf: (own: readonly ResultColumn[], included: Sql[]) => ResultColumn[]): Sql {
-  const { columns, order, includes, totals, ranges } = query;
+function reselected(
+  query: Query,
+  level: number,
+  listOf: (own: readonly ResultColumn[], included: Sql[]) => ResultColumn[],
+): Sql {
+  const { alias, columns, order, includes, totals, ranges } = query;
+  const included = (parent: Start): Sql[] => (includes.length > 0 ? [nestedColumn(includes, parent, level)] : []);
   // In the application's SQL, a number in the order means one of the query's own columns, and a name that its table
   // lacks would be looked up in the parent.
-  const isSealed = totals ?? ranges ?? (rawIn(order.map(({ sql }) => sql)).length > 0 || includes.some(hasRawSql));
-  if (!isSealed)
-    return renderSelect({ ...query, columns: listOf(columns, includedBy(includes, startAt(query.alias))) });
-  const names = columns.map((_, i) => `pgrecord_column_${i}`);
-  const own = names.map((name) => ({ sql: `pgrecord_rows.${name}` }));
-  const columnOf = ({ sql }: Field): Sql => own[columns.findIndex(({ name }) => name === sql)].sql;
-  const list = selectList(listOf(own, includedBy(includes, { columnOf })));
-  return compose`SELECT ${list} FROM (${renderSelect(query)}) AS pgrecord_rows (${names.join(', ')})`;
+  const isSealed = totals ?? ranges ?? rawIn([order.map(({ sql }) => sql), sqlOfIncludes(includes)]).length > 0;
+  if (!isSealed) return renderSelect({ ...query, columns: listOf(columns, included(startAt(alias))) });
+  const used = parentColumnsIn(includes, level).map(({ field }) => ({ sql: `${alias}.${field.sql}`, name: field.sql }));
+  const all = [...columns, ...used.filter(({ name }) => !columns.some((column) => column.name === name))];
+  const names = all.map((_, i) => `pgrecord_column_${i}`);
+  const columnOf = ({ sql }: Field): Sql => `pgrecord_rows.${names[all.findIndex(({ name }) => name === sql)]}`;
+  const own = columns.map((_, i) => ({ sql: `pgrecord_rows.${names[i]}` }));
+  const rows = compose`(${renderSelect({ ...query, columns: all })}) AS pgrecord_rows (${names.join(', ')})`;
+  return compose`SELECT ${selectList(listOf(own, included({ columnOf })))} FROM ${rows}`;
 }
 
 /** The query of the rows that one parent includes. */
@@ -76,9 +75,9 @@ function rowsOfParent({ path, query }: IncludeQuery, parent: Start): Query {
 }
 
 /** A SELECT of the text of each related row. */
-function selectTexts(include: IncludeQuery, parent: Start): Sql {
+function selectTexts(include: IncludeQuery, parent: Start, level: number): Sql {
   const isOneRow = include.query.limit === 1 || include.path.hops.every(isLookup);
-  const texts = reselected(rowsOfParent(include, parent), (columns, included) => {
+  const texts = reselected(rowsOfParent(include, parent), level, (columns, included) => {
     const text = joined([compose`ROW(${joined(columns.map(({ sql }) => sql))})::text`, ...included], ' || ');
     return [{ sql: isOneRow ? compose`(${text})::varchar(${String(MAX_NESTED_LENGTH)})` : text }];
   });
@@ -87,23 +86,22 @@ function selectTexts(include: IncludeQuery, parent: Start): Sql {
   return compose`SELECT CASE WHEN ${fits} THEN pgrecord_text ELSE '${CUT}' END FROM (${texts}) AS pgrecord_texts (pgrecord_text)`;
 }
 
-/** The pieces of the text of all that a row includes. */
-function includedBy(includes: readonly IncludeQuery[], parent: Start): Sql[] {
-  return includes.map((include) => compose`array_to_string(ARRAY(${selectTexts(include, parent)}), '') || ';'`);
-}
-
-/** The column with all that a row includes. */
-export function nestedColumn(includes: readonly IncludeQuery[], parent: Start): Sql {
-  return joined(includedBy(includes, parent), ' || ');
+/**
+ * The text of all that a row includes.
+ * @param level That of the row, from 0 for the find itself.
+ */
+export function nestedColumn(includes: readonly IncludeQuery[], parent: Start, level = 0): Sql {
+  const texts = includes.map(
+    (one) => compose`array_to_string(ARRAY(${selectTexts(one, parent, level + 1)}), '') || ';'`,
+  );
+  const used = parentColumnsIn(includes, level).map(({ field, name }) => ({ sql: parent.columnOf(field), name }));
+  if (used.length === 0) return joined(texts, ' || ');
+  return compose`(SELECT ${joined(texts, ' || ')} FROM (SELECT ${selectList(used)}) AS ${parentAlias(level)})`;
 }
 
 /** The query's own columns, then the column of its includes if it has any, then `extra`. */
 export function renderNested(query: Query, extra: readonly string[]): Sql {
   const last = named('extra', extra);
   if (query.includes.length === 0) return renderSelect({ ...query, columns: [...query.columns, ...last] });
-  return reselected(query, (own, included) => [
-    ...own,
-    { sql: joined(included, ' || '), name: 'pgrecord_included' },
-    ...last,
-  ]);
+  return reselected(query, 0, (own, [sql]) => [...own, { sql, name: 'pgrecord_included' }, ...last]);
 }

@@ -1,10 +1,11 @@
 // The SELECT of one include by sets: the related rows of all its parents, each with the position of its first parent.
-import { compose, joined, rawIn, type Sql, writeOut } from '../../sql/compose.js';
+import { compose, joined, rawIn, type Sql } from '../../sql/compose.js';
 import { namesIn } from '../../sql/statements.js';
 import type { Hop } from '../table/table.js';
 import { hasOwnTests } from './fixed-keys.js';
 import { equalities, isLookup, keyNames, KEYS, named, ownedBy, toKey } from './hops.js';
 import { canGroupLinks, inOrderOfSteps, joinedThrough, type JoinToKeys, keysItem } from './link-keys.js';
+import { hasColumnNumber, rawTextsIn } from './order.js';
 import { type IncludeQuery, joinedWith, narrowed, type Path, type Query } from './query.js';
 import { orderClause, renderRows, renderSelect, whereClause } from './render.js';
 import { asOneRow, asRanges, asTenRows, hasIndexOn, isAmongKeys, tieToOne, unseen } from './steering.js';
@@ -68,10 +69,7 @@ function forEachParent(query: Query, path: Path, keys: Sql, guard: Sql[] = []): 
  */
 function needsQueryPerParent({ columns, order }: Query): boolean {
   if (rawIn(columns.map(({ sql }) => sql)).length > 0) return true;
-  const texts = rawIn(order.map(({ sql }) => sql)).map((sql) => writeOut(sql, () => '$1'));
-  return texts.some(
-    (text) => namesIn(text).includes('over') || /(?:^|,)[\s(]*\d+[\s)]*(?:$|,|asc|desc|nulls)/i.test(text),
-  );
+  return hasColumnNumber(order) || rawTextsIn(order).some((text) => namesIn(text).includes('over'));
 }
 
 function renderFor(query: Query, path: Path, keys: Sql, isUnderOne: boolean): Sql {

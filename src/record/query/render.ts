@@ -28,8 +28,8 @@ export function selectList(columns: readonly ResultColumn[], alias?: string): Sq
   return joined(columns.map((column) => (isNamed(column) ? column.sql : compose`${column.sql} AS ${column.name!}`)));
 }
 
-function fromList({ table, alias, beside, joins }: Query): Sql {
-  const own = alias === table.ownName ? table.sql : `${table.sql} AS ${alias}`;
+function fromList({ table, source, alias, beside, joins }: Query): Sql {
+  const own = alias === table.ownName && !source ? table.sql : compose`${source ?? table.sql} AS ${alias}`;
   return beside.length + joins.length === 0 ? own : [joined([...beside, own]), joins];
 }
 

@@ -6,6 +6,7 @@ import type { Expression, Keyed, Namespace } from '../../where/expression.js';
 import { hopsOf } from '../table/joins.js';
 import { type NamedScope, NONE_LIFTED } from '../table/scope.js';
 import type { Hop, Join, Table } from '../table/table.js';
+import { type Distinct, distinctRows } from './distinct.js';
 import { testsHandedOn } from './fixed-keys.js';
 import { joinedTo, ownedBy, relatedTo, startAt } from './hops.js';
 import { Joinable } from './joinable.js';
@@ -17,12 +18,12 @@ import { renderSelect } from './render.js';
 import { unseen } from './steering.js';
 
 /** What a query needs to know of the statement around it. */
-export type Outer = Pick<Namespace, 'aliases' | 'depth' | 'isTrial'>;
+export type Outer = Pick<Namespace, 'aliases' | 'reach' | 'depth' | 'isTrial'>;
 
 const NONE: readonly never[] = [];
 
 /** For rows that keep the name of their table, in a statement that has other tables too. */
-export const AMONG_OTHERS: Outer = { aliases: NONE, depth: 0, isTrial: false };
+export const AMONG_OTHERS: Outer = { aliases: NONE, reach: NONE, depth: 0, isTrial: false };
 export const TRIAL: Outer = { ...AMONG_OTHERS, isTrial: true };
 
 /** Lifts every scope. It is for the row of a record in hand, and no application can ask for it. */
@@ -35,12 +36,14 @@ export interface View {
   readonly unscoped?: readonly string[];
   readonly computed?: readonly Keyed[];
   readonly joined?: readonly Joinable[];
+  readonly distinct?: Distinct | undefined;
 }
 
-function freeAlias({ ownName }: Table, taken: readonly string[]): string {
-  let alias = ownName;
-  for (let number = taken.length; taken.includes(alias); number++) alias = `pgrecord_${number}`;
-  return alias;
+function freeAlias({ ownName }: Table, { aliases, reach }: Outer): string {
+  if (!aliases.includes(ownName)) return ownName;
+  let number = aliases.length;
+  while (reach.some(({ alias }) => alias === `pgrecord_${number}`)) number++;
+  return `pgrecord_${number}`;
 }
 
 /**
@@ -48,26 +51,26 @@ function freeAlias({ ownName }: Table, taken: readonly string[]): string {
  * @param outer Undefined where no other table is in reach.
  */
 export function namesOf(table: Table, outer?: Outer, computed: readonly Keyed[] = NONE): Namespace {
-  const { aliases, depth, isTrial } = outer ?? AMONG_OTHERS;
-  const alias = freeAlias(table, aliases);
+  const { aliases, reach, depth, isTrial } = outer ?? AMONG_OTHERS;
+  const alias = freeAlias(table, outer ?? AMONG_OTHERS);
   // If such a column were missing, its bare name would mean the whole row.
   const prefix = outer || table.keysByColumn.has(table.tableName) ? `${alias}.` : '';
   function relation(key: string): ReturnType<Namespace['relation']> {
     const join = table.relation(key);
     return join && ((where, names) => someRelated(join, where, names));
   }
-  const [all, written] = [[...aliases, alias], new Map<Expression, Sql>()];
   return {
     table,
     source: table,
     computed,
-    aliases: all,
+    aliases: [...aliases, alias],
+    reach: [...reach, { table: table.sql, alias }],
     alias,
     prefix,
     tests: NONE,
     depth,
     isTrial,
-    written,
+    written: new Map<Expression, Sql>(),
     relation,
   };
 }
@@ -115,11 +118,9 @@ function readRows(view: View, where: unknown, outer: Outer | undefined, hop: Hop
   }
   if (hop) tests.push(...declaredTests(table, hop.where, names));
   names.tests = tests;
-  const query = newQuery(table, names.alias, tests);
-  return {
-    query: joined.length > 0 ? { ...query, joins: joined.map((value, i) => value.joinAt(i, names)) } : query,
-    names,
-  };
+  let query = newQuery(table, names.alias, tests);
+  if (joined.length > 0) query = { ...query, joins: joined.map((value, i) => value.joinAt(i, names)) };
+  return { query: view.distinct ? distinctRows(query, view.distinct, names) : query, names };
 }
 
 /**
@@ -128,7 +129,7 @@ function readRows(view: View, where: unknown, outer: Outer | undefined, hop: Hop
  */
 export function rowsOf(view: View, where: unknown, outer?: Outer, hop?: Hop): Rows {
   // A reading may be kept, and a whole namespace would bring its values along.
-  const around = outer && { aliases: outer.aliases, depth: outer.depth, isTrial: outer.isTrial };
+  const around = outer && { aliases: outer.aliases, reach: outer.reach, depth: outer.depth, isTrial: outer.isTrial };
   return read(readRows.bind(undefined, view, where, around, hop));
 }
 

@@ -9,7 +9,7 @@ import type { ReadOptions } from '../../connection/statement/statement.js';
 import { FieldNotFoundError, UsageError } from '../../errors.js';
 import { compose, type Sql } from '../../sql/compose.js';
 import { allOf, compileTests } from '../../where/compile.js';
-import { Expression, expressionOf, type Keyed, type Namespace, type Source } from '../../where/expression.js';
+import { Expression, type Keyed, type Namespace, type Source } from '../../where/expression.js';
 import { sortable } from '../../where/operands.js';
 import { Aggregate } from '../query/aggregate-functions.js';
 import { checkTaken } from '../query/calls.js';
@@ -17,6 +17,7 @@ import { ofSql } from '../query/computed.js';
 import { joinablesIn } from '../query/joinable.js';
 import { checkFind } from '../query/options.js';
 import { ascending, parseOrder, planOrder } from '../query/order.js';
+import { valueAt } from '../query/paths.js';
 import { planUnselected } from '../query/plan.js';
 import { renderSelect } from '../query/render.js';
 import { rowsOf } from '../query/rows.js';
@@ -63,7 +64,7 @@ export function resultColumns(
   if (!isPlainObject(select)) throw new UsageError(`${name}.aggregate: select is an object of aggregates.`);
   const columns = new Map(
     groups.map((key) => {
-      const field = expressionOf({ source: table, computed }, key);
+      const field = valueAt({ source: table, computed }, key);
       return [key, new Expression(field.label, field.options, (names) => sortable(field, names), field)];
     }),
   );
@@ -103,7 +104,7 @@ export async function aggregate(
   const find = checkFind(table, { ...options, orderBy: [] });
   const own = { source: table, computed: computed ?? find.computed };
   const groups = [...new Set(toList(options.groupBy ?? []))] as string[];
-  const joined = joinablesIn(groups.map((key) => expressionOf(own, key)));
+  const joined = joinablesIn(groups.map((key) => valueAt(own, key)));
   const rows = rowsOf({ ...find, computed: own.computed, joined }, where);
   const [query, names] = [planUnselected(find, rows), rows.names];
   const byKey = resultColumns(table, groups, options.select ?? {}, own.computed);

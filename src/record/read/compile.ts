@@ -5,6 +5,7 @@ import { fixedFields } from '../query/fixed-keys.js';
 import type { Find } from '../query/options.js';
 import { planFind } from '../query/plan.js';
 import type { Query } from '../query/query.js';
+import { parentColumnsIn } from '../query/reach.js';
 import type { Rows } from '../query/readings.js';
 import { renderSelect } from '../query/render.js';
 import { canNest, renderNested } from '../query/render-nested.js';
@@ -25,7 +26,10 @@ export interface Demand {
 export interface Compiled {
   /** The statement with its includes nested, or with none. Undefined if they cannot nest. */
   readonly nested: Template | undefined;
-  /** The statement with its includes by sets, which also serves where they turn out too long to nest. */
+  /**
+   * The statement with its includes by sets, which also serves where they turn out too long to nest.
+   * Undefined if there are none, or if they use columns of their parents, and so have to be worked out for each.
+   */
   readonly bySets: Template | (() => Template) | undefined;
   readonly layout: Layout;
   readonly output: Output;
@@ -56,15 +60,16 @@ export function compile(find: Find, rows: Rows, demand: Demand, isKept: boolean)
   const count = demand.isCounted ? renderCount(rows.query) : undefined;
   const output = outputOfFind(find);
   const hasFloatSample = output.floats === true && demand.isOne === true;
+  const usesParents = includes.length > 0 && parentColumnsIn(includes).length > 0;
   return (toTemplate) => {
     const renderBySets = (): Template =>
       toTemplate(renderSets({ sql: renderSelect(query), isSingle, shown: query }, includes, count), []);
     let nested;
-    if (includes.length === 0 || canNest(includes, most + (find.offset ?? 0))) {
+    if (includes.length === 0 || usesParents || canNest(includes, most + (find.offset ?? 0))) {
       const sql = renderNested(query, count ? ['true'] : hasFloatSample ? [FLOAT_SAMPLE] : []);
       nested = toTemplate(count ? withCount(sql, count) : sql, find.selected);
     }
-    const bySets = includes.length === 0 ? undefined : isKept ? renderBySets() : renderBySets;
-    return { nested, bySets, layout: layoutOf(find), output, hasFloatSample };
+    const bySets = includes.length === 0 || usesParents ? undefined : isKept ? renderBySets() : renderBySets;
+    return { nested, bySets, layout: layoutOf(find, !usesParents), output, hasFloatSample };
   };
 }

@@ -1,24 +1,23 @@
 // A find from top to bottom: check its options, read its condition, plan and render the rest, and run that.
-import { keepRow, type RowReader, type ServerRow } from '../../connection/driver/rows.js';
+import { fieldsOf, keepRow, type RowReader, type ServerRow } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
-import { resolve, type Route } from '../../connection/session/route.js';
+import { type Origin, resolve, type Route } from '../../connection/session/route.js';
 import { execute, send, withConnection } from '../../connection/statement/execute.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { type RowStream, stream } from '../../connection/stream/stream.js';
 import type { Slot } from '../../sql/compose.js';
 import { refuseEmpty } from '../../where/compile.js';
 import { checkTaken } from '../query/calls.js';
-import { type AnyFindOptions, checkFind } from '../query/options.js';
-import { planIncludes } from '../query/plan.js';
+import { type AnyFindOptions, checkFind, withAll } from '../query/options.js';
 import type { Rows } from '../query/readings.js';
 import { rowsOf } from '../query/rows.js';
 import { isKeyCondition } from '../table/keys.js';
 import { type Table, tableOf } from '../table/table.js';
 import { cached, type Checked, checkCall, type Template } from './cache.js';
 import { type Compiled, compile, type Demand } from './compile.js';
-import { keysIn, loadIncludes } from './include.js';
+import { LaterIncludes, type Run } from './include.js';
 import type { Taker } from './layout.js';
-import { readNested } from './nested.js';
+import { readNested, tooLongToNest } from './nested.js';
 import { atMostOne, resultReader } from './results.js';
 import { partReader, readSets } from './sets.js';
 
@@ -92,6 +91,11 @@ function compileRead(read: Read): { planned: Compiled; slots: readonly Slot[] } 
   return cached(read.plans, read.rows, () => compile(read.find, read.rows, read, read.plans !== undefined));
 }
 
+function setsOf({ bySets }: Compiled, table: Table): Template {
+  if (!bySets) throw tooLongToNest(table);
+  return typeof bySets === 'function' ? bySets() : bySets;
+}
+
 /** The statement for the rows alone, whatever the find includes. */
 export function statementOfRows<T>(read: Read, reader: RowReader<T>): Statement<T> {
   const alone = { ...read, find: { ...read.find, includes: [] } };
@@ -99,17 +103,40 @@ export function statementOfRows<T>(read: Read, reader: RowReader<T>): Statement<
   return statementOf(alone, planned.nested!, slots, reader, planned);
 }
 
+interface TwoSteps {
+  /** The read of the rows, with all that their includes need. */
+  readonly first: Read;
+  /** Gives their results the includes. */
+  readonly complete: (results: unknown[], rows: readonly ServerRow[], run: Run) => Promise<void>;
+}
+
+function inTwoSteps(read: Read, origin: Origin): TwoSteps {
+  const includes = new LaterIncludes(read.find, read.rows.query.tests);
+  const selected = withAll(read.find.selected, includes.fields);
+  return {
+    // What it selects depends on the includes' conditions, which are no part of a kept plan of the rows.
+    first: {
+      ...read,
+      find: { ...read.find, selected },
+      plans: selected === read.find.selected ? read.plans : undefined,
+    },
+    complete: (results: unknown[], rows: readonly ServerRow[], run: Run) =>
+      includes.load(results, includes.keysIn(selected, rows), origin, run),
+  };
+}
+
 /**
  * Reads the includes in a second statement, so that they show the writes of any transaction that the lock waited for.
  */
 function runLocked(route: Route, read: Read): Promise<unknown[]> {
-  const { find, keep = (rows) => rows } = read;
-  const [statement, includes] = [statementOfRows(read, keepRow), planIncludes(find, read.rows.query.tests)];
+  const { keep = (rows) => rows } = read;
+  const { first, complete } = inTwoSteps(read, route.origin);
+  const statement = statementOfRows(first, keepRow);
   return withConnection(route, { ...statement, alone: true }, async (connection) => {
     const rows = keep((await send(connection, statement)).rows);
-    const found = { results: rows.map(resultReader(find, route.origin)), keys: keysIn(find, rows) };
-    await loadIncludes(find, includes, found, route.origin, (next) => send(connection, next));
-    return found.results;
+    const results = rows.map(resultReader(first.find, route.origin));
+    await complete(results, rows, (next) => send(connection, next));
+    return results;
   });
 }
 
@@ -119,9 +146,9 @@ export function runRead<T>(route: Route, read: Read, use: (results: unknown[]) =
   const { origin } = route;
   if (find.lock && find.includes.length > 0) return runLocked(route, read).then(use);
   const { planned, slots } = compileRead(read);
-  const { nested, bySets, layout, output } = planned;
+  const { nested, layout, output } = planned;
   function runBySets(): Promise<T> {
-    const template = typeof bySets === 'function' ? bySets() : bySets!;
+    const template = setsOf(planned, find.table);
     const statement = statementOf(read, template, slots, partReader(layout, origin), { output, endsWithRow: true });
     return execute(route, statement, ({ rows }) => use(readSets(layout, rows, origin, read)));
   }
@@ -156,13 +183,36 @@ export function findStream(
   const find = checkFind(table, options);
   const route = resolve(db);
   const read = startRead({ find, plans: undefined }, where);
-  const includes = planIncludes(find, read.rows.query.tests);
-  const complete = (results: unknown[], rows: readonly ServerRow[], own: Route): Promise<void> =>
-    loadIncludes(find, includes, { results, keys: keysIn(find, rows) }, route.origin, (next) => execute(own, next));
+  const { first, complete } = inTwoSteps(read, route.origin);
   return stream({
     route,
-    statement: statementOfRows(read, resultReader(find, route.origin)),
+    statement: statementOfRows(first, resultReader(first.find, route.origin)),
     batchSize: options.batchSize,
-    complete: includes.length > 0 ? complete : undefined,
+    complete:
+      find.includes.length > 0
+        ? (results, rows, own) => complete(results, rows, (next) => execute(own, next))
+        : undefined,
   });
+}
+
+/** The server's plan for the statement that the find sends, or for the first if its includes take another. */
+export async function explainFind(
+  table: Table,
+  db: Db | undefined,
+  where: unknown,
+  options: AnyFindOptions,
+  analyze: boolean,
+): Promise<string> {
+  const read = startRead({ find: checkFind(table, options), plans: undefined }, where);
+  const route = resolve(db);
+  let statement;
+  if (read.find.lock || options.stream) statement = statementOfRows(inTwoSteps(read, route.origin).first, fieldsOf);
+  else {
+    const { planned, slots } = compileRead(read);
+    statement = statementOf(read, planned.nested ?? setsOf(planned, table), slots, fieldsOf);
+  }
+  const { values, masked, locks, signal, replica } = statement;
+  const text = `EXPLAIN ${analyze ? '(ANALYZE, BUFFERS) ' : ''}${statement.text}`;
+  const explaining = { text, values, masked, table, signal, replica, locks: locks && analyze, prepare: false };
+  return (await execute(route, { ...explaining, read: fieldsOf })).rows.join('\n');
 }

@@ -2,61 +2,83 @@
 import { fieldAt, fieldsOf, type RawRow, type ServerRow } from '../../connection/driver/rows.js';
 import type { Origin } from '../../connection/session/route.js';
 import type { Statement } from '../../connection/statement/statement.js';
+import { UsageError } from '../../errors.js';
 import { compose, type Sql } from '../../sql/compose.js';
 import { keyList } from '../query/key-list.js';
 import type { Find } from '../query/options.js';
+import { planIncludes } from '../query/plan.js';
 import type { IncludeQuery } from '../query/query.js';
+import { parentColumnsIn } from '../query/reach.js';
 import { canNest, nestedColumn } from '../query/render-nested.js';
 import { renderSets } from '../query/render-sets.js';
 import type { Field } from '../table/field.js';
 import { layoutOf } from './layout.js';
-import { fillNested } from './nested.js';
+import { fillNested, tooLongToNest } from './nested.js';
 import { fillFromSets, partReader } from './sets.js';
 import { outputOfFind, toStatement } from './statement.js';
 
-/** The fields of the parents that the includes start from. */
-export function parentKeyOf({ includes }: Find): Field[] {
-  return [...new Set(includes.flatMap(({ join }) => join.from))];
-}
-
-/** The values of `parentKeyOf` in rows that the find has read. */
-export function keysIn(find: Find, rows: readonly ServerRow[]): RawRow[] {
-  const positions = parentKeyOf(find).map((field) => find.selected.indexOf(field));
-  return rows.map(fieldsOf).map((fields) => positions.map((at) => fields[at]));
-}
-
 const PARENTS = 'pgrecord_parents';
 
-/**
- * Loads the includes of results that have been found, in one statement.
- * @param keys For each result, the values of `parentKeyOf` in text form.
- */
-export async function loadIncludes(
-  find: Find,
-  includes: readonly IncludeQuery[],
-  { results, keys }: { results: readonly unknown[]; keys: readonly RawRow[] },
-  origin: Origin,
-  run: <T>(statement: Statement<T>) => Promise<{ rows: T[] }>,
-): Promise<void> {
-  if (results.length === 0) return;
-  const [fields, layout] = [parentKeyOf(find), layoutOf(find)];
-  const statementOf = (sql: Sql): Statement => ({
-    ...toStatement(find.table, sql),
-    output: outputOfFind(find),
-    ...find.run,
-  });
-  if (canNest(includes, results.length)) {
-    const names = fields.map((_, i) => `pgrecord_key_${i}`);
-    const column = nestedColumn(includes, { columnOf: (field) => `${PARENTS}.${names[fields.indexOf(field)]}` });
-    const sql = compose`SELECT ${column} FROM ${keyList(fields, keys, PARENTS, names)}`;
-    const { rows } = await run({ ...statementOf(sql), read: (row) => fieldAt(row, 0)! });
-    if (fillNested(layout, results, rows, origin)) return;
+export type Run = <T>(statement: Statement<T>) => Promise<{ rows: T[] }>;
+
+/** The includes of a find, planned for parents that a statement of their own has found. */
+export class LaterIncludes {
+  /** The fields of the parents that the includes use. */
+  readonly fields: readonly Field[];
+  private readonly includes: readonly IncludeQuery[];
+
+  /** @param tests Those that the parents pass. */
+  constructor(
+    private readonly find: Find,
+    tests: readonly Sql[] = [],
+  ) {
+    this.includes = planIncludes(find, tests);
+    const used = parentColumnsIn(this.includes, 0).map(({ field }) => this.ownField(field));
+    this.fields = [...new Set([...find.includes.flatMap(({ join }) => join.from), ...used])];
   }
-  const parents = { sql: compose`SELECT * FROM ${keyList(fields, keys, PARENTS)}`, isSingle: results.length === 1 };
-  const statement = {
-    ...statementOf(renderSets(parents, includes)),
-    read: partReader(layout, origin),
-    endsWithRow: true,
-  };
-  fillFromSets(layout, results, (await run(statement)).rows);
+
+  /** The values of `fields` in rows that have the columns `selected`. */
+  keysIn(selected: readonly object[], rows: readonly ServerRow[]): RawRow[] {
+    const positions = this.fields.map((field) => selected.indexOf(field));
+    return rows.map(fieldsOf).map((fields) => positions.map((at) => fields[at]));
+  }
+
+  /**
+   * Gives the results their includes, in one statement.
+   * @param keys For each result, the values of `fields` in text form.
+   */
+  async load(results: readonly unknown[], keys: readonly RawRow[], origin: Origin, run: Run): Promise<void> {
+    if (results.length === 0) return;
+    const { find, fields, includes } = this;
+    const usesParents = parentColumnsIn(includes).length > 0;
+    const layout = layoutOf(find, !usesParents);
+    const statementOf = (sql: Sql): Statement => ({
+      ...toStatement(find.table, sql),
+      output: outputOfFind(find),
+      ...find.run,
+    });
+    if (usesParents || canNest(includes, results.length)) {
+      const names = fields.map((_, i) => `pgrecord_key_${i}`);
+      const columnOf = (field: Field): string => `${PARENTS}.${names[fields.indexOf(this.ownField(field))]}`;
+      const sql = compose`SELECT ${nestedColumn(includes, { columnOf })} FROM ${keyList(fields, keys, PARENTS, names)}`;
+      const { rows } = await run({ ...statementOf(sql), read: (row) => fieldAt(row, 0)! });
+      if (fillNested(layout, results, rows, origin)) return;
+      if (usesParents) throw tooLongToNest(find.table);
+    }
+    const parents = { sql: compose`SELECT * FROM ${keyList(fields, keys, PARENTS)}`, isSingle: results.length === 1 };
+    const statement = {
+      ...statementOf(renderSets(parents, includes)),
+      read: partReader(layout, origin),
+      endsWithRow: true,
+    };
+    fillFromSets(layout, results, (await run(statement)).rows);
+  }
+
+  /** The field may be that of another class of the same table. */
+  private ownField({ columnName, label }: Field): Field {
+    const { table } = this.find;
+    const key = table.keysByColumn.get(columnName);
+    if (key === undefined) throw new UsageError(`An include uses ${label}, which its parent ${table.name} lacks.`);
+    return table.field(key);
+  }
 }

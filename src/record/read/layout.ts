@@ -15,13 +15,19 @@ export interface Layout {
 
 export interface IncludeLayout extends Layout {
   readonly include: Include;
+  /** Parents that refer to the same row get the same result. */
+  readonly isShared: boolean;
 }
 
-export function layoutOf(find: Find): Layout {
+/** @param canShare What a row includes depends on that row alone. */
+export function layoutOf(find: Find, canShare: boolean): Layout {
   return {
     read: readerOf(find),
     behaviour: find.output === 'record' ? find.table.behaviour : undefined,
-    includes: find.includes.map((include) => ({ ...layoutOf(include.find), include })),
+    includes: find.includes.map((include) => {
+      const isShared = canShare && !include.join.many && include.join.hops.length === 1;
+      return { ...layoutOf(include.find, canShare), include, isShared };
+    }),
   };
 }
 

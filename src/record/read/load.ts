@@ -1,22 +1,26 @@
 import type { PlainObject } from '../../checks.js';
-import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
+import { fieldsOf } from '../../connection/driver/rows.js';
 import { execute } from '../../connection/statement/execute.js';
-import type { ReadOptions, Statement } from '../../connection/statement/statement.js';
+import type { ReadOptions } from '../../connection/statement/statement.js';
 import { equal } from '../../where/comparisons.js';
 import { checkTaken } from '../query/calls.js';
+import type { Lock } from '../query/options.js';
+import { ALL_LIFTED } from '../query/rows.js';
 import { dropComputed } from '../row/build.js';
 import { exclusively, keyOf } from '../row/record-call.js';
 import { isUndoable, refresh } from '../row/refresh.js';
 import { snapshotOf, type Values } from '../row/state.js';
+import { KeyCondition } from '../table/keys.js';
 import type { Table } from '../table/table.js';
 import { checkCall } from './cache.js';
 import { startReadOfOne, statementOfRows } from './find.js';
-import { lookupStatement } from './lookup.js';
 import { atMostOne } from './results.js';
 
 export interface LoadOptions extends ReadOptions {
   /** The scopes to lift. Scopes never apply when a loaded record is read again by its key. */
   unscoped?: string | readonly string[] | undefined;
+  /** Locks the row until the transaction ends. */
+  lock?: Lock | undefined;
 }
 
 function conditionOfSetFields(table: Table, record: Values): PlainObject {
@@ -28,14 +32,16 @@ function conditionOfSetFields(table: Table, record: Values): PlainObject {
 export function load(table: Table, record: Values, where: unknown, options: LoadOptions = {}): Promise<boolean> {
   checkTaken('load', options, 'load');
   return exclusively(record, options.signal, async (route) => {
-    let statement: Statement<RawRow>;
-    if (where === undefined && snapshotOf(record)) {
-      statement = { ...lookupStatement(table, keyOf(table, record, 'load'), fieldsOf), ...options };
-    } else {
-      const checked = checkCall(table, 'load', 'load', options);
-      const condition = where === undefined ? conditionOfSetFields(table, record) : where;
-      statement = statementOfRows(startReadOfOne(checked, condition, 'load'), fieldsOf);
-    }
+    const isAgain = where === undefined && snapshotOf(record) !== undefined;
+    const { find, plans } = checkCall(table, 'load', isAgain ? 'load again' : 'load', options);
+    const read = isAgain
+      ? startReadOfOne(
+          { find: { ...find, unscoped: ALL_LIFTED }, plans },
+          new KeyCondition(table, keyOf(table, record, 'load')),
+          'load',
+        )
+      : startReadOfOne({ find, plans }, where === undefined ? conditionOfSetFields(table, record) : where, 'load');
+    const statement = statementOfRows(read, fieldsOf);
     const [row] = atMostOne(table, 'load', (await execute(route, statement)).rows);
     if (!row) return false;
     // Decoded first, so that a row that cannot be read changes nothing.

@@ -1,8 +1,10 @@
 // Reads the result of a statement of `render-nested.ts`.
 import { fieldsOf, type ServerRow, splitLast } from '../../connection/driver/rows.js';
 import type { Origin } from '../../connection/session/route.js';
+import { UsageError } from '../../errors.js';
 import { endOfRowText, isRowText } from '../../types/row-text.js';
 import { MAX_NESTED_LENGTH } from '../query/render-nested.js';
+import type { Table } from '../table/table.js';
 import { attach, type IncludeLayout, type Layout, type Taker } from './layout.js';
 
 /** A row that is cut from a text keeps all of that text in memory, which is accepted up to this length. */
@@ -43,8 +45,7 @@ class NestedReader {
   }
 
   private sharedBy(layout: IncludeLayout): Map<string, unknown> | undefined {
-    const { many, hops } = layout.include.join;
-    if (many || hops.length > 1) return undefined;
+    if (!layout.isShared) return undefined;
     this.shared ??= new Map();
     return this.shared.get(layout) ?? this.shared.set(layout, new Map()).get(layout);
   }
@@ -53,6 +54,13 @@ class NestedReader {
   private apart(row: string): string {
     return this.text.length > MAX_SHARED_LENGTH ? ` ${row}`.slice(1) : row;
   }
+}
+
+export function tooLongToNest({ name }: Table): UsageError {
+  return new UsageError(
+    `What one ${name} includes is over 10 MB, which is too much for an include whose SQL uses a field of its parent. ` +
+      'Give it a limit, or read the related rows with a find of their own.',
+  );
 }
 
 /** Gives results in hand their includes, from the text for each. False if one of those is incomplete. */

@@ -24,6 +24,8 @@ interface Extras {
   adopted?: Snapshot;
   /** The snapshot at the time of `delete`. */
   deleted?: Snapshot;
+  /** A save is to update its row even if no field has changed. */
+  isTouched?: boolean;
   /** The computed values that it was found with. */
   computed?: readonly ComputedColumn[];
   /** What a model knows of its included relations. */

@@ -1,12 +1,17 @@
 // The `target` of an upsert, which names the unique index that decides what conflicts.
 import { toList } from '../../checks.js';
 import { UsageError } from '../../errors.js';
-import { compose, type Sql } from '../../sql/compose.js';
+import { compose, type Sql, writeOut } from '../../sql/compose.js';
 import { fragmentClause } from '../../sql/embed.js';
 import { Fragment } from '../../sql/fragment.js';
 import { tokenize } from '../../sql/lexer.js';
+import { quoteLiteral } from '../../sql/names.js';
 import { bareNamesIn, isCode, namesIn } from '../../sql/statements.js';
+import { byteaCodec } from '../../types/text.js';
+import { compileTests } from '../../where/compile.js';
 import { withEquality } from '../../where/operands.js';
+import { whereClause } from '../query/render.js';
+import { AMONG_OTHERS, namesOf } from '../query/rows.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 
@@ -79,7 +84,21 @@ function ofFragment(table: Table, fragment: Fragment): Arbiter {
   return { sql: fragmentClause(fragment), fields: named.length > 0 ? named : table.key, identity, match };
 }
 
-export function arbiterOf(table: Table, target: unknown): Arbiter {
+/** The server picks an index when it plans the statement, so the values of the condition are written into the SQL. */
+function predicateOf(table: Table, where: unknown): string[] {
+  return compileTests(where, namesOf(table, AMONG_OTHERS)).map((test) =>
+    writeOut(test, ({ value }) =>
+      value === null ? 'NULL' : quoteLiteral(typeof value === 'string' ? value : byteaCodec.encode(value)),
+    ),
+  );
+}
+
+/** @param targetWhere The condition of a partial index. */
+export function arbiterOf(table: Table, target: unknown, targetWhere: unknown): Arbiter {
+  if (target instanceof Fragment && targetWhere !== undefined)
+    throw new UsageError(
+      `${table.name}: targetWhere goes with a target of fields. Write the WHERE into the target's SQL.`,
+    );
   if (target instanceof Fragment) return ofFragment(table, target);
   const fields =
     target === undefined
@@ -87,10 +106,12 @@ export function arbiterOf(table: Table, target: unknown): Arbiter {
       : toList(target).map((key) => table.field(key));
   if (fields.length === 0)
     throw new UsageError(`${table.name}: the target of onConflict is empty. Name the fields of a unique index.`);
+  const predicate = targetWhere === undefined ? [] : predicateOf(table, targetWhere);
+  const match = matchOf(table, fields);
   return {
-    sql: `(${fields.map(({ sql }) => sql).join(', ')})`,
+    sql: compose`(${fields.map(({ sql }) => sql).join(', ')})${whereClause(predicate)}`,
     fields,
-    identity: table.key.length > 0 ? table.key : fields,
-    match: matchOf(table, fields),
+    identity: table.key.length > 0 || predicate.length > 0 ? table.key : fields,
+    match: { ...match, tests: [...match.tests, ...predicate] },
   };
 }

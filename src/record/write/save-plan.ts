@@ -108,7 +108,8 @@ export function planSave(
   const given: PlainObject = {};
   for (const { key } of dirty) given[key] = record[key];
   Object.assign(given, assignments.values);
-  if (isLoaded && Object.keys(given).length === 0) return void assignments.settle(undoLog);
+  if (isLoaded && Object.keys(given).length === 0 && !extrasOf(record).isTouched)
+    return void assignments.settle(undoLog);
   return behaviour.write(isLoaded ? 'update' : 'insert', given, (added) =>
     planWrite(table, record, dirty, Object.assign(added, assignments.values), assignments),
   );

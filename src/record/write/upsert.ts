@@ -21,7 +21,8 @@ import { assignments, changesOf } from './by-condition.js';
 import { holdsChange, holdsSql } from './outcomes.js';
 
 export interface AnyConflictOptions {
-  onConflict?: 'ignore' | { target?: unknown; update?: unknown; keep?: boolean; where?: unknown };
+  onConflict?:
+    'ignore' | { target?: unknown; targetWhere?: unknown; update?: unknown; keep?: boolean; where?: unknown };
   unscoped?: unknown;
 }
 
@@ -81,14 +82,14 @@ export function planConflict(table: Table, options: AnyConflictOptions): Conflic
   const unscoped = checkUnscoped(table, options.unscoped);
   if (onConflict === undefined) return withoutUpdate('fail', '', noArbiter([]));
   if (onConflict === 'ignore') return withoutUpdate('skip', ' ON CONFLICT DO NOTHING', noArbiter(table.key));
-  checkOptions(onConflict, ['target', 'update', 'keep', 'where'], 'onConflict');
+  checkOptions(onConflict, ['target', 'targetWhere', 'update', 'keep', 'where'], 'onConflict');
   const { update, keep } = onConflict;
   const hasWhere = 'where' in onConflict;
   if (keep && (update !== undefined || hasWhere))
     throw new UsageError('onConflict with keep changes no stored row, so it takes neither update nor where.');
   if (!keep && update === undefined)
     throw new UsageError('onConflict needs update, with the keys to overwrite or new values, or else keep: true.');
-  const arbiter = arbiterOf(table, onConflict.target);
+  const arbiter = arbiterOf(table, onConflict.target, onConflict.targetWhere);
   const nothing = compose` ON CONFLICT ${arbiter.sql} DO NOTHING`;
   if (isList(update) && update.length === 0) return withoutUpdate('skip', nothing, arbiter);
 

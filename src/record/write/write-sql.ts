@@ -121,7 +121,10 @@ export function updateSql(
   function build(): Sql {
     const names = namesOf(table);
     const set = changes.map((change) => compose`${change.field.sql} = ${valueSql(change, names)}`);
-    return compose`UPDATE ${table.sql} SET ${joined([...set, ...versionBump(table)])}${rowClause(table, identity)}`;
+    set.push(...versionBump(table));
+    // A record that is only touched may have nothing to write, and its table's triggers are still to run.
+    const { sql } = table.fields.findLast(({ options }) => !options.generated) ?? table.fields[0];
+    return compose`UPDATE ${table.sql} SET ${set.length > 0 ? joined(set) : `${sql} = ${sql}`}${rowClause(table, identity)}`;
   }
   return write(table, kind, changes, identity, expected, build, unread);
 }

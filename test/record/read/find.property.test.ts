@@ -7,8 +7,18 @@ import { json } from '../../support/blog.js';
 import { statementsOf, useDatabase } from '../../support/database.js';
 import { KEY_SCHEMA, KEY_TYPES, MISDECLARED_KEY_TYPES } from '../../support/key-types.js';
 import { useLastRelease } from '../../support/last-release.js';
-import { ALL, anyFind, expected, findWithoutValues, number, optionsOf, shown } from './graph/finds.js';
-import { RELATIONS, rowsOf, scoped, seen } from './graph/model.js';
+import {
+  ALL,
+  anyFind,
+  expected,
+  findWithoutValues,
+  number,
+  optionsOf,
+  releasedFind,
+  shown,
+  valueAt,
+} from './graph/finds.js';
+import { nodes, RELATIONS, rowsOf, scoped, seen } from './graph/model.js';
 import { indexOf, nodeClass, schemaOf } from './graph/tables.js';
 
 const db = useDatabase(KEY_SCHEMA);
@@ -96,6 +106,7 @@ const idsOf = (rows) => [rows ?? []].flat().map(({ id }) => id);
 
 describe.each(Object.entries({ ...KEY_TYPES, ...MISDECLARED_KEY_TYPES }))('with a key of %s', (name, type) => {
   const Node = nodeClass(SQL, name, type);
+  const today = { ...SQL, Node };
   const seed = 100 * name.length + name.charCodeAt(1);
   const holds = (find, numRuns, check, round = 0) =>
     fc.assert(
@@ -111,7 +122,7 @@ describe.each(Object.entries({ ...KEY_TYPES, ...MISDECLARED_KEY_TYPES }))('with 
           anyFind,
           20,
           async ([find, wanted], spec, count) =>
-            expect(shown(await find(SQL, Node, spec, count))).toEqual(wanted(spec, count)),
+            expect(shown(await find(today, Node, spec, count))).toEqual(wanted(spec, count)),
           round,
         );
         await db.observe(indexOf(name, type));
@@ -126,10 +137,10 @@ describe.each(Object.entries({ ...KEY_TYPES, ...MISDECLARED_KEY_TYPES }))('with 
     const Released = nodeClass(last.SQL, name, type);
     const compare = async ([find], spec, count) => {
       const before = await last.SQL.withPool(last.pool, () => find(last.SQL, Released, spec, count));
-      expect(JSON.stringify(await find(SQL, Node, spec, count))).toBe(JSON.stringify(before));
+      expect(JSON.stringify(await find(today, Node, spec, count))).toBe(JSON.stringify(before));
     };
     await holds(
-      anyFind.filter((spec) => !isMended(spec)),
+      releasedFind.filter((spec) => !isMended(spec)),
       15,
       compare,
       2,
@@ -140,7 +151,7 @@ describe.each(Object.entries({ ...KEY_TYPES, ...MISDECLARED_KEY_TYPES }))('with 
     onTestFinished(() => void (scoped.remainder = 4));
     await holds(findWithoutValues, 8, async ([find, wanted], spec, count) => {
       for (scoped.remainder of [4, 1, 2])
-        expect(shown(await find(SQL, Node, spec, count))).toEqual(wanted(spec, count));
+        expect(shown(await find(today, Node, spec, count))).toEqual(wanted(spec, count));
     });
   });
 
@@ -152,11 +163,29 @@ describe.each(Object.entries({ ...KEY_TYPES, ...MISDECLARED_KEY_TYPES }))('with 
     await rename(column, 'renamed');
     onTestFinished(() => rename('renamed', column));
     await holds(anyFind, 10, ([find, wanted], spec, count) =>
-      find(SQL, Node, spec, count).then(
+      find(today, Node, spec, count).then(
         (found) => expect(shown(found)).toEqual(wanted(spec, count)),
         (error) => expect(error.code).toBe('42703'),
       ),
     );
+  });
+
+  test('distinctOn keeps the same rows for a find, its pages, its count and its sub-query', async () => {
+    const keys = fc.uniqueArray(fc.constantFrom('team', 'n', 'parent.team'), { minLength: 1, maxLength: 2 });
+    const property = fc.asyncProperty(anyFind, keys, async (spec, distinctOn) => {
+      const { limit, ...options } = { ...optionsOf(today, spec), distinctOn };
+      const groupOf = ({ id }) => distinctOn.map((key) => valueAt(nodes[id], key)).join();
+      const wanted = allOf(spec).filter(
+        (row, i, all) => all.findIndex((other) => groupOf(other) === groupOf(row)) === i,
+      );
+      const query = (more?) => Node.query(spec.where[0](today), { ...options, ...more });
+      expect(shown((await query().run()).rows)).toEqual(wanted);
+      expect(shown(await allPages((after) => query().paginate({ limit: 2, after })))).toEqual(wanted);
+      expect(await query().count()).toBe(wanted.length);
+      const found = await Node.find({ id: query({ returns: 'id', include: undefined }) }, { unscoped: 'shown' });
+      expect(idsOf(found)).toEqual(idsOf(wanted).sort((a, b) => a - b));
+    });
+    await fc.assert(property, { seed, numRuns: 4, endOnFailure: true });
   });
 
   test('each relation gives the same rows by every path', async () => {

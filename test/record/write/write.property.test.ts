@@ -94,7 +94,9 @@ test.for(KINDS)('random writes agree with the model, on a table with %s', async 
   const property = fc.asyncProperty(stepsOf(callsOf(kind, classes)), async (steps) => {
     const run = new Run(classes.Item, kind);
     const seeds = run.model.items.map(({ id, tenant, slug }) => `(${id}, ${tenant}, '${slug}', 1, false)`);
-    await db.pool.query(`DELETE FROM items; INSERT INTO items (id, tenant, slug, n, draft) VALUES ${seeds}`);
+    await db.pool.query(
+      `DELETE FROM notes; DELETE FROM items; INSERT INTO items (id, tenant, slug, n, draft) VALUES ${seeds}`,
+    );
     for (const step of steps) {
       await SQL.withPool(pool, () => run.step(step, false));
       const { items, notes, links } = run.model;

@@ -68,8 +68,17 @@ const computedValue = fc.oneof(
   number.map((v) => [(SQL) => ({ type: 'integer', sql: SQL.sql`n * ${v}` }), ({ n }) => (n === null ? null : n * v)]),
 );
 
-const term = fc.tuple(fc.constantFrom('n', 'team', 'a'), fc.constantFrom('asc', 'desc'));
-function findsOf(condition, computedValue, relation) {
+/** The value of a field, or at the end of a path. */
+export function valueAt(node, path) {
+  const steps = path.split('.');
+  return steps.slice(0, -1).reduce((row, step) => row && rowsOf(step, row)[0], node)?.[steps.at(-1)] ?? null;
+}
+
+const KEYS = ['n', 'team', 'a'];
+const PATHS = ['parent.n', 'parent.boss.team', 'best.parent.id'];
+
+function findsOf(condition, computedValue, relation, keys = KEYS) {
+  const term = fc.tuple(fc.constantFrom(...keys), fc.constantFrom('asc', 'desc'));
   return fc.letrec((tie) => ({
     find: fc.record({
       where: condition,
@@ -87,7 +96,33 @@ function findsOf(condition, computedValue, relation) {
   })).find;
 }
 
-export const anyFind = findsOf(condition, computedValue, relation);
+/** It uses only what the last release has. */
+export const releasedFind = findsOf(condition, computedValue, relation);
+
+/** `SQL` has the class of the nodes too, as `Node`. */
+const fieldsOf = (SQL) => SQL.sql.fields(SQL.Node);
+
+export const anyFind = fc.oneof(
+  releasedFind,
+  findsOf(
+    fc.oneof(
+      condition,
+      fc.constant([(SQL) => ({ n: SQL.lessThan(fieldsOf(SQL).team) }), ({ n, team }) => n !== null && n < team]),
+    ),
+    fc.oneof(
+      computedValue,
+      fc.constantFrom(
+        [() => ({ over: 'parent.best', value: 'n' }), (node) => valueAt(node, 'parent.best.n')],
+        [
+          (SQL) => ({ over: 'linked', value: { type: 'integer', sql: SQL.sql`max(${fieldsOf(SQL).id} * 2)` } }),
+          (node) => rowsOf('linked', node).reduce((most, { id }) => Math.max(most, id * 2), null),
+        ],
+      ),
+    ),
+    relation.filter((key) => key !== 'twins'),
+    [...KEYS, ...PATHS],
+  ),
+);
 
 /** Its options hold no values, so that its plan is kept. Half of its includes are lookups, which nest most often. */
 export const findWithoutValues = findsOf(
@@ -97,6 +132,7 @@ export const findWithoutValues = findsOf(
     [(SQL) => ({ over: 'linked', value: SQL.count() }), (node) => rowsOf('linked', node).length],
   ),
   fc.oneof(relation, fc.constantFrom('parent', 'boss')),
+  [...KEYS, ...PATHS],
 );
 
 /** The terms of the order, made total; `null` for the default order, which is the relation's or that of the ids. */
@@ -131,7 +167,7 @@ export function expected(spec, candidates, key?) {
     .filter(where[1])
     .map((node) => ({ ...node, a: computed?.a[1](node), b: computed?.b[1](node) }));
   for (const [by, direction] of (termsOf(spec, key) ?? []).toReversed()) {
-    const rank = (row) => Number(row[by] ?? 1e9) * (direction === 'asc' ? 1 : -1);
+    const rank = (row) => Number(valueAt(row, by) ?? 1e9) * (direction === 'asc' ? 1 : -1);
     rows.sort((x, y) => rank(x) - rank(y));
   }
   return rows.map((row) => {

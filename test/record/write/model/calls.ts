@@ -12,7 +12,8 @@ function refuse() {
 const shown = ({ id, slug, n }) => ({ id, slug, n });
 
 export function callsOf(kind, { Item, Note }) {
-  const { target, sees, keyOf, stored, where = sql`excluded.n > items.n` } = kind;
+  const fields = sql.fields(Item);
+  const { target, targetWhere, sees, keyOf, stored, where = sql`excluded.n > items.n` } = kind;
   const small = fc.integer({ min: 0, max: 3 });
   const slug = fc.constantFrom(...kind.slugs);
   const values = fc.record({ slug, n: small, draft: fc.boolean() });
@@ -22,10 +23,10 @@ export function callsOf(kind, { Item, Note }) {
   const ON_CONFLICT = {
     fail: undefined,
     ignore: 'ignore',
-    keep: { target, keep: true },
-    update: { target, update: ['n'] },
-    add: { target, update: { n: sql`items.n + excluded.n` } },
-    raise: { target, update: ['n'], where },
+    keep: { target, targetWhere, keep: true },
+    update: { target, targetWhere, update: ['n'] },
+    add: { target, targetWhere, update: { n: sql`items.n + excluded.n` } },
+    raise: { target, targetWhere, update: ['n'], where },
   };
 
   /** Gives `[row, isWritten]` for each row that the call returns. */
@@ -127,6 +128,31 @@ export function callsOf(kind, { Item, Note }) {
         return notes.length - model.notes.length;
       },
     }),
+    fc.tuple(fc.subarray([1, 2, 3]), fc.constantFrom('delete', 'detach', 'keep')).map(([numbers, missing]) => {
+      // Keys that the client makes, and that no other item's notes have.
+      const idsOf = (item) => numbers.map((number) => 10_000 * number + item.id);
+      return {
+        name: `set notes ${numbers} ${missing}`,
+        needsRecord: true,
+        async run(_, item) {
+          const list = idsOf(item).map((id) => ({ id }));
+          return (await Item.related(item, 'notes').set(list, { missing, by: 'id' })).map(({ id }) => id);
+        },
+        apply(model, _, record) {
+          const [ids, isOwn] = [idsOf(record), ([item]) => item === record.id];
+          const added = ids.filter((id) => !model.notes.some((note) => isOwn(note) && note[1] === id));
+          if (added.length > 0 && (!storedRow(model, record) || model.notes.some(([, id]) => added.includes(id))))
+            refuse();
+          const left = missing === 'keep' ? [] : model.notes.filter((note) => isOwn(note) && !ids.includes(note[1]));
+          model.notes = [
+            ...model.notes.filter((note) => !left.includes(note)),
+            ...(missing === 'detach' ? left.map(([, id]) => [null, id]) : []),
+            ...added.map((id) => [record.id, id]),
+          ];
+          return ids;
+        },
+      };
+    }),
     fc.tuple(fc.constantFrom('add', 'remove', 'set'), fc.subarray([1, 2, 3])).map(([change, labels]) => ({
       name: `${change} labels ${labels}`,
       needsRecord: true,
@@ -155,7 +181,7 @@ export function callsOf(kind, { Item, Note }) {
     }),
     small.map((n) => ({
       name: `updateWhere ${n}`,
-      run: () => Item.updateWhere({ n }, { n: sql`n + 1` }),
+      run: () => Item.updateWhere({ n }, { n: sql`${fields.n} + 1` }),
       apply: ({ items }) => items.filter((row) => sees(row) && row.n === n).map((row) => row.n++).length,
     })),
     small.map((n) => ({

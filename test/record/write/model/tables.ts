@@ -32,6 +32,11 @@ export const KINDS = Object.entries({
     statics: OURS,
     sees: isOurs,
   },
+  'a partial index that targetWhere names': {
+    ddl: `${UNIQUE} WHERE NOT draft AND n IS NOT NULL AND tenant IN (1, 2)`,
+    targetWhere: { draft: false, n: SQL.valueNotNull, tenant: [1, 2] },
+    keyOf: ({ slug, draft }) => (draft ? undefined : (slug ?? undefined)),
+  },
   'an index on an expression, and on a column that the class lacks': {
     more: ', region int DEFAULT 1',
     ddl: 'CREATE UNIQUE INDEX ON items (region, lower(slug))',
