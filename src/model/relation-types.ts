@@ -11,7 +11,6 @@ import type {
   Relations,
   TargetOf,
   WhereWith,
-  WhileGeneric,
 } from '../record/query-types.js';
 import type { RecordQuery } from '../record/record-query.js';
 import type { Marked } from '../record/relation-types.js';
@@ -40,10 +39,31 @@ type NestedFor<R, Given> =
             | null
     : never;
 
-/** The relations that have a value among those given. */
-type Named<C, Given, Keys extends keyof Given = keyof Given & RelationKey<C>> = string extends keyof Given
+/** What a value for the relation `R` at least looks like. A property that does not has only its name in common with it. */
+type ShapeFor<R> = 'through' extends keyof R
   ? never
-  : { [K in Keys]: [Given[K]] extends [undefined] ? never : K }[Keys] & keyof Given & RelationKey<C>;
+  : 'linked' extends keyof R
+    ? List<unknown>
+    : R extends Relation<unknown, 'many'>
+      ? readonly object[]
+      : object | null;
+
+/** The relations that have a value among those given. */
+type Named<
+  C,
+  Given,
+  Keys extends keyof Given & RelationKey<C> = keyof Given & RelationKey<C>,
+> = string extends keyof Given
+  ? never
+  : {
+      [K in Keys]: [Given[K]] extends [undefined]
+        ? never
+        : [Given[K]] extends [ShapeFor<Relations<C>[K]> | undefined]
+          ? K
+          : never;
+    }[Keys] &
+      keyof Given &
+      RelationKey<C>;
 
 /** The fields that the parents among the given values set. */
 type SetByParents<C, Given, K = Named<C, Given>> = K extends RelationKey<C> & keyof Given
@@ -72,7 +92,8 @@ type Nested<C extends RecordClass, Given, Filled> = [Given] extends [never]
 
 /**
  * As `Nested`. The first branch is never taken. It is there for `Given` to be inferred, so that the values are then
- * checked against a type that has no stray keys.
+ * checked against a type that has no stray keys. The last member takes a variable that has the fields, whatever else it
+ * has. Each key of a literal still has to fit.
  */
 export type ValuesToCreate<C extends RecordClass, Given, Filled = never> =
   | ([Given, 0] extends [never, 1]
@@ -84,7 +105,7 @@ export type ValuesToCreate<C extends RecordClass, Given, Filled = never> =
               ? never
               : Nested<C, Given, Filled>
         >)
-  | NoInfer<WhileGeneric<C, NewValues<C, Filled>>>;
+  | NoInfer<NewValues<C, Filled>>;
 
 type CreatedFor<R, Given> =
   R extends Relation<infer T extends RecordClass, infer Kind>

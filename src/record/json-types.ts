@@ -9,8 +9,15 @@ interface Known<C, Added> {
   readonly added?: { readonly [K in (Added & string) | ' ']?: never };
 }
 
+/**
+ * `never`, in a form that the compiler reduces only after it has inferred from the rest of an intersection. It takes
+ * an intersection apart for that only if a member is no object, hence `string`.
+ */
+type LateNever = string & { is: true } & { is: false };
+
 declare class HasJsonKeys<C, Added> {
-  protected readonly [jsonKeys]?: () => Known<C, Added>;
+  // `keyof` and spreads skip a protected key. An index signature, as in `Object.values`, does not, so it has no values.
+  protected readonly [jsonKeys]?: LateNever & (() => Known<C, Added>);
 }
 
 /**

@@ -5,7 +5,7 @@ import { typeErrors } from '../support/processes.js';
 test('right uses compile with the expected types, and wrong ones do not', async () => {
   expect(
     await typeErrors(
-      ['accepted', 'rejected', 'computed', 'behaviour', 'generic', 'scopes', 'json'].map(
+      ['accepted', 'rejected', 'computed', 'behaviour', 'generic', 'scopes', 'json', 'plain'].map(
         (name) => `test/typing/${name}.ts`,
       ),
     ),
@@ -38,8 +38,10 @@ test('a compiler error leads with the wrong key or value', async () => {
   expect(leads.filter((lead) => lead.includes('WithDb'))).toEqual([]);
 });
 
-test('undefined is accepted under exactOptionalPropertyTypes', async () => {
-  expect(await typeErrors(['test/typing/optional.ts', '--exactOptionalPropertyTypes'])).toBe('');
+test('undefined is accepted, and a row is plain data, under exactOptionalPropertyTypes', async () => {
+  expect(await typeErrors(['test/typing/optional.ts', 'test/typing/plain.ts', '--exactOptionalPropertyTypes'])).toBe(
+    '',
+  );
 });
 
 test('right uses compile without strict too', async () => {
