@@ -102,6 +102,11 @@ export class Replication {
   private timer: NodeJS.Timeout | undefined;
 
   constructor(config: pg.ClientConfig) {
+    // Any version can be installed. Old ones lack the class, or cannot ask an idle server whether it is alive.
+    if (!LogicalReplicationService?.prototype.destroy)
+      throw new UsageError(
+        'follow needs pg-logical-replication 2.4 or later. Run npm install pg-logical-replication@latest.',
+      );
     // With any timeout, the library acknowledges what it has received and not what was handled.
     this.service = new LogicalReplicationService(config, { acknowledge: { auto: false, timeoutSeconds: 0 } });
     this.service.on('error', (error: unknown) => this.fail(error));

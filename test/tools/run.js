@@ -9,10 +9,11 @@ import { fromCondaForge, hasMicromamba } from '../../scripts/programs.js';
 import { pack, root, run, temporaryFolder } from '../../scripts/user-project.js';
 import { chains } from './chains.js';
 import { compareMigrators } from './migrators.js';
+import { checkPeers } from './peers.js';
 import { runUnderTracers } from './tracers/run.js';
 
 const tarball = pack();
-const server = await startPostgres();
+const server = await startPostgres({ settings: { wal_level: 'logical' } });
 
 async function newProject(name, schema = '', serverUrl = server.url) {
   const [dir, url] = [temporaryFolder(), serverUrl.replace(/postgres$/, name)];
@@ -95,6 +96,7 @@ const checks = {
   typescript: checkTypesOnNewest,
   guide: followGuide,
   migrators: async () => compareMigrators(await newProject('migrators'), tarball),
+  peers: async () => checkPeers(await newProject('peers'), tarball),
   tracers: async () => runUnderTracers(await newProject('tracers'), tarball),
   api: () => runApp('api'),
   ...(hasMicromamba() && { vectors: runWithPgvector }),

@@ -17,6 +17,11 @@ interface PGlite {
   close(): Promise<void>;
 }
 
+interface Factory {
+  readonly defaultStartParams: string[];
+  create(options: object): Promise<PGlite>;
+}
+
 const PACKAGE = '@electric-sql/pglite';
 /** An extension has to be loaded at the start for CREATE EXTENSION to find it. These are those that applications use. */
 const CONTRIB = [
@@ -29,15 +34,23 @@ function load(name: string): Promise<{ [name: string]: unknown }> {
   return import(/* webpackIgnore: true */ /* turbopackIgnore: true */ /* @vite-ignore */ name) as never;
 }
 
-async function create(dataDir: string | undefined): Promise<PGlite> {
-  const { PGlite } = await load(PACKAGE).catch((cause: NodeJS.ErrnoException) => {
+/** Any version can be installed, since a project may have PGlite for its own use. */
+async function loadPGlite(): Promise<Factory> {
+  const { PGlite, TransactionAbortedError } = await load(PACKAGE).catch((cause: NodeJS.ErrnoException) => {
     if (!cause.code?.endsWith('MODULE_NOT_FOUND')) throw cause;
     throw new Error(`a pglite: URL needs PGlite. Run npm install --save-dev ${PACKAGE}.`, { cause });
   });
+  // PGlite does not tell its version. This export came soon after it stopped sending a second ReadyForQuery after an error.
+  if (TransactionAbortedError) return PGlite as Factory;
+  throw new Error(
+    `a pglite: URL needs PGlite 0.5.15 or later. Run npm install --save-dev ${PACKAGE}@latest, or use a PostgreSQL server.`,
+  );
+}
+
+async function create(factory: Factory, dataDir: string | undefined): Promise<PGlite> {
   const modules = await Promise.all(CONTRIB.map((name) => load(`${PACKAGE}/contrib/${name}`)));
   const extensions = Object.fromEntries(CONTRIB.map((name, i) => [name, modules[i][name]]));
   const { vector } = await load(`${PACKAGE}-pgvector`).catch(() => ({ vector: undefined }));
-  const factory = PGlite as { defaultStartParams: string[]; create(options: object): Promise<PGlite> };
   // After a crash, the timer for reports of progress would keep the process from ending.
   const startParams = [...factory.defaultStartParams, '-c', 'log_startup_progress_interval=0'];
   return await factory.create({ dataDir, startParams, extensions: vector ? { ...extensions, vector } : extensions });
@@ -59,7 +72,8 @@ function withUnrefTimers<T>(work: () => T): T {
 
 /** @param folder Undefined for a database in memory. */
 export async function startEngine(folder: string | undefined): Promise<Engine> {
-  const open = (): Promise<PGlite> => create(folder);
+  const factory = await loadPGlite();
+  const open = (): Promise<PGlite> => create(factory, folder);
   const held = folder === undefined ? { opened: await open(), release(): void {} } : await openFolder(folder, open);
   let failure: Error | undefined;
   function run(messages: Buffer): Buffer {

@@ -65,11 +65,13 @@ function contentsOf(folder: string): string[] {
   return fs.readdirSync(folder).filter((name) => !CLAIM.test(name) && !ours.includes(name));
 }
 
-function prepare(folder: string): void {
+/** Gives the major version of PostgreSQL that made the folder's database, if it has one. */
+function prepare(folder: string): string | undefined {
   const has = (name: string): boolean => fs.existsSync(path.join(folder, name));
   if (has(UNFINISHED)) for (const name of contentsOf(folder)) fs.rmSync(path.join(folder, name), { recursive: true });
   // Only a server writes postmaster.opts.
-  if (has('PG_VERSION') && !has('postmaster.opts')) return;
+  if (has('PG_VERSION') && !has('postmaster.opts'))
+    return fs.readFileSync(path.join(folder, 'PG_VERSION'), 'utf8').trim();
   if (contentsOf(folder).length > 0)
     throw new Error(`${folder} holds other files than a PGlite database. Name a new folder, as in pglite:.data.`);
   fs.writeFileSync(path.join(folder, UNFINISHED), '');
@@ -86,8 +88,15 @@ export async function openFolder<T>(folder: string, open: () => Promise<T>): Pro
   }
   process.on('exit', release);
   try {
-    prepare(folder);
-    const opened = await open();
+    const major = prepare(folder);
+    const opened = await open().catch((cause: Error) => {
+      if (!major) throw cause;
+      throw new Error(
+        `${cause.message}. ${folder} holds a database of PostgreSQL ${major}, and opens only in a PGlite of that ` +
+          'PostgreSQL. If you have changed versions, install the PGlite that made it, or name a new folder.',
+        { cause },
+      );
+    });
     fs.rmSync(path.join(folder, UNFINISHED), { force: true });
     return { opened, release };
   } catch (error) {
