@@ -39,11 +39,14 @@ type NestedFor<R, Given> =
             | null
     : never;
 
+/** `string` for a union of labels, and likewise, as in a type that is inferred from a literal. */
+type Widened<T> = T extends { valueOf(): infer Wide } ? Wide : T;
+
 /** What a value for the relation `R` at least looks like. A property that does not has only its name in common with it. */
 type ShapeFor<R> = 'through' extends keyof R
   ? never
   : 'linked' extends keyof R
-    ? List<unknown>
+    ? List<object | Widened<R extends Relation<infer T extends RecordClass> ? PrimaryKey<T> : never>>
     : R extends Relation<unknown, 'many'>
       ? readonly object[]
       : object | null;

@@ -59,6 +59,7 @@ is<Article>()(await Article.create(unread));
 is<Article>()(await Article.create(either));
 is<Article>()(await Article.create({ ...signed, title: 'a' }));
 is<Article>()(await User.related(new User(), 'articles').create(counted));
+is<Article>()(await Article.create({} as Draft & { tags: string[] }));
 is<Org>()(await Org.create({} as { name: string; replies: Date[] }));
 export const created: Article = await Article.create(described);
 export const createFrom = <Values extends Draft>(values: Values): Promise<Article> => Article.create(values);
@@ -66,6 +67,15 @@ export const createFrom = <Values extends Draft>(values: Values): Promise<Articl
 // Related values that are written out are checked, and those in a variable still count.
 const nested = { title: 'a', body: 'b', author: { name: 'ann' } };
 is<string>()((await Article.create(nested)).author.name);
+class Colour extends SQL.Model {
+  static table = 'colours';
+  static fields = { name: { type: SQL.type.enum, values: ['red', 'blue'], primaryKey: true } } as const;
+}
+class Painted extends Setting {
+  static relations = { colours: SQL.manyToMany(() => Colour, { through: () => Setting, from: 'name', to: 'value' }) };
+}
+is<'red' | 'blue'>()((await Painted.create({ name: 'a', colours: ['red'] })).colours[0].name);
+is<number>()((await Article.create({ ...nested, tags: new Set([1]) })).tags[0].id);
 // @ts-expect-error a text is no author
 await Article.create({ title: 'a', body: 'b', authorId: 1, author: 'ann' });
 // @ts-expect-error the article has no body
