@@ -11,7 +11,8 @@ const tracer = require(process.argv[2]).init();
 
 const spans = [];
 const write = process.stdout.write.bind(process.stdout);
-process.stdout.write = (text) => (text.startsWith('{"traces"') ? spans.push(...JSON.parse(text).traces.flat()) : write(text));
+process.stdout.write = (text) =>
+  text.startsWith('{"traces"') ? spans.push(...JSON.parse(text).traces.flat()) : write(text);
 
 function statementsOf(name) {
   const parent = spans.find((span) => span.name === name);
