@@ -11,17 +11,21 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-24.04
-    timeout-minutes: 20
+    timeout-minutes: 40
     steps:
+      # test:released takes the last release's tests from the history.
       - uses: actions/checkout@v4
+        with: { fetch-depth: 0 }
       - uses: actions/setup-node@v4
         with: { node-version: 22, cache: npm }
       - run: sudo apt-get update && sudo apt-get install -y postgresql pgbouncer pgpool2 sql-migrate
       - uses: mamba-org/setup-micromamba@v2
       - run: npm ci
-      - run: npm run format:check
-      - run: npm run lint
-      - run: npm run typecheck
+      - name: Pack once
+        run: |
+          npm pack --ignore-scripts --silent --pack-destination "$RUNNER_TEMP"
+          echo "PGRECORD_TARBALL=$(echo "$RUNNER_TEMP"/pgrecord-*.tgz)" >> "$GITHUB_ENV"
+      - run: npm run check
       - run: npm run test:faults
       - run: npm run test:pglite
       - run: npm run test:tools

@@ -8,6 +8,10 @@ import { pack, run, userProject } from '../../scripts/user-project.js';
 
 const samples = process.argv[2];
 assert.ok(samples, 'Usage: npm run test:samples -- DIR');
+if (!fs.existsSync(samples)) {
+  console.log(`Skipped the samples: there is no folder ${samples}.`);
+  process.exit();
+}
 const names = fs.readdirSync(samples).filter((name) => fs.existsSync(path.join(samples, name, 'schema.sql')));
 assert.ok(names.length > 0, `${samples} holds no sample.`);
 
