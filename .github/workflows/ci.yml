@@ -46,7 +46,9 @@ jobs:
         include:
           - { postgres: 18, node: 20, pg: oldest }
     steps:
+      # The property test of finds compares with the last release.
       - uses: actions/checkout@v4
+        with: { fetch-depth: 0 }
       - uses: actions/setup-node@v4
         with: { node-version: 22, cache: npm }
       - uses: mamba-org/setup-micromamba@v2
