@@ -16,7 +16,7 @@ function takeJob(worker) {
     const job = await Job.findOne({ doneBy: null }, { orderBy: 'id', lock: { mode: 'update', skipLocked: true } });
     if (!job) return false;
     await job
-      .set('runs', SQL.sql`runs + 1`)
+      .set('runs', SQL.sql`${SQL.sql.fields(Job).runs} + 1`)
       .set('doneBy', worker)
       .save();
     return true;
