@@ -8,6 +8,7 @@ import { columnId, type Previous, type PreviousClass, readPrevious } from '../ge
 import type { Language } from '../generator/render.js';
 import { looksSecret } from '../generator/secrets.js';
 import { qualifiedName, readDatabase, select } from '../generator/selection.js';
+import { proposeTimestamps } from '../generator/timestamps.js';
 import { inert } from '../inert.js';
 import { command } from './command.js';
 import { parseProject, PROJECT_FILE } from './project-file.js';
@@ -96,6 +97,7 @@ export const initCommand = command({
       bigint: formOf('big'),
       numeric: formOf('numeric'),
       private: hidden,
+      timestamps: proposeTimestamps(tables),
     };
     const project = { $schema: findSchema(), envFile, generate, migrate: { dir: findMigrations() } };
     const text = JSON.stringify(project, null, 2);
@@ -113,6 +115,7 @@ export const initCommand = command({
       ...text.split('\n'),
       savesUrl && `Put DATABASE_URL=${flags.url} in ${envFile}. To move to a server, change that line.`,
       hidden.length > 0 && 'Check the list of private columns, which goes by their names.',
+      generate.timestamps && 'Check the timestamps, which go by their names. Writes will set those columns to now.',
       !isEmpty && others.size > 0 && `To read other schemas too, list them in "schemas": ${[...others].join(', ')}.`,
       earlier.length > 0 &&
         !previous.ownClasses &&

@@ -4,6 +4,7 @@ import { UsageError } from '../errors.js';
 import type { Catalog, CatalogColumn, CatalogType, ForeignKey, Table } from './catalog.js';
 import { columnId, type Previous } from './previous.js';
 import { qualifiedName } from './selection.js';
+import { type Stamp, stampNames, type Timestamps } from './timestamps.js';
 
 /** The names for one column or foreign key. */
 export interface KeyNames {
@@ -29,6 +30,8 @@ export interface ChoiceOptions {
   codecs?: { readonly [columnOrType: string]: string } | undefined;
   /** Columns that get no field. */
   skip?: readonly string[] | undefined;
+  /** Columns that an insert sets to now, each a name or a list. An update sets those of `updated` too. */
+  timestamps?: Timestamps | undefined;
 }
 
 export interface Choices {
@@ -38,6 +41,9 @@ export interface Choices {
   readonly types: ReadonlyMap<CatalogColumn, string>;
   readonly codecs: ReadonlyMap<CatalogColumn | CatalogType, string>;
   readonly skipped: ReadonlySet<CatalogColumn>;
+  /** The names in `skip` that match nothing, which is no error: the column may just have been dropped. */
+  readonly notSkipped: readonly string[];
+  readonly stamps: ReadonlyMap<CatalogColumn, Stamp>;
   /** By `columnId`. It also has columns that are not generated now. */
   readonly privateColumns: ReadonlySet<string>;
   /** Those that the options name as public. */
@@ -140,11 +146,18 @@ export function readChoices(options: ChoiceOptions, catalog: Catalog, previous: 
   const codecs = byExactness(options.codecs).flatMap(([name, codec]) =>
     typesOrColumnsNamed(name, catalog).map((named) => [named, codec] as const),
   );
+  const stamps = stampNames(options.timestamps).flatMap(([name, stamp]) =>
+    columnsTo('keep as a timestamp', name).map((column) => [column, stamp] as const),
+  );
+  const { skip = [] } = options;
+  const skipped = skip.map((name) => columnsNamed(name, catalog.tables));
   return {
     ...chooseNames(options, catalog),
     ...choosePrivate(options, catalog.tables, previous),
     types: new Map(types),
     codecs: new Map(codecs),
-    skipped: new Set(options.skip?.flatMap((name) => columnsTo('skip', name))),
+    skipped: new Set(skipped.flat().map(({ column }) => column)),
+    notSkipped: skip.filter((_, i) => skipped[i].length === 0),
+    stamps: new Map(stamps),
   };
 }

@@ -8,6 +8,7 @@ import type { Catalog, CatalogColumn, Table } from './catalog.js';
 import type { Choices } from './choices.js';
 import { type Imported, parseImported } from './imported.js';
 import { columnId } from './previous.js';
+import { stamped } from './timestamps.js';
 
 export interface NumberOptions {
   /** The JavaScript form of `bigint` columns; `'string'` by default. */
@@ -90,7 +91,7 @@ function codecOfType(oid: string, sources: FieldSources): string | undefined {
 
 export function planField(table: Table, column: CatalogColumn, key: string, sources: FieldSources): FieldPlan {
   const { choices, folders } = sources;
-  const options = fieldOptions(table, column, key, sources);
+  const options = stamped(table, fieldOptions(table, column, key, sources), choices.stamps.get(column));
   const valueType = choices.types.get(column);
   const codec = choices.codecs.get(column) ?? codecOfType(column.typeOid, sources);
   if (valueType !== undefined && codec !== undefined)

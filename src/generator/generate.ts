@@ -7,8 +7,18 @@ import { type ChoiceOptions, type Choices, readChoices } from './choices.js';
 import { nameClasses } from './classes.js';
 import { type NumberOptions, planField } from './fields.js';
 import { isHistoryTable } from './history-tables.js';
+import { parseImported } from './imported.js';
 import { nameMembers } from './members.js';
-import { codecNotes, extendsGenerated, orphanNotes, periodNote, privacyNotes, unfilledNotes } from './notes.js';
+import {
+  codecNotes,
+  extendsGenerated,
+  orphanNotes,
+  periodNote,
+  privacyNotes,
+  skipNote,
+  unfilledNotes,
+  unstampedNotes,
+} from './notes.js';
 import { type FileChange, GENERATED, inTheWay, isGenerated, readFolder, synchronize } from './output.js';
 import { columnId, type Previous, readPrevious, tableId } from './previous.js';
 import { findRelations } from './relations.js';
@@ -25,6 +35,8 @@ export interface GenerateOptions extends SelectionOptions, NumberOptions, Choice
   importExtension?: ImportExtension | undefined;
   /** Writes models into `generated/`, and once for each a subclass that is the user's. A folder that has them keeps them. */
   ownClasses?: boolean | undefined;
+  /** A subclass of `SQL.Model` for all the classes to extend: `'AppModel from ../base.js'`. */
+  base?: string | undefined;
   /** Writes nothing, and only reports the changes. */
   check?: boolean | undefined;
   /** Hears of what may need the user's attention. */
@@ -43,7 +55,11 @@ const GENERATE_CHOICES = {
   bigint: ['string', 'number', 'bigint'],
   numeric: ['string', 'number'],
 };
-const OTHER_OPTIONS = ['out', 'private', 'public', 'names', 'types', 'codecs', 'skip', 'ownClasses', 'check', 'onNote'];
+const MODEL_OPTIONS = ['timestamps', 'base'] as const;
+const OTHER_OPTIONS = [
+  ...['out', 'private', 'public', 'names', 'types', 'codecs', 'skip'],
+  ...[...MODEL_OPTIONS, 'ownClasses', 'check', 'onNote'],
+];
 
 function validate(options: GenerateOptions): void {
   checkOptions(options, [...OTHER_OPTIONS, ...Object.keys(GENERATE_CHOICES), ...SELECTION_OPTIONS], 'generate');
@@ -78,13 +94,14 @@ function planClasses(
   const elsewhere = new Set(catalog.tables.flatMap(({ schema, name }) => (schema === 'public' ? [] : name)));
   const folders = [path.join(options.out, ownClasses ? GENERATED : ''), options.out, '.'];
   const sources = { bigint: options.bigint, numeric: options.numeric, types: catalog.types, choices, folders };
+  const base = options.base === undefined ? undefined : parseImported('base', options.base, folders);
   return named.map((one) => {
     const { table } = one;
     const members = nameMembers(one, naming);
     const fields = table.columns.map((column) => planField(table, column, members.keys.get(column.name)!, sources));
     // `public` only beside a namesake or off the URL's path, since a program with a schema for each tenant relies on the search path.
     const namesSchema = table.schema !== 'public' || catalog.home !== 'public' || elsewhere.has(table.name);
-    return { ...one, ...members, fields, namesSchema };
+    return { ...one, ...members, fields, namesSchema, base };
   });
 }
 
@@ -97,8 +114,12 @@ export async function generate(options: GenerateOptions): Promise<GenerateResult
   const existing = await readFolder(out);
   const previous = readPrevious(out, existing);
   const ownClasses = options.ownClasses === true || previous.ownClasses;
+  const forModels = MODEL_OPTIONS.find((name) => options[name] !== undefined);
+  if (forModels && !ownClasses) throw new UsageError(`${forModels} is for models. Set ownClasses: true.`);
   const choices = readChoices(options, database, previous);
   // A folder keeps a class that it has, and one without a project file keeps the older rules.
+  if (!ownClasses && choices.notSkipped.length > 0)
+    throw new UsageError(`There is no column "${choices.notSkipped[0]}" to skip.`);
   const isLeftOut = (table: Table): boolean =>
     ownClasses && isHistoryTable(table) && !previous.classes.has(tableId(table.schema, table.name));
   const chosen = skipColumns(select(database, options, isLeftOut), choices.skipped);
@@ -124,6 +145,8 @@ export async function generate(options: GenerateOptions): Promise<GenerateResult
   const notes = [
     ...classes.flatMap((plan) => privacyNotes(plan, choices, ownClasses)),
     ...unfilledNotes(classes, chosen, existing, style),
+    ...unstampedNotes(classes, choices),
+    ...choices.notSkipped.map(skipNote),
     ...codecNotes(out, classes, existing, style),
     ...chosen.periodKeys.map(periodNote),
     ...orphanNotes(out, existing, sources),

@@ -1,4 +1,4 @@
-// An entry of `types` or `codecs`, such as `Settings from ../settings.js`.
+// The `base`, or an entry of `types` or `codecs`, such as `Settings from ../settings.js`.
 import fs from 'node:fs';
 import path from 'node:path';
 import { UsageError } from '../errors.js';
@@ -10,6 +10,13 @@ export interface Imported {
   readonly from: string | undefined;
 }
 
+/** For each option, an example and what its code has to match. Only a type can do without a module. */
+const FORMS = {
+  types: ['Settings from ../settings.js', /./],
+  codecs: ['decimal from ../codecs.js', /^[\p{ID_Start}$_]/u],
+  base: ['AppModel from ../base.js', /^(?!default$)[\p{ID_Start}$_][\p{ID_Continue}$]*$/u],
+} as const;
+
 function exists(file: string): boolean {
   const stem = file.replace(/\.[cm]?[jt]sx?$/, '');
   const endings = ['.ts', '.tsx', '.mts', '.cts', '.d.ts', '.js', '.mjs', '.cjs', '/index.ts', '/index.js'];
@@ -17,16 +24,15 @@ function exists(file: string): boolean {
 }
 
 /** @param folders That of the generated files, then others from which a relative path may have been meant. */
-export function parseImported(option: 'types' | 'codecs', text: string, folders: readonly string[]): Imported {
+export function parseImported(option: keyof typeof FORMS, text: string, folders: readonly string[]): Imported {
   const [, code, written] = /^\s*([^]*?)(?:\s+from\s+['"]?([^\s'"]+)['"]?)?\s*$/.exec(text)! as (string | undefined)[];
-  if (!code || (option === 'codecs' && (written === undefined || !/^[\p{ID_Start}$_]/u.test(code)))) {
-    const example = option === 'types' ? 'Settings from ../settings.js' : 'decimal from ../codecs.js';
+  const [example, form] = FORMS[option];
+  if (!code || !form.test(code) || (option !== 'types' && written === undefined))
     throw new UsageError(`${option}: expected an entry such as "${example}", got ${JSON.stringify(text)}.`);
-  }
   const from = written?.replaceAll('\\', '/');
   const base = from?.startsWith('.') ? folders.find((folder) => exists(path.resolve(folder, from))) : undefined;
-  if (base === undefined && option === 'codecs' && from!.startsWith('.'))
-    throw new UsageError(`codecs: there is no module ${from}, from ${folders.join(' or from ')}.`);
+  if (base === undefined && option !== 'types' && from!.startsWith('.'))
+    throw new UsageError(`${option}: there is no module ${from}, from ${folders.join(' or from ')}.`);
   if (base === undefined) return { code, from };
   const relative = path.relative(folders[0], path.resolve(base, from!)).replaceAll(path.sep, '/');
   return { code, from: relative.startsWith('.') ? relative : `./${relative}` };

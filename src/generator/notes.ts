@@ -2,12 +2,13 @@
 import path from 'node:path';
 import type { Catalog, CatalogColumn, ForeignKey, Table } from './catalog.js';
 import type { Choices } from './choices.js';
-import { wordsOf } from './naming.js';
+import { preferring } from './naming.js';
 import { type Folder, GENERATED, isGenerated } from './output.js';
 import { columnId } from './previous.js';
 import type { ClassPlan, Style } from './render.js';
 import { looksSecret } from './secrets.js';
 import { isNeededByInsert } from './skip.js';
+import { looksLike } from './timestamps.js';
 
 const isNew = ({ before }: ClassPlan, { name }: CatalogColumn): boolean =>
   !before?.fields.some(({ column }) => column === name);
@@ -34,11 +35,6 @@ export function privacyNotes(plan: ClassPlan, choices: Choices, ownClasses: bool
   });
 }
 
-const isTimeOf = (event: RegExp, { name, typeName }: CatalogColumn): boolean =>
-  typeName.startsWith('timestamp') && event.test(wordsOf(name).join(' '));
-const UPDATE = /^(?:last |date )?(?:updated?|modified)(?: (?:at|on|date|time))?$/;
-const INSERT = /^(?:date )?(?:created?|inserted)(?: (?:at|on|date|time))?$/;
-
 function isMadeUpId(table: Table, { name, typeName }: CatalogColumn, { foreignKeys }: Catalog): boolean {
   return (
     /^(?:id|uuid|cuid)$/i.test(name) &&
@@ -54,19 +50,21 @@ function listed(columns: readonly string[]): string {
 
 /**
  * The NOT NULL columns without a default that another library's client filled, as Prisma's does. An insert without
- * such a column fails, so that is said once. A time of update stands still with no error, so that is said until the
- * user's class has an `onUpdate`.
+ * such a column fails, so that is said once. A time of update stands still with no error, so that is said until
+ * `timestamps` names it or the user's class has an `onUpdate`.
  */
 export function unfilledNotes(plans: readonly ClassPlan[], catalog: Catalog, existing: Folder, style: Style): string[] {
   const [onInsert, onUpdate]: string[][] = [[], []];
   for (const plan of style.ownClasses ? plans : []) {
     const { table } = plan;
     const ownSource = existing.get(`${plan.file}.${style.lang}`)?.join('\n') ?? '';
-    for (const column of table.columns.filter((column) => isNeededByInsert(table, column))) {
+    for (const [i, column] of table.columns.entries()) {
+      if (!isNeededByInsert(table, column) || plan.fields[i].options.defaultValue) continue;
       const label = `${table.name}.${column.name}`;
-      if (isTimeOf(UPDATE, column) && !column.setByTrigger.update && !ownSource.includes('onUpdate'))
+      if (looksLike('updated', column) && !column.setByTrigger.update && !ownSource.includes('onUpdate'))
         onUpdate.push(label);
-      if (isNew(plan, column) && (isTimeOf(INSERT, column) || isMadeUpId(table, column, catalog))) onInsert.push(label);
+      if (isNew(plan, column) && (looksLike('created', column) || isMadeUpId(table, column, catalog)))
+        onInsert.push(label);
     }
   }
   const note = (columns: string[], problem: string, remedy: string): string[] =>
@@ -74,9 +72,27 @@ export function unfilledNotes(plans: readonly ClassPlan[], catalog: Catalog, exi
       ? []
       : [`${problem} ${listed(columns)}: NOT NULL, with no default. ${remedy}; see pgrecord's docs/adopting.md.`];
   return [
-    ...note(onInsert, 'Nothing fills', 'Add a default, or give your class an onInsert'),
-    ...note(onUpdate, 'Nothing keeps up to date', 'Give your class an onInsert and an onUpdate'),
+    ...note(onInsert, 'Nothing fills', 'Add a default, name a time under "timestamps", or give your class an onInsert'),
+    ...note(onUpdate, 'Nothing keeps up to date', 'Name such a column under "timestamps" in the project file'),
   ];
+}
+
+export function unstampedNotes(plans: readonly ClassPlan[], { stamps }: Choices): string[] {
+  const columns = plans.flatMap(({ table, fields }) =>
+    table.columns.flatMap((column, i) => {
+      if (!stamps.has(column) || fields[i].options.defaultValue) return [];
+      const reason = table.isView ? 'in a view' : column.generated ? 'generated' : `of type ${column.typeName}`;
+      return { isView: table.isView, label: `${table.name}.${column.name} (${reason})` };
+    }),
+  );
+  // Views come last, so that they do not crowd out what may be a mistake.
+  const labels = preferring(columns, ({ isView }) => !isView).map(({ label }) => label);
+  if (labels.length === 0) return [];
+  return [`timestamps does not set ${listed(labels)}. It needs a timestamp or date column that can be written.`];
+}
+
+export function skipNote(name: string): string {
+  return `There is no column "${name}" to skip. If it has been dropped, take it out of "skip".`;
 }
 
 /** A subclass cannot change the type of a property, so a codec in its own `fields` leaves the types wrong. */

@@ -1,6 +1,7 @@
 // Writes the source of record classes.
 import { inert } from '../inert.js';
 import type { FieldOptions } from '../record/table/field.js';
+import { valueNow } from '../sql/fragment.js';
 import type { Table } from './catalog.js';
 import type { NamedClass } from './classes.js';
 import type { FieldPlan } from './fields.js';
@@ -25,6 +26,8 @@ export interface ClassPlan extends NamedClass, Members {
   readonly fields: readonly FieldPlan[];
   /** It says which schema its table is in, and does not follow the search path. */
   readonly namesSchema: boolean;
+  /** The application's class that it extends. */
+  readonly base: Imported | undefined;
 }
 
 const WIDTH = 120;
@@ -37,6 +40,7 @@ function quote(text: string): string {
 }
 
 function literal(value: unknown): string {
+  if (value === valueNow) return 'SQL.valueNow';
   if (Array.isArray(value)) return `[${value.map(literal).join(', ')}]`;
   return typeof value === 'string' ? quote(value) : String(value);
 }
@@ -79,7 +83,7 @@ class Imports {
     return one.local;
   }
 
-  /** The code of an entry of `types` or `codecs`, with its first name imported. */
+  /** The code of an entry of the options, with its first name imported. */
   refer({ code, from }: Imported, isType: boolean): string {
     return from === undefined ? code : code.replace(/^[\p{ID_Continue}$]+/u, (name) => this.use(name, from, isType));
   }
@@ -153,6 +157,7 @@ export function renderClass(plan: ClassPlan, plans: ReadonlyMap<Table, ClassPlan
   }
   const relations = plan.relations.flatMap((relation) => renderRelation(relation, plans, classOf));
   const fields = plan.fields.flatMap((field) => renderField(field, imports));
+  const base = plan.base ? imports.refer(plan.base, false) : `SQL.${ownClasses ? 'Model' : 'Record'}`;
   const hidden = plan.fields.flatMap(({ key, isPrivate }) => (isPrivate ? key : []));
   const known = typed && ownClasses ? ` as SQL.PrivateFields<${hidden.map(quote).join(' | ')}>` : '';
   const when = (condition: unknown, ...lines: string[]): string[] => (condition ? lines : []);
@@ -161,7 +166,7 @@ export function renderClass(plan: ClassPlan, plans: ReadonlyMap<Table, ClassPlan
     ...imports.lines(),
     '',
     ...docComment(table.comment, ''),
-    `export class ${className} extends SQL.${ownClasses ? 'Model' : 'Record'} {`,
+    `export class ${className} extends ${base} {`,
     ...when(plan.namesSchema, `  static schema = ${quote(table.schema)};`),
     `  static table = ${quote(table.name)};`,
     ...when(table.isView, '  static readOnly = true;'),

@@ -1,4 +1,4 @@
-// `static onInsert` and `static onUpdate`.
+// `static onInsert` and `static onUpdate`, and the `defaultValue` and `updateValue` of fields.
 import type { PlainObject } from '../checks.js';
 import { UsageError } from '../errors.js';
 import type { WriteKind } from '../record/table/behaviour.js';
@@ -7,7 +7,7 @@ import type { Table } from '../record/table/table.js';
 import { Fragment, valueNow } from '../sql/fragment.js';
 import { namesIn } from '../sql/statements.js';
 import { sql } from '../sql/tag.js';
-import { entriesOf } from './statics.js';
+import { checkFillable, entriesOf } from './statics.js';
 import { isThenable } from './validators.js';
 
 /** Gives the values that a write adds to those that it was given. */
@@ -27,8 +27,9 @@ function ofStoredRow(table: Table, fragment: Fragment): Fragment {
 }
 
 function valueFor(table: Table, kind: WriteKind, field: Field, fill: unknown, known: PlainObject[]): unknown {
-  const name = kind === 'insert' || kind === 'copy' ? 'onInsert' : 'onUpdate';
   function refuse(problem: string): never {
+    const ofUpdate = fill === field.options.updateValue ? 'updateValue' : 'onUpdate';
+    const name = kind === 'insert' || kind === 'copy' ? 'onInsert' : ofUpdate;
     throw new UsageError(`${field.label}: its ${name} ${problem}.`);
   }
   if (typeof fill === 'function' && kind === 'upsert')
@@ -43,11 +44,19 @@ function valueFor(table: Table, kind: WriteKind, field: Field, fill: unknown, kn
   return kind === 'upsert' ? ofStoredRow(table, value) : value;
 }
 
+/** What an update fills. An entry of `onUpdate` takes the place of its field's `updateValue`. */
+function updateFillsOf(table: Table): Map<Field, unknown> {
+  const own = new Map(entriesOf(table, 'onUpdate'));
+  const others = table.fields.filter((field) => field.options.updateValue !== undefined && !own.has(field));
+  for (const field of others) checkFillable(table, field, 'updateValue');
+  return new Map([...others.map((field) => [field, field.options.updateValue] as const), ...own]);
+}
+
 /**
  * Makes the table's filler. It adds each `defaultValue` to an insert too, so that fill functions and validators see it.
  */
 export function fillerOf(table: Table): Filler {
-  const [onInsert, onUpdate] = [new Map(entriesOf(table, 'onInsert')), new Map(entriesOf(table, 'onUpdate'))];
+  const [onInsert, onUpdate] = [new Map(entriesOf(table, 'onInsert')), updateFillsOf(table)];
   const withDefaults = table.fields.filter(({ options }) => options.defaultValue !== undefined);
   return (kind, given) => {
     const isInsert = kind === 'insert' || kind === 'copy';

@@ -16,6 +16,8 @@ export interface FieldOptions extends ColumnOptions {
   readonly unique?: boolean;
   /** What an insert writes if the field is unset: a value, a fragment, or a function that returns one. */
   readonly defaultValue?: unknown;
+  /** What each update of a model writes if it does not set the field, in the same forms. */
+  readonly updateValue?: unknown;
   /** The database fills the column if an insert leaves it out. */
   readonly hasDefault?: boolean;
   /** The database computes the column, and it cannot be written. */
@@ -24,7 +26,7 @@ export interface FieldOptions extends ColumnOptions {
 
 const OPTIONS: readonly string[] = [
   ...['type', 'array', 'as', 'values', 'codec', 'name'],
-  ...['primaryKey', 'nullable', 'unique', 'defaultValue', 'hasDefault', 'generated'],
+  ...['primaryKey', 'nullable', 'unique', 'defaultValue', 'updateValue', 'hasDefault', 'generated'],
 ];
 
 function findProblem(options: FieldOptions): string | undefined {

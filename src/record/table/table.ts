@@ -164,6 +164,8 @@ export class Table implements Source, DeclaredTable {
         this.refuse(`has a relation ${key} that is not from SQL.hasMany or the like`);
     }
     this.behaviour = statics[BEHAVIOUR]?.(this);
+    if (!this.behaviour && this.fields.some(({ options }) => options.updateValue !== undefined))
+      this.refuse('has a field with an updateValue, so it needs to extend SQL.Model');
   }
 
   /** A class may be given a scope after its first use. */
