@@ -72,16 +72,18 @@ function fieldTests(
     (referenceIn(value, '$var', reading) ?? referenceIn(value, '$field', reading)) !== undefined;
   const entries = isBare ? [[BARE, value] as const] : Object.entries(value);
   if (entries.length === 0) throw new FilterError(path, `a value, or ${anyOf(rule.operators)}`);
-  return entries.map(([name, argument]) => {
+  return entries.flatMap(([name, given]) => {
     const bare = name === BARE && (isBare || reading.fromText);
     const at = bare ? path : pathTo(path, name);
-    const operator = bare ? (argument === null ? '$null' : rule.match) : (reading.operator(name) as Operator);
+    const operator = bare ? (given === null ? '$null' : rule.match) : (reading.operator(name) as Operator);
     if (!rule.operators.includes(operator)) throw new FilterError(at, `an operator, ${anyOf(rule.operators)}`);
+    const argument = reading.withoutBlanks(given);
+    if (argument === undefined && given !== undefined) return [];
     reading.countCondition(at);
     const test = { rule, operator, argument: bare ? (argument ?? true) : argument, path: at };
     const comparison = comparisonFor(test, vocabulary, reachOf(vocabulary, reading));
     const placed = rule.column.isJson && !rule.column.array ? jsonPath(steps, comparison) : comparison;
-    return testOf(key, rule, placed, vocabulary.isGrouped);
+    return [testOf(key, rule, placed, vocabulary.isGrouped)];
   });
 }
 
@@ -89,14 +91,18 @@ function relationTests(key: string, rules: Rules, value: unknown, path: string, 
   const expected = '$some or $none';
   const entries = reading.entries(value, path, expected);
   if (entries.length === 0) throw new FilterError(path, expected);
-  return entries.map(([name, where]) => {
+  return entries.flatMap(([name, where]) => {
     const [operator, at] = [reading.operator(name), pathTo(path, name)];
     if (operator !== '$some' && operator !== '$none') throw new FilterError(at, expected);
     reading.countCondition(at);
     // A query string has no way to write an empty object.
-    const tests = reading.fromText && where === '' ? [] : conditionsOf(where, at, rules, reading);
+    const inner = reading.fromText && where === '' ? {} : where;
+    const { ignored } = reading;
+    const tests = conditionsOf(inner, at, rules, reading);
+    // One that held only blanks is dropped, where an empty one would ask whether there are related rows at all.
+    if (tests.length === 0 && Object.keys(inner as object).length > 0 && reading.ignored === ignored) return [];
     const allowed = [rules.only.where ?? {}, tests];
-    return { [key]: operator === '$some' ? some(allowed) : none(allowed) };
+    return [{ [key]: operator === '$some' ? some(allowed) : none(allowed) }];
   });
 }
 
@@ -106,7 +112,7 @@ function junction(operator: string, value: unknown, path: string, vocabulary: Vo
   const items = operator === '$not' ? [value] : reading.list(value, path);
   const kept = items.flatMap((item, i) => {
     const tests = conditionsOf(item, operator === '$not' ? path : pathTo(path, i), vocabulary, reading);
-    // One that held only ignored keys is dropped, where an empty one would match every row.
+    // One that held only ignored keys or blanks is dropped, where an empty one would match every row.
     return tests.length === 0 && Object.keys(item as object).length > 0 ? [] : [and(...tests)];
   });
   if (kept.length === 0 && items.length > 0) return [];

@@ -25,6 +25,8 @@ export interface FilterOptions<C extends RecordClass, Computed extends string = 
   functions?: readonly FunctionName[] | undefined;
   /** What a key that is not allowed does; `'error'` by default. */
   unknown?: 'error' | 'ignore' | undefined;
+  /** Drops a condition whose value is an empty text, as a form sends it for a field that was not filled in. */
+  blank?: 'ignore' | undefined;
 }
 
 export interface RequestOptions<C extends RecordClass = RecordClass> {
@@ -75,9 +77,11 @@ export function createFilter(
   options: FilterOptions<RecordClass, string>,
 ): Filter<RecordClass> {
   checkArity(arguments, 2, 'createFilter');
-  checkOptions(options, [...RULE_OPTIONS, 'aggregates', 'functions', 'unknown'], 'createFilter');
-  const { aggregates = {}, functions = [], unknown = 'error' } = options;
+  checkOptions(options, [...RULE_OPTIONS, 'aggregates', 'functions', 'unknown', 'blank'], 'createFilter');
+  const { aggregates = {}, functions = [], unknown = 'error', blank } = options;
   if (unknown !== 'error' && unknown !== 'ignore') throw new UsageError("unknown must be 'error' or 'ignore'.");
+  if (blank !== undefined && blank !== 'ignore') throw new UsageError("blank must be 'ignore', or be left out.");
+  const ignores = { unknown: unknown === 'ignore', blank: blank === 'ignore' };
   if (!isList(functions) || !functions.every((name) => FUNCTION_NAMES.includes(name)))
     throw new UsageError(`functions must be an array of these: ${FUNCTION_NAMES.join(', ')}.`);
   const table = tableOf(recordClass);
@@ -92,7 +96,7 @@ export function createFilter(
 
   function startReading(fromText: boolean, requestOptions: RequestOptions): Reading {
     checkOptions(requestOptions, ['vars', 'db', 'unscoped'], 'A filter');
-    return new Reading(fromText, unknown === 'ignore', requestOptions.vars ?? {}, functions);
+    return new Reading(fromText, ignores, requestOptions.vars ?? {}, functions);
   }
 
   function toQuery(

@@ -18,7 +18,7 @@ import { Expression, expressionOf, type Namespace } from '../where/expression.js
 import { or } from '../where/logic.js';
 import { Comparison } from '../where/nodes.js';
 import { comparable } from '../where/operands.js';
-import { ilike, like, matches, startsWith } from '../where/text.js';
+import { ilike, includes, like, matches, startsWith } from '../where/text.js';
 import { convert, convertAs, convertJson, readerFor } from './convert.js';
 import { isExpression, type Reach, readExpression } from './expressions.js';
 import { asKind, kindOfColumn, operandOf, uniform } from './operands.js';
@@ -81,6 +81,7 @@ function matchText({ rule, operator }: Test, value: unknown, path: string): unkn
   // The server fails on a long run of negations, so a run counts as one.
   if (operator === '$matches') return matches(text.replace(/-[-\s!&|()<]*-/g, ' -'), { config: rule.config });
   if (operator === '$startsWith') return startsWith(text, { ignoreCase: rule.ignoreCase });
+  if (operator === '$includes') return includes(text, { ignoreCase: rule.ignoreCase });
   if (text.replace(/\\./gs, '').includes('\\'))
     throw new FilterError(path, 'a pattern that does not end with a lone backslash');
   return operator === '$ilike' || rule.ignoreCase ? ilike(text) : like(text);
@@ -123,6 +124,7 @@ export function comparisonFor(test: Test, vocabulary: Vocabulary, reach: Reach):
     }
     case '$like':
     case '$ilike':
+    case '$includes':
     case '$matches':
     case '$startsWith': {
       const tests = each((value, at) => matchText(test, value, at));

@@ -1,4 +1,4 @@
-import { isPlainObject, toList } from '../checks.js';
+import { isList, isPlainObject, toList } from '../checks.js';
 import { FilterError } from '../errors.js';
 import { inert } from '../inert.js';
 import type { FunctionName } from './functions.js';
@@ -20,11 +20,13 @@ export const repeatedKeys = new WeakSet<object>();
 /** The state of reading one request. */
 export class Reading {
   conditions = 0;
+  /** How many keys that are not allowed have been passed over. */
+  ignored = 0;
 
   /** @param fromText The request is a query string: its values are all text, and `$` before an operator is optional. */
   constructor(
     readonly fromText: boolean,
-    private readonly ignoresUnknown: boolean,
+    private readonly ignores: { readonly unknown: boolean; readonly blank: boolean },
     readonly vars: { readonly [name: string]: unknown },
     readonly functions: readonly FunctionName[],
   ) {}
@@ -36,8 +38,19 @@ export class Reading {
 
   /** Refuses a key that is not allowed, or passes over it. Whether the field exists does not show. */
   unknown(path: string, allowed: Iterable<string>): [] {
-    if (this.ignoresUnknown) return [];
-    throw new FilterError(path, anyOf(allowed));
+    if (!this.ignores.unknown) throw new FilterError(path, anyOf(allowed));
+    this.ignored++;
+    return [];
+  }
+
+  /** Under `blank: 'ignore'`, what the value would be without its empty texts; undefined if they are all that it has. */
+  withoutBlanks(value: unknown): unknown {
+    if (!this.ignores.blank || !toList(value).includes('')) return value;
+    const kept = isList(value) ? value.filter((item) => item !== '') : [];
+    if (kept.length === 0) return undefined;
+    if (!repeatedKeys.has(value as object)) return kept;
+    repeatedKeys.add(kept);
+    return kept.length === 1 ? kept[0] : kept;
   }
 
   operator(key: string): string {
@@ -66,7 +79,8 @@ export class Reading {
     return this.list([...new Set(names)].filter(Boolean), path) as string[];
   }
 
-  count(value: unknown, path: string, most: number): number | undefined {
+  count(given: unknown, path: string, most: number): number | undefined {
+    const value = this.withoutBlanks(given);
     if (value === undefined) return undefined;
     const count = typeof value === 'string' && /^\d+$/.test(value) ? Number(value) : value;
     if (typeof count === 'number' && Number.isInteger(count) && count >= 0 && count <= most) return count;

@@ -16,7 +16,7 @@ import { readerFor } from './convert.js';
 
 const EQUALITY = ['$eq', '$ne', '$in', '$nin', '$null'] as const;
 const ORDER = ['$gt', '$gte', '$lt', '$lte'] as const;
-const TEXT = ['$like', '$ilike', '$startsWith'] as const;
+const TEXT = ['$like', '$ilike', '$startsWith', '$includes'] as const;
 const ELEMENTS = ['$contains', '$overlaps'] as const;
 /** Allowed only where a rule lists it, since without an index it parses every row. */
 const SEARCH = ['$matches'] as const;
@@ -29,7 +29,7 @@ interface FieldRuleOptions {
   operators?: readonly Operator[] | undefined;
   /** What a bare value means: `$eq` by default, and `$overlaps` on an array field. */
   match?: Operator | undefined;
-  /** Makes `$startsWith` and `$like` ignore case. */
+  /** Makes `$startsWith`, `$includes` and `$like` ignore case. */
   ignoreCase?: boolean | undefined;
   /** The text search configuration of `$matches`, such as `'english'`; the session's by default. */
   config?: string | undefined;
@@ -106,8 +106,9 @@ export function isOperator(name: string): boolean {
   return [EQUALITY, ORDER, TEXT, ELEMENTS, SEARCH].flat().includes(name as Operator);
 }
 
+/** A rule need not list `$includes`, since `$like` can say the same. */
 export function isUnrestricted({ column, operators }: FieldRule): boolean {
-  return operatorsFor(column).every((operator) => operators.includes(operator));
+  return operatorsFor(column).every((operator) => operator === '$includes' || operators.includes(operator));
 }
 
 export function fieldRule(column: Expression, options: FieldRuleOptions = {}): FieldRule {

@@ -32,7 +32,9 @@ const stray = fc.oneof(
 );
 const field = often(fc.constantFrom(...allowed, 'prefs.size', "prefs.'\\.0", 'fee'), stray);
 const operator = often(
-  fc.constantFrom(...'$eq $ne $gt $lte $in $nin $like $ilike $startsWith $null $contains $overlaps'.split(' ')),
+  fc.constantFrom(
+    ...'$eq $ne $gt $lte $in $nin $like $ilike $startsWith $includes $null $contains $overlaps'.split(' '),
+  ),
   stray,
 );
 const scalar = often(
