@@ -1,7 +1,7 @@
 // The TypeScript types of what `createInput` takes and gives.
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { OnInsert, RequiredKey } from '../model/model-types.js';
-import type { ElementInput, FieldValue, NullOf, WritableKey } from '../record/field-types.js';
+import type { ElementInput, FieldKey, FieldValue, NullOf } from '../record/field-types.js';
 import type { Flat } from '../record/query-types.js';
 import type { RecordClass } from '../record/table/table.js';
 import type { JsonNull } from '../types/json.js';
@@ -17,7 +17,7 @@ type Outputs<Extra extends Schemas> = { -readonly [K in keyof Extra]: StandardSc
 /** What `parse` gives. */
 export type Values<
   C extends RecordClass,
-  Key extends WritableKey<C>,
+  Key extends FieldKey<C>,
   IsPartial,
   Extra extends Schemas,
   Must = Needed<C, Key, IsPartial>,
@@ -41,7 +41,7 @@ type NeededExtra<Extra extends Schemas, IsPartial> = true extends IsPartial
 /** What a client sends. */
 export type Body<
   C extends RecordClass,
-  Key extends WritableKey<C>,
+  Key extends FieldKey<C>,
   IsPartial,
   Extra extends Schemas,
   Must = Needed<C, Key, IsPartial>,

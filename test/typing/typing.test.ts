@@ -5,7 +5,7 @@ import { typeErrors } from '../support/processes.js';
 test('right uses compile with the expected types, and wrong ones do not', async () => {
   expect(
     await typeErrors(
-      ['accepted', 'rejected', 'computed', 'behaviour', 'generic', 'scopes', 'json'].map(
+      ['accepted', 'rejected', 'computed', 'behaviour', 'generic', 'scopes', 'json', 'requests'].map(
         (name) => `test/typing/${name}.ts`,
       ),
     ),
