@@ -4,6 +4,10 @@ export const EXCEPTIONS = {
   'It pins the text of a sub-query, in which every column now has its table before it.': [
     'test/where/subqueries.test.ts > a query in a fragment is a sub-query with its values, in hand-written SQL and for pg itself',
   ],
+  'It pins the declarations or the members of the package, which have gained some.': [
+    'test/api.test.ts > the public API is the one on record',
+    'test/record/scopes.test.ts > every way to rows is listed above',
+  ],
   'It reads the source, which a package does not have.': [
     'test/connection/driver/internals.test.ts > no other file names a private member, and no files under connection import each other in a circle',
   ],

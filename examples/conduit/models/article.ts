@@ -1,5 +1,4 @@
 import { randomBytes } from 'node:crypto';
-import SQL from 'pgrecord';
 import { ArticleRecord } from './generated/article.js';
 import { present } from './validators.js';
 
@@ -14,9 +13,6 @@ function slugOf(title: string) {
 
 export class Article extends ArticleRecord {
   static onInsert = { slug: ({ title = '' }: { title?: string }) => slugOf(title) };
-  static onUpdate = {
-    slug: ({ title }: { title?: string }) => (title === undefined ? undefined : slugOf(title)),
-    updatedAt: SQL.valueNow,
-  };
+  static onUpdate = { slug: ({ title }: { title?: string }) => (title === undefined ? undefined : slugOf(title)) };
   static validators = { title: present, description: present, body: present };
 }

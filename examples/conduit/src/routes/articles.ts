@@ -55,7 +55,7 @@ articles.put('/articles/:slug', async (c) => {
   const article = await findOwnArticle(c.req.param('slug'), user);
   const { tagList: tags, ...values } = changes.parse(await readBody(c, 'article'));
   article.set(values);
-  // Tags are rows of another table, so onUpdate does not see them change.
+  // Tags are rows of another table, so a change of them alone would not move the timestamp.
   if (tags) article.set('updatedAt', SQL.valueNow);
   await SQL.transaction(async () => {
     await article.save();
