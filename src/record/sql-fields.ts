@@ -35,4 +35,4 @@ function fields<C extends RecordClass>(recordClass: C): { readonly [K in FieldKe
 }
 
 /** Builds a fragment. Each `${value}` is bound, and each `${fragment}` or `${query}` nests. */
-export const sql = Object.assign(tag, { fields });
+export const sql: typeof tag & { fields: typeof fields } = Object.assign(tag, { fields });
