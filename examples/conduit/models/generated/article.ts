@@ -15,8 +15,14 @@ export class ArticleRecord extends SQL.Model {
     title: { type: SQL.type.text, nullable: false },
     description: { type: SQL.type.text, nullable: false },
     body: { type: SQL.type.text, nullable: false },
-    createdAt: { type: SQL.type.timestamptz, nullable: false, hasDefault: true },
-    updatedAt: { type: SQL.type.timestamptz, nullable: false, hasDefault: true },
+    createdAt: { type: SQL.type.timestamptz, nullable: false, hasDefault: true, defaultValue: SQL.valueNow },
+    updatedAt: {
+      type: SQL.type.timestamptz,
+      nullable: false,
+      hasDefault: true,
+      defaultValue: SQL.valueNow,
+      updateValue: SQL.valueNow,
+    },
   } as const;
   static relations = {
     author: SQL.belongsTo(() => User, 'authorId'),

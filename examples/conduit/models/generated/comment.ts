@@ -10,8 +10,14 @@ export class CommentRecord extends SQL.Model {
     articleId: { type: SQL.type.integer, nullable: false },
     authorId: { type: SQL.type.integer, nullable: false },
     body: { type: SQL.type.text, nullable: false },
-    createdAt: { type: SQL.type.timestamptz, nullable: false, hasDefault: true },
-    updatedAt: { type: SQL.type.timestamptz, nullable: false, hasDefault: true },
+    createdAt: { type: SQL.type.timestamptz, nullable: false, hasDefault: true, defaultValue: SQL.valueNow },
+    updatedAt: {
+      type: SQL.type.timestamptz,
+      nullable: false,
+      hasDefault: true,
+      defaultValue: SQL.valueNow,
+      updateValue: SQL.valueNow,
+    },
   } as const;
   static relations = {
     article: SQL.belongsTo(() => Article, 'articleId'),
