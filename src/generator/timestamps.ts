@@ -11,8 +11,8 @@ export type Timestamps = { readonly [Kind in Stamp]?: string | readonly string[]
 
 const STAMPS = ['created', 'updated'] as const;
 const USUAL_NAMES = {
-  created: /^(?:date )?(?:created?|inserted)(?: (?:at|on|date|time))?$/,
-  updated: /^(?:last |date )?(?:updated?|modified)(?: (?:at|on|date|time))?$/,
+  created: /^(?:date ?)?(?:created?|inserted)(?: ?(?:at|on|date|time))?$/,
+  updated: /^(?:last ?|date ?)?(?:updated?|modified)(?: ?(?:at|on|date|time))?$/,
 };
 
 /** Each name with its kind. `updated` comes last, since it does all that `created` does. */

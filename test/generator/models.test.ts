@@ -18,7 +18,7 @@ const db = useDatabase(`
         created_at ${type} NOT NULL, updated_at ${type} NOT NULL);`,
     )
     .join('')}
-  CREATE TABLE odds (name text, note text, created_at bigint, updated_at timestamptz[], seen_at moment,
+  CREATE TABLE odds (name text, note text, created_at bigint, updated_at timestamptz[], seen_at moment, datecreated date,
     modified_at date GENERATED ALWAYS AS ('2020-01-01') STORED);
   CREATE VIEW recents AS SELECT name, note, created_at FROM orders;`);
 beforeEach(() => db.pool.query('TRUNCATE orders, lines, days, odds RESTART IDENTITY'));
@@ -108,7 +108,7 @@ describe('timestamps', () => {
       'Check the timestamps',
     );
     expect(JSON.parse(read('pgrecord.config.json')).generate.timestamps).toEqual({
-      created: 'created_at',
+      created: ['created_at', 'datecreated'],
       updated: 'updated_at',
     });
     const { code, stderr } = await pgrecord(db.url, ['generate'], { cwd: dir });
