@@ -1,10 +1,12 @@
 // `set` of a hasMany.
+import { setTimeout as sleep } from 'node:timers/promises';
 import SQL, { sql } from 'pgrecord';
 import { describe, expect, test } from 'vitest';
 import { range, rejection } from '../support/async.js';
 import { idsOf, Line, Order, useBilling } from '../support/billing.js';
 import { modelClass } from '../support/blog.js';
 import { statementsOf } from '../support/database.js';
+import { needsServer } from '../support/on-pglite.js';
 
 const db = useBilling();
 const set = async (list, options, id = 1) =>
@@ -73,6 +75,13 @@ test('a value that a deleted or a changed row had can be taken over', async () =
   expect(await stored()).toEqual(['2 1 a 1', '3 1 h 1', '4 2 a 1', '5 3 c 2', '6 1 b']);
 });
 
+test('a new row waits for the changes, also for those whose validators wait', async () => {
+  const Owner = withLines(Object.assign(class extends Line {}, { validators: { quantity: () => sleep(20, true) } }));
+  const list = [{ id: 1, sku: 'z', quantity: 2 }, { sku: 'a' }];
+  await Owner.related(await Owner.findByPk(1), 'lines').set(list, { missing: 'keep' });
+  expect(await stored()).toEqual(['1 1 z 2', ...AT_FIRST.slice(1), '6 1 a']);
+});
+
 test('two rows can swap a unique value if the constraint is deferrable', async () => {
   await db.observe(
     'ALTER TABLE lines DROP CONSTRAINT lines_order_id_sku_key, ADD UNIQUE (order_id, sku) DEFERRABLE INITIALLY DEFERRED',
@@ -96,6 +105,8 @@ test.each([
     { by: 'sku' },
     'lines.0 and lines.1 are the same row',
   ],
+  ['another key than by finds', [{ id: 2, sku: 'a' }], { by: 'sku' }, 'has the id of another row'],
+  ['a key for a row that by does not find', [{ id: 77, sku: 'n' }], { by: 'sku' }, 'With by, leave the key out'],
   ['a part of by', [{ sku: 'a' }], { by: ['sku', 'price'] }, 'needs all of sku, price'],
   [
     'a swap of unique values',
@@ -170,7 +181,24 @@ test('keys that the client makes are named in by, and a key of the owner’s is 
   await expect(steps.set([{ code, n: 1 }], { missing: 'delete' })).rejects.toThrow('name them in by');
   await steps.set([{ code, n: 1 }], { missing: 'delete', by: 'code' });
   await steps.set([{ code, n: 2 }], { missing: 'delete' });
+  await expect(steps.set([{ orderId: 2, code, n: 3 }], { missing: 'delete' })).rejects.toThrow(SQL.RecordNotFoundError);
   expect(await db.observe('SELECT n FROM steps')).toEqual([{ n: 2 }]);
+});
+
+test.each([
+  ['the class', {}, { defaultValue: () => 9 }],
+  ['the client', {}, {}],
+  ['the client, under a tenant with a default', { hasDefault: true }, {}],
+])('a part of a key that %s makes does not replace its row', async (_, org, id) => {
+  await db.observe(`DROP TABLE IF EXISTS steps;
+    CREATE TABLE steps (org int DEFAULT 7, id int, order_id int, n int, PRIMARY KEY (org, id));
+    INSERT INTO steps VALUES (7, 1, 1, 5)`);
+  const [integer, key] = [{ type: 'integer' }, { type: 'integer', primaryKey: true }];
+  const fields = { org: { ...key, ...org }, id: { ...key, ...id }, orderId: integer, n: integer };
+  const Owner = withLines(modelClass('steps', fields));
+  const steps = Owner.related(await Owner.findByPk(1), 'lines');
+  await expect(steps.set([{ id: 1 }], { missing: 'delete' })).rejects.toThrow('lines.0 needs all of org, id');
+  expect(await db.observe('SELECT n FROM steps')).toEqual([{ n: 5 }]);
 });
 
 describe('touch', () => {
@@ -190,6 +218,20 @@ describe('touch', () => {
     const order = await Owner.findByPk(1);
     const texts = await statementsOf(() => Owner.related(order, 'lines').set([], { missing: 'delete', touch: true }));
     expect([texts.filter((text) => text.startsWith('UPDATE "orders"')).length, order.total]).toEqual([1, 10]);
+  });
+
+  test('does not deadlock with an editor who has saved the record first', async () => {
+    needsServer(db.url);
+    const orders = [await Order.findByPk(1), await Order.findByPk(1)];
+    const edit = (order) => Order.related(order, 'lines').set([{ sku: 'n' }], { missing: 'delete', touch: true });
+    let second;
+    await SQL.transaction(async () => {
+      await orders[0].set({ paid: 7 }).save();
+      second = rejection(SQL.detached(() => edit(orders[1])));
+      await expect.poll(() => db.observe('SELECT FROM pg_locks WHERE NOT granted')).not.toEqual([]);
+      await edit(orders[0]);
+    });
+    expect(await second).toBeInstanceOf(SQL.StaleRecordError);
   });
 
   test('lets one of two editors at once win, and stores nothing of the other', async () => {

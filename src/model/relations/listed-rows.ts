@@ -27,6 +27,10 @@ export interface ListedRow {
   readonly key: RawRow | undefined;
 }
 
+const isCounted = ({ type, options }: Field): boolean => type.endsWith('serial') || options.generated === true;
+const isMade = (field: Field): boolean =>
+  isCounted(field) || field.options.hasDefault === true || field.options.defaultValue !== undefined;
+
 export class ListedRows {
   readonly rows: readonly ListedRow[];
   /** The fields that name a row among those of the owner. */
@@ -81,11 +85,15 @@ export class ListedRows {
   /** @param matched What `match` gave, for the rows that are stored. */
   check(matched: readonly (string | undefined)[]): void {
     const { label, target } = this.owner.join;
-    const stray = this.isByKey && this.rows.find(({ key }, i) => key && matched[i] === undefined);
+    // Beside `by`, a key that the server counts out is no value for a new row.
+    const counted = target.key.filter((field) => isCounted(field) && !this.by.includes(field));
+    const namesRow = ({ key, values }: ListedRow): boolean =>
+      this.isByKey ? key !== undefined : counted.some((field) => values[field.key] !== undefined);
+    const stray = this.rows.find((row, i) => matched[i] === undefined && namesRow(row));
     if (stray) {
       throw new RecordNotFoundError(
         `${label}: the key at ${stray.path} is not that of a ${target.name} of this record, or a scope hides that row. ` +
-          'If the client makes the keys, name them in by.',
+          (this.isByKey ? 'If the client makes the keys, name them in by.' : 'With by, leave the key out.'),
       );
     }
     this.refuseRepeats(matched);
@@ -101,13 +109,15 @@ export class ListedRows {
     const present = this.by.filter(({ key }) => values[key] !== undefined);
     if (present.length === this.by.length)
       return { path, values, key: present.map((field) => textAt(path, field, values)) };
-    // A new row may have a part of its key, such as its tenant, but not one that the database makes.
-    const isMade = ({ type, options }: Field): boolean =>
-      type.endsWith('serial') || options.generated || options.hasDefault || false;
-    if (!present.some((field) => !this.isByKey || isMade(field))) return { path, values, key: undefined };
-    throw new UsageError(
-      `${label}: the row at ${path} needs all of ${this.by.map(({ key }) => key).join(', ')}, or none.`,
-    );
+    // A new row may have a part of its key, such as its tenant, if the rest is made for it.
+    const isNew = this.isByKey && !present.some(isMade) && this.by.some(isMade);
+    if (present.length === 0 || isNew) return { path, values, key: undefined };
+    throw this.incomplete(path);
+  }
+
+  incomplete(path: string): UsageError {
+    const keys = this.by.map(({ key }) => key).join(', ');
+    return new UsageError(`${this.owner.join.label}: the row at ${path} needs all of ${keys}, or none.`);
   }
 
   private refuseRepeats(keys: readonly (string | undefined)[]): void {

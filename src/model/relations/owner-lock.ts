@@ -46,11 +46,21 @@ function besideOrInBulk(isInBulk: boolean, locksRow: boolean): string {
   return `SELECT ${calls} FROM ${LOCKS}`;
 }
 
+/** Gives false if the row is gone, or a policy keeps it from being locked. */
+export async function lockOwnersRow({ table, record, join }: Owner, conn: Db, mode: string): Promise<boolean> {
+  const [{ from }] = join.hops;
+  const key = new TextsCondition(from, foreignKeyTo(record, table, from, join.label));
+  const { query } = rowsOf({ table, unscoped: ALL_LIFTED }, key);
+  const statement = toStatement(table, renderSelect({ ...query, lock: ` FOR ${mode}` }));
+  return (await execute(resolve(conn), statement)).rowCount !== 0;
+}
+
 /**
  * Takes the lock, in a transaction, and gives what `read` finds once it has it.
  * @param read Its statements share the round trip of the lock. It may be called twice, so it must not write.
  */
-export async function lockOwner<T>({ table, record, join }: Owner, conn: Db, read: () => Promise<T>): Promise<T> {
+export async function lockOwner<T>(owner: Owner, conn: Db, read: () => Promise<T>): Promise<T> {
+  const { table, record, join } = owner;
   const [{ table: written, from, to }] = join.hops;
   const key = foreignKeyTo(record, table, from, join.label);
   const route = resolve(conn);
@@ -70,9 +80,7 @@ export async function lockOwner<T>({ table, record, join }: Owner, conn: Db, rea
 
   const [[state, mayLockRows], found] = await Promise.all([ask(LOCK, table.sql), read()]);
   if (state === 'locked') return found;
-  const { query } = rowsOf({ table, unscoped: ALL_LIFTED }, new TextsCondition(from, key));
-  const lockRow = async (mode: string): Promise<boolean> =>
-    (await execute(route, toStatement(table, renderSelect({ ...query, lock: ` FOR ${mode}` })))).rowCount !== 0;
+  const lockRow = (mode: string): Promise<boolean> => lockOwnersRow(owner, conn, mode);
   // The weakest lock holds nobody up, and shows whether the policy allows one.
   const locksRow = mayLockRows === 'yes' || (mayLockRows === 'policy' && (await lockRow('KEY SHARE')));
   const waited = ask(besideOrInBulk(state === 'in bulk', locksRow)).catch((error) => {

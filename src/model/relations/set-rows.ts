@@ -3,7 +3,7 @@ import { checkOptions, type PlainObject } from '../../checks.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve } from '../../connection/session/route.js';
 import { transact } from '../../connection/transaction/transaction.js';
-import { StaleRecordError, UsageError } from '../../errors.js';
+import { RecordNotFoundError, StaleRecordError, UsageError } from '../../errors.js';
 import type { AnyFindOptions } from '../../record/query/options.js';
 import { findAll } from '../../record/read/find.js';
 import type { Record } from '../../record/record.js';
@@ -19,7 +19,7 @@ import { settleAll } from '../settle-all.js';
 import { isRelatedTo } from './is-related.js';
 import type { Owner } from './kind.js';
 import { type ListedRow, ListedRows } from './listed-rows.js';
-import { lockOwner } from './owner-lock.js';
+import { lockOwner, lockOwnersRow } from './owner-lock.js';
 
 export interface SetOptions {
   readonly missing?: unknown;
@@ -64,7 +64,7 @@ function assignTo(
   { path, values }: ListedRow,
   { label, target }: Join,
   filled: readonly FieldText[],
-  skipped: readonly Field[],
+  by: readonly Field[],
 ): void {
   const own: PlainObject = {};
   const parents = [];
@@ -74,7 +74,12 @@ function assignTo(
     if (join?.kind === 'belongsTo' && (value === null || value instanceof Stateful)) parents.push({ join, value });
     else if (join)
       throw new UsageError(`${label}: the row at ${path} is stored, so set cannot create its ${key}. Use related.`);
-    else if (!skipped.includes(target.field(key))) own[key] = value;
+    else own[target.field(key).key] = value;
+  }
+  for (const field of target.key.filter(({ key }) => key in own)) {
+    if (!by.includes(field) && !field.holds(own[field.key], field.encode(row[field.key])))
+      throw new RecordNotFoundError(`${label}: the row at ${path} has the ${field.key} of another row than it names.`);
+    delete own[field.key];
   }
   for (const { join, value } of parents)
     fill(
@@ -82,7 +87,8 @@ function assignTo(
       keyFor(target, join, value, ({ key }) => own[key] ?? row[key]),
       label,
     );
-  fill({ ...own }, filled, label);
+  const moved = filled.find(([field, text]) => field.key in own && !field.holds(own[field.key], text));
+  if (moved) throw new UsageError(`${label} sets ${moved[0].label} itself, and got another value at ${path}.`);
   Object.assign(row, own);
 }
 
@@ -114,7 +120,11 @@ export async function setRows(owner: Owner, list: unknown, options: SetOptions =
     // The rows are locked too, so that none moves to another owner before it is written.
     const read = (): Promise<[Map<string, Row>, (string | undefined)[]]> =>
       Promise.all([storedRows(owner, { lock: 'no key update' }), listed.match()]);
-    const [stored, found] = await lockOwner(owner, conn, read);
+    // The caller may have saved the record already, and so hold its row. Locks taken in one order cannot deadlock.
+    const [, [stored, found]] = await Promise.all([
+      options.touch && lockOwnersRow(owner, conn, 'NO KEY UPDATE'),
+      lockOwner(owner, conn, read),
+    ]);
     const matched = found.map((key) => (stored.has(key!) ? key : undefined));
     listed.check(matched);
     const kept = new Set(matched);
@@ -122,10 +132,9 @@ export async function setRows(owner: Owner, list: unknown, options: SetOptions =
     const snapshots = new Map([...stored.values()].map((row) => [row as Values, snapshotOf(row)]));
     const saves = listed.rows.map((one, at) => {
       const row = stored.get(matched[at]!);
-      if (row) assignTo(row, one, join, filled, options.by === undefined ? target.key : []);
+      if (row) assignTo(row, one, join, filled, listed.by);
       const create = row ? undefined : planRows(join, one.values, one.path, creation);
       return {
-        at,
         isNew: !row,
         run: async () => (create ? (await create(foreignKey))[0] : (await saveAt(one.path, row!, creation), row!)),
       };
@@ -133,20 +142,22 @@ export async function setRows(owner: Owner, list: unknown, options: SetOptions =
 
     // Rows go before others change, and those change before new ones come, so that each can take a unique value over.
     await settleAll(left, ([, row]) => (missing === 'delete' ? row.delete() : detach(owner, row)));
-    const records = new Array<Values>(saves.length);
-    const inOrder = saves.toSorted((a, b) => Number(a.isNew) - Number(b.isNew));
-    await settleAll(inOrder, async ({ at, run }) => (records[at] = await run()));
+    const updates = saves.map(({ isNew, run }) => (isNew ? undefined : run()));
+    const updated = Promise.allSettled(updates.filter((update) => update !== undefined));
+    const records = await settleAll([...saves.entries()], ([at, { run }]) => updates[at] ?? updated.then(run));
     if (left.length > 0) {
       const now = await storedRows(owner, { returns: target.key.map(({ key }) => key), output: 'record' });
       const isUnchanged = (key: string): boolean => snapshots.get(stored.get(key)!) === snapshotOf(stored.get(key)!);
-      const isRemade = (key: string): boolean =>
-        records.some((row) => JSON.stringify(keyOf(target, row, 'set')) === key);
+      const keys = records.map((row) => JSON.stringify(keyOf(target, row, 'set')));
+      const remade = keys.findIndex((key) => stored.has(key) && !kept.has(key));
+      if (remade >= 0 && options.by === undefined) throw listed.incomplete(listed.rows[remade].path);
       if (
-        left.some(([key]) => now.has(key) && !isRemade(key)) ||
+        left.some(([key]) => now.has(key) && !keys.includes(key)) ||
         matched.some((key) => key && !now.has(key) && isUnchanged(key))
       )
         throw new StaleRecordError(
-          `${label} was not changed, because a trigger, policy or foreign key kept or removed another row.`,
+          `${label} was not changed, because a row that it removed is still there, or one that it kept is gone. ` +
+            'A trigger, policy or foreign key can do that, or a soft delete without a scope.',
         );
     }
     await reloadFrom(target, record, resolve(db), {});
