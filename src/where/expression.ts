@@ -63,6 +63,8 @@ export interface Reached {
   readonly table: string;
   /** Undefined for the parents of an include, which are known by their level, from 0 for the find itself. */
   readonly alias: string | undefined;
+  /** The place from which a field of these rows cannot be used, if this is one. */
+  readonly refusedIn?: string;
 }
 
 /** The names that SQL can use at one place in a statement. */

@@ -39,6 +39,53 @@ test('a static of the class can use it, before the statics that follow', async (
   expect(idsOf(await Unpaid.find({ buyer: SQL.some() }))).toEqual([1, 3, 4]);
 });
 
+test('a scope means the same wherever its class is reached from', async () => {
+  class Good extends Customer {
+    static paying = SQL.scope(
+      sql`${customer.id} NOT IN (SELECT ${order.customerId} FROM orders WHERE ${order.total} = 30)`,
+    );
+    static referring = SQL.scope(sql`${customer.id} IN (SELECT ${customer.referrerId} FROM customers)`);
+    static relations = { referrer: SQL.belongsTo(() => Good, 'referrerId') };
+  }
+  const Bought = Object.assign(class extends Order {}, {
+    relations: { buyer: SQL.belongsTo(() => Good, 'customerId') },
+  });
+  const found = await Bought.find({}, { include: { buyer: { unscoped: 'referring' } } });
+  expect(found.map(({ buyer }) => buyer?.id)).toEqual([1, undefined, undefined, 3, undefined]);
+  expect(idsOf(await Good.find({ referrer: SQL.some() }))).toEqual([3]);
+});
+
+test('a relation that uses a field of its owner is refused where that row is not at hand', async () => {
+  class Owner extends Order {
+    static relations = {
+      dear: SQL.hasMany(() => Line, 'orderId', { where: { price: SQL.greaterThan(order.total) } }),
+      others: SQL.hasMany(() => Owner, 'customerId', 'customerId'),
+      allDear: SQL.hasMany(() => Line, { through: ['others', 'dear'] }),
+    };
+  }
+  const record = await Owner.findByPk(1, { include: { dear: true } });
+  expect(idsOf(record.dear)).toEqual([2]);
+  await expect(Owner.find({}, { include: { allDear: true } })).rejects.toThrow('a step of a through relation');
+  await expect(Owner.count({ allDear: SQL.some() })).rejects.toThrow('a step of a through relation');
+  await expect(async () => Owner.related(record, 'dear').query().run()).rejects.toThrow('reached by related');
+});
+
+test('a table of the same name in another schema is not taken for the owner', async () => {
+  await db.observe('CREATE SCHEMA old; CREATE TABLE old.orders AS TABLE orders');
+  const Old = Object.assign(class extends Order {}, { schema: 'old', relations: {} });
+  const cheaper = SQL.hasMany(() => Old, 'id', { where: { paid: SQL.lessThan(order.total) } });
+  const Owner = Object.assign(class extends Order {}, { relations: { cheaper } });
+  await expect(Owner.deleteWhere({ cheaper: SQL.none() })).rejects.toThrow('another table called "orders"');
+});
+
+test('distinctOn keeps the system columns of a class', async () => {
+  const Stamped = Object.assign(class extends Order {}, {
+    fields: { ...Order.fields, xmin: { type: 'other', generated: true } },
+  });
+  const found = await Stamped.find({}, { distinctOn: 'customer.name' });
+  expect(found.map(({ xmin }) => xmin)).toEqual(Array(4).fill(expect.stringMatching(/^\d+$/)));
+});
+
 describe('in an include, a field of a row above it', () => {
   const lines = { where: { price: SQL.greaterThan(order.total) }, returns: 'sku' };
   const options = { returns: ['id'], include: { lines } };

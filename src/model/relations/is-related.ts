@@ -31,7 +31,9 @@ function wayTo({ join }: Owner, way: Way, names: Namespace, tests: Sql[]): Retur
  */
 export function isRelatedTo(owner: Owner, unscoped: readonly string[]): Predicate {
   const [start, hops] = [startOf(owner), hopsOf(owner.join)];
-  return new Predicate((names) => {
+  const record = { table: owner.table.sql, alias: '', refusedIn: `${owner.join.label} when it is reached by related` };
+  return new Predicate((own) => {
+    const names = { ...own, reach: [record, ...own.reach] };
     const declared = declaredTests(owner.join.target, hops[hops.length - 1].where, names);
     const { query, path } = wayTo(owner, { hops, unscoped }, names, declared);
     return [...relatedTo(query, path, start).tests];

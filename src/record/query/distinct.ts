@@ -27,6 +27,9 @@ export function checkDistinct(
   return { by, order: withTiesBroken(order, table.key).filter((term) => !by.includes(term.by as Expression)) };
 }
 
+/** `*` leaves these out. */
+const SYSTEM_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
+
 /** The rows that are kept, in the place of their table. All else that a query does is then done to those. */
 export function distinctRows(query: Query, { by, order }: Distinct, names: Namespace): Query {
   const { table, alias, tests } = query;
@@ -34,7 +37,10 @@ export function distinctRows(query: Query, { by, order }: Distinct, names: Names
   if (hasColumnNumber(terms)) throw new UsageError('With distinctOn, orderBy cannot name a column by its number.');
   // The application's SQL may name a column that the class lacks.
   const isOfFields = names.computed.length === 0 && order.every((term) => term.by instanceof Field);
-  const list = isOfFields ? joined(table.fields.map((field) => field.sqlIn(names))) : `${alias}.*`;
+  const listed = isOfFields
+    ? table.fields
+    : table.fields.filter(({ columnName }) => SYSTEM_COLUMNS.includes(columnName));
+  const list = joined([...(isOfFields ? [] : [`${alias}.*`]), ...listed.map((field) => field.sqlIn(names))]);
   const columns = [{ sql: compose`DISTINCT ON (${joined(terms.slice(0, by.length).map(({ sql }) => sql))}) ${list}` }];
   // The equalities hold already, and are repeated for the related tables that get their values.
   const fixed = tests.filter((test) => test instanceof Equality);

@@ -1,4 +1,5 @@
 // Which rows a field in the application's SQL means.
+import { UsageError } from '../../errors.js';
 import { Marked, markedIn, type Sql } from '../../sql/compose.js';
 import { quoteName } from '../../sql/names.js';
 import type { Namespace } from '../../where/expression.js';
@@ -26,6 +27,9 @@ export const parentAlias = (level: number): string => `pgrecord_parent_${level}`
 export function columnInReach(field: Field, names: Namespace | undefined): Sql {
   const reach = names?.reach ?? [];
   const at = reach.findLastIndex(({ table }) => table === field.table.sql);
+  const refusedIn = reach[at]?.refusedIn;
+  if (refusedIn)
+    throw new UsageError(`${field.label} cannot be used in ${refusedIn}. Give that condition or order in the call.`);
   const alias = at < 0 ? field.table.ownName : reach[at].alias;
   return alias === undefined ? new ParentColumn(at, field) : `${alias}.${field.sql}`;
 }

@@ -2,7 +2,7 @@
 import { DefinitionError } from '../../errors.js';
 import { compose, markValues, type Sql } from '../../sql/compose.js';
 import { compileTests } from '../../where/compile.js';
-import type { Expression, Keyed, Namespace } from '../../where/expression.js';
+import type { Expression, Keyed, Namespace, Reached } from '../../where/expression.js';
 import { hopsOf } from '../table/joins.js';
 import { type NamedScope, NONE_LIFTED } from '../table/scope.js';
 import type { Hop, Join, Table } from '../table/table.js';
@@ -80,14 +80,33 @@ export function namesOf(table: Table, outer?: Outer, computed: readonly Keyed[] 
  * since they are written as if no table were around theirs.
  */
 export function declaredTests(table: Table, where: unknown, names: Namespace): Sql[] {
-  const { alias } = names;
-  const aliases = alias === table.ownName ? [alias] : [table.ownName, alias];
-  const tests = compileTests(where, { ...names, computed: NONE, aliases });
+  const { alias, reach } = names;
+  const { ownName } = table;
+  const aliases = alias === ownName ? [alias] : [ownName, alias];
+  let tests = compileTests(where, { ...names, computed: NONE, aliases });
+  if (needsOwnName(tests, names)) {
+    // Under its own name, the row hides any other of that name.
+    const refusedIn = `a relation to another table called ${ownName}`;
+    const around = reach.slice(0, -1).map((one) => (one.alias === ownName ? { ...one, refusedIn } : one));
+    tests = [onOwnRow(names, compileTests(where, namesOf(table, { ...names, aliases: NONE, reach: around })))];
+  }
   // Next to a key, these values only filter the one row. Mark them as not affecting the plan, so a lookup stays
   // prepared.
   markValues(tests, false);
-  return needsOwnName(tests, names) ? [onOwnRow(names, tests)] : tests;
+  return tests;
 }
+
+/** The names, with a change to each of the rows around their own. */
+function withAround(names: Namespace, change: Partial<Reached>): Namespace {
+  const { reach } = names;
+  if (reach.length === 1) return names;
+  return { ...names, reach: reach.map((one, i) => (i < reach.length - 1 ? { ...one, ...change } : one)) };
+}
+
+const IN_STEP = { refusedIn: 'a relation that is a step of a through relation or of a path' };
+
+/** A scope has no rows around its own, wherever its class is reached from. */
+const IN_SCOPE = { table: '' };
 
 function testsOfScope(table: Table, scope: NamedScope, names: Namespace): Sql[] {
   const { name, where } = scope;
@@ -99,7 +118,7 @@ function testsOfScope(table: Table, scope: NamedScope, names: Namespace): Sql[] 
   const condition: unknown = typeof where === 'function' ? (where as () => unknown)() : where;
   scope.isOpen = true;
   try {
-    return declaredTests(table, condition, names);
+    return declaredTests(table, condition, withAround(names, IN_SCOPE));
   } finally {
     scope.isOpen = false;
   }
@@ -116,7 +135,7 @@ function readRows(view: View, where: unknown, outer: Outer | undefined, hop: Hop
         tests.push(...testsOfScope(table, scope, names));
     }
   }
-  if (hop) tests.push(...declaredTests(table, hop.where, names));
+  if (hop) tests.push(...declaredTests(table, hop.where, hop.isInStep ? withAround(names, IN_STEP) : names));
   names.tests = tests;
   let query = newQuery(table, names.alias, tests);
   if (joined.length > 0) query = { ...query, joins: joined.map((value, i) => value.joinAt(i, names)) };
@@ -153,6 +172,7 @@ function withPicked(
   before: readonly Sql[],
 ): PlannedHop {
   const lifted = [...hop.unscoped, ...unscoped];
+  if (hop.isInStep) outer = { ...outer, reach: outer.reach.map((one) => ({ ...one, ...IN_STEP })) };
   const target = rowsOfHop(join.hops[join.hops.length - 1], outer, lifted);
   const { path, query, names } = planWay({ hops: join.hops, unscoped: lifted }, target, outer, before);
   return {
@@ -181,7 +201,9 @@ export function planWay(way: Way, target: Rows, outer: Outer, before: readonly S
     const planned = hop.picks ? withPicked(hop, hop.picks, isLast ? unscoped : NONE, outer, before) : hop;
     if (isLast) return planned;
     const { query, names } = handOn(hop, rowsOfHop(hop, outer), before);
-    links.push(followsSteps && hop.step ? { ...query, order: planOrder(orderOfStep(hop), names) } : query);
+    links.push(
+      followsSteps && hop.step ? { ...query, order: planOrder(orderOfStep(hop), withAround(names, IN_STEP)) } : query,
+    );
     before = query.tests;
     return planned;
   });

@@ -113,7 +113,8 @@ export function joinHas(owner: Table, label: string, many: boolean, declared: De
 /** The hops that one relation adds to a `through` relation. */
 function hopsOfStep(step: Join): readonly Hop[] {
   if (step.followsSteps) return step.hops;
-  return hopsOf(step).map((hop, i, all) => ({ ...hop, step: step.many && i === all.length - 1 ? step : undefined }));
+  const endsStep = (i: number, all: readonly Hop[]): boolean => step.many && i === all.length - 1;
+  return hopsOf(step).map((hop, i, all) => ({ ...hop, step: endsStep(i, all) ? step : undefined, isInStep: true }));
 }
 
 export function joinThrough(owner: Table, label: string, many: boolean, declared: Declaration): Join {

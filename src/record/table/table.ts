@@ -40,6 +40,8 @@ export interface Hop {
   readonly picks?: Join;
   /** In a `through` relation: the step with many rows that ends with this hop, and that gives those rows an order. */
   readonly step?: Join;
+  /** It is a part of a `through` relation or a path, where the rows around it are not those of its own relation. */
+  readonly isInStep?: boolean;
 }
 
 /** A relation whose classes and keys have been looked up. */
