@@ -5,6 +5,7 @@ const local = (path: string) => fileURLToPath(new URL(path, import.meta.url));
 
 // The fault test has a run of its own, since it times connections out and so needs a quiet machine.
 const FAULTS = 'test/connection/every-ending.test.ts';
+const SHARDED = 'test/sharded/*.test.ts';
 
 // The other tests are about connections, or start processes, and PGlite has one of each.
 const ON_PGLITE = [
@@ -12,7 +13,7 @@ const ON_PGLITE = [
   'test/generator/columns.test.ts',
   'test/migrate/{adopt,copy,drizzle,layouts}.test.ts',
 ];
-const BY_MODE: Record<string, string[]> = { faults: [FAULTS], pglite: ON_PGLITE };
+const BY_MODE: Record<string, string[]> = { faults: [FAULTS], pglite: ON_PGLITE, sharded: [SHARDED] };
 
 export default defineConfig(({ mode }) => ({
   resolve: {
@@ -23,11 +24,12 @@ export default defineConfig(({ mode }) => ({
   },
   test: {
     include: BY_MODE[mode] ?? ['test/**/*.test.ts'],
-    exclude: mode === 'faults' ? [] : [FAULTS],
+    exclude: mode in BY_MODE ? [] : [FAULTS, SHARDED],
     globalSetup: 'test/support/global-setup.ts',
     setupFiles: mode === 'pglite' ? ['test/support/pglite-setup.ts'] : [],
     execArgv: ['--expose-gc'],
-    maxWorkers: 2,
+    // Two databases cannot be given the same workers of Citus at once.
+    maxWorkers: mode === 'sharded' ? 1 : 2,
     testTimeout: 60_000,
     hookTimeout: 60_000,
   },

@@ -7,6 +7,7 @@ import { type CallOptions, READ_OPTIONS, type ReadOptions } from '../connection/
 import { UsageError } from '../errors.js';
 import { checkFind, type Find } from '../record/query/options.js';
 import { LaterIncludes } from '../record/read/include.js';
+import { inRightForm } from '../record/read/on-citus.js';
 import { originOfRecord, type Values } from '../record/row/state.js';
 import { type Join, type Table, tableOf } from '../record/table/table.js';
 import { includedIn, isEdited, logIncluded } from './included.js';
@@ -21,7 +22,9 @@ export function dbOf(record: Values): Db | undefined {
 async function loadFor(find: Find, records: readonly Values[], route: Route): Promise<void> {
   const includes = new LaterIncludes(find);
   const keys = records.map((record) => referenceTo(record, find.table, includes.fields, `${find.table.name}.include`));
-  await includes.load(records, keys, route.origin, (next) => execute(route, next));
+  await inRightForm(route, (onCitus) =>
+    includes.load(records, keys, route.origin, (next) => execute(route, next), onCitus),
+  );
 }
 
 /**

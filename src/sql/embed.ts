@@ -45,6 +45,7 @@ export function fragmentClause(fragment: Fragment, outer?: object): Sql {
 /** The fragment as one self-contained expression, to be stored in or compared with a column of `type`. */
 export function fragmentValue(fragment: Fragment, type?: ColumnType, outer?: object): Sql {
   if (fragment !== valueNow) return compose`(${fragmentClause(fragment, outer)})`;
-  if (!ZONELESS.includes(type)) return 'now()';
-  return `(now() AT TIME ZONE 'UTC')${type === 'timestamp' ? '' : `::${type}`}`;
+  const { now = 'now()' } = (outer ?? {}) as { now?: Sql };
+  if (!ZONELESS.includes(type)) return now;
+  return compose`(${now} AT TIME ZONE 'UTC')${type === 'timestamp' ? '' : `::${type}`}`;
 }

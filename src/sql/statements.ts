@@ -57,12 +57,17 @@ export function namesIn(sql: string): string[] {
 /** The words of the commonest conditions. None of them is taken for a column. */
 const KEYWORDS = 'and or not is null true false in like ilike between distinct from case when then else end'.split(' ');
 
+/** Whether one of the tokens of an expression, which has no space or comment among them, may be a bare column. */
+export function isBareName(tokens: readonly Token[], at: number): boolean {
+  const { kind, text } = tokens[at];
+  if ((kind !== 'word' && kind !== 'quotedName') || KEYWORDS.includes(text.toLowerCase())) return false;
+  return !/[.:]$/.test(tokens[at - 1]?.text ?? '') && !['.', '('].includes(tokens[at + 1]?.text);
+}
+
 /** The names in an expression that may be columns with no table before them. Other words may be among them. */
 export function bareNamesIn(sql: string): string[] {
-  const tokens = [...tokenize(sql)].filter(isCode).map(({ text }) => text);
-  const isBare = (text: string, i: number): boolean =>
-    !/[.:]$/.test(tokens[i - 1] ?? '') && !['.', '('].includes(tokens[i + 1]) && !KEYWORDS.includes(text.toLowerCase());
-  return namesIn(tokens.filter(isBare).join(' '));
+  const tokens = [...tokenize(sql)].filter(isCode);
+  return namesIn(tokens.flatMap(({ text }, i) => (isBareName(tokens, i) ? text : [])).join(' '));
 }
 
 /** Matches the `opening` of a statement that begins or ends a transaction or savepoint. */

@@ -84,6 +84,8 @@ export interface Namespace {
   readonly prefix: string;
   /** The tests that the rows pass. Empty until their condition has been compiled. */
   tests: readonly Sql[];
+  /** The SQL for `SQL.valueNow`, if it is not `now()`. */
+  readonly now?: Sql;
   /** How many conditions are around this place. */
   readonly depth: number;
   /** The SQL is written only to find mistakes, perhaps outside any request, so scopes are left out of it. */

@@ -1,6 +1,7 @@
 import { startPostgres } from '../../scripts/postgres.js';
 import { temporaryFolder } from '../../scripts/user-project.js';
 import { createPool } from '../../src/connection/session/pool.js';
+import { startCitus } from '../sharded/citus.js';
 
 async function startContainer() {
   const { PostgreSqlContainer } = await import('@testcontainers/postgresql');
@@ -21,6 +22,7 @@ async function createPglite() {
 function startServer(mode) {
   if (mode === 'pglite') return createPglite();
   if (mode === 'docker') return startContainer();
+  if (mode === 'sharded' && process.env.CITUS_BIN) return startCitus(process.env.CITUS_BIN);
   const url = process.env.TEST_DATABASE_URL;
   return url ? { url, stop() {} } : startPostgres();
 }
@@ -29,5 +31,6 @@ export default async function setup(project) {
   // Vite has the value of --mode. The mode in vitest's own config is always 'test'.
   const server = await startServer(project.vite.config.mode);
   project.provide('serverUrl', server.url);
+  project.provide('workerUrls', server.workerUrls ?? []);
   return () => server.stop();
 }

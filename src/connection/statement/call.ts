@@ -8,6 +8,7 @@ import { Command, type Result } from '../driver/command.js';
 import { fieldsOf, keepRow, type RawRow, type ServerRow } from '../driver/rows.js';
 import { announce, type Ticket } from '../driver/tracing.js';
 import { type Block, endedByHand, rolledBack } from '../session/block.js';
+import { PRINTS_FLOATS_EXACTLY } from '../session/citus.js';
 import type { Connection } from '../session/connection.js';
 import { processState } from '../session/process.js';
 import type { Sendable } from '../session/queue.js';
@@ -196,8 +197,9 @@ export class Call<T = unknown> implements Sendable {
     batch.isRefused ||= this.isDeferred;
     const cause = wasSent || !isServerError(error) ? error : connectionLost(connection, error);
     const failedCheck = this.check !== undefined && commands[at] === this.check;
+    const failedOnWorker = isServerError(error) && this.statement.text.includes(PRINTS_FLOATS_EXACTLY);
     this.error =
-      (failedCheck && checkFailure(error)) ||
+      ((failedCheck || failedOnWorker) && checkFailure(error)) ||
       (batch.isRefused && !this.isDeferred && otherServerError(error)) ||
       (batch.isNew('error') ? cause : copyError(cause));
     this.mayBeStored &&= wasSent;

@@ -15,6 +15,7 @@ import {
   UniqueViolationError,
 } from '../../errors.js';
 import { isBroken } from '../driver/client.js';
+import { restoreViolation } from '../session/citus.js';
 import type { Connection } from '../session/connection.js';
 import { blameClass, type DeclaredTable, hidePrivateValues } from './declared.js';
 import type { Statement } from './statement.js';
@@ -47,6 +48,7 @@ function reportedColumns(error: pg.DatabaseError, table: DeclaredTable): string[
 export function classify(error: pg.DatabaseError, table: DeclaredTable | undefined): pg.DatabaseError {
   const violation = violations.get(error.code ?? '');
   if (violation && !('fields' in error)) {
+    restoreViolation(error);
     // An error from a trigger's write to another table has a context, and is not about this record's fields.
     const ours = table && (!error.where || error.table === table.tableName);
     const fields = ours ? reportedColumns(error, table).flatMap((column) => table.keysByColumn.get(column) ?? []) : [];

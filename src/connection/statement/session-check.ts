@@ -5,6 +5,7 @@ import type { Parameter } from '../../types/untyped.js';
 import type { Command, Request } from '../driver/command.js';
 import { backendKeyOf } from '../driver/internals.js';
 import { fieldsOf, type RawRow, type ServerRow, splitLast } from '../driver/rows.js';
+import { IS_CITUS, learnEngine } from '../session/citus.js';
 import type { Connection } from '../session/connection.js';
 import type { LocalSettings } from '../session/local-settings.js';
 import { type Output, PLAIN_OUTPUT } from './output.js';
@@ -16,7 +17,7 @@ const WANTED = { client_encoding: 'UTF8', DateStyle: 'ISO', extra_float_digits: 
  * Checks the settings that `$1` to `$4` ask for. If one is wrong, the query casts its name to a number, which fails and
  * so keeps the rest of the batch from running.
  */
-const CHECK = `SELECT pg_backend_pid(), encoding = 'UTF8' AND style LIKE 'ISO%' AND digits::int > 0, CASE
+const CHECK = `SELECT pg_backend_pid(), encoding = 'UTF8' AND style LIKE 'ISO%' AND digits::int > 0, ${IS_CITUS}, CASE
   WHEN $1 AND encoding <> 'UTF8' THEN '<client_encoding=' || encoding || '>'
   WHEN $2 AND style NOT LIKE 'ISO%' THEN '<DateStyle=' || style || '>'
   WHEN $3 AND digits::int < 1 THEN '<extra_float_digits=' || digits || '>'
@@ -61,7 +62,8 @@ export function learnFrom(
   settingChanges: number,
 ): void {
   if (check?.isDone) {
-    const [processId, isAllRight] = check.rows[0];
+    const [processId, isAllRight, isCitus] = check.rows[0];
+    learnEngine(connection, isCitus === 't');
     learnProcessId(connection, processId);
     if (isAllRight === 't') connection.checkedAt = settingChanges;
   }

@@ -4,6 +4,7 @@ import { isBroken, sever } from '../driver/client.js';
 import type { Result } from '../driver/command.js';
 import { fieldsOf, type RawRow } from '../driver/rows.js';
 import { afterThisTick } from '../driver/waits.js';
+import { isCitus, passOnSettings } from '../session/citus.js';
 import type { Connection } from '../session/connection.js';
 import { LocalSettings } from '../session/local-settings.js';
 import { Call } from './call.js';
@@ -83,7 +84,7 @@ export class Transaction {
       });
     }
     if (!settings) return;
-    opening.push(this.deferSettings(settings));
+    opening.push(...this.deferSettings(settings));
     if (connection.holdsSettings) return;
     const checks = SAME_SERVER.map((text) => this.defer({ text, values: [], quiet: true }));
     const last = checks[checks.length - 1];
@@ -171,8 +172,10 @@ export class Transaction {
   /** Has a savepoint do what only a transaction does at its end. It runs before the RELEASE. */
   protected async beforeRelease?(): Promise<void>;
 
-  private deferSettings(settings: LocalSettings): Call {
-    return this.defer({ changesSession: bearsOnValues(settings), ...settings.request });
+  private deferSettings(settings: LocalSettings): Call[] {
+    const made = this.defer({ changesSession: bearsOnValues(settings), ...settings.request });
+    if (isCitus({ connection: this.connection }) === false) return [made];
+    return [made, this.defer({ text: passOnSettings(settings), values: [], quiet: true })];
   }
 
   private rememberSettings(settings: LocalSettings): void {

@@ -22,7 +22,7 @@ function startOf({ table, record, join }: Owner): Start {
 
 /** The way to the rows of `names`, of which it asks `tests`. */
 function wayTo({ join }: Owner, way: Way, names: Namespace, tests: Sql[]): ReturnType<typeof planWay> {
-  return planWay(way, { query: newQuery(join.target, names.alias, tests), names }, names, []);
+  return planWay(way, () => ({ query: newQuery(join.target, names.alias, tests), names }), names, []);
 }
 
 /**

@@ -3,6 +3,7 @@ import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
 import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { RecordNotFoundError, UsageError } from '../../errors.js';
+import { sharedTenant } from '../../record/query/fixed-keys.js';
 import { KEY_POSITION, listedKeys } from '../../record/query/key-list.js';
 import { joinedWith } from '../../record/query/query.js';
 import { renderSelect } from '../../record/query/render.js';
@@ -43,12 +44,10 @@ export async function findTargets(
   const found = new Map<Target, RawRow>();
   async function findBy(by: readonly Field[]): Promise<void> {
     const some = targets.filter((target) => target.by === by);
-    const { from, tests } = listedKeys(
-      query.alias,
-      by,
-      some.map(({ key }) => key),
-    );
-    const statement = toStatement(table, renderSelect({ ...joinedWith(query, from, tests), columns }));
+    const keys = some.map(({ key }) => key);
+    const { from, tests } = listedKeys(query.alias, by, keys);
+    const rows = joinedWith(query, from, [...tests, ...sharedTenant(query.alias, by, keys)]);
+    const statement = toStatement(table, renderSelect({ ...rows, columns }));
     for (const row of (await execute(route, { ...statement, read: fieldsOf, output: table.output })).rows)
       found.set(some[Number(row.pop()) - 1], row);
   }

@@ -18,12 +18,33 @@ function isPartOfKey(field: Field): boolean {
   return key.length > 1 && key.includes(field);
 }
 
+/** Whether the tests fix a part of a composite key. */
+export function fixesTenant(tests: readonly Sql[]): boolean {
+  return [...fixedFields(tests).keys()].some(isPartOfKey);
+}
+
+/**
+ * Tests that the rows of `alias` have those parts of a composite key in which rows in hand all agree.
+ * @param rows The values of `fields`, in text form.
+ */
+export function sharedTenant(
+  alias: string,
+  fields: readonly Field[],
+  rows: readonly (readonly (string | null)[])[],
+): Sql[] {
+  return fields.flatMap((field, i) => {
+    const text = rows[0]?.[i] ?? null;
+    const isShared = isPartOfKey(field) && text !== null && rows.every((row) => row[i] === text);
+    return isShared ? [privateAs(field, new Equality(`${alias}.${field.sql}`, field, new Slot(text, field)))] : [];
+  });
+}
+
 /**
  * The tests for the rows of a hop that follow from those of the rows before it.
  * @param alias That of the table of the hop.
  */
-export function testsHandedOn({ from, to, picks }: Hop, alias: string, before: readonly Sql[]): Sql[] {
-  const fixed = fixedFields(picks ? [] : before);
+export function testsHandedOn({ from, to }: Hop, alias: string, before: readonly Sql[]): Sql[] {
+  const fixed = fixedFields(before);
   return from.flatMap((own, i) => {
     const [slot, other] = [fixed.get(own), to[i]];
     if (!slot || own.array || other.array || own.isJson || own.abilities.family !== other.abilities.family) return [];

@@ -43,12 +43,27 @@ function comparands(fields: readonly Field[], counterparts: readonly Field[], co
   });
 }
 
+/** The field of the owner that the hops carry, unchanged in type, to this field of their target. Such is a tenant. */
+function carriedTo(field: Field | undefined, hops: readonly PlannedHop[]): Field | undefined {
+  for (const { from, to, picked } of hops.toReversed()) {
+    const before = field && from[to.findIndex(({ sql }) => sql === field!.sql)];
+    if (before?.type !== field?.type) return undefined;
+    field = picked ? carriedTo(before, picked.path.hops) : before;
+  }
+  return field;
+}
+
 /** The key that a hop starts from, in the types in which it is compared. */
 function fromKey({ from, to, picked }: PlannedHop, start: Start): Sql[] {
   if (!picked) return comparands(from, to, start.columnOf);
   const first = relatedTo(picked.query, picked.path, start);
   const { columnOf } = startAt(first.alias);
-  return comparands(from, to, (field) => compose`(${renderSelect({ ...first, columns: [{ sql: columnOf(field) }] })})`);
+  // With the tenant in plain sight, Citus can run the join within each shard.
+  const carried = from.map((field) => carriedTo(field, picked.path.hops));
+  return comparands(from, to, (field) => {
+    const own = carried.includes(undefined) && carried[from.indexOf(field)];
+    return own ? start.columnOf(own) : compose`(${renderSelect({ ...first, columns: [{ sql: columnOf(field) }] })})`;
+  });
 }
 
 /** The tests of the `when` of a hop. Its values are constants of the class, and so are written into the SQL. */
@@ -78,7 +93,8 @@ export function named(prefix: string, columns: readonly Sql[]): Required<ResultC
  */
 export function keyColumns(hop: PlannedHop, start: Start): Required<ResultColumn>[] {
   const [key, when] = [fromKey(hop, start), whenTests(hop, start)];
-  if (when.length > 0) key[0] = compose`CASE WHEN ${joined(when, ' AND ')} THEN ${key[0]} END`;
+  // The last part, since a tenant comes first and is to stay in plain sight.
+  if (when.length > 0) key.push(compose`CASE WHEN ${joined(when, ' AND ')} THEN ${key.pop()!} END`);
   return named('key', key);
 }
 
@@ -108,7 +124,7 @@ function linksTo(target: Query, { hops, links }: Path, owner: readonly Sql[], ti
 export function ownedBy(target: Query, path: Path, key: readonly Sql[], tie = equalities): Query {
   if (path.links.length === 0) return narrowed(target, tie(toKey(path.hops[0], target), key));
   const [from, tests] = linksTo(target, path, key, tie);
-  return narrowed(target, [compose`EXISTS (SELECT FROM ${from}${whereClause(tests)})`]);
+  return narrowed(target, [compose`EXISTS (SELECT 1 FROM ${from}${whereClause(tests)})`]);
 }
 
 /**

@@ -77,7 +77,7 @@ export function hasListedKey(
 ): Sql {
   const { from, columns, tests } = listedKeys(alias, fields, keys);
   if (keys.length <= FEW_KEYS)
-    return compose`${isListed ? '' : 'NOT '}EXISTS (SELECT FROM ${from} WHERE ${joined(tests, ' AND ')})`;
+    return compose`${isListed ? '' : 'NOT '}EXISTS (SELECT 1 FROM ${from} WHERE ${joined(tests, ' AND ')})`;
   // If the planner expects one row, a join could loop over all keys for each row. Under IS TRUE the keys go into a hash
   // table instead, provided that the planner expects them to fit. The test of the position is always true, but the
   // planner assumes that it keeps 1 key in 200.

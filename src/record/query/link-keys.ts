@@ -56,7 +56,7 @@ export function keysItem(keys: Sql, names: readonly string[]): Sql {
   return compose`(${keys}) AS ${KEYS} (${names.join(', ')})`;
 }
 
-const plainJoin: JoinToKeys = (rows, hop, keys, names) =>
+export const plainJoin: JoinToKeys = (rows, hop, keys, names) =>
   joinedWith(rows, keysItem(keys, names), equalities(toKey(hop, rows), keyNames(hop)));
 
 /** The rows of `target` that are related to one owner, in the order of the steps. */

@@ -20,5 +20,5 @@ export function ownRow({ table, alias }: Place): string {
 
 /** Tests the row, in a place where a bare column or the table's name would otherwise mean another. */
 export function onOwnRow(place: Place, tests: readonly Sql[]): Sql {
-  return compose`EXISTS (SELECT FROM ${ownRow(place)} WHERE ${allOf(tests)})`;
+  return compose`EXISTS (SELECT 1 FROM ${ownRow(place)} WHERE ${allOf(tests)})`;
 }

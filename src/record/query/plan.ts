@@ -53,7 +53,7 @@ export function planIncludes(
 ): IncludeQuery[] {
   const outer = { ...AMONG_OTHERS, reach: [...above, { table: table.sql, alias: undefined }] };
   return includes.map(({ join, hops, where, followsSteps, find }) => {
-    const target = rowsOf(find, where, outer, hops[hops.length - 1]);
+    const target = (before: readonly Sql[]): Rows => rowsOf(find, where, outer, hops[hops.length - 1], before);
     const { path, ...rows } = planWay({ hops, followsSteps, unscoped: find.unscoped }, target, outer, tests);
     return { join, path, query: planFind(find, rows) };
   });

@@ -40,6 +40,9 @@ export function sqlOfRows({ query, names }: Rows): Sql {
   return names.written.size === 0 ? sql : [sql, Array.from(names.written.values(), (value) => ['\0', value])];
 }
 
+/** Whether a reading that is done now may be done again for a later call, which has other values. */
+export const isKept = (): boolean => notes !== undefined;
+
 /** Does the reading. What it reads in turn, as for a sub-query, is a part of it. */
 export function read(reading: Reading): Rows {
   if (!notes) return reading();

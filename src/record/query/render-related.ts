@@ -1,17 +1,18 @@
 // The SELECT of one include by sets: the related rows of all its parents, each with the position of its first parent.
-import { compose, joined, rawIn, type Sql } from '../../sql/compose.js';
+import { compose, joined, rawIn, type Sql, writeOut } from '../../sql/compose.js';
 import { namesIn } from '../../sql/statements.js';
 import type { Hop } from '../table/table.js';
 import { hasOwnTests } from './fixed-keys.js';
 import { equalities, isLookup, keyNames, KEYS, named, ownedBy, toKey } from './hops.js';
-import { canGroupLinks, inOrderOfSteps, joinedThrough, type JoinToKeys, keysItem } from './link-keys.js';
+import { canGroupLinks, inOrderOfSteps, joinedThrough, type JoinToKeys, keysItem, plainJoin } from './link-keys.js';
 import { hasColumnNumber, rawTextsIn } from './order.js';
-import { type IncludeQuery, joinedWith, narrowed, type Path, type Query } from './query.js';
+import { type IncludeQuery, joinedWith, narrowed, type Path, type PlannedHop, type Query } from './query.js';
 import { orderClause, renderRows, renderSelect, whereClause } from './render.js';
 import { asOneRow, asRanges, asTenRows, hasIndexOn, isAmongKeys, tieToOne, unseen } from './steering.js';
 
 /** The column with the position of a row's first parent, from 1. */
 export const FIRST = 'pgrecord_first';
+const FIRST_COLUMN = { sql: `pgrecord_keys.${FIRST}`, name: FIRST };
 
 /** The columns of the query of the parents' keys. */
 function namesOfKeys({ from }: Hop): string[] {
@@ -34,9 +35,11 @@ function joinedToParents(target: Query, path: Path, keys: Sql): Query {
   return joinedThrough(all.pop()!, { ...path, links: all }, keys, [FIRST], joinToKeys);
 }
 
-/** One join for all parents. A limit is applied to its result, so every related row is read. */
-function forAllParents(query: Query, path: Path, keys: Sql, guard: Sql[] = []): Sql {
-  const rows = joinedToParents(query, path, keys);
+/**
+ * One join for all parents. A limit is applied to its result, so every related row is read.
+ * @param rows They are joined to the keys of the parents.
+ */
+function forAllParents(rows: Query, guard: Sql[] = []): Sql {
   const { columns, order, limit } = rows;
   const first = `${KEYS}.${FIRST}`;
   if (limit === undefined) {
@@ -79,11 +82,11 @@ function renderFor(query: Query, path: Path, keys: Sql, isUnderOne: boolean): Sq
   const isLimited = query.limit !== undefined;
   if (!canGroupLinks(path) || (isLimited && needsQueryPerParent(query))) return forEachParent(query, path, tenKeys);
   const hasIndex = isLimited && path.links.length === 0 ? hasIndexOn(hop) : undefined;
-  if (!hasIndex) return forAllParents(query, path, keys);
+  if (!hasIndex) return forAllParents(joinedToParents(query, path, keys));
   // The server runs only one of the two.
   const ways = [
     forEachParent(query, path, asOneRow(tenKeys), [hasIndex]),
-    forAllParents(query, path, keys, [`NOT ${hasIndex}`]),
+    forAllParents(joinedToParents(query, path, keys), [`NOT ${hasIndex}`]),
   ];
   return joined(ways, ' UNION ALL ');
 }
@@ -93,6 +96,34 @@ function renderFor(query: Query, path: Path, keys: Sql, isUnderOne: boolean): Sq
  * @param isUnderOne There is one parent.
  */
 export function renderRelated({ path, query }: IncludeQuery, keys: Sql, isUnderOne: boolean): Sql {
-  const columns = [...query.columns, { sql: `${KEYS}.${FIRST}`, name: FIRST }];
+  const columns = [...query.columns, FIRST_COLUMN];
   return renderSelect({ ...query, columns }, (rows) => renderFor(rows, path, keys, isUnderOne));
+}
+
+/** The hop whose key `renderRelatedPlainly` needs of the parents. It picks rows by joins too. */
+export function firstPlainHop({ hops: [hop] }: Path): PlannedHop {
+  return hop.picked ? firstPlainHop(hop.picked.path) : hop;
+}
+
+/** From the keys of `firstPlainHop` to those that the path starts from. */
+function pickedKeys({ hops: [hop] }: Path, keys: Sql): Sql {
+  if (!hop.picked) return keys;
+  const { path, query } = hop.picked;
+  const columns = [...named('key', toKey(hop, query)), FIRST_COLUMN];
+  return forAllParents(
+    joinedThrough({ ...query, columns, limit: 1 }, path, pickedKeys(path, keys), [FIRST], plainJoin),
+  );
+}
+
+/** As `renderRelated`, with no hint, and with a query for each parent only where a join would give other values. */
+export function renderRelatedPlainly({ path, query }: IncludeQuery, parents: Sql, isUnderOne: boolean): Sql {
+  const keys = pickedKeys(path, parents);
+  const own = { ...query, columns: [...query.columns, FIRST_COLUMN] };
+  const { columns, order, limit } = query;
+  const hasWindow = namesIn(writeOut(rawIn([...columns, ...order].map(({ sql }) => sql)), () => '$1')).includes('over');
+  if (!canGroupLinks(path) || (limit !== undefined && !isUnderOne && (hasWindow || hasColumnNumber(order))))
+    return forEachParent(own, path, keys);
+  const rows = joinedThrough(own, path, keys, [FIRST], plainJoin);
+  if (isUnderOne) return renderRows(rows);
+  return compose`${forAllParents(rows)}${limit === undefined ? '' : ` ORDER BY ${FIRST}, pgrecord_rank`}`;
 }

@@ -6,16 +6,12 @@ import { compose, joined, type Sql } from '../../sql/compose.js';
 import type { Field } from '../table/field.js';
 import { areUnique } from '../table/keys.js';
 import { keyColumns, startAt } from './hops.js';
-import type { IncludeQuery, Query } from './query.js';
+import type { IncludeQuery, PlannedHop, Query } from './query.js';
 import { selectList } from './render.js';
-import { FIRST, renderRelated } from './render-related.js';
+import { FIRST, firstPlainHop, renderRelated, renderRelatedPlainly } from './render-related.js';
 
 /** Part 0 has the rows themselves, and the includes follow in depth-first order. The total of a page comes last. */
 const partName = (number: number): string => `pgrecord_part_${number}`;
-
-function rowOf({ columns }: Query): string {
-  return `ROW(${columns.map(({ name }) => name).join(', ')})`;
-}
 
 /**
  * What parents have in common that get the same rows. Two texts can be equal here and differ in the join, as with
@@ -32,17 +28,25 @@ export interface Parents {
   readonly isSingle: boolean;
   /** The query that `sql` was rendered from, if its rows are to be in the result. */
   readonly shown?: Query;
+  /** The statement has the form for Citus. */
+  readonly onCitus: boolean;
 }
 
 /** @param count The query of the total of a page. */
-export function renderSets({ sql, isSingle, shown }: Parents, includes: readonly IncludeQuery[], count?: Sql): Sql {
+export function renderSets(
+  { sql, isSingle, shown, onCitus }: Parents,
+  includes: readonly IncludeQuery[],
+  count?: Sql,
+): Sql {
+  // Citus cannot send a ROW from one node to another.
+  const rowOf = ({ columns }: Query): string =>
+    `ROW(${columns.map(({ name }) => name).join(', ')})${onCitus ? '::text' : ''}`;
   const ctes = [compose`${partName(0)} AS MATERIALIZED (${sql})`];
   const selects: Sql[] = shown ? [`SELECT 0, NULL::text, ${rowOf(shown)} FROM ${partName(0)}`] : [];
   let parts = 1;
 
   /** Each key of the parents once, with the position of the first parent that has it. */
-  function keysOf({ path }: IncludeQuery, number: number, above: string, areKeysUnique: boolean): Sql {
-    const [hop] = path.hops;
+  function keysOf(hop: PlannedHop, number: number, above: string, areKeysUnique: boolean): Sql {
     const keys = keyColumns(hop, startAt(above));
     // A CTE is read in the order in which it was stored, here as well as for the result.
     const numbered = compose`SELECT ${selectList(keys)}, row_number() OVER () AS ${FIRST} FROM ${above}`;
@@ -61,10 +65,16 @@ export function renderSets({ sql, isSingle, shown }: Parents, includes: readonly
   function add(include: IncludeQuery, above: string, isUnderOne: boolean, rows: Query | undefined): void {
     const { join, path, query } = include;
     const number = parts++;
-    const [hop] = path.hops;
+    const hop = onCitus ? firstPlainHop(path) : path.hops[0];
     const areKeysUnique = isUnderOne || (rows !== undefined && !hop.picks && areUnique(rows.table, hop.from));
-    const related = renderRelated(include, keysOf(include, number, above, areKeysUnique), isUnderOne);
-    ctes.push(compose`${partName(number)} AS ${query.includes.length > 0 ? '' : 'NOT '}MATERIALIZED (${related})`);
+    const related = (onCitus ? renderRelatedPlainly : renderRelated)(
+      include,
+      keysOf(hop, number, above, areKeysUnique),
+      isUnderOne,
+    );
+    ctes.push(
+      compose`${partName(number)} AS ${query.includes.length > 0 || onCitus ? '' : 'NOT '}MATERIALIZED (${related})`,
+    );
     selects.push(`SELECT ${number}, ${FIRST}::text, ${rowOf(query)} FROM ${partName(number)}`);
     const isOne = isUnderOne && (!join.many || query.limit === 1);
     // Through a link table, a row comes again for each parent.

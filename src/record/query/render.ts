@@ -43,7 +43,7 @@ export function renderRows(query: Query): Sql {
     return compose`SELECT * FROM ((${all})) AS pgrecord_ranges${orderClause(ranges.order)}${limitClause(query)}`;
   }
   const rows = compose`FROM ${fromList(query)}${whereClause(tests)}${groupClause(query)}`;
-  return compose`SELECT ${selectList(columns, query.alias)}${columns.length > 0 ? ' ' : ''}${rows}${orderClause(order)}${limitClause(query)}${lock}`;
+  return compose`SELECT ${columns.length > 0 ? selectList(columns, query.alias) : '1'} ${rows}${orderClause(order)}${limitClause(query)}${lock}`;
 }
 
 /** The server can only run a LATERAL query for one row after another, so the rows keep their order. */

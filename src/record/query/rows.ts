@@ -1,19 +1,19 @@
 // Turns a class into rows to select from. Every read, and the condition of every bulk write, starts here.
 import { DefinitionError } from '../../errors.js';
-import { compose, markValues, type Sql } from '../../sql/compose.js';
+import { compose, Equality, markValues, type Sql } from '../../sql/compose.js';
 import { compileTests } from '../../where/compile.js';
 import type { Expression, Keyed, Namespace, Reached } from '../../where/expression.js';
 import { hopsOf } from '../table/joins.js';
 import { type NamedScope, NONE_LIFTED } from '../table/scope.js';
 import type { Hop, Join, Table } from '../table/table.js';
 import { type Distinct, distinctRows } from './distinct.js';
-import { testsHandedOn } from './fixed-keys.js';
+import { fixesTenant, testsHandedOn } from './fixed-keys.js';
 import { joinedTo, ownedBy, relatedTo, startAt } from './hops.js';
 import { Joinable } from './joinable.js';
 import { orderOfRelation, orderOfStep, planOrder } from './order.js';
 import { needsOwnName, onOwnRow } from './own-row.js';
 import { narrowed, newQuery, type Path, type PlannedHop, type Query } from './query.js';
-import { read, type Rows } from './readings.js';
+import { isKept, read, type Rows } from './readings.js';
 import { renderSelect } from './render.js';
 import { unseen } from './steering.js';
 
@@ -108,6 +108,9 @@ const IN_STEP = { refusedIn: 'a relation that is a step of a through relation or
 /** A scope has no rows around its own, wherever its class is reached from. */
 const IN_SCOPE = { table: '' };
 
+/** Counts the relations that have been followed, so that a reading can tell whether its conditions follow one. */
+let relationsRead = 0;
+
 function testsOfScope(table: Table, scope: NamedScope, names: Namespace): Sql[] {
   const { name, where } = scope;
   if (scope.isOpen) {
@@ -118,25 +121,53 @@ function testsOfScope(table: Table, scope: NamedScope, names: Namespace): Sql[] 
   const condition: unknown = typeof where === 'function' ? (where as () => unknown)() : where;
   scope.isOpen = true;
   try {
-    return declaredTests(table, condition, withAround(names, IN_SCOPE));
+    return declaredTests(table, condition, names);
   } finally {
     scope.isOpen = false;
   }
 }
 
-function readRows(view: View, where: unknown, outer: Outer | undefined, hop: Hop | undefined): Rows {
-  const { table, unscoped = NONE_LIFTED, computed, joined = NONE } = view;
-  const names = namesOf(table, outer ?? (joined.length > 0 ? AMONG_OTHERS : undefined), computed);
-  joined.forEach((value, i) => names.written.set(value, Joinable.columnAt(i)));
+function testsOf(
+  { table, unscoped = NONE_LIFTED }: View,
+  where: unknown,
+  hop: Hop | undefined,
+  names: Namespace,
+): Sql[] {
   const tests = compileTests(where, names);
   if (unscoped !== ALL_LIFTED && !names.isTrial) {
     for (const scope of table.scopes) {
       if (!unscoped.includes(scope.name) && !hop?.unscoped.includes(scope.name))
-        tests.push(...testsOfScope(table, scope, names));
+        tests.push(...testsOfScope(table, scope, withAround(names, IN_SCOPE)));
     }
   }
   if (hop) tests.push(...declaredTests(table, hop.where, hop.isInStep ? withAround(names, IN_STEP) : names));
-  names.tests = tests;
+  return tests;
+}
+
+function readRows(
+  view: View,
+  where: unknown,
+  outer: Outer | undefined,
+  hop: Hop | undefined,
+  before: readonly Sql[],
+): Rows {
+  const { table, computed, joined = NONE } = view;
+  function namesWith(known: readonly Sql[]): Namespace {
+    const names = namesOf(table, outer ?? (joined.length > 0 ? AMONG_OTHERS : undefined), computed);
+    joined.forEach((value, i) => names.written.set(value, Joinable.columnAt(i)));
+    names.tests = hop && before.length > 0 ? [...testsHandedOn(hop, names.alias, before), ...known] : known;
+    return names;
+  }
+  let names = namesWith(NONE);
+  const seen = relationsRead;
+  let tests = testsOf(view, where, hop, names);
+  // The tenant may come after a test of a relation, whose rows are to get it too.
+  if (relationsRead > seen && names.tests.length === 0 && fixesTenant(tests)) {
+    const fixed = tests.filter((test) => test instanceof Equality);
+    names = namesWith(fixed);
+    tests = [...fixed, ...testsOf(view, where, hop, names).filter((test) => !(test instanceof Equality))];
+  }
+  names.tests = names.tests.length > 0 && hop ? [...names.tests, ...tests] : tests;
   let query = newQuery(table, names.alias, tests);
   if (joined.length > 0) query = { ...query, joins: joined.map((value, i) => value.joinAt(i, names)) };
   return { query: view.distinct ? distinctRows(query, view.distinct, names) : query, names };
@@ -145,16 +176,17 @@ function readRows(view: View, where: unknown, outer: Outer | undefined, hop: Hop
 /**
  * The rows of a class that are in its scopes and meet a condition.
  * @param hop The hop that leads to them, with its own condition and the scopes that it lifts.
+ * @param before The tests of the rows that the hop starts from.
  */
-export function rowsOf(view: View, where: unknown, outer?: Outer, hop?: Hop): Rows {
+export function rowsOf(view: View, where: unknown, outer?: Outer, hop?: Hop, before: readonly Sql[] = NONE): Rows {
   // A reading may be kept, and a whole namespace would bring its values along.
   const around = outer && { aliases: outer.aliases, reach: outer.reach, depth: outer.depth, isTrial: outer.isTrial };
-  return read(readRows.bind(undefined, view, where, around, hop));
+  return read(readRows.bind(undefined, view, where, around, hop, isKept() ? NONE : before));
 }
 
 /** As `rowsOf`, for all the rows that a hop can lead to. They keep the name of their table. */
-export function rowsOfHop(hop: Hop, outer = AMONG_OTHERS, unscoped = NONE_LIFTED): Rows {
-  return rowsOf({ table: hop.table, unscoped }, {}, { ...outer, aliases: NONE }, hop);
+export function rowsOfHop(hop: Hop, outer = AMONG_OTHERS, unscoped = NONE_LIFTED, before?: readonly Sql[]): Rows {
+  return rowsOf({ table: hop.table, unscoped }, {}, { ...outer, aliases: NONE }, hop, before);
 }
 
 /** The rows of a hop, with the tests that follow from those of the rows before it. */
@@ -173,13 +205,16 @@ function withPicked(
 ): PlannedHop {
   const lifted = [...hop.unscoped, ...unscoped];
   if (hop.isInStep) outer = { ...outer, reach: outer.reach.map((one) => ({ ...one, ...IN_STEP })) };
-  const target = rowsOfHop(join.hops[join.hops.length - 1], outer, lifted);
+  const target: Target = (tests) => rowsOfHop(join.hops[join.hops.length - 1], outer, lifted, tests);
   const { path, query, names } = planWay({ hops: join.hops, unscoped: lifted }, target, outer, before);
   return {
     ...hop,
     picked: { path, query: { ...query, order: planOrder(orderOfRelation(join), names), limit: unseen(1) } },
   };
 }
+
+/** Gives the rows at the end of a relation, from the tests of the rows before them. */
+type Target = (before: readonly Sql[]) => Rows;
 
 /** How one call follows a relation. */
 export interface Way {
@@ -193,21 +228,23 @@ export interface Way {
  * Plans the way to the rows `target`, with the rows of each table that lies between the owner and them.
  * @param before The tests that the owner passes.
  */
-export function planWay(way: Way, target: Rows, outer: Outer, before: readonly Sql[]): Rows & { path: Path } {
+export function planWay(way: Way, target: Target, outer: Outer, before: readonly Sql[]): Rows & { path: Path } {
   const { unscoped, followsSteps } = way;
   const links: Query[] = [];
   const hops = way.hops.map((hop, i) => {
     const isLast = i === way.hops.length - 1;
-    const planned = hop.picks ? withPicked(hop, hop.picks, isLast ? unscoped : NONE, outer, before) : hop;
+    const planned: PlannedHop = hop.picks ? withPicked(hop, hop.picks, isLast ? unscoped : NONE, outer, before) : hop;
+    // The row that is picked has passed the tests of the query that picks it.
+    if (planned.picked) before = planned.picked.query.tests;
     if (isLast) return planned;
-    const { query, names } = handOn(hop, rowsOfHop(hop, outer), before);
+    const { query, names } = handOn(hop, rowsOfHop(hop, outer, NONE_LIFTED, before), before);
     links.push(
       followsSteps && hop.step ? { ...query, order: planOrder(orderOfStep(hop), withAround(names, IN_STEP)) } : query,
     );
     before = query.tests;
     return planned;
   });
-  return { ...handOn(hops[links.length], target, before), path: { hops, links, followsSteps } };
+  return { ...handOn(hops[links.length], target(before), before), path: { hops, links, followsSteps } };
 }
 
 /** The rows that meet `where` and are related to the row of `outer`. */
@@ -219,7 +256,9 @@ export function relatedRows(
   relate = ownedBy,
 ): Rows {
   const hops = hopsOf(join);
-  const target = rowsOf({ table: join.target, unscoped }, where, outer, hops[hops.length - 1]);
+  relationsRead++;
+  const target: Target = (before) =>
+    rowsOf({ table: join.target, unscoped }, where, outer, hops[hops.length - 1], before);
   const { path, query, names } = planWay({ hops, unscoped }, target, outer, outer.tests);
   return { query: relatedTo(query, path, startAt(outer.alias), relate), names };
 }

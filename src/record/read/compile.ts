@@ -13,6 +13,7 @@ import { renderSets } from '../query/render-sets.js';
 import { areUnique } from '../table/keys.js';
 import type { Template, ToTemplate } from './cache.js';
 import { type Layout, layoutOf } from './layout.js';
+import { queryOnCitus } from './on-citus.js';
 import { outputOfFind } from './statement.js';
 
 /** What a call wants of a find. It follows from the method and the signature of its options. */
@@ -21,6 +22,8 @@ export interface Demand {
   readonly isOne?: boolean;
   /** The call wants the number of all rows that meet the condition too. */
   readonly isCounted?: boolean;
+  /** The read has the form of `on-citus.ts`. Its plan is not kept. */
+  readonly onCitus?: boolean;
 }
 
 export interface Compiled {
@@ -53,19 +56,20 @@ function withCount(page: Sql, count: Sql): Sql {
 
 /** @param isKept The result may be kept, and so must not refer to the values of this call. */
 export function compile(find: Find, rows: Rows, demand: Demand, isKept: boolean): (toTemplate: ToTemplate) => Compiled {
-  const query = planFind(find, rows);
+  const { onCitus = false } = demand;
+  const output = outputOfFind(find);
+  const query = onCitus ? queryOnCitus(planFind(find, rows), output) : planFind(find, rows);
   const { table, includes, tests } = query;
   const isSingle = demand.isOne === true || find.limit === 1;
   const most = isSingle || areUnique(table, [...fixedFields(tests).keys()]) ? 1 : (find.limit ?? Infinity);
   const count = demand.isCounted ? renderCount(rows.query) : undefined;
-  const output = outputOfFind(find);
   const hasFloatSample = output.floats === true && demand.isOne === true;
   const usesParents = includes.length > 0 && parentColumnsIn(includes).length > 0;
   return (toTemplate) => {
     const renderBySets = (): Template =>
-      toTemplate(renderSets({ sql: renderSelect(query), isSingle, shown: query }, includes, count), []);
+      toTemplate(renderSets({ sql: renderSelect(query), isSingle, shown: query, onCitus }, includes, count), []);
     let nested;
-    if (includes.length === 0 || usesParents || canNest(includes, most + (find.offset ?? 0))) {
+    if (includes.length === 0 || usesParents || (!onCitus && canNest(includes, most + (find.offset ?? 0)))) {
       const sql = renderNested(query, count ? ['true'] : hasFloatSample ? [FLOAT_SAMPLE] : []);
       nested = toTemplate(count ? withCount(sql, count) : sql, find.selected);
     }

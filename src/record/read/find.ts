@@ -1,7 +1,7 @@
 // A find from top to bottom: check its options, read its condition, plan and render the rest, and run that.
 import { fieldsOf, keepRow, type RowReader, type ServerRow } from '../../connection/driver/rows.js';
 import type { Db } from '../../connection/session/pool.js';
-import { type Origin, resolve, type Route } from '../../connection/session/route.js';
+import { resolve, type Route } from '../../connection/session/route.js';
 import { execute, send, withConnection } from '../../connection/statement/execute.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { type RowStream, stream } from '../../connection/stream/stream.js';
@@ -18,6 +18,7 @@ import { type Compiled, compile, type Demand } from './compile.js';
 import { LaterIncludes, type Run } from './include.js';
 import type { Taker } from './layout.js';
 import { readNested, tooLongToNest } from './nested.js';
+import { inRightForm, mayBeCitus } from './on-citus.js';
 import { atMostOne, resultReader } from './results.js';
 import { partReader, readSets } from './sets.js';
 
@@ -110,7 +111,7 @@ interface TwoSteps {
   readonly complete: (results: unknown[], rows: readonly ServerRow[], run: Run) => Promise<void>;
 }
 
-function inTwoSteps(read: Read, origin: Origin): TwoSteps {
+function inTwoSteps(read: Read, route: Route): TwoSteps {
   const includes = new LaterIncludes(read.find, read.rows.query.tests);
   const selected = withAll(read.find.selected, includes.fields);
   return {
@@ -121,7 +122,7 @@ function inTwoSteps(read: Read, origin: Origin): TwoSteps {
       plans: selected === read.find.selected ? read.plans : undefined,
     },
     complete: (results: unknown[], rows: readonly ServerRow[], run: Run) =>
-      includes.load(results, includes.keysIn(selected, rows), origin, run),
+      includes.load(results, includes.keysIn(selected, rows), route.origin, run, mayBeCitus(route)),
   };
 }
 
@@ -130,7 +131,7 @@ function inTwoSteps(read: Read, origin: Origin): TwoSteps {
  */
 function runLocked(route: Route, read: Read): Promise<unknown[]> {
   const { keep = (rows) => rows } = read;
-  const { first, complete } = inTwoSteps(read, route.origin);
+  const { first, complete } = inTwoSteps(read, route);
   const statement = statementOfRows(first, keepRow);
   return withConnection(route, { ...statement, alone: true }, async (connection) => {
     const rows = keep((await send(connection, statement)).rows);
@@ -140,8 +141,17 @@ function runLocked(route: Route, read: Read): Promise<unknown[]> {
   });
 }
 
+function inForm(read: Read, onCitus: boolean): Read {
+  return onCitus ? { ...read, onCitus, plans: undefined } : read;
+}
+
 /** Reads the rows and their includes, and gives what `use` makes of the results. */
 export function runRead<T>(route: Route, read: Read, use: (results: unknown[]) => T): Promise<T> {
+  if (read.find.includes.length + read.find.computed.length === 0) return runAsIs(route, read, use);
+  return inRightForm(route, (onCitus) => runAsIs(route, inForm(read, onCitus), use));
+}
+
+function runAsIs<T>(route: Route, read: Read, use: (results: unknown[]) => T): Promise<T> {
   const { find, keep, isCounted } = read;
   const { origin } = route;
   if (find.lock && find.includes.length > 0) return runLocked(route, read).then(use);
@@ -182,8 +192,8 @@ export function findStream(
   checkTaken('find', options, `${table.name}.find`);
   const find = checkFind(table, options);
   const route = resolve(db);
-  const read = startRead({ find, plans: undefined }, where);
-  const { first, complete } = inTwoSteps(read, route.origin);
+  const read = inForm(startRead({ find, plans: undefined }, where), mayBeCitus(route));
+  const { first, complete } = inTwoSteps(read, route);
   return stream({
     route,
     statement: statementOfRows(first, resultReader(first.find, route.origin)),
@@ -205,8 +215,13 @@ export async function explainFind(
 ): Promise<string> {
   const read = startRead({ find: checkFind(table, options), plans: undefined }, where);
   const route = resolve(db);
+  return await inRightForm(route, (onCitus) => explainRead(route, inForm(read, onCitus), options, analyze));
+}
+
+async function explainRead(route: Route, read: Read, options: AnyFindOptions, analyze: boolean): Promise<string> {
+  const { table } = read.find;
   let statement;
-  if (read.find.lock || options.stream) statement = statementOfRows(inTwoSteps(read, route.origin).first, fieldsOf);
+  if (read.find.lock || options.stream) statement = statementOfRows(inTwoSteps(read, route).first, fieldsOf);
   else {
     const { planned, slots } = compileRead(read);
     statement = statementOf(read, planned.nested ?? setsOf(planned, table), slots, fieldsOf);

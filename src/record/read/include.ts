@@ -4,6 +4,7 @@ import type { Origin } from '../../connection/session/route.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { UsageError } from '../../errors.js';
 import { compose, type Sql } from '../../sql/compose.js';
+import { sharedTenant } from '../query/fixed-keys.js';
 import { keyList } from '../query/key-list.js';
 import type { Find } from '../query/options.js';
 import { planIncludes } from '../query/plan.js';
@@ -14,6 +15,7 @@ import { renderSets } from '../query/render-sets.js';
 import type { Field } from '../table/field.js';
 import { layoutOf } from './layout.js';
 import { fillNested, tooLongToNest } from './nested.js';
+import { includesOnCitus } from './on-citus.js';
 import { fillFromSets, partReader } from './sets.js';
 import { outputOfFind, toStatement } from './statement.js';
 
@@ -30,7 +32,7 @@ export class LaterIncludes {
   /** @param tests Those that the parents pass. */
   constructor(
     private readonly find: Find,
-    tests: readonly Sql[] = [],
+    private readonly tests: readonly Sql[] = [],
   ) {
     this.includes = planIncludes(find, tests);
     const used = parentColumnsIn(this.includes, 0).map(({ field }) => this.ownField(field));
@@ -47,9 +49,18 @@ export class LaterIncludes {
    * Gives the results their includes, in one statement.
    * @param keys For each result, the values of `fields` in text form.
    */
-  async load(results: readonly unknown[], keys: readonly RawRow[], origin: Origin, run: Run): Promise<void> {
+  async load(
+    results: readonly unknown[],
+    keys: readonly RawRow[],
+    origin: Origin,
+    run: Run,
+    onCitus: boolean,
+  ): Promise<void> {
     if (results.length === 0) return;
-    const { find, fields, includes } = this;
+    const { find, fields } = this;
+    const shared = sharedTenant(PARENTS, fields, keys);
+    const planned = shared.length > 0 ? planIncludes(find, [...shared, ...this.tests]) : this.includes;
+    const includes = onCitus ? includesOnCitus(planned, outputOfFind(find)) : planned;
     const usesParents = parentColumnsIn(includes).length > 0;
     const layout = layoutOf(find, !usesParents);
     const statementOf = (sql: Sql): Statement => ({
@@ -57,7 +68,7 @@ export class LaterIncludes {
       output: outputOfFind(find),
       ...find.run,
     });
-    if (usesParents || canNest(includes, results.length)) {
+    if (usesParents || (!onCitus && canNest(includes, results.length))) {
       const names = fields.map((_, i) => `pgrecord_key_${i}`);
       const columnOf = (field: Field): string => `${PARENTS}.${names[fields.indexOf(this.ownField(field))]}`;
       const sql = compose`SELECT ${nestedColumn(includes, { columnOf })} FROM ${keyList(fields, keys, PARENTS, names)}`;
@@ -65,7 +76,11 @@ export class LaterIncludes {
       if (fillNested(layout, results, rows, origin)) return;
       if (usesParents) throw tooLongToNest(find.table);
     }
-    const parents = { sql: compose`SELECT * FROM ${keyList(fields, keys, PARENTS)}`, isSingle: results.length === 1 };
+    const parents = {
+      sql: compose`SELECT * FROM ${keyList(fields, keys, PARENTS)}`,
+      isSingle: results.length === 1,
+      onCitus,
+    };
     const statement = {
       ...statementOf(renderSets(parents, includes)),
       read: partReader(layout, origin),

@@ -1,4 +1,5 @@
 import { checkOptions, isList, kindOf } from '../../checks.js';
+import { isCitus } from '../../connection/session/citus.js';
 import type { Db } from '../../connection/session/pool.js';
 import { resolve, type Route } from '../../connection/session/route.js';
 import type { UndoLog } from '../../connection/session/undo-log.js';
@@ -87,7 +88,8 @@ export async function insertMany(
       logInserts(table, given, results.filter((_, i) => !outcomes[i].isKept) as Values[], undoLog);
     return results;
   }
-  const first = rows.length > 1 && (conflict.action === 'keep' || conflict.where.length > 0) ? 'each' : 'together';
+  const isInDoubt = conflict.action === 'keep' || conflict.where.length > 0 || (returning && isCitus(outer));
+  const first = rows.length > 1 && isInDoubt ? 'each' : 'together';
   const tryAll = (route: Route): Promise<number | unknown[]> =>
     untilCertain(table, first, (sending) => transact(route, (conn) => insertAll(conn, sending), { signal }));
   // On a connection that other calls are waiting for, a second attempt has to keep the place of the first.

@@ -1,6 +1,7 @@
 // Sends the rows of an `insertMany`, and tells what became of each.
 import type { Result } from '../../connection/driver/command.js';
 import { fieldsOf, keepRow, type ServerRow } from '../../connection/driver/rows.js';
+import { isCitus } from '../../connection/session/citus.js';
 import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import type { Statement } from '../../connection/statement/statement.js';
@@ -69,6 +70,10 @@ function counted(outcomes: Outcome[] | undefined): Inserted {
   return { outcomes, count: outcomes.filter(({ isKept }) => !isKept).length };
 }
 
+function skippedSome({ name }: Table): StaleRecordError {
+  return new StaleRecordError(`${name}.insertMany stored nothing, because a trigger skipped some of the rows.`);
+}
+
 /** One statement. Its result says what became of each row only if all were written, or none. */
 async function insertTogether(
   insert: Insert,
@@ -77,11 +82,16 @@ async function insertTogether(
   columnar: boolean,
 ): Promise<Inserted> {
   const { table, conflict } = insert;
-  const { rows: returned, rowCount } = await execute(route, renderInsert(insert, rows, columnar));
+  const sent = execute(route, renderInsert(insert, rows, columnar));
+  // Only the first statement of a pool can turn out to have sent arrays to Citus.
+  if (columnar) await sent.finally(() => isCitus(route) && Promise.reject(new Uncertain()));
+  const { rows: returned, rowCount } = await sent;
+  // Citus returns rows shard by shard.
+  if (returned.length > 1 && isCitus(route)) throw new Uncertain();
   if (rowCount! >= rows.length) return { outcomes: returned.map(written), count: rows.length };
   if (conflict.action === 'skip') return { outcomes: returned.map(written), count: rowCount! };
   if (conflict.action !== 'fail') return counted(rowCount === 0 ? await findStored(insert, route, rows) : undefined);
-  throw new StaleRecordError(`${table.name}.insertMany stored nothing, because a trigger skipped some of the rows.`);
+  throw skippedSome(table);
 }
 
 /** A statement for each row, all in one round trip, shows beyond doubt which rows were not written. */
@@ -90,6 +100,10 @@ async function insertEach(insert: Insert, route: Route, rows: readonly Cell[][])
     execute(route, { ...statement, stablePlan: rows.length > FEW_ROWS && statement.guards !== undefined });
   const results = await Promise.all(rows.map((row) => send(renderInsert(insert, [row]))));
   const left = rows.filter((_, i) => results[i].rowCount === 0);
+  const { action } = insert.conflict;
+  if (action === 'fail' && left.length > 0) throw skippedSome(insert.table);
+  if (action === 'skip')
+    return { outcomes: results.flatMap((one) => one.rows.map(written)), count: rows.length - left.length };
   const stored = left.length > 0 ? await findStored(insert, route, left) : [];
   let next = 0;
   return counted(stored && results.map(({ rows: [row], rowCount }) => (rowCount ? written(row) : stored[next++])));
@@ -130,7 +144,8 @@ export async function runInsert(
 ): Promise<Inserted> {
   const { fields, conflict, selected } = insert;
   const { action, arbiter, clause, scopes } = conflict;
-  const columnar = isColumnar(fields, rows);
+  // Citus makes a COPY of an INSERT from a SELECT, which counts rows that it skips and loses the code of a violation.
+  const columnar = !isCitus(route) && isColumnar(fields, rows);
   const lists = [...chunks(rows, columnar ? Infinity : MAX_PARAMETERS - 1 - numbered([clause, scopes]).values.length)];
   const oneByOne = sending === 'each';
   const mayRepeat = action === 'update' && rows.length > 1 && (oneByOne || lists.length > 1);

@@ -1,6 +1,7 @@
 // Finds the stored row that an upsert met and left as it was, which the server does not return: one that it was to keep,
 // one outside the scopes, or one whose update a trigger suppressed. The caller knows of each row that it was not written.
 import { fieldsOf, type RawRow, type ServerRow } from '../../connection/driver/rows.js';
+import { isCitus } from '../../connection/session/citus.js';
 import type { Route } from '../../connection/session/route.js';
 import { execute, send, withConnection } from '../../connection/statement/execute.js';
 import type { CallOptions, Statement } from '../../connection/statement/statement.js';
@@ -11,6 +12,7 @@ import { Fragment } from '../../sql/fragment.js';
 import { parseRowText } from '../../types/row-text.js';
 import { byteaCodec } from '../../types/text.js';
 import { allOf } from '../../where/compile.js';
+import { sharedTenant } from '../query/fixed-keys.js';
 import { KEY_POSITION, keyList } from '../query/key-list.js';
 import { toStatement } from '../read/statement.js';
 import type { Cell } from '../row/values.js';
@@ -19,6 +21,7 @@ import type { Table } from '../table/table.js';
 import { type Match, matchOf } from './arbiter.js';
 import { insertHead, tupleSource } from './insert-source.js';
 import { skipped } from './outcomes.js';
+import { returningClause } from './returning.js';
 import { besideExcluded, type Conflict } from './upsert.js';
 
 /** Everything about an INSERT except its rows. */
@@ -72,7 +75,7 @@ async function selectStored(insert: Insert, run: Run, match: Match, keys: RawRow
   const columns = [...selected.map(({ sql }) => `${table.ownName}.${sql}`), allOf(conflict.scopes), triggers];
   const wanted = compose`SELECT ${joined(match.wanted)}, ${KEY_POSITION} FROM ${keyList(match.fields, keys, table.ownName)}`;
   const sql = compose`SELECT ${joined(columns)}, ${KEY_POSITION}
-    FROM (${wanted}) AS pgrecord_wanted, ${table.sql} WHERE ${allOf(match.tests)}`;
+    FROM (${wanted}) AS pgrecord_wanted, ${table.sql} WHERE ${allOf([...match.tests, ...sharedTenant(table.ownName, match.fields, keys)])}`;
   const statement = { read: fieldsOf, output: table.output, prepare: false, replica: false, signal: insert.run.signal };
   const found = new Map<number, Stored | undefined>();
   for (const row of (await run({ ...toStatement(table, sql), ...statement })).rows) {
@@ -93,13 +96,19 @@ function checkScopes({ table, conflict }: Insert, { isInScopes }: Stored): void 
   );
 }
 
+/** Undefined if there is more than one reason for which the row may have been left as it was. */
+function outcomeOf(insert: Insert, stored: Stored): Outcome | undefined {
+  checkScopes(insert, stored);
+  const isKept = insert.conflict.action === 'keep' || insert.conflict.where.length > 0;
+  return stored.triggers === (isKept ? 'none' : 'suppress') ? { row: stored.row, isKept } : undefined;
+}
+
 /**
  * Finds the stored rows by the values of the target. It leaves out a row if the server makes or changes such a value,
  * or if there is more than one reason for which the row may have been left as it was.
  */
 async function findByTarget(insert: Insert, route: Route, rows: readonly Cell[][]): Promise<Map<Cell[], Outcome>> {
-  const { action, arbiter, where } = insert.conflict;
-  const { match } = arbiter;
+  const { match } = insert.conflict.arbiter;
   const outcomes = new Map<Cell[], Outcome>();
   const known = rows.filter((row) =>
     match?.fields.every(({ index }) => row[index] != null && !(row[index] instanceof Fragment)),
@@ -107,10 +116,9 @@ async function findByTarget(insert: Insert, route: Route, rows: readonly Cell[][
   if (!match || known.length === 0) return outcomes;
   const textOf = (cell: Cell): string => (typeof cell === 'string' ? cell : byteaCodec.encode(cell));
   const keys = known.map((row) => match.fields.map(({ index }) => textOf(row[index])));
-  const isKept = action === 'keep' || where.length > 0;
   (await selectStored(insert, (next) => execute(route, next), match, keys)).forEach((stored, at) => {
-    if (stored) checkScopes(insert, stored);
-    if (stored?.triggers === (isKept ? 'none' : 'suppress')) outcomes.set(known[at], { row: stored.row, isKept });
+    const outcome = stored && outcomeOf(insert, stored);
+    if (outcome) outcomes.set(known[at], outcome);
   });
   return outcomes;
 }
@@ -154,11 +162,48 @@ async function probe(
   return answers.map(([, noted]) => parseRowText(noted!));
 }
 
+function keyToProbe({ table, conflict }: Insert): readonly Field[] {
+  const { fields } = conflict.arbiter;
+  return table.key.length === 0 && fields.length > 0 ? fields : table.requireKey('onConflict with this target');
+}
+
+/**
+ * The keys of the stored rows, on Citus, which allows no setting in an upsert. One statement locks the row, or shows
+ * that there is none, and the next updates it to what it is. Undefined if any row no longer conflicts.
+ */
+async function probeOnCitus(insert: Insert, run: Run, rows: readonly Cell[][]): Promise<RawRow[] | undefined> {
+  const { table, fields, conflict } = insert;
+  const { sql } = table.fields.findLast(({ options }) => !options.generated) ?? fields[0];
+  const sent = rows.flatMap((row) =>
+    [' WHERE false', ''].map((test) => {
+      const upsert = compose`${insertHead(table, fields)} ${tupleSource(fields, [row])} ON CONFLICT ${conflict.arbiter.sql}
+        DO UPDATE SET ${sql} = ${table.ownName}.${sql}${test}${returningClause(keyToProbe(insert))}`;
+      return run({ ...toStatement(table, upsert), read: fieldsOf, output: table.output, prepare: false });
+    }),
+  );
+  await Promise.allSettled(sent);
+  const answers = (await Promise.all(sent)).map(({ rows: [answer] }) => answer);
+  if (answers.some((answer, i) => i % 2 === 0 && answer)) return undefined;
+  if (answers.some((answer, i) => i % 2 === 1 && !answer)) throw skipped(table, 'insert');
+  return answers.filter((_, i) => i % 2 === 1);
+}
+
+async function findOnCitus(insert: Insert, route: Route, rows: readonly Cell[][]): Promise<Outcome[] | undefined> {
+  const keys = await rolledBack(insert, route, (run) => probeOnCitus(insert, run, rows));
+  const match = matchOf(insert.table, keyToProbe(insert), keys?.flat().includes(null));
+  const found = keys && (await selectStored(insert, (next) => execute(route, next), match, keys));
+  if (!found?.every((stored) => stored !== undefined)) return undefined;
+  return found.map((stored) => outcomeOf(insert, stored) ?? throwSkipped(insert.table));
+}
+
+function throwSkipped({ name }: Table): never {
+  throw new StaleRecordError(`${name} was not stored, because a trigger skipped the update of a row.`);
+}
+
 /** Reads the rows that the probe has found and locked. */
 async function readProbed(insert: Insert, run: Run, rows: readonly Cell[][]): Promise<Outcome[] | undefined> {
   const { table, conflict } = insert;
-  const { fields } = conflict.arbiter;
-  const key = table.key.length === 0 && fields.length > 0 ? fields : table.requireKey('onConflict with this target');
+  const key = keyToProbe(insert);
   const answers = await probe(insert, run, rows, key);
   if (!answers) return undefined;
   const match = matchOf(
@@ -179,20 +224,21 @@ async function readProbed(insert: Insert, run: Run, rows: readonly Cell[][]): Pr
     const [meetsWhere, isSame] = answers[at].slice(-2).map((text) => text === 't');
     const isKept = conflict.action === 'keep' || !meetsWhere;
     if (isKept || isSame || stored.triggers === 'suppress') return { row: stored.row, isKept };
-    throw refusal(', because a trigger skipped the update of a row');
+    return throwSkipped(table);
   });
 }
 
 /** The SQLSTATEs of a role that may not update, and of an exclusion constraint, which takes no update. */
 const REFUSED_PROBE = ['42501', '42809'];
+const NOT_SUPPORTED = '0A000';
 
 /** The probe is rolled back, which ends its locks and takes back what its triggers did. */
-function findByProbe(insert: Insert, route: Route, rows: readonly Cell[][]): Promise<Outcome[] | undefined> {
+function rolledBack<T>(insert: Insert, route: Route, work: (run: Run) => Promise<T>): Promise<T> {
   return withConnection(route, { alone: true, writes: true, signal: insert.run.signal }, async (connection) => {
     const transaction = newTransaction(connection);
     transaction.begin(transaction.isOutermost ? connection.settings : undefined);
     try {
-      return await readProbed(insert, (statement) => send(connection, statement), rows);
+      return await work((statement) => send(connection, statement));
     } catch (error) {
       if (isServerError(error) && REFUSED_PROBE.includes(error.code!))
         error.message += `. ${insert.table.name} conflicts with a row that is hidden, or that only an update could find.`;
@@ -214,7 +260,12 @@ export async function findStored(
 ): Promise<Outcome[] | undefined> {
   const byTarget = await findByTarget(insert, route, rows);
   const others = rows.filter((row) => !byTarget.has(row));
-  const byProbe = others.length > 0 ? await findByProbe(insert, route, others) : [];
+  if (others.length === 0) return rows.map((row) => byTarget.get(row)!);
+  const byProbe = await rolledBack(insert, route, (run) => readProbed(insert, run, others)).catch((error) => {
+    if (isCitus(route) && isServerError(error) && error.code === NOT_SUPPORTED)
+      return findOnCitus(insert, route, others);
+    throw error;
+  });
   let next = 0;
   return byProbe && rows.map((row) => byTarget.get(row) ?? byProbe[next++]);
 }

@@ -4,8 +4,9 @@ import { fieldsOf } from '../../connection/driver/rows.js';
 import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
-import { compose, rawIn, type Sql, writeOut } from '../../sql/compose.js';
+import { compose, rawIn, Slot, type Sql, writeOut } from '../../sql/compose.js';
 import { quoteName } from '../../sql/names.js';
+import { withTableNames } from '../../sql/qualify.js';
 import { bareNamesIn } from '../../sql/statements.js';
 import { allOf, compileTests } from '../../where/compile.js';
 import type { Namespace } from '../../where/expression.js';
@@ -66,8 +67,10 @@ export function besideExcluded(table: Table, tests: readonly Sql[]): Sql {
   if (names.length === 0) return allOf(tests);
   // The whole row needs the privilege to read every column.
   if (!names.every((name) => table.keysByColumn.has(name))) return onOwnRow({ table, alias: table.ownName }, tests);
+  const qualified = withTableNames(allOf(tests), table.ownName);
+  if (qualified) return qualified;
   const columns = names.map((name) => `${table.ownName}.${quoteName(name)}`).join(', ');
-  return compose`EXISTS (SELECT FROM (SELECT ${columns}) AS pgrecord_row WHERE ${allOf(tests)})`;
+  return compose`EXISTS (SELECT 1 FROM (SELECT ${columns}) AS pgrecord_row WHERE ${allOf(tests)})`;
 }
 
 function holds(update: Field | Change, names: Namespace): Sql {
@@ -93,8 +96,10 @@ export function planConflict(table: Table, options: AnyConflictOptions): Conflic
   const nothing = compose` ON CONFLICT ${arbiter.sql} DO NOTHING`;
   if (isList(update) && update.length === 0) return withoutUpdate('skip', nothing, arbiter);
 
-  const { query, names } = rowsOf({ table, unscoped }, {}, AMONG_OTHERS);
-  const scopes = query.tests;
+  const rows = rowsOf({ table, unscoped }, {}, AMONG_OTHERS);
+  // The server reads this value as `now()`, which Citus does not allow after ON CONFLICT.
+  const names = { ...rows.names, now: compose`${new Slot('now')}::timestamptz` };
+  const scopes = rows.query.tests;
   if (keep) return withoutUpdate('keep', nothing, arbiter, scopes);
   const where = hasWhere ? compileTests(onConflict.where, names) : [];
   const excluded = isList(update) ? update.map((key) => checkWritable(table.field(key))) : [];

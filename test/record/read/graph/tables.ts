@@ -23,16 +23,21 @@ export function schemaOf(name, { columns, values, others }) {
 
 export const indexOf = (name, { columns }) => `CREATE INDEX ON "nodes ${name}" (${columns.map((_, i) => `ref${i}`)})`;
 
-/** The class of the nodes. `SQL` is today's package or that of the last release. */
-export function nodeClass(SQL, name, { columns }) {
-  const keys = (prefix) => columns.map((_, i) => `${prefix}${i}`);
+/**
+ * The class of the nodes. `SQL` is today's package or that of the last release.
+ * With `hasTenant`, every key starts with `keyOrg`.
+ */
+export function nodeClass(SQL, name, { columns, hasTenant }) {
+  const tenant = hasTenant ? ['keyOrg'] : [];
+  const keys = (prefix) => [...tenant, ...columns.map((_, i) => `${prefix}${i}`)];
   const fields = (prefix, more = {}) =>
-    Object.fromEntries(
-      columns.map(([, own, referring = own], i) => [
+    Object.fromEntries([
+      ...(prefix === 'ref' ? [] : tenant).map((key) => [key, { ...integer, ...more }]),
+      ...columns.map(([, own, referring = own], i) => [
         `${prefix}${i}`,
         { ...(prefix === 'key' ? own : referring), ...more },
       ]),
-    );
+    ]);
   const modelClass = (table, statics) => Object.assign(class extends SQL.Model {}, { table }, statics);
   const orderBy = [
     ['n', 'desc'],
@@ -61,7 +66,7 @@ export function nodeClass(SQL, name, { columns }) {
       parent: SQL.belongsTo(() => Node, keys('ref')),
       children: SQL.hasMany(() => Node, keys('ref')),
       siblings: SQL.hasMany(() => Node, keys('ref'), keys('ref')),
-      mates: SQL.hasMany(() => Node, 'team', 'team'),
+      mates: SQL.hasMany(() => Node, [...tenant, 'team'], [...tenant, 'team']),
       linked: SQL.manyToMany(() => Node, link),
       child: SQL.hasOne(() => Node, keys('ref')),
       teamChildren: SQL.hasMany(() => Node, keys('ref'), {

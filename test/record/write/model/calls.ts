@@ -18,7 +18,7 @@ export function callsOf(kind, { Item, Note }) {
   const slug = fc.constantFrom(...kind.slugs);
   const values = fc.record({ slug, n: small, draft: fc.boolean() });
   /** The row that the call with this serial number writes at a position. */
-  const rowOf = (given, serial, i = 0) => ({ ...given, ...kind.given, id: 10 * serial + i, tenant: 1 });
+  const rowOf = (given, serial, i = 0) => ({ ...given, ...kind.given, id: 10 * serial + i, tenant: kind.tenantAt(i) });
 
   const ON_CONFLICT = {
     fail: undefined,

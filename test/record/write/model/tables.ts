@@ -10,8 +10,9 @@ const isOurs = ({ tenant }) => tenant === 1;
  * - `slugs` are the values that are written, and `stored` tells what the table makes of one.
  * - `keyOf` gives what two rows have in common that conflict, or `undefined` for a row that conflicts with none.
  * - `sees` tells whether calls reach a row.
+ * - `tenantAt` gives the tenant of the row at a position of a call. With `hasTenantKey`, each key starts with it.
  */
-const USUAL = {
+export const USUAL = {
   slugType: 'text',
   more: '',
   ddl: UNIQUE,
@@ -20,6 +21,7 @@ const USUAL = {
   stored: (slug) => slug,
   keyOf: ({ slug }) => slug ?? undefined,
   sees: () => true,
+  tenantAt: () => 1,
 };
 
 export const KINDS = Object.entries({
@@ -98,19 +100,28 @@ export function schemaOf(kind, role) {
     ${kind.grant ? `GRANT ${kind.grant} ON items TO ${role}; GRANT ALL ON notes, labels, links TO ${role}` : ''}`;
 }
 
-export function classesOf({ fields, statics }) {
+export function classesOf({ fields, statics, hasTenantKey }) {
   const [integer, id] = [{ type: 'integer' }, { type: 'integer', primaryKey: true }];
+  const [tenant, itemKey] = hasTenantKey ? [{ tenant: id }, ['tenant', 'itemId']] : [{}, 'itemId'];
   const Note = modelClass(
     'notes',
-    { id, itemId: integer },
-    { relations: { item: SQL.belongsTo(() => Item, 'itemId') } },
+    { ...tenant, id, itemId: integer },
+    { relations: { item: SQL.belongsTo(() => Item, itemKey) } },
   );
-  const [Label, Link] = [modelClass('labels', { id }), modelClass('links', { itemId: id, labelId: id })];
+  const [Label, Link] = [modelClass('labels', { id }), modelClass('links', { ...tenant, itemId: id, labelId: id })];
   const relations = {
-    notes: SQL.hasMany(() => Note, 'itemId'),
-    labels: SQL.manyToMany(() => Label, { through: () => Link, from: 'itemId', to: 'labelId' }),
+    notes: SQL.hasMany(() => Note, itemKey),
+    labels: SQL.manyToMany(() => Label, { through: () => Link, from: itemKey, to: 'labelId' }),
   };
-  const own = { id, tenant: integer, slug: { type: 'text' }, n: integer, draft: { type: 'boolean' }, ...fields };
+  const own = {
+    tenant: integer,
+    ...tenant,
+    id,
+    slug: { type: 'text' },
+    n: integer,
+    draft: { type: 'boolean' },
+    ...fields,
+  };
   const Item = modelClass('items', own, { relations, ...statics });
   return { Item, Note };
 }
