@@ -28,6 +28,7 @@ jobs:
       - run: npm run check
       - run: npm run test:faults
       - run: npm run test:pglite
+      - run: npm run test:sharded
       - run: npm run test:tools
       - run: npm --prefix examples/conduit test
       - run: npm run test:released

@@ -14,6 +14,7 @@ import { copyValue } from '../types/copy-value.js';
 import { deeper, type Namespace } from '../where/expression.js';
 import { Subquery } from '../where/nodes.js';
 import type { ComputedKey } from './computed-types.js';
+import type { ExplainArguments, Explaining } from './explain-types.js';
 import type { FieldKey } from './field-types.js';
 import type { ExactPaths, PathKey } from './path-types.js';
 import type {
@@ -64,9 +65,9 @@ const CHANGING_METHODS = [
 type ArrayMethods<T> = Pick<T[], (typeof ARRAY_METHODS | typeof CHANGING_METHODS)[number] & keyof T[]>;
 
 type OrderArguments<Key> = [OrderBy<Key>] | Extract<OrderBy<Key>, readonly unknown[]>;
-type ExplainArguments = [options?: { analyze?: boolean | undefined }];
 
-export interface RecordQuery<C extends RecordClass = RecordClass, O = NoOptions> extends ArrayMethods<Result<C, O>> {
+export interface RecordQuery<C extends RecordClass = RecordClass, O = NoOptions>
+  extends ArrayMethods<Result<C, O>>, Explaining {
   readonly [index: number]: Result<C, O>;
 }
 
@@ -97,6 +98,15 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
       }
       Object.defineProperty(this.prototype, name, { value, writable: true, configurable: true });
     }
+    async function explain(this: RecordQuery, options: ExplainArguments[0] = {}): Promise<string> {
+      checkArity(arguments, 1, 'query.explain');
+      checkOptions(options, ['analyze'], 'query.explain');
+      const analyze = options.analyze === true;
+      return await this.#inOwnContext(() =>
+        explainFind(this.#table, this.#db, this.#conditions, this.#options, analyze),
+      );
+    }
+    Object.defineProperty(this.prototype, 'explain', { value: explain, writable: true, configurable: true });
   }
 
   constructor(
@@ -210,21 +220,6 @@ export class RecordQuery<C extends RecordClass = RecordClass, const O = NoOption
     const find = checkFind(this.#table, this.#options);
     const { text, values } = numbered(renderSelect(planFind(find, rowsOf(find, this.#conditions))));
     return { query: text, values };
-  }
-
-  /**
-   * The server's plan, as text, for the statement that `run` sends. With `analyze` the server runs that statement, and
-   * the plan has its times.
-   */
-  explain<Arguments extends ExplainArguments, Plan = Promise<string>>(...args: Arguments): NoInfer<Plan>;
-  // A subclass may have a method of this name already. The compiler ignores the type parameters of overloads when it
-  // compares them, so that method can take and give anything.
-  explain<Arguments extends ExplainArguments, Plan = Promise<string>>(...args: Arguments): NoInfer<Plan>;
-  async explain(options: ExplainArguments[0] = {}): Promise<string> {
-    checkArity(arguments, 1, 'query.explain');
-    checkOptions(options, ['analyze'], 'query.explain');
-    const analyze = options.analyze === true;
-    return await this.#inOwnContext(() => explainFind(this.#table, this.#db, this.#conditions, this.#options, analyze));
   }
 
   get isLoaded(): boolean {

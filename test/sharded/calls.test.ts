@@ -152,10 +152,13 @@ const given = (calls, argument) => Object.entries(calls).map(([name, call]) => [
 test.each([...given(READS, { orgId }), ...given(WRITES, [orgId]), ...Object.entries(OF_ONE_TENANT)])(
   'for one tenant: %s',
   async (_, call) => {
-    let reached;
-    const json = await outcome(call, async (work) => (reached = await shardsReachedBy(work)));
-    expect(json).toBe(await onPlainTables(call));
-    expect(reached).toBeLessThanOrEqual(1);
+    const wanted = await onPlainTables(call);
+    // From its sixth run, a prepared statement may have a plan that does not know its values.
+    for (let run = 0; run < 7; run++) {
+      let reached;
+      expect(await outcome(call, async (work) => (reached = await shardsReachedBy(work)))).toBe(wanted);
+      expect(reached).toBeLessThanOrEqual(1);
+    }
   },
 );
 
