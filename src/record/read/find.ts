@@ -33,7 +33,19 @@ export function startRead({ find, plans }: Checked, where: unknown): Read {
   const { query, names } = rowsOf(find, where);
   const { table, limit, offset } = find;
   const rows = { query: limit === undefined && offset === undefined ? query : { ...query, limit, offset }, names };
-  return { find, plans, rows, isByKey: isKeyCondition(table, where) };
+  const isByKey = isKeyCondition(table, where);
+  // It has every property, since V8 is many times slower where a copy gets new ones.
+  return {
+    find,
+    plans,
+    rows,
+    isByKey,
+    isOne: false,
+    isCounted: false,
+    onCitus: false,
+    keep: undefined,
+    onCount: undefined,
+  };
 }
 
 /** For a call that refuses a second row. */
