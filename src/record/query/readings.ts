@@ -13,7 +13,7 @@ export interface Rows {
 }
 
 /** Reads the conditions of some rows as they are at that moment. */
-export type Reading = () => Rows;
+export type Reading = () => Sql;
 
 interface Notes {
   readonly readings: Reading[];
@@ -43,12 +43,16 @@ export function sqlOfRows({ query, names }: Rows): Sql {
 /** Whether a reading that is done now may be done again for a later call, which has other values. */
 export const isKept = (): boolean => notes !== undefined;
 
-/** Does the reading. What it reads in turn, as for a sub-query, is a part of it. */
-export function read(reading: Reading): Rows {
+/**
+ * Does the reading. What it reads in turn, as for a sub-query, is a part of it.
+ * @param isEmpty Whether there is no condition to read. While that is so, nothing can come out differently.
+ */
+export function read(reading: () => Rows, isEmpty: () => boolean): Rows {
   if (!notes) return reading();
   const rows = withNotes(undefined, reading);
-  notes.readings.push(reading);
-  notes.results.push(sqlOfRows(rows));
+  const sqlOf = (given?: Rows): Sql => (isEmpty() ? '' : sqlOfRows(given ?? reading()));
+  notes.readings.push(sqlOf);
+  notes.results.push(sqlOf(rows));
   return rows;
 }
 

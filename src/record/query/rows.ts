@@ -1,4 +1,5 @@
 // Turns a class into rows to select from. Every read, and the condition of every bulk write, starts here.
+import { isList, isPlainObject } from '../../checks.js';
 import { DefinitionError } from '../../errors.js';
 import { compose, Equality, markValues, type Sql } from '../../sql/compose.js';
 import { compileTests } from '../../where/compile.js';
@@ -173,6 +174,14 @@ function readRows(
   return { query: view.distinct ? distinctRows(query, view.distinct, names) : query, names };
 }
 
+const isEmpty = (where: unknown): boolean =>
+  isList(where) ? where.length === 0 : isPlainObject(where) && Object.keys(where).length === 0;
+
+/** Whether reading the rows involves no condition of the application's, and no other table. */
+export function hasNoCondition({ table, joined = NONE, distinct }: View, where: unknown = NONE, hop?: Hop): boolean {
+  return table.scopes.length + joined.length === 0 && !distinct && isEmpty(where) && (!hop || isEmpty(hop.where));
+}
+
 /**
  * The rows of a class that are in its scopes and meet a condition.
  * @param hop The hop that leads to them, with its own condition and the scopes that it lifts.
@@ -181,7 +190,10 @@ function readRows(
 export function rowsOf(view: View, where: unknown, outer?: Outer, hop?: Hop, before: readonly Sql[] = NONE): Rows {
   // A reading may be kept, and a whole namespace would bring its values along.
   const around = outer && { aliases: outer.aliases, reach: outer.reach, depth: outer.depth, isTrial: outer.isTrial };
-  return read(readRows.bind(undefined, view, where, around, hop, isKept() ? NONE : before));
+  return read(
+    readRows.bind(undefined, view, where, around, hop, isKept() ? NONE : before),
+    hasNoCondition.bind(undefined, view, where, hop),
+  );
 }
 
 /** As `rowsOf`, for all the rows that a hop can lead to. They keep the name of their table. */

@@ -3,7 +3,7 @@
 // A plan depends on the call's options and on the conditions that it reads. Equal options have an equal signature. The
 // conditions are read again for each call, which gives its values, and a plan is used only if they come to the same SQL.
 import type { Guard } from '../../connection/session/prepared.js';
-import { numbered, rawIn, type Slot, type Sql } from '../../sql/compose.js';
+import { numbered, rawIn, Slot, type Sql } from '../../sql/compose.js';
 import { copyValue } from '../../types/copy-value.js';
 import { type Call, checkTaken } from '../query/calls.js';
 import { type AnyFindOptions, checkFind, checkRange, type Find } from '../query/options.js';
@@ -101,6 +101,10 @@ function templatesOver(slots: Slot[]): ToTemplate {
 function textOf(results: readonly Sql[], slots: Slot[]): string {
   let all = '';
   for (const sql of results) {
+    if (sql === '') {
+      all += '\0';
+      continue;
+    }
     const { text, slots: own } = numbered(sql);
     all += `${text}\0${own.length}\0`;
     for (const slot of own) slots.push(slot);
@@ -108,30 +112,35 @@ function textOf(results: readonly Sql[], slots: Slot[]): string {
   return all;
 }
 
-/**
- * What `plan` makes for a call with these rows, and the slots that have the call's values.
- * @param rows Their query has all that the call adds to its signature, such as its limit.
- */
+/** The rows of a call itself. */
+export interface OwnRows {
+  /** Their query has all that the call adds to its signature, such as its limit. */
+  readonly rows: () => Rows;
+  /** The primary key, if that is all there is to them. Their SQL is then always the same, and has just these values. */
+  readonly key: readonly string[] | undefined;
+}
+
+const BY_KEY = 'by key';
+
+/** What `plan` makes for a call with these rows, and the slots that have the call's values. */
 export function cached<T>(
-  plans: Plans | undefined,
-  rows: Rows,
+  { plans, rows, key: values }: OwnRows & Pick<Checked, 'plans'>,
   plan: () => (toTemplate: ToTemplate) => T,
 ): { planned: T; slots: readonly Slot[] } {
-  const slots: Slot[] = [];
-  if (!plans) return { planned: plan()(templatesOver(slots)), slots };
-  const key = textOf([sqlOfRows(rows)], slots);
+  let slots = values ? values.map((value) => new Slot(value)) : [];
+  if (!plans) return { planned: plan()(templatesOver((slots = []))), slots };
+  const key = values ? BY_KEY : textOf([sqlOfRows(rows())], slots);
   const entry = plans.entries.get(key);
-  const own = slots.length;
   if (
     entry &&
     textOf(
-      entry.readings.map((reading) => sqlOfRows(reading())),
+      entry.readings.map((reading) => reading()),
       slots,
     ) === entry.text
   )
     return { planned: entry.planned as T, slots };
 
-  slots.length = own;
+  slots = [...numbered(sqlOfRows(rows())).slots];
   const { readings, results, planned: render } = notingReadings(plan);
   const text = textOf(results, slots);
   const read = slots.length;

@@ -19,8 +19,8 @@ async function readScalar(
   options?: AnyFindOptions,
 ): Promise<string | null> {
   const read = startRead(checkCall(table, 'count', method, options), where);
-  const { planned, slots } = cached(read.plans, read.rows, () => {
-    const query = planUnselected({ ...read.find, order: [] }, read.rows);
+  const { planned, slots } = cached(read, () => {
+    const query = planUnselected({ ...read.find, order: [] }, read.rows());
     const sql =
       method === 'count'
         ? renderSelect({ ...query, columns: [{ sql: 'count(*)' }] })

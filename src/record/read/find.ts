@@ -10,10 +10,10 @@ import { refuseEmpty } from '../../where/compile.js';
 import { checkTaken } from '../query/calls.js';
 import { type AnyFindOptions, checkFind, withAll } from '../query/options.js';
 import type { Rows } from '../query/readings.js';
-import { rowsOf } from '../query/rows.js';
-import { isKeyCondition } from '../table/keys.js';
+import { hasNoCondition, rowsOf } from '../query/rows.js';
+import { isKeyCondition, KeyCondition } from '../table/keys.js';
 import { type Table, tableOf } from '../table/table.js';
-import { cached, type Checked, checkCall, type Template } from './cache.js';
+import { cached, type Checked, checkCall, type OwnRows, type Template } from './cache.js';
 import { type Compiled, compile, type Demand } from './compile.js';
 import { LaterIncludes, type Run } from './include.js';
 import type { Taker } from './layout.js';
@@ -23,22 +23,29 @@ import { atMostOne, resultReader } from './results.js';
 import { partReader, readSets } from './sets.js';
 
 /** One call's find, whose condition has been read. */
-export interface Read extends Checked, Demand, Taker {
-  readonly rows: Rows;
+export interface Read extends Checked, OwnRows, Demand, Taker {
   /** The condition is a key, and nothing else. */
   readonly isByKey: boolean;
 }
 
 export function startRead({ find, plans }: Checked, where: unknown): Read {
-  const { query, names } = rowsOf(find, where);
   const { table, limit, offset } = find;
-  const rows = { query: limit === undefined && offset === undefined ? query : { ...query, limit, offset }, names };
+  const key = where instanceof KeyCondition && hasNoCondition(find) ? where.key : undefined;
+  let read: Rows | undefined;
+  function rows(): Rows {
+    if (read) return read;
+    const { query, names } = rowsOf(find, where);
+    return (read = { query: limit === undefined && offset === undefined ? query : { ...query, limit, offset }, names });
+  }
+  // Conditions are read when the call is made.
+  if (!key) rows();
   const isByKey = isKeyCondition(table, where);
   // It has every property, since V8 is many times slower where a copy gets new ones.
   return {
     find,
     plans,
     rows,
+    key,
     isByKey,
     isOne: false,
     isCounted: false,
@@ -101,7 +108,7 @@ export function statementOf<T>(
 }
 
 function compileRead(read: Read): { planned: Compiled; slots: readonly Slot[] } {
-  return cached(read.plans, read.rows, () => compile(read.find, read.rows, read, read.plans !== undefined));
+  return cached(read, () => compile(read.find, read.rows(), read, read.plans !== undefined));
 }
 
 function setsOf({ bySets }: Compiled, table: Table): Template {
@@ -124,7 +131,7 @@ interface TwoSteps {
 }
 
 function inTwoSteps(read: Read, route: Route): TwoSteps {
-  const includes = new LaterIncludes(read.find, read.rows.query.tests);
+  const includes = new LaterIncludes(read.find, read.rows().query.tests);
   const selected = withAll(read.find.selected, includes.fields);
   return {
     // What it selects depends on the includes' conditions, which are no part of a kept plan of the rows.

@@ -159,8 +159,8 @@ export async function paginate(
   const more: { total?: number; previous?: string | null } = {};
   const onCount = total ? (count: number) => (more.total = count) : undefined;
   const all = startRead({ find, plans }, where);
-  const own = cursor ? rowsAfter(find, all.rows, cursor) : all.rows;
-  const read = { ...all, rows: own, isByKey: false, isCounted: total === true, keep, onCount };
+  const own = cursor ? rowsAfter(find, all.rows(), cursor) : all.rows();
+  const read = { ...all, rows: () => own, key: undefined, isByKey: false, isCounted: total === true, keep, onCount };
   const rows = await runRead(resolve(db), read, (results) => results);
   if ('before' in options) more.previous = isBackwards ? onwards : back;
   return { rows: isBackwards ? rows.reverse() : rows, next: isBackwards ? back : onwards, ...more };

@@ -52,7 +52,10 @@ export class TextsCondition extends Predicate {
 
 /** The condition of a call by key, for the values that `encodeKey` gave. */
 export class KeyCondition extends TextsCondition {
-  constructor(table: Table, key: readonly string[]) {
+  constructor(
+    table: Table,
+    readonly key: readonly string[],
+  ) {
     super(table.key, key);
   }
 }
