@@ -1,9 +1,10 @@
 // Settings hold where the rows are.
+import { PassThrough } from 'node:stream';
 import SQL, { sql } from 'pgrecord';
 import { beforeAll, expect, test } from 'vitest';
 import { collect } from '../support/async.js';
 import { modelClass } from '../support/blog.js';
-import { TENANTS, useShards } from './shards.js';
+import { isCitus, TENANTS, useShards } from './shards.js';
 
 // The policy allows all while the setting is unset, so a setting that is lost shows.
 const db = useShards(`CREATE TABLE notes (org_id int PRIMARY KEY, body text) BY org_id;
@@ -15,6 +16,7 @@ beforeAll(() => db.create(`CREATE ROLE ${role()} LOGIN PASSWORD 'local-secret'; 
 
 const Note = modelClass('notes', { orgId: { type: 'integer', primaryKey: true }, body: { type: 'text' } });
 const orgs = () => Note.find({}, { returns: 'orgId' });
+const copy = (source) => SQL.copyTo(`COPY ${source} TO STDOUT`, new PassThrough().resume());
 const as = (org) => ({ role: role(), 'app.org': org });
 const [FIRST, SECOND] = TENANTS;
 
@@ -23,6 +25,7 @@ test.each([
   ['a stream', () => collect(Note.find({}, { returns: 'orgId', stream: true })), [SECOND]],
   ['a lookup', () => Note.findByPk(FIRST), null],
   ['a write', () => Note.updateWhere({ body: null }, { body: null }), 1],
+  ['the COPY of a query', () => copy('(SELECT * FROM notes)'), 1],
   ['hand-written SQL', () => SQL.rows`SELECT org_id FROM notes`.then((rows) => rows.length), 1],
 ])('a policy holds for %s, from the first call of a pool', async (_, call, wanted) => {
   const ways = [() => SQL.withSettings(as(SECOND), call), () => SQL.transaction(call, { settings: as(SECOND) })];
@@ -30,6 +33,13 @@ test.each([
     const results = await SQL.withPool(db.newPool({ max: 1 }), async () => [await way(), await way(), await orgs()]);
     expect(results).toEqual([wanted, wanted, TENANTS]);
   }
+});
+
+test.runIf(isCitus)('the COPY of a table, which would lose the settings, is refused', async () => {
+  const ways = [(call) => SQL.withSettings(as(FIRST), call), (call) => SQL.transaction(call, { settings: as(FIRST) })];
+  for (const way of ways)
+    await expect(SQL.withPool(db.newPool(), () => way(() => copy('notes')))).rejects.toThrow('Write COPY (SELECT');
+  expect(await copy('notes')).toBe(TENANTS.length);
 });
 
 test('the settings of a savepoint end with it', async () => {

@@ -1,6 +1,9 @@
 // What is particular to Citus: how a pool is known to lead to it, and what it does not pass between its nodes.
 import type pg from 'pg';
+import { UsageError } from '../../errors.js';
+import { tokenize } from '../../sql/lexer.js';
 import { quoteLiteral, quoteName } from '../../sql/names.js';
+import { isCode } from '../../sql/statements.js';
 import type { Connection } from './connection.js';
 import type { LocalSettings } from './local-settings.js';
 import { processState } from './process.js';
@@ -46,8 +49,15 @@ export function passOnSettings({ values }: LocalSettings): string {
       const head = `SET LOCAL ${name.split('.').map(quoteName).join('.')} = `;
       return `EXECUTE ${quoteLiteral(head)} || ${valueToPass(name)};`;
     });
-  const all = `SET LOCAL citus.propagate_set_commands = 'local'; ${sets.join(' ')}`;
+  const all = `SET LOCAL citus.select_opens_transaction_block = on; SET LOCAL citus.propagate_set_commands = 'local'; ${sets.join(' ')}`;
   return `DO ${quoteLiteral(`BEGIN IF ${IS_CITUS} THEN ${all} END IF; END`)}`;
+}
+
+/** The workers hear of settings when they join a transaction, which they do not for the COPY of a whole table. */
+export function checkCopyOut(connection: Connection, text: string): void {
+  if (!isCitus({ connection }) || !(connection.settings ?? connection.top?.allSettings)) return;
+  if ([...tokenize(text)].filter(isCode)[1].text !== '(')
+    throw new UsageError('On Citus, settings do not hold for the COPY of a table. Write COPY (SELECT ...) TO STDOUT.');
 }
 
 /** A test that fails, as the check of a session does, on a worker that would print floats inexactly. */

@@ -9,6 +9,7 @@ import { cancelOnAbort } from '../driver/cancel.js';
 import type { Result } from '../driver/command.js';
 import { fieldsOf } from '../driver/rows.js';
 import { acquire, release } from '../session/checkout.js';
+import { IS_CITUS, learnEngine } from '../session/citus.js';
 import type { Connection } from '../session/connection.js';
 import { FIND_GUARD, isStalePlan } from '../session/prepared.js';
 import { processState } from '../session/process.js';
@@ -49,9 +50,11 @@ export async function checkAhead(connection: Connection, statement: Statement<un
   if (!unchecked) checkOutput(connection, output);
 }
 
-/** Learns whether a pooler is in the way. It also shows that the connection is alive. */
+/** Learns whether a pooler is in the way, and whether the server is Citus. It also shows that the connection is alive. */
 export async function probe(connection: Connection, signal?: AbortSignal): Promise<void> {
-  const { rows } = await send(connection, { text: 'SELECT pg_backend_pid()', read: fieldsOf, quiet: true, signal });
+  const text = `SELECT pg_backend_pid(), ${IS_CITUS}`;
+  const { rows } = await send(connection, { text, read: fieldsOf, quiet: true, signal });
+  learnEngine(connection, rows[0][1] === 't');
   learnProcessId(connection, rows[0][0]);
 }
 

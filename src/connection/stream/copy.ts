@@ -5,6 +5,7 @@ import { checkArity, checkOptions, kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 import { Fragment, rawText } from '../../sql/fragment.js';
 import { tokenize } from '../../sql/lexer.js';
+import { checkCopyOut } from '../session/citus.js';
 import type { Connection } from '../session/connection.js';
 import { inContext } from '../session/context.js';
 import { PglitePool } from '../session/pglite-pool.js';
@@ -79,5 +80,8 @@ export async function copyTo(
   }
   // The stream may fail while we wait for a connection, as a file in a missing folder does. `copyOut` reports that.
   destination.once('error', () => {});
-  return await runCopy(options, (connection) => copyOut(connection, text, destination, options.signal));
+  return await runCopy(options, (connection) => {
+    checkCopyOut(connection, text);
+    return copyOut(connection, text, destination, options.signal);
+  });
 }
