@@ -42,6 +42,8 @@ const READS = {
     Ticket.find(where, { include: { replies: { orderBy: ['body', 'id'], limit: 2 } } }),
   'totals in an include': (where) => Agent.find(where, { include: { tickets: { computed, orderBy, limit: 2 } } }),
   totals: (where) => Ticket.find(where, { computed, orderBy }),
+  'links to a shared table': (where) =>
+    Ticket.find(where, { include: { offered: true }, computed: { n: { over: 'offered', value: SQL.count() } } }),
   'totals under a limit': (where) => Ticket.find(where, { computed, orderBy, limit: 4 }),
   'an order by a total': (where) => Ticket.find(where, { computed, orderBy: ['count', 'orgId', 'id'], limit: 9 }),
   'an order in SQL': (where) =>

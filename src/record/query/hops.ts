@@ -137,6 +137,17 @@ export function joinedTo(target: Query, path: Path, key: readonly Sql[]): Query 
     : joinedWith(target, ...linksTo(target, path, key, equalities));
 }
 
+/**
+ * As `ownedBy`, by a plain join where the key of a link table allows only one way to each row. Citus can run that
+ * across shards even if the target is a reference table. Texts that a key tells apart may be equal in the join.
+ */
+export function joinedOnce(target: Query, path: Path, key: readonly Sql[]): Query {
+  const [first, second] = path.hops;
+  const keys = path.links.length === 1 && !first.picks && !second.picks ? [...first.to, ...second.from] : [];
+  const isOnce = areUnique(first.table, keys) && keys.every(({ abilities }) => abilities.sorts && !abilities.isText);
+  return (isOnce ? joinedTo : ownedBy)(target, path, key);
+}
+
 /** As `ownedBy` or `joinedTo`, for the owner `start`. */
 export function relatedTo(target: Query, path: Path, start: Start, relate = ownedBy): Query {
   const [hop] = path.hops;

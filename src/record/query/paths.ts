@@ -6,7 +6,7 @@ import type { Field } from '../table/field.js';
 import { joinThrough, picksOne } from '../table/joins.js';
 import { NONE_LIFTED } from '../table/scope.js';
 import { type Join, perTable, Table } from '../table/table.js';
-import { isLookup, joinedTo, ownedBy } from './hops.js';
+import { isLookup, joinedOnce, joinedTo } from './hops.js';
 import { Joinable } from './joinable.js';
 import { renderSelect } from './render.js';
 import { relatedRows } from './rows.js';
@@ -23,7 +23,7 @@ export function selectOver(
   { join, where, unscoped }: Over,
   value: Expression,
   names: Namespace,
-  relate = ownedBy,
+  relate = joinedOnce,
 ): Sql {
   const { query, names: inner } = relatedRows(join, where, unscoped, deeper(names), relate);
   return renderSelect({ ...query, columns: [{ sql: value.sqlIn(inner) }] });

@@ -9,7 +9,7 @@ import { type NamedScope, NONE_LIFTED } from '../table/scope.js';
 import type { Hop, Join, Table } from '../table/table.js';
 import { type Distinct, distinctRows } from './distinct.js';
 import { fixesTenant, testsHandedOn } from './fixed-keys.js';
-import { joinedTo, ownedBy, relatedTo, startAt } from './hops.js';
+import { joinedOnce, joinedTo, relatedTo, startAt } from './hops.js';
 import { Joinable } from './joinable.js';
 import { orderOfRelation, orderOfStep, planOrder } from './order.js';
 import { needsOwnName, onOwnRow } from './own-row.js';
@@ -265,7 +265,7 @@ export function relatedRows(
   where: unknown,
   unscoped: readonly string[],
   outer: Namespace,
-  relate = ownedBy,
+  relate = joinedOnce,
 ): Rows {
   const hops = hopsOf(join);
   relationsRead++;
