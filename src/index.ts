@@ -46,7 +46,7 @@ export {
 } from './errors.js';
 export type { NewValues } from './model/model-types.js';
 export { Model } from './model/model.js';
-export type { LinkedTo, RelatedTo } from './model/relation-types.js';
+export type { LinkedTo, RelatedTo, Settable } from './model/relation-types.js';
 export type { FieldValue, Input, Instance, Json, Narrowed, PrivateFields, Row } from './record/field-types.js';
 export type { JsonKeys, JsonOf } from './record/json-types.js';
 export type { ComputedValues } from './record/computed-types.js';

@@ -206,14 +206,14 @@ interface SetOptions<By> {
   signal?: AbortSignal | undefined;
 }
 
-/** The write that a `hasMany` has beside those of every relation. A declaration file can spell an alias out. */
-type Settable<T extends RecordClass, Filled> = {
+/** The write that a `hasMany` has beside those of every relation. */
+export interface Settable<T extends RecordClass, Filled = never> {
   /** Makes the related rows equal to the list, all or nothing, and gives their records in its order. */
   set<Given = NoOptions, By extends FieldKey<T> = never>(
     list: ListToSet<T, Given, Filled, By>,
     options: SetOptions<By>,
   ): Promise<Instance<T>[]>;
-};
+}
 
 type LinkOf<R> =
   R extends Relation<unknown, 'many', unknown, infer Through extends RecordClass> ? Input<Through> : object;

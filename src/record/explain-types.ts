@@ -16,6 +16,7 @@ interface Overloaded {
 /** `noImplicitOverride` passes over a member that has an abstract declaration among others. */
 declare abstract class Abstract {
   abstract explain<Arguments extends ExplainArguments, Plan = Promise<string>>(...args: Arguments): NoInfer<Plan>;
+  abstract explain<Arguments extends ExplainArguments, Plan = Promise<string>>(...args: Arguments): NoInfer<Plan>;
 }
 
 export type Explaining = Overloaded & Abstract;
