@@ -19,9 +19,9 @@ const classes = Object.values(await import(process.argv[2]));
 let total = 0;
 for (const Class of classes) {
   const [source, twin] = [sql.id(Class.schema ?? 'public', Class.table), sql.id('twins', Class.name)];
-  // A twin has no identity or generated columns, and is never a view.
+  // A twin has no identity or generated columns, sets no timestamp, and is never a view.
   const fields = Object.fromEntries(
-    Object.entries(Class.fields).map(([key, field]) => [key, { ...field, generated: false }]),
+    Object.entries(Class.fields).map(([key, field]) => [key, { ...field, generated: false, updateValue: undefined }]),
   );
   const Twin = Object.assign(class extends SQL.Record {}, { schema: 'twins', table: Class.name, fields });
   await SQL.query(sql`CREATE TABLE ${twin} (LIKE ${source})`);
