@@ -141,6 +141,11 @@ export function rawIn(sql: Sql): Raw[] {
   return markedIn(sql, Raw);
 }
 
+/** The text of each of those parts, to be searched and not sent. */
+export function rawTextsIn(sql: Sql): string[] {
+  return rawIn(sql).map((raw) => writeOut(raw, () => '$1'));
+}
+
 /**
  * Gives a value the type of `sample`, without naming the type, where the server would not infer it. The planner
  * reduces this to the value alone.

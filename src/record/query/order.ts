@@ -1,6 +1,6 @@
 import { isList, kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
-import { compose, rawIn, writeOut } from '../../sql/compose.js';
+import { compose, rawTextsIn } from '../../sql/compose.js';
 import { fragmentClause } from '../../sql/embed.js';
 import { Fragment } from '../../sql/fragment.js';
 import { Expression, hasKey, type Namespace } from '../../where/expression.js';
@@ -112,11 +112,8 @@ export function planOrder(terms: readonly Term[], names: Namespace, sqlOf = sort
   });
 }
 
-/** The texts of the application's SQL in an order. */
-export function rawTextsIn(order: readonly Ordering[]): string[] {
-  return rawIn(order.map(({ sql }) => sql)).map((sql) => writeOut(sql, () => '$1'));
-}
-
 export function hasColumnNumber(order: readonly Ordering[]): boolean {
-  return rawTextsIn(order).some((text) => /(?:^|,)[\s(]*\d+[\s)]*(?:$|,|asc|desc|nulls)/i.test(text));
+  return rawTextsIn(order.map(({ sql }) => sql)).some((text) =>
+    /(?:^|,)[\s(]*\d+[\s)]*(?:$|,|asc|desc|nulls)/i.test(text),
+  );
 }

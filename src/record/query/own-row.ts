@@ -1,5 +1,5 @@
 // Lets the application's SQL name its table where the statement knows that table by an alias, or has a second row of it.
-import { compose, rawIn, type Sql, writeOut } from '../../sql/compose.js';
+import { compose, rawTextsIn, type Sql } from '../../sql/compose.js';
 import { namesIn } from '../../sql/statements.js';
 import { allOf } from '../../where/compile.js';
 import type { Namespace } from '../../where/expression.js';
@@ -10,7 +10,7 @@ type Place = Pick<Namespace, 'table' | 'alias'>;
 /** Whether the application's SQL names the table, and the table has an alias here. */
 export function needsOwnName(sql: Sql, { table, alias }: Place): boolean {
   const { ownName, tableName } = table as Table;
-  return alias !== ownName && namesIn(writeOut(rawIn(sql), () => '$1')).includes(tableName);
+  return alias !== ownName && rawTextsIn(sql).some((text) => namesIn(text).includes(tableName));
 }
 
 /** A FROM item with just the row, under the name of its table. */

@@ -18,7 +18,7 @@ const FEW = 101;
  * that many, or `CUT` in the place of a row.
  */
 export const MAX_NESTED_LENGTH = 10_000_000;
-export const CUT = '!';
+const CUT = '!';
 
 /** Whether the include is one row, found by key, of which nothing is worked out. */
 function isPlainLookup({ path, query }: IncludeQuery): boolean {

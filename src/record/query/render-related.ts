@@ -1,11 +1,11 @@
 // The SELECT of one include by sets: the related rows of all its parents, each with the position of its first parent.
-import { compose, joined, rawIn, type Sql, writeOut } from '../../sql/compose.js';
+import { compose, joined, rawIn, rawTextsIn, type Sql } from '../../sql/compose.js';
 import { namesIn } from '../../sql/statements.js';
 import type { Hop } from '../table/table.js';
 import { hasOwnTests } from './fixed-keys.js';
 import { equalities, isLookup, keyNames, KEYS, named, ownedBy, toKey } from './hops.js';
 import { canGroupLinks, inOrderOfSteps, joinedThrough, type JoinToKeys, keysItem, plainJoin } from './link-keys.js';
-import { hasColumnNumber, rawTextsIn } from './order.js';
+import { hasColumnNumber } from './order.js';
 import { type IncludeQuery, joinedWith, narrowed, type Path, type PlannedHop, type Query } from './query.js';
 import { orderClause, renderRows, renderSelect, whereClause } from './render.js';
 import { asOneRow, asRanges, asTenRows, hasIndexOn, isAmongKeys, tieToOne, unseen } from './steering.js';
@@ -66,13 +66,17 @@ function forEachParent(query: Query, path: Path, keys: Sql, guard: Sql[] = []): 
   return compose`SELECT ${list} FROM ${from}${whereClause(guard)}`;
 }
 
+function hasWindow(values: readonly { readonly sql: Sql }[]): boolean {
+  return rawTextsIn(values.map(({ sql }) => sql)).some((text) => namesIn(text).includes('over'));
+}
+
 /**
  * Whether raw SQL makes it necessary to run the query once for each parent. Any raw SQL in a column does, since it may
  * be a window function or fail on rows beyond the limit. In the order, only a window or a column number does.
  */
 function needsQueryPerParent({ columns, order }: Query): boolean {
   if (rawIn(columns.map(({ sql }) => sql)).length > 0) return true;
-  return hasColumnNumber(order) || rawTextsIn(order).some((text) => namesIn(text).includes('over'));
+  return hasColumnNumber(order) || hasWindow(order);
 }
 
 function renderFor(query: Query, path: Path, keys: Sql, isUnderOne: boolean): Sql {
@@ -120,8 +124,10 @@ export function renderRelatedPlainly({ path, query }: IncludeQuery, parents: Sql
   const keys = pickedKeys(path, parents);
   const own = { ...query, columns: [...query.columns, FIRST_COLUMN] };
   const { columns, order, limit } = query;
-  const hasWindow = namesIn(writeOut(rawIn([...columns, ...order].map(({ sql }) => sql)), () => '$1')).includes('over');
-  if (!canGroupLinks(path) || (limit !== undefined && !isUnderOne && (hasWindow || hasColumnNumber(order))))
+  if (
+    !canGroupLinks(path) ||
+    (limit !== undefined && !isUnderOne && (hasWindow([...columns, ...order]) || hasColumnNumber(order)))
+  )
     return forEachParent(own, path, keys);
   const rows = joinedThrough(own, path, keys, [FIRST], plainJoin);
   if (isUnderOne) return renderRows(rows);

@@ -28,8 +28,9 @@ export interface Read extends Checked, OwnRows, Demand, Taker {
   readonly isByKey: boolean;
 }
 
-export function startRead({ find, plans }: Checked, where: unknown): Read {
-  const { table, limit, offset } = find;
+/** @param isByKey Given if the caller has worked it out. */
+export function startRead({ find, plans }: Checked, where: unknown, isByKey?: boolean): Read {
+  const { limit, offset } = find;
   const key = where instanceof KeyCondition && hasNoCondition(find) ? where.key : undefined;
   let read: Rows | undefined;
   function rows(): Rows {
@@ -39,7 +40,7 @@ export function startRead({ find, plans }: Checked, where: unknown): Read {
   }
   // Conditions are read when the call is made.
   if (!key) rows();
-  const isByKey = isKeyCondition(table, where);
+  isByKey ??= isKeyCondition(find.table, where);
   // It has every property, since V8 is many times slower where a copy gets new ones.
   return {
     find,
@@ -61,7 +62,7 @@ export function startReadOfOne({ find, plans }: Checked, where: unknown, method:
   const isByKey = isKeyCondition(table, where);
   // Without an order to pick one, a second row has to be noticed.
   const limit = order.length > 0 ? 1 : isByKey ? undefined : 2;
-  const read = startRead({ find: { ...find, order, limit }, plans }, where);
+  const read = startRead({ find: { ...find, order, limit }, plans }, where, isByKey);
   if (!isByKey) refuseEmpty(where, `${table.name}.${method}`);
   return { ...read, isOne: true, keep: (rows) => atMostOne(table, method, rows) };
 }

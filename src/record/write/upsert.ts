@@ -4,7 +4,7 @@ import { fieldsOf } from '../../connection/driver/rows.js';
 import type { Route } from '../../connection/session/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
-import { compose, rawIn, Slot, type Sql, writeOut } from '../../sql/compose.js';
+import { compose, rawTextsIn, Slot, type Sql } from '../../sql/compose.js';
 import { quoteName } from '../../sql/names.js';
 import { withTableNames } from '../../sql/qualify.js';
 import { bareNamesIn } from '../../sql/statements.js';
@@ -58,12 +58,7 @@ const noArbiter = (fields: readonly Field[]): Arbiter => ({ sql: '', fields, ide
 
 /** The tests of a stored row as one. Beside `excluded`, a bare column in the application's SQL would be ambiguous. */
 export function besideExcluded(table: Table, tests: readonly Sql[]): Sql {
-  const names = bareNamesIn(
-    writeOut(
-      rawIn(tests).map((raw) => [raw, '\n,']),
-      () => '$1',
-    ),
-  );
+  const names = [...new Set(rawTextsIn(tests).flatMap(bareNamesIn))];
   if (names.length === 0) return allOf(tests);
   // The whole row needs the privilege to read every column.
   if (!names.every((name) => table.keysByColumn.has(name))) return onOwnRow({ table, alias: table.ownName }, tests);
