@@ -3,7 +3,7 @@ import SQL, { sql } from 'pgrecord';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { collect, rejection } from '../support/async.js';
 import { createDatabase, observe, ownPool } from '../support/database.js';
-import { Agent, Org, Plan, Reply, SCHEMA, Tag, Tagging, Ticket } from './helpdesk.js';
+import { Agent, Mention, Org, Plan, Reply, SCHEMA, Tag, Tagging, Ticket, Topic } from './helpdesk.js';
 import { isCitus, plain, shardsReachedBy, TENANTS, useShards } from './shards.js';
 
 const db = useShards(SCHEMA);
@@ -44,6 +44,9 @@ const READS = {
   totals: (where) => Ticket.find(where, { computed, orderBy }),
   'links to a shared table': (where) =>
     Ticket.find(where, { include: { offered: true }, computed: { n: { over: 'offered', value: SQL.count() } } }),
+  'repeated links with text to a shared table': (where) =>
+    Ticket.find(where, { include: { topics: true }, computed: { n: { over: 'topics', value: SQL.count() } } }),
+  'links from a shared table': (where) => Topic.find({}, { include: { tickets: { where } } }),
   'totals under a limit': (where) => Ticket.find(where, { computed, orderBy, limit: 4 }),
   'an order by a total': (where) => Ticket.find(where, { computed, orderBy: ['count', 'orgId', 'id'], limit: 9 }),
   'an order in SQL': (where) =>
@@ -95,6 +98,8 @@ const target = ['orgId', 'email'];
 /** Each takes the tenants to write to. */
 const WRITES = {
   insertMany: (orgs) => Agent.insertMany(agents(orgs).filter(({ id }) => id > 1)),
+  'insertMany of rows that refer to later ones': (orgs) =>
+    Mention.insertMany(orgs.flatMap((orgId) => [41, 40].map((id) => ({ orgId, id, answers: 40 })))),
   'insertMany that ignores': (orgs) => Agent.insertMany(agents(orgs), { onConflict: 'ignore' }),
   'insertMany that keeps': (orgs) => Agent.insertMany(agents(orgs), { onConflict: { target, keep: true } }),
   'an upsert that sets the time': async (orgs) => {
@@ -122,6 +127,8 @@ const OF_ONE_TENANT = {
       .query({}, { orderBy: 'name' })
       .run(),
   'a save': async () => (await ticket()).set({ title: 'new' }).save(),
+  'an update that repeats the tenant': () =>
+    Reply.updateWhere({ orgId, id: 1 }, { orgId, body: 'x' }, { returns: ['orgId', 'body'] }),
   'a delete': async () => (await ticket()).delete(),
   'find or create': () => Agent.create({ orgId, id: 7, email: 'a1' }, { onConflict: { target, keep: true } }),
   'a create with relations': () => Ticket.create({ orgId, id: 30, replies: [{ id: 30 }], tags: tags(2, 1) }),

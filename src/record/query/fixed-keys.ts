@@ -23,6 +23,12 @@ export function fixesTenant(tests: readonly Sql[]): boolean {
   return [...fixedFields(tests).keys()].some(isPartOfKey);
 }
 
+/** Whether the tests hold a part of a composite key to this value, in a type that has one spelling for each value. */
+export function isTenantIn(tests: readonly Sql[], { field, value }: { field: Field; value: unknown }): boolean {
+  const isExact = field.abilities.bytes !== undefined || field.type === 'uuid';
+  return isExact && isPartOfKey(field) && typeof value === 'string' && fixedFields(tests).get(field)?.value === value;
+}
+
 /**
  * Tests that the rows of `alias` have those parts of a composite key in which rows in hand all agree.
  * @param rows The values of `fields`, in text form.
@@ -43,7 +49,11 @@ export function sharedTenant(
  * The tests for the rows of a hop that follow from those of the rows before it.
  * @param alias That of the table of the hop.
  */
-export function testsHandedOn({ from, to }: Hop, alias: string, before: readonly Sql[]): Sql[] {
+export function testsHandedOn(
+  { from, to }: Pick<Hop, 'from' | 'to'>,
+  alias: string,
+  before: readonly Sql[],
+): Equality[] {
   const fixed = fixedFields(before);
   return from.flatMap((own, i) => {
     const [slot, other] = [fixed.get(own), to[i]];

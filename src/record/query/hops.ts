@@ -1,10 +1,11 @@
 // The tests that join the hops of a relation.
-import { compose, joined, type Sql } from '../../sql/compose.js';
+import { compose, joined, type Sql, typedLike } from '../../sql/compose.js';
 import { quoteLiteral } from '../../sql/names.js';
 import { withEquality } from '../../where/operands.js';
 import type { Field } from '../table/field.js';
 import { areUnique } from '../table/keys.js';
 import type { Hop } from '../table/table.js';
+import { sampleOf } from './key-list.js';
 import { joinedWith, narrowed, type Path, type PlannedHop, type Query, type ResultColumn } from './query.js';
 import { renderSelect, selectList, whereClause } from './render.js';
 
@@ -103,15 +104,33 @@ export function keyNames({ from }: Hop, alias = KEYS): string[] {
   return from.map((_, i) => `${alias}.pgrecord_key_${i}`);
 }
 
-/** The link tables joined to each other, and the tests that tie them to the owner and to the row of `target`. */
-function linksTo(target: Query, { hops, links }: Path, owner: readonly Sql[], tie: Tie): [from: Sql, tests: Sql[]] {
+/** The key in a link. A text takes the type in which the join compares it, since `citext` would group more than text. */
+export function linkKey(hop: PlannedHop, link: Query): Required<ResultColumn>[] {
+  return keyColumns(hop, startAt(link.alias)).map(({ sql, name }, i) => {
+    const isText = hop.from[i].abilities.isText && hop.to[i].abilities.isText && !hop.from[i].array;
+    return { sql: isText ? typedLike(sampleOf(hop.to[i]), sql) : sql, name };
+  });
+}
+
+/**
+ * The link tables joined to each other, and the tests that tie them to the owner and to the row of `target`.
+ * @param isGrouped Equal links come once.
+ */
+function linksTo(
+  target: Query,
+  { hops, links }: Path,
+  owner: readonly Sql[],
+  tie: Tie,
+  isGrouped = false,
+): [from: Sql, tests: Sql[]] {
   const start = named('owner', toKey(hops[0], links[0]));
   const carried = start.map(({ name }) => `${LINKS}.${name}`);
   let from: Sql | undefined;
   links.forEach((link, i) => {
     const rows = from ? joinedWith(link, from, equalities(toKey(hops[i], link), keyNames(hops[i], LINKS))) : link;
-    const columns = [...(from ? named('owner', carried) : start), ...keyColumns(hops[i + 1], startAt(link.alias))];
-    from = compose`(${renderSelect({ ...rows, columns, order: [] })}) AS ${LINKS}`;
+    const key = isGrouped ? linkKey(hops[i + 1], link) : keyColumns(hops[i + 1], startAt(link.alias));
+    const columns = [...(from ? named('owner', carried) : start), ...key];
+    from = compose`(${renderSelect({ ...rows, columns, order: [], groupBy: isGrouped ? columns.length : 0 })}) AS ${LINKS}`;
   });
   const last = hops.at(-1)!;
   return [from!, [...tie(carried, owner), ...equalities(toKey(last, target), keyNames(last, LINKS))]];
@@ -138,14 +157,20 @@ export function joinedTo(target: Query, path: Path, key: readonly Sql[]): Query 
 }
 
 /**
- * As `ownedBy`, by a plain join where the key of a link table allows only one way to each row. Citus can run that
- * across shards even if the target is a reference table. Texts that a key tells apart may be equal in the join.
+ * As `ownedBy`, by a plain join with each link once. Citus can run that across shards even if the target is a reference
+ * table. It needs one link table, in which the owner's key has no text: a group could hold texts that a join tells apart.
  */
 export function joinedOnce(target: Query, path: Path, key: readonly Sql[]): Query {
   const [first, second] = path.hops;
-  const keys = path.links.length === 1 && !first.picks && !second.picks ? [...first.to, ...second.from] : [];
-  const isOnce = areUnique(first.table, keys) && keys.every(({ abilities }) => abilities.sorts && !abilities.isText);
-  return (isOnce ? joinedTo : ownedBy)(target, path, key);
+  const isText = ({ abilities }: Field): boolean => abilities.isText;
+  if (path.links.length !== 1 || first.picks || second.picks || first.to.some(isText))
+    return ownedBy(target, path, key);
+  const keys = [...first.to, ...second.from];
+  if (keys.some(({ abilities, array }) => array || !abilities.sorts)) return ownedBy(target, path, key);
+  return joinedWith(
+    target,
+    ...linksTo(target, path, key, equalities, keys.some(isText) || !areUnique(first.table, keys)),
+  );
 }
 
 /** As `ownedBy` or `joinedTo`, for the owner `start`. */

@@ -1,9 +1,8 @@
 // Follows a relation through its link tables, from a set of keys to the set of keys that they lead to.
-import { compose, type Sql, typedLike } from '../../sql/compose.js';
+import { compose, type Sql } from '../../sql/compose.js';
 import type { Hop } from '../table/table.js';
-import { equalities, keyColumns, keyNames, KEYS, startAt, toKey } from './hops.js';
-import { sampleOf } from './key-list.js';
-import { joinedWith, type Path, type PlannedHop, type Query, type ResultColumn } from './query.js';
+import { equalities, keyNames, KEYS, linkKey, toKey } from './hops.js';
+import { joinedWith, type Path, type Query, type ResultColumn } from './query.js';
 import { orderClause, renderSelect, selectList, whereClause } from './render.js';
 
 /** The column of `KEYS` that says where a key first comes in the order of the steps. */
@@ -15,14 +14,6 @@ export type JoinToKeys = (rows: Query, hop: Hop, keys: Sql, names: readonly stri
 /** Whether the keys in the link tables are known to have what GROUP BY needs. */
 export function canGroupLinks({ hops }: Path): boolean {
   return hops.slice(1).every(({ from }) => from.every(({ type, options }) => type !== 'other' || options.values));
-}
-
-/** The key in a link. A text takes the type in which the join compares it, since `citext` would group more than text. */
-function linkKey(hop: PlannedHop, link: Query): Required<ResultColumn>[] {
-  return keyColumns(hop, startAt(link.alias)).map(({ sql, name }, i) => {
-    const isText = hop.from[i].abilities.isText && hop.to[i].abilities.isText && !hop.from[i].array;
-    return { sql: isText ? typedLike(sampleOf(hop.to[i]), sql) : sql, name };
-  });
 }
 
 /**

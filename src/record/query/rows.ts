@@ -4,11 +4,12 @@ import { DefinitionError } from '../../errors.js';
 import { compose, Equality, markValues, type Sql } from '../../sql/compose.js';
 import { compileTests } from '../../where/compile.js';
 import type { Expression, Keyed, Namespace, Reached } from '../../where/expression.js';
+import type { Field } from '../table/field.js';
 import { hopsOf } from '../table/joins.js';
 import { type NamedScope, NONE_LIFTED } from '../table/scope.js';
 import type { Hop, Join, Table } from '../table/table.js';
 import { type Distinct, distinctRows } from './distinct.js';
-import { fixesTenant, testsHandedOn } from './fixed-keys.js';
+import { fixedFields, fixesTenant, testsHandedOn } from './fixed-keys.js';
 import { joinedOnce, joinedTo, relatedTo, startAt } from './hops.js';
 import { Joinable } from './joinable.js';
 import { orderOfRelation, orderOfStep, planOrder } from './order.js';
@@ -256,7 +257,18 @@ export function planWay(way: Way, target: Target, outer: Outer, before: readonly
     before = query.tests;
     return planned;
   });
-  return { ...handOn(hops[links.length], target(before), before), path: { hops, links, followsSteps } };
+  const rows = handOn(hops[links.length], target(before), before);
+  // From a table that all tenants share, the tenant is first named at the end of the way.
+  for (let i = links.length - 1; i >= 0 && !hops[i + 1].picked; i--) {
+    const { from, to } = hops[i + 1];
+    const known = fixedFields(links[i].tests);
+    const tests = testsHandedOn({ from: to, to: from }, links[i].alias, (links[i + 1] ?? rows.query).tests);
+    links[i] = narrowed(
+      links[i],
+      tests.filter(({ column }) => !known.has(column as Field)),
+    );
+  }
+  return { ...rows, path: { hops, links, followsSteps } };
 }
 
 /** The rows that meet `where` and are related to the row of `outer`. */

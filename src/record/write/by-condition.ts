@@ -8,6 +8,7 @@ import { compose, joined, type Sql } from '../../sql/compose.js';
 import { Fragment } from '../../sql/fragment.js';
 import { refuseEmpty } from '../../where/compile.js';
 import type { Namespace } from '../../where/expression.js';
+import { isTenantIn } from '../query/fixed-keys.js';
 import { whereClause } from '../query/render.js';
 import { rowsOf } from '../query/rows.js';
 import { resultReader } from '../read/results.js';
@@ -47,7 +48,9 @@ export function changesOf(
 export function assignments(table: Table, changes: readonly (Field | Change)[], names: Namespace): Sql {
   const fields = changes.map((change) => (change instanceof Field ? change : change.field));
   const set = changes.map((change, i) => {
-    const value = change instanceof Field ? `excluded.${change.sql}` : valueSql(change, names);
+    if (change instanceof Field) return `${change.sql} = excluded.${change.sql}`;
+    // Citus lets an update name the tenant only if it can see that it stays.
+    const value = isTenantIn(names.tests, change) ? `${names.prefix}${change.field.sql}` : valueSql(change, names);
     return compose`${fields[i].sql} = ${value}`;
   });
   return joined([...set, ...versionBump(table, fields)]);

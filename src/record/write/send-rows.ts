@@ -9,6 +9,7 @@ import { ForeignKeyViolationError, StaleRecordError, UsageError } from '../../er
 import { compose, MAX_PARAMETERS, numbered } from '../../sql/compose.js';
 import { toStatement } from '../read/statement.js';
 import type { Cell } from '../row/values.js';
+import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 import { chunks, columnarSource, insertHead, isColumnar, tupleSource } from './insert-source.js';
 import { returningClause } from './returning.js';
@@ -37,11 +38,12 @@ export async function untilCertain<T>(
   attempt: (sending: Sending) => Promise<T>,
 ): Promise<T> {
   for (let count = 0; count < MAX_ATTEMPTS; count++) {
+    const sending = count === 0 ? first : 'each';
     try {
-      return await attempt(count === 0 ? first : 'each');
+      return await attempt(sending);
     } catch (error) {
       // A row may refer to a later one, which the server allows only within one statement.
-      if (error instanceof ForeignKeyViolationError && error.table === table.tableName && first === 'each')
+      if (error instanceof ForeignKeyViolationError && error.table === table.tableName && sending === 'each')
         return await attempt('together').catch((again) =>
           Promise.reject((again instanceof Uncertain ? error : again) as Error),
         );
@@ -74,6 +76,16 @@ function skippedSome({ name }: Table): StaleRecordError {
   return new StaleRecordError(`${name}.insertMany stored nothing, because a trigger skipped some of the rows.`);
 }
 
+/** Citus returns rows shard by shard. Their primary keys say which is which, if each came back just as it was given. */
+function inOrderOfKeys({ table, selected }: Insert, rows: readonly Cell[][], returned: ServerRow[]): ServerRow[] {
+  const keyOf = (cells: readonly unknown[], at: (field: Field) => number): string =>
+    JSON.stringify(table.key.map((field) => cells[at(field)]).map((cell) => typeof cell === 'string' && cell));
+  const byKey = new Map(returned.map((row) => [keyOf(fieldsOf(row), (field) => selected.indexOf(field)), row]));
+  const ordered = rows.map((row) => byKey.get(keyOf(row, ({ index }) => index)));
+  if (new Set(ordered).size < rows.length || ordered.includes(undefined)) throw new Uncertain();
+  return ordered as ServerRow[];
+}
+
 /** One statement. Its result says what became of each row only if all were written, or none. */
 async function insertTogether(
   insert: Insert,
@@ -85,9 +97,8 @@ async function insertTogether(
   const sent = execute(route, renderInsert(insert, rows, columnar));
   // Only the first statement of a pool can turn out to have sent arrays to Citus.
   if (columnar) await sent.finally(() => isCitus(route) && Promise.reject(new Uncertain()));
-  const { rows: returned, rowCount } = await sent;
-  // Citus returns rows shard by shard.
-  if (returned.length > 1 && isCitus(route)) throw new Uncertain();
+  const { rows: all, rowCount } = await sent;
+  const returned = all.length > 1 && isCitus(route) ? inOrderOfKeys(insert, rows, all) : all;
   if (rowCount! >= rows.length) return { outcomes: returned.map(written), count: rows.length };
   if (conflict.action === 'skip') return { outcomes: returned.map(written), count: rowCount! };
   if (conflict.action !== 'fail') return counted(rowCount === 0 ? await findStored(insert, route, rows) : undefined);
