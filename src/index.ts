@@ -1,18 +1,18 @@
 export { end } from './connection/end.js';
 export { listen, type ListenOptions, notify, type Subscription } from './connection/listen.js';
 export { firstRow, oneRow, query, rows, streamRows } from './connection/raw.js';
-export { background } from './connection/session/background.js';
-export { configure } from './connection/session/configure.js';
-export { detached } from './connection/session/context.js';
-export { connect, type Db, getDefaultPool, poolStatus, setDefaultPool, withPool } from './connection/session/pool.js';
-export type { QueryEvent } from './connection/session/process.js';
-export { preferReplica, setReplicaPools } from './connection/session/replicas.js';
-export { withSettings } from './connection/session/settings.js';
+export { background } from './connection/pool/background.js';
+export { configure } from './connection/pool/configure.js';
+export { detached } from './connection/context/context.js';
+export { connect, type Db, getDefaultPool, poolStatus, setDefaultPool, withPool } from './connection/pool/pool.js';
+export type { QueryEvent } from './connection/pool/process.js';
+export { preferReplica, setReplicaPools } from './connection/route/replicas.js';
+export { withSettings } from './connection/route/settings.js';
 export { onQuery } from './connection/statement/events.js';
 export { copyFrom, copyTo } from './connection/stream/copy.js';
 export type { RowStream } from './connection/stream/stream.js';
 export { type BlockOptions, connected } from './connection/transaction/blocks.js';
-export { afterCommit, transaction, type TransactionOptions } from './connection/transaction/transaction.js';
+export { afterCommit, transaction, type TransactionOptions } from './connection/transaction/transact.js';
 export { commitPrepared, rollbackPrepared } from './connection/transaction/two-phase.js';
 export {
   AbortError,

@@ -2,7 +2,7 @@
 import { Readable } from 'node:stream';
 import { checkCount, checkOptions } from '../checks.js';
 import { streamRows } from '../connection/raw.js';
-import type { TargetOptions } from '../connection/session/route.js';
+import type { TargetOptions } from '../connection/route/route.js';
 import { abortError, RecordNotFoundError, UsageError } from '../errors.js';
 import type { Fragment } from '../sql/fragment.js';
 import { sql } from '../sql/tag.js';

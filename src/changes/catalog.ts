@@ -122,14 +122,14 @@ export async function isUnseen(xid: number): Promise<boolean> {
   return locks.length > 0;
 }
 
-export interface Place {
+export interface FollowedTable {
   /** The classes whose table it is, or is a partition or child of. */
   readonly tables: readonly Table[];
   readonly isPublished: boolean;
 }
 
 /** Where a table stands now, which may be some time after a change to it. */
-export async function placeOf(oid: number, tables: readonly Table[], publication: string): Promise<Place> {
+export async function placeOf(oid: number, tables: readonly Table[], publication: string): Promise<FollowedTable> {
   const { positions, isPublished } = await oneRow<{ positions: number[]; isPublished: boolean }>(sql`
     WITH RECURSIVE line (oid) AS (
       SELECT ${oid}::oid UNION SELECT inhparent FROM pg_catalog.pg_inherits JOIN line ON inhrelid = line.oid

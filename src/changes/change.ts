@@ -1,6 +1,6 @@
 // From a row of the replication stream to what a handler gets.
 import type { Pgoutput } from 'pg-logical-replication';
-import type { Origin } from '../connection/session/route.js';
+import type { Origin } from '../connection/route/route.js';
 import type { Instance, PrimaryKey } from '../record/field-types.js';
 import { buildRecord } from '../record/row/build.js';
 import type { Field } from '../record/table/field.js';

@@ -2,8 +2,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { parseArgs, type ParseArgsConfig } from 'node:util';
 import type pg from 'pg';
-import { parsePgliteUrl } from '../connection/session/pglite-pool.js';
-import { withToolPool } from '../connection/session/tool-pool.js';
+import { parsePgliteUrl } from '../connection/pglite/pool.js';
+import { withToolPool } from '../connection/route/tool-pool.js';
 import { UsageError } from '../errors.js';
 import { loadEnvFile } from './env-file.js';
 import { type Project, readProject } from './project-file.js';
@@ -13,7 +13,7 @@ import { note, print } from './terminal.js';
 type Flags = NonNullable<ParseArgsConfig['options']>;
 type Values<F extends Flags> = ReturnType<typeof parseArgs<{ options: F }>>['values'];
 
-export interface Command {
+export interface CliCommand {
   readonly summary: string;
   /** Resolves to the exit code. */
   run(args: string[], signal: AbortSignal): Promise<number>;
@@ -64,7 +64,7 @@ function anchorPgliteFolder({ folder = '.' }: Project): void {
   if (url?.folder) process.env.DATABASE_URL = `pglite:${path.resolve(folder, url.folder)}${url.query}`;
 }
 
-export function command<const F extends Flags>(definition: Definition<F>): Command {
+export function command<const F extends Flags>(definition: Definition<F>): CliCommand {
   const { summary, help, flags } = definition;
   async function run(args: string[], signal: AbortSignal): Promise<number> {
     const options = { ...(flags as Flags), ...COMMON };

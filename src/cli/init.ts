@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { parsePgliteUrl } from '../connection/session/pglite-pool.js';
+import { parsePgliteUrl } from '../connection/pglite/pool.js';
 import { AbortError, UsageError } from '../errors.js';
 import type { Catalog, Table } from '../generator/catalog.js';
 import { isHistoryTable } from '../generator/history-tables.js';

@@ -1,8 +1,8 @@
 // From the entry point, so that the build moves the whole core into shared chunks. That leaves index.cjs small, which
 // matters because Node scans it for export names on every `import`.
-import { AbortError, UsageError } from '../index.js';
 import { isServerError } from '../errors.js';
-import type { Command } from './command.js';
+import { AbortError, UsageError } from '../index.js';
+import type { CliCommand } from './command.js';
 import { consoleCommand } from './console.js';
 import { diagramCommand } from './diagram.js';
 import { generateCommand } from './generate.js';
@@ -14,7 +14,7 @@ import { seedCommand } from './seed.js';
 import { suggestion } from './suggest.js';
 import { note, outputError, print } from './terminal.js';
 
-const commands = new Map<string, Command>([
+const commands = new Map<string, CliCommand>([
   ['init', initCommand],
   ['generate', generateCommand],
   ['diagram', diagramCommand],

@@ -2,11 +2,11 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import schema from '../../schema.json' with { type: 'json' };
-import type { ToolOptions } from '../connection/session/tool-pool.js';
+import type { ToolOptions } from '../connection/route/tool-pool.js';
 import { UsageError } from '../errors.js';
 import type { GenerateOptions } from '../generator/generate.js';
-import { readText } from '../migrate/sql-files/read-text.js';
 import type { MigrateOptions } from '../migrate/migrations/session.js';
+import { readText } from '../migrate/sql-files/read-text.js';
 import { parseChecked } from './checked-json.js';
 
 export const PROJECT_FILE = 'pgrecord.config.json';

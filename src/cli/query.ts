@@ -1,7 +1,7 @@
 import { fieldsOf, type RawRow } from '../connection/driver/rows.js';
 import { unlessAborted } from '../connection/driver/waits.js';
 import { streamTyped } from '../connection/raw.js';
-import { resolve } from '../connection/session/route.js';
+import { resolve } from '../connection/route/route.js';
 import { UsageError } from '../errors.js';
 import { inert } from '../inert.js';
 import { split } from '../migrate/sql-files/split.js';

@@ -3,8 +3,8 @@ import type pg from 'pg';
 import { checkCount, isPlainObject } from '../checks.js';
 import { cancelAndSever } from './driver/cancel.js';
 import { clientsOf } from './driver/internals.js';
-import { PoolState } from './session/pool-state.js';
-import { processState } from './session/process.js';
+import { PoolState } from './pool/pool-state.js';
+import { processState } from './pool/process.js';
 
 async function drain(pool: pg.Pool, deadline: number): Promise<void> {
   const { testConnection, waiters, background } = PoolState.of(pool);

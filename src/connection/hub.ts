@@ -6,10 +6,10 @@ import { quoteName } from '../sql/names.js';
 import { sever } from './driver/client.js';
 import { newClientOf } from './driver/pool.js';
 import { settlesWithin } from './driver/waits.js';
+import { PoolState } from './pool/pool-state.js';
+import { processState } from './pool/process.js';
 import { Connection } from './session/connection.js';
-import { PoolState } from './session/pool-state.js';
-import { processState } from './session/process.js';
-import { probe, send } from './statement/execute.js';
+import { learnServer, send } from './statement/execute.js';
 
 export interface Subscriber {
   onReconnect?: () => unknown;
@@ -30,6 +30,8 @@ function deliver({ onError, inItsContext }: Subscriber, call: () => unknown): vo
   inItsContext(() => void new Promise((resolve) => resolve(call())).catch(onError).catch(() => {}));
 }
 
+const hubs = new WeakMap<pg.Pool, Hub>();
+
 /** The one listening connection of a pool. Changes to it run one after another. */
 export class Hub {
   private readonly subscribers = new Set<Subscriber>();
@@ -40,10 +42,11 @@ export class Hub {
   private adding = 0;
 
   static of(pool: pg.Pool): Hub {
-    return (PoolState.of(pool).hub ??= new Hub(pool)) as Hub;
+    return hubs.get(pool) ?? new Hub(pool);
   }
 
   private constructor(private readonly pool: pg.Pool) {
+    hubs.set(pool, this);
     processState.closers.add(this.close);
   }
 
@@ -79,7 +82,7 @@ export class Hub {
   }
 
   private readonly close = (): Promise<void> => {
-    if (processState.closers.delete(this.close)) PoolState.of(this.pool).hub = undefined;
+    if (processState.closers.delete(this.close)) hubs.delete(this.pool);
     this.closing.abort();
     return this.enqueue(() => this.disconnect());
   };
@@ -120,7 +123,7 @@ export class Hub {
         throw isServerError(error) ? error : connectionError('Could not connect to PostgreSQL', error);
       });
       await this.within(connection, Promise.resolve(this.pool.options.onConnect?.(client)));
-      await this.within(connection, probe(connection));
+      await this.within(connection, learnServer(connection));
       for (const channel of this.channels()) await this.command(connection, `LISTEN ${quoteName(channel)}`);
     } catch (error) {
       sever(client);
@@ -154,7 +157,7 @@ export class Hub {
       void this.enqueue(async () => {
         const { connection } = this;
         if (!connection) return;
-        await this.within(connection, probe(connection)).catch(() => sever(connection.client));
+        await this.within(connection, learnServer(connection)).catch(() => sever(connection.client));
         this.scheduleHeartbeat();
       });
     }, this.heartbeatMs).unref();

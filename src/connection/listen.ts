@@ -3,13 +3,13 @@ import type pg from 'pg';
 import { checkArity, checkCallback, checkCount, checkOptions, kindOf } from '../checks.js';
 import { UsageError, withCallerStack } from '../errors.js';
 import { quoteName } from '../sql/names.js';
+import { inContext } from './context/context.js';
 import { HEARTBEAT_MS, Hub } from './hub.js';
+import { refuseOnPglite } from './pglite/pool.js';
+import { checkPool, getDefaultPool } from './pool/pool.js';
 import { query } from './raw.js';
-import { inContext } from './session/context.js';
-import { refuseOnPglite } from './session/pglite-pool.js';
-import { checkPool, getDefaultPool } from './session/pool.js';
-import type { TargetOptions } from './session/route.js';
-import { currentSettings } from './session/settings.js';
+import type { TargetOptions } from './route/route.js';
+import { currentSettings } from './route/settings.js';
 
 export interface ListenOptions {
   /** The pool whose settings the connection is made with. It must reach PostgreSQL directly. */

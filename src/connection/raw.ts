@@ -10,16 +10,16 @@ import { firstWord, namesIn, statementsIn, TRANSACTION_CONTROL } from '../sql/st
 import { sql as template } from '../sql/tag.js';
 import type { Column } from '../types/column.js';
 import { encodeUntyped, type Parameter } from '../types/untyped.js';
-import type { ResultColumn } from './driver/command.js';
+import type { ColumnDescription } from './driver/command.js';
 import { toPgResult } from './driver/pg-result.js';
 import { fieldsOf, keepRow, type RowReader } from './driver/rows.js';
+import type { Db } from './pool/pool.js';
+import { resolve, type Route, targetOf, type TargetOptions } from './route/route.js';
 import type { Connection } from './session/connection.js';
-import type { Db } from './session/pool.js';
-import { resolve, type Route, targetOf, type TargetOptions } from './session/route.js';
 import { send, withConnection } from './statement/execute.js';
 import { afterResult } from './statement/failures.js';
-import { hasUnknownTypes, loadArrayTypes, newTypes, typeColumns } from './statement/result-types.js';
 import type { Output } from './statement/output.js';
+import { hasUnknownTypes, loadArrayTypes, newTypes, typeColumns } from './statement/result-types.js';
 import type { CallOptions, ReadOptions, Statement } from './statement/statement.js';
 import { type RowStream, stream, type StreamPlan } from './stream/stream.js';
 
@@ -121,7 +121,11 @@ export async function query<Row extends object = AnyRow>(
   });
 }
 
-function objectReader<Row>(columns: readonly ResultColumn[], typed: Column[], options: RowsOptions): RowReader<Row> {
+function objectReader<Row>(
+  columns: readonly ColumnDescription[],
+  typed: Column[],
+  options: RowsOptions,
+): RowReader<Row> {
   const keys = columns.map(({ name }) => (options.camelCase === false ? name : camelCase(name)));
   const repeated = keys.find((key, i) => keys.indexOf(key) !== i);
   if (repeated !== undefined) throw new UsageError(`Two columns are called "${repeated}". Rename one with AS.`);
@@ -176,7 +180,7 @@ export function oneRow<Row = AnyRow>(...args: TagArguments<RowsOptions>): Promis
 /** Streams hand-written SQL through the reader that `describe` makes for its typed columns. */
 export function streamTyped<Row>(
   plan: Omit<StreamPlan<Row>, 'before'>,
-  describe: (columns: readonly ResultColumn[], typed: Column[]) => RowReader<Row>,
+  describe: (columns: readonly ColumnDescription[], typed: Column[]) => RowReader<Row>,
 ): RowStream<Row> {
   // A cursor has no handlers for the messages of COPY, and would throw in the socket's event.
   if (firstWord(plan.statement.text) === 'COPY')

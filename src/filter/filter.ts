@@ -1,5 +1,5 @@
 import { checkArity, checkOptions, isList, type PlainObject } from '../checks.js';
-import type { Db } from '../connection/session/pool.js';
+import type { Db } from '../connection/pool/pool.js';
 import { UsageError } from '../errors.js';
 import type { Row, Unscoped } from '../record/field-types.js';
 import type { NoOptions, Where } from '../record/query-types.js';

@@ -1,8 +1,8 @@
 // Reads the shape of a database from pg_catalog, in four queries whatever its size.
 import type pg from 'pg';
+import { schemaOfPool } from '../connection/driver/url.js';
 import { rows } from '../connection/raw.js';
-import { schemaOfPool } from '../connection/session/url.js';
-import { transaction } from '../connection/transaction/transaction.js';
+import { transaction } from '../connection/transaction/transact.js';
 
 export interface CatalogType {
   oid: string;

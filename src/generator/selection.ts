@@ -1,4 +1,4 @@
-import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/session/tool-pool.js';
+import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../connection/route/tool-pool.js';
 import { UsageError } from '../errors.js';
 import { HISTORY_TABLE } from '../sql/names.js';
 import { type Catalog, type ForeignKey, readCatalog, type Table } from './catalog.js';

@@ -1,6 +1,6 @@
 // What a save makes of relations that the application has assigned: a parent gives its key, and the rest is refused.
 import type { PlainObject } from '../checks.js';
-import type { UndoLog } from '../connection/session/undo-log.js';
+import type { UndoLog } from '../connection/context/undo-log.js';
 import { UsageError } from '../errors.js';
 import { relatedOf } from '../record/row/data.js';
 import { snapshotOf, type Values } from '../record/row/state.js';

@@ -1,8 +1,8 @@
 // Creates records, with the related rows that are among their values.
 import { checkOptions, isList, isPlainObject, kindOf, type PlainObject } from '../checks.js';
-import type { Db } from '../connection/session/pool.js';
-import { resolve } from '../connection/session/route.js';
-import { transact } from '../connection/transaction/transaction.js';
+import type { Db } from '../connection/pool/pool.js';
+import { resolve } from '../connection/route/route.js';
+import { transact } from '../connection/transaction/transact.js';
 import { InvalidValueError, UsageError, ValidationError } from '../errors.js';
 import { checkFind, type Include } from '../record/query/options.js';
 import type { Record } from '../record/record.js';

@@ -1,7 +1,7 @@
 // Loads relations for models in hand.
 import { checkOptions, kindOf, toList } from '../checks.js';
-import type { Db } from '../connection/session/pool.js';
-import { resolve, type Route } from '../connection/session/route.js';
+import type { Db } from '../connection/pool/pool.js';
+import { resolve, type Route } from '../connection/route/route.js';
 import { execute } from '../connection/statement/execute.js';
 import { type CallOptions, READ_OPTIONS, type ReadOptions } from '../connection/statement/statement.js';
 import { UsageError } from '../errors.js';

@@ -1,7 +1,7 @@
 // Keeps a model's included relations correct: remembers each, and drops it when the key that it was found by changes.
 import { isList } from '../checks.js';
+import type { Undo, UndoLog } from '../connection/context/undo-log.js';
 import { fieldsOf, type ServerRow } from '../connection/driver/rows.js';
-import type { Undo, UndoLog } from '../connection/session/undo-log.js';
 import { UsageError } from '../errors.js';
 import type { Include } from '../record/query/options.js';
 import { relatedOf } from '../record/row/data.js';

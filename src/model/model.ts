@@ -1,5 +1,5 @@
 import { checkArity } from '../checks.js';
-import { splitDb } from '../connection/session/arguments.js';
+import { splitDb } from '../connection/route/arguments.js';
 import type { ReadOptions } from '../connection/statement/statement.js';
 import type { Instance } from '../record/field-types.js';
 import type { Arguments, CreateOptions, FormOf, Include, RelationKey } from '../record/query-types.js';

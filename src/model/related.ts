@@ -1,6 +1,6 @@
 // `Model.related`: reading and writing one relation of one record.
 import { checkArity, checkOptions, isList, isPlainObject, kindOf, toList } from '../checks.js';
-import type { Db } from '../connection/session/pool.js';
+import type { Db } from '../connection/pool/pool.js';
 import { CALL_OPTIONS } from '../connection/statement/statement.js';
 import { UsageError } from '../errors.js';
 import { checkTaken } from '../record/query/calls.js';

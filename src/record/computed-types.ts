@@ -1,6 +1,9 @@
 // The TypeScript types of computed values. Each is turned into a field, so that all that takes a field's key takes its.
 import type { Fragment } from '../sql/fragment.js';
-import type { FieldKey, MeanOf, NullOf, PrivateKey, Serial, SumOf, Unscoped } from './field-types.js';
+import type { FieldKey, MeanOf, NullOf, Serial, SumOf, Unscoped } from './field-types.js';
+import type { PrivateKey } from './listed-types.js';
+import type { EndOf, MissingOnWay, PathKey } from './path-types.js';
+import type { Aggregate } from './query/aggregate-functions.js';
 import type {
   AggregateOf,
   Combined,
@@ -12,8 +15,6 @@ import type {
   Where,
   WhereOf,
 } from './query-types.js';
-import type { EndOf, MissingOnWay, PathKey } from './path-types.js';
-import type { Aggregate } from './query/aggregate-functions.js';
 import type { FieldOptions } from './table/field.js';
 import type { RecordClass, Relation } from './table/table.js';
 

@@ -4,6 +4,7 @@ import type { ColumnType } from '../types/column-types.js';
 import type { JsonNull } from '../types/json.js';
 import type { NumberForm } from '../types/numbers.js';
 import type { JsonKeys, MissingJsonKeys, NotInferred } from './json-types.js';
+import type { Listed } from './listed-types.js';
 import type { Scope } from './table/scope.js';
 import type { RecordClass } from './table/table.js';
 
@@ -85,17 +86,12 @@ export type InputOf<F> = F extends { array: true } ? Nested<ElementInput<F>> : E
 
 export type FieldKey<C extends RecordClass> = keyof C['fields'] & string;
 
-/** The keys in a static list, if it was declared `as const`. */
-type Listed<C, List extends string> = C extends { [K in List]: readonly (infer Key)[] } ? Literal<Key> : never;
-type Literal<Key> = Key extends unknown ? (string extends Key ? never : Key) : never;
-
 /** A `privateFields` whose keys the types know, and to which a subclass can still add. */
 export type PrivateFields<Key extends string> = readonly (Key | (string & {}))[];
 
 type KeysWhere<C extends RecordClass, Test> = {
   [K in FieldKey<C>]: C['fields'][K] extends Test ? K : never;
 }[FieldKey<C>];
-export type PrivateKey<C> = Listed<C, 'privateFields'>;
 
 export type NullOf<C extends RecordClass, K extends keyof C['fields']> = C['fields'][K] extends
   { nullable: false } | { primaryKey: true } | { type: Serial }

@@ -1,5 +1,5 @@
 // The TypeScript type of a record's JSON.
-import type { PrivateKey } from './field-types.js';
+import type { PrivateKey } from './listed-types.js';
 
 declare const jsonKeys: unique symbol;
 

@@ -1,5 +1,5 @@
 // The TypeScript types of conditions, options and results.
-import type { Db } from '../connection/session/pool.js';
+import type { Db } from '../connection/pool/pool.js';
 import type { CallOptions, ReadOptions } from '../connection/statement/statement.js';
 import type { RowStream } from '../connection/stream/stream.js';
 import type { Fragment } from '../sql/fragment.js';
@@ -24,7 +24,6 @@ import type {
   Instance,
   MeanOf,
   NullOf,
-  PrivateKey,
   ScopeName,
   SumOf,
   Unscoped,
@@ -32,6 +31,7 @@ import type {
   WritableKey,
 } from './field-types.js';
 import type { AlsoInJson } from './json-types.js';
+import type { PrivateKey } from './listed-types.js';
 import type { EndOf, ExactPath, ExactPaths, PathKey, ValueAt } from './path-types.js';
 import type { Aggregate } from './query/aggregate-functions.js';
 import type { Lock, OutputType } from './query/options.js';

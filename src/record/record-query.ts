@@ -1,10 +1,10 @@
 import type { Readable } from 'node:stream';
 import { checkArity, checkOptions, type PlainObject } from '../checks.js';
-import { splitDb } from '../connection/session/arguments.js';
-import { currentContext, inContext } from '../connection/session/context.js';
-import type { LocalSettings } from '../connection/session/local-settings.js';
-import type { Db } from '../connection/session/pool.js';
-import { currentSettings } from '../connection/session/settings.js';
+import { currentContext, inContext } from '../connection/context/context.js';
+import type { LocalSettings } from '../connection/context/local-settings.js';
+import type { Db } from '../connection/pool/pool.js';
+import { splitDb } from '../connection/route/arguments.js';
+import { currentSettings } from '../connection/route/settings.js';
 import { READ_OPTIONS } from '../connection/statement/statement.js';
 import type { RowStream } from '../connection/stream/stream.js';
 import { UsageError, WhereParserError } from '../errors.js';
@@ -17,6 +17,13 @@ import type { ComputedKey } from './computed-types.js';
 import type { ExplainArguments, Explaining } from './explain-types.js';
 import type { FieldKey } from './field-types.js';
 import type { ExactPaths, PathKey } from './path-types.js';
+import { checkTaken, optionsOfQueryFor } from './query/calls.js';
+import { type AnyFindOptions, checkFind, type OutputType } from './query/options.js';
+import type { OrderBy } from './query/order.js';
+import { planFind } from './query/plan.js';
+import { renderSelect } from './query/render.js';
+import { rowsOf } from './query/rows.js';
+import { embeddedQuery, subquerySql } from './query/subquery.js';
 import type {
   AlsoIncluding,
   Exact,
@@ -31,13 +38,6 @@ import type {
   WhereOfQuery,
   WithDb,
 } from './query-types.js';
-import { checkTaken, optionsOfQueryFor } from './query/calls.js';
-import { type AnyFindOptions, checkFind, type OutputType } from './query/options.js';
-import type { OrderBy } from './query/order.js';
-import { planFind } from './query/plan.js';
-import { renderSelect } from './query/render.js';
-import { rowsOf } from './query/rows.js';
-import { embeddedQuery, subquerySql } from './query/subquery.js';
 import { countRows } from './read/count.js';
 import { explainFind, findAll, findStream } from './read/find.js';
 import { type AnyPageOptions, paginate, POSITION_OPTIONS } from './read/paginate.js';

@@ -1,8 +1,8 @@
 import { checkArity, checkOptions } from '../checks.js';
+import type { Db } from '../connection/pool/pool.js';
 import type { SqlArguments } from '../connection/raw.js';
-import { splitDb } from '../connection/session/arguments.js';
-import type { Db } from '../connection/session/pool.js';
-import { originOf } from '../connection/session/route.js';
+import { splitDb } from '../connection/route/arguments.js';
+import { originOf } from '../connection/route/route.js';
 import type { CallOptions, ReadOptions } from '../connection/statement/statement.js';
 import type { Fragment } from '../sql/fragment.js';
 import type { JsonNull } from '../types/json.js';
@@ -10,6 +10,7 @@ import type { ComputedValues, Declaring, WithComputed } from './computed-types.j
 import type { FieldKey, Input, Instance, PrimaryKey } from './field-types.js';
 import type { JsonOf, Stringified } from './json-types.js';
 import type { PathKey } from './path-types.js';
+import type { AnyFindOptions } from './query/options.js';
 import type {
   AggregateOptions,
   AggregateRow,
@@ -38,7 +39,6 @@ import type {
   WriteOptions,
   Written,
 } from './query-types.js';
-import type { AnyFindOptions } from './query/options.js';
 import { aggregate, type AnyAggregateOptions } from './read/aggregate.js';
 import { findBySql } from './read/by-sql.js';
 import { countRows, rowsExist } from './read/count.js';

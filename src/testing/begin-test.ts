@@ -1,9 +1,9 @@
 import type pg from 'pg';
 import { checkArity, checkOptions } from '../checks.js';
-import { acquire } from '../connection/session/checkout.js';
-import { checkPool, getDefaultPool } from '../connection/session/pool.js';
-import { PoolState } from '../connection/session/pool-state.js';
-import { resolve } from '../connection/session/route.js';
+import { acquire } from '../connection/pool/checkout.js';
+import { checkPool, getDefaultPool } from '../connection/pool/pool.js';
+import { PoolState } from '../connection/pool/pool-state.js';
+import { resolve } from '../connection/route/route.js';
 import { UsageError } from '../errors.js';
 import { OpenTest } from './open-test.js';
 

@@ -2,12 +2,12 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
 import { cancelAndSever } from '../connection/driver/cancel.js';
-import { release, STRAGGLER_MS } from '../connection/session/checkout.js';
-import type { Connection, Test } from '../connection/session/connection.js';
-import type { PoolState } from '../connection/session/pool-state.js';
-import { resolve } from '../connection/session/route.js';
-import { inTurn } from '../connection/session/turn.js';
-import { sendAsIs } from '../connection/statement/transaction.js';
+import { release, STRAGGLER_MS } from '../connection/pool/checkout.js';
+import type { PoolState } from '../connection/pool/pool-state.js';
+import { inTurn } from '../connection/route/in-turn.js';
+import { resolve } from '../connection/route/route.js';
+import type { Connection, TestHold } from '../connection/session/connection.js';
+import { sendAsIs, transactionsOfTests } from '../connection/statement/transaction.js';
 import { TransactionEndedError, UsageError } from '../errors.js';
 import { statementsIn, TRANSACTION_CONTROL } from '../sql/statements.js';
 import { TestTransaction } from './test-transaction.js';
@@ -39,8 +39,7 @@ function wrapQueries(
   Object.assign(client, { query });
 }
 
-export class OpenTest implements Test {
-  readonly Transaction = TestTransaction;
+export class OpenTest implements TestHold {
   isInTransaction = false;
   private ending: Promise<void> | undefined;
   private isOver = false;
@@ -56,6 +55,7 @@ export class OpenTest implements Test {
     connection.discard = true;
     await sendAsIs(connection, { text: BEGIN, alone: true, quiet: true });
     connection.test = this;
+    transactionsOfTests.set(connection, TestTransaction);
     wrapQueries(connection.client, (text, run) => this.runQuery(text, run));
   }
 

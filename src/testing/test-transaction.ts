@@ -1,6 +1,6 @@
 // In a test, each transaction of the application is a savepoint that acts as a transaction would.
+import type { LocalSettings } from '../connection/context/local-settings.js';
 import type { Connection } from '../connection/session/connection.js';
-import type { LocalSettings } from '../connection/session/local-settings.js';
 import type { Statement } from '../connection/statement/statement.js';
 import { type Mode, sendAsIs, Transaction } from '../connection/statement/transaction.js';
 

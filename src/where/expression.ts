@@ -50,7 +50,7 @@ export class Expression extends Column {
 export type Keyed = Expression & { readonly key: string };
 
 /** What keys refer to: a class, or the result of `aggregate`. */
-export interface Source {
+export interface KeySource {
   readonly name: string;
   /** @throws FieldNotFoundError */
   field(key: unknown): Expression;
@@ -70,8 +70,8 @@ export interface Reached {
 /** The names that SQL can use at one place in a statement. */
 export interface Namespace {
   /** The table whose rows are in question. */
-  readonly table: object;
-  readonly source: Source;
+  readonly table: { readonly tableName: string; readonly ownName: string };
+  readonly source: KeySource;
   /** The computed values whose keys serve beside those of the source. */
   readonly computed: readonly Keyed[];
   /** The quoted names by which the enclosing tables are known, this one last. */

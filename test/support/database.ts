@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import pg from 'pg';
 import SQL from 'pgrecord';
 import { afterAll, beforeAll, inject, onTestFinished } from 'vitest';
-import { createPool } from '../../src/connection/session/pool.js';
+import { createPool } from '../../src/connection/pool/pool.js';
 import { skipIfSecondConnection } from './on-pglite.js';
 
 const isPglite = (url) => url.startsWith('pglite:');

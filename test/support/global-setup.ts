@@ -1,6 +1,6 @@
 import { startPostgres } from '../../scripts/postgres.js';
 import { temporaryFolder } from '../../scripts/user-project.js';
-import { createPool } from '../../src/connection/session/pool.js';
+import { createPool } from '../../src/connection/pool/pool.js';
 import { startCitus } from '../sharded/citus.js';
 
 async function startContainer() {

@@ -1,6 +1,6 @@
 import type pg from 'pg';
 import { isServerError, UsageError } from '../../errors.js';
-import type { Command, CopyChannel, ResultColumn } from './command.js';
+import type { Command, CopyChannel, ColumnDescription } from './command.js';
 import { type Protocol, protocolOf, queryTimeout } from './internals.js';
 import { copyData, encodeBatch } from './messages.js';
 import { type Listener, tapOf } from './row-tap.js';
@@ -99,7 +99,7 @@ export class Batch implements Listener {
     this.commands[this.at]?.readRows();
   }
 
-  handleRowDescription({ fields }: { fields: ResultColumn[] }): void {
+  handleRowDescription({ fields }: { fields: ColumnDescription[] }): void {
     if (this.wantsColumns) this.current().columns = fields;
   }
 

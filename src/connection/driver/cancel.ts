@@ -10,7 +10,7 @@ import { GRACE_MS, settlesWithin, unlessAborted } from './waits.js';
 const PAUSE_MS = 250;
 
 /** A client, and the pool whose config it was made with, where that is known. */
-export interface Target {
+export interface CancelTarget {
   readonly client: pg.ClientBase;
   readonly pool: pg.Pool | undefined;
 }
@@ -27,7 +27,7 @@ function aimAt(client: pg.ClientBase, { stream }: Protocol): void {
 }
 
 /** Asks the server to cancel the client's running statement. Resolves to whether it has dealt with the request. */
-function requestCancel({ client, pool }: Target, timeout: number): Promise<boolean> {
+function requestCancel({ client, pool }: CancelTarget, timeout: number): Promise<boolean> {
   const { host, port } = client as pg.Client;
   const { processId, secretKey } = backendKeyOf(client);
   const { stream } = pool?.options ?? {};
@@ -68,7 +68,7 @@ function requestCancel({ client, pool }: Target, timeout: number): Promise<boole
  * so it is repeated. If that fails, or a request may still be under way and hit a later statement, the connection is
  * dropped.
  */
-export async function cancel(target: Target, running: Promise<unknown>): Promise<void> {
+export async function cancel(target: CancelTarget, running: Promise<unknown>): Promise<void> {
   const deadline = performance.now() + GRACE_MS;
   const left = (): number => Math.max(0, deadline - performance.now());
   while (left() > 0 && (await requestCancel(target, left()))) {
@@ -78,20 +78,20 @@ export async function cancel(target: Target, running: Promise<unknown>): Promise
 }
 
 /** Drops a connection and cancels its statement, since a busy server would not notice the closed socket. */
-export function cancelAndSever(target: Target): void {
+export function cancelAndSever(target: CancelTarget): void {
   if (!isBroken(target.client)) void requestCancel(target, GRACE_MS);
   sever(target.client);
 }
 
 /** Waits for a running statement, cancelling it on abort. One that finishes all the same keeps its result. */
-export async function cancelOnAbort<T>(target: Target, running: Promise<T>, signal: AbortSignal): Promise<T> {
+export async function cancelOnAbort<T>(target: CancelTarget, running: Promise<T>, signal: AbortSignal): Promise<T> {
   const ignore = (): void => {};
   await unlessAborted(running.then(ignore, ignore), signal).catch(() => cancel(target, running));
   return running;
 }
 
 /** Asks on another connection whether the client's backend is working, rather than idle or waiting for the client. */
-export async function isBackendBusy({ client, pool }: Target): Promise<boolean> {
+export async function isBackendBusy({ client, pool }: CancelTarget): Promise<boolean> {
   const { host, port, database, user, password, ssl } = client as pg.Client;
   const other = pool ? newClientOf(pool) : new pg.Client({ host, port, database, user, password, ssl });
   other.on('error', () => {});

@@ -3,7 +3,7 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { Parameter } from '../../types/untyped.js';
 import { keepRow, type RowReader, type ServerRow } from './rows.js';
 
-export interface ResultColumn {
+export interface ColumnDescription {
   name: string;
   dataTypeID: number;
 }
@@ -42,7 +42,7 @@ export interface Request<T> {
 export interface Result<T> {
   rows: T[];
   /** Empty unless the server described the columns, as it does for a request with `describe`. */
-  columns: readonly ResultColumn[];
+  columns: readonly ColumnDescription[];
   /** The server's command tag, such as `UPDATE 3`. */
   tag: string;
   rowCount: number | null;
@@ -61,7 +61,7 @@ export interface Preparation {
 }
 
 export const UNPREPARED: Preparation = { name: '', parse: true, close: [], guards: [] };
-const NO_COLUMNS: readonly ResultColumn[] = [];
+const NO_COLUMNS: readonly ColumnDescription[] = [];
 
 /** The number at the end of a command tag. */
 function countIn(tag: string): number | null {

@@ -2,7 +2,7 @@
 import { quoteLiteral } from '../../sql/names.js';
 import { namesIn, statementsIn } from '../../sql/statements.js';
 import type { Engine } from './engine.js';
-import { message, split, stringsIn, typeOf, without } from './wire.js';
+import { message, splitMessages, stringsIn, typeOf, without } from './wire.js';
 
 const query = (text: string): Buffer => message('Q', `${text}\0`);
 
@@ -31,7 +31,7 @@ function settingsIn(startup: Buffer): [name: string, value: string][] {
   });
 }
 
-export class Session {
+export class PgliteSession {
   private pending: Buffer[] = [];
   /** PGlite cannot wait for the data of a COPY, so the statement is held back until all of it has come. */
   private isCopying = false;
@@ -48,7 +48,7 @@ export class Session {
   /** Gives the answer to a start-up message. PGlite itself would ignore the settings in it. */
   start(startup: Buffer): Buffer {
     const sets = settingsIn(startup).map((setting) => `set_config(${setting.map(quoteLiteral).join(', ')}, false)`);
-    const { messages } = split(this.runToEnd(query(`SELECT ${['pg_backend_pid()', ...sets].join(', ')}`)));
+    const { messages } = splitMessages(this.runToEnd(query(`SELECT ${['pg_backend_pid()', ...sets].join(', ')}`)));
     const row = messages.find((one) => typeOf(one) === 'D');
     if (!row) return messages.find((one) => typeOf(one) === 'E')!;
     // With the backend's own process id, pgrecord knows that no pooler is in the way.

@@ -2,8 +2,8 @@
 import { Duplex } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Database, Holder } from './database.js';
-import { Session } from './session.js';
-import { split, typeOf } from './wire.js';
+import { PgliteSession } from './session.js';
+import { splitMessages, typeOf } from './wire.js';
 
 export function needsSecondConnection(what: string, remedy = 'Use a PostgreSQL server for that'): string {
   return `${what} needs a second connection, and PGlite has only one. ${remedy}.`;
@@ -12,7 +12,7 @@ export function needsSecondConnection(what: string, remedy = 'Use a PostgreSQL s
 const CANCEL_REQUEST = 80_877_102;
 
 export class PgliteSocket extends Duplex implements Holder {
-  private session: Session | undefined;
+  private session: PgliteSession | undefined;
   private unread: Buffer = Buffer.alloc(0);
 
   /** @param pool Tells whether the socket is that of the pool's client, and closes that client if it is idle. */
@@ -44,12 +44,12 @@ export class PgliteSocket extends Duplex implements Holder {
     const engine = await this.database.start();
     if (!this.destroyed) await this.database.take(this);
     if (this.destroyed) return;
-    this.session = new Session(engine);
+    this.session = new PgliteSession(engine);
     this.push(this.session.start(startup));
   }
 
-  private receive(session: Session, chunks: Buffer[]): void {
-    const { messages, rest } = split(Buffer.concat([this.unread, ...chunks]));
+  private receive(session: PgliteSession, chunks: Buffer[]): void {
+    const { messages, rest } = splitMessages(Buffer.concat([this.unread, ...chunks]));
     this.unread = rest;
     for (const one of messages) {
       const answer = typeOf(one) === 'X' ? null : session.receive(one);

@@ -12,7 +12,7 @@ export const typeOf = (one: Buffer): string => String.fromCharCode(one[0]);
 export const stringsIn = (one: Buffer, offset = 5): string[] => one.toString('utf8', offset).split('\0');
 
 /** The whole messages at the start of `bytes`, and what is left after them. */
-export function split(bytes: Buffer): { messages: Buffer[]; rest: Buffer } {
+export function splitMessages(bytes: Buffer): { messages: Buffer[]; rest: Buffer } {
   const messages = [];
   let start = 0;
   while (start + 5 <= bytes.length) {
@@ -25,5 +25,5 @@ export function split(bytes: Buffer): { messages: Buffer[]; rest: Buffer } {
 }
 
 export function without(type: string, bytes: Buffer): Buffer {
-  return Buffer.concat(split(bytes).messages.filter((one) => typeOf(one) !== type));
+  return Buffer.concat(splitMessages(bytes).messages.filter((one) => typeOf(one) !== type));
 }

@@ -1,11 +1,11 @@
 import type pg from 'pg';
 import { UsageError } from '../../errors.js';
 import { firstWord } from '../../sql/statements.js';
+import type { Block } from '../context/block.js';
+import { currentContext } from '../context/context.js';
+import type { LocalSettings } from '../context/local-settings.js';
 import { observe, type Observer } from '../driver/client.js';
 import { checkClient, startupOptions, type Submittable } from '../driver/internals.js';
-import type { Block } from './block.js';
-import { currentContext } from './context.js';
-import type { LocalSettings } from './local-settings.js';
 import { PreparedStatements } from './prepared.js';
 import { Queue, type QueueOwner } from './queue.js';
 
@@ -32,11 +32,9 @@ interface Checkout {
 }
 
 /** While a test of `pgrecord/testing` is open, one connection stands in for its pool, inside one transaction. */
-export interface Test {
+export interface TestHold {
   /** Whether the application is in a transaction, as it would see that. */
   isInTransaction: boolean;
-  /** The variant of the class `Transaction` with which the application's transactions become savepoints. */
-  readonly Transaction: unknown;
   /** Throws if the test has ended, or if this hand-written SQL would end it. */
   check(text?: string): void;
   rollback(): Promise<void>;
@@ -57,7 +55,7 @@ export class Connection implements Observer, QueueOwner {
   /** The innermost block. Work for the blocks around it waits until it ends. */
   top: Block | undefined;
   /** Present if this is, or was, the connection of a test. */
-  test: Test | undefined;
+  test: TestHold | undefined;
   /** A BEGIN is in the queue or on its way. */
   isBeginning = false;
   /** Close the connection rather than reuse it. */

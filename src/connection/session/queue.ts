@@ -4,6 +4,7 @@
 // The front of the queue is ready to be sent. Behind that are the calls that wait: for a savepoint to end, or for work
 // that needs the connection to itself. When such a call gets its turn, its statements join the front.
 import type pg from 'pg';
+import type { Block } from '../context/block.js';
 import { Batch } from '../driver/batch.js';
 import { cancelAndSever } from '../driver/cancel.js';
 import { isBroken, sever } from '../driver/client.js';
@@ -18,7 +19,6 @@ import {
 import { tapOf } from '../driver/row-tap.js';
 import { isTicket } from '../driver/tracing.js';
 import { afterThisTick } from '../driver/waits.js';
-import type { Block } from './block.js';
 import { Line, type Place } from './line.js';
 
 /** A statement of pgrecord's, as the queue sees it. */

@@ -2,15 +2,15 @@
 import { AsyncResource } from 'node:async_hooks';
 import { copyError, isServerError, withCallerStack } from '../../errors.js';
 import { statementsIn, type StatementSpan } from '../../sql/statements.js';
+import { type Block, endedByHand, rolledBack } from '../context/block.js';
 import type { Batch } from '../driver/batch.js';
 import { isBroken } from '../driver/client.js';
 import { Command, type Result } from '../driver/command.js';
 import { fieldsOf, keepRow, type RawRow, type ServerRow } from '../driver/rows.js';
 import { announce, type Ticket } from '../driver/tracing.js';
-import { type Block, endedByHand, rolledBack } from '../session/block.js';
-import { PRINTS_FLOATS_EXACTLY } from '../session/citus.js';
+import { PRINTS_FLOATS_EXACTLY } from '../pool/citus.js';
+import { processState } from '../pool/process.js';
 import type { Connection } from '../session/connection.js';
-import { processState } from '../session/process.js';
 import type { Sendable } from '../session/queue.js';
 import { report, startClock } from './events.js';
 import { afterResult, connectionLost, explain } from './failures.js';

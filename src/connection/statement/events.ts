@@ -3,7 +3,7 @@ import { debuglog, inspect } from 'node:util';
 import { checkArity, checkOptions } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 import { inert } from '../../inert.js';
-import { processState, type QueryEvent } from '../session/process.js';
+import { processState, type QueryEvent } from '../pool/process.js';
 import type { Statement } from './statement.js';
 
 const { queryListeners: subscriptions } = processState;

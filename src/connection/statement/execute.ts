@@ -8,16 +8,16 @@ import { arrayLiteral } from '../../types/array-text.js';
 import { cancelOnAbort } from '../driver/cancel.js';
 import type { Result } from '../driver/command.js';
 import { fieldsOf } from '../driver/rows.js';
-import { acquire, release } from '../session/checkout.js';
-import { IS_CITUS, learnEngine } from '../session/citus.js';
+import { acquire, release } from '../pool/checkout.js';
+import { IS_CITUS, learnEngine } from '../pool/citus.js';
+import { processState } from '../pool/process.js';
+import { inTurn } from '../route/in-turn.js';
+import { type Access, chooseReplica, failsOver } from '../route/replicas.js';
+import type { PoolRoute, Route } from '../route/route.js';
 import type { Connection } from '../session/connection.js';
 import { FIND_GUARD, isStalePlan } from '../session/prepared.js';
-import { processState } from '../session/process.js';
-import { type Access, chooseReplica, failsOver } from '../session/replicas.js';
-import type { PoolRoute, Route } from '../session/route.js';
-import { inTurn } from '../session/turn.js';
 import { Call, isPreparedOn } from './call.js';
-import { lookUpTogether, sharesLookups } from './lookups.js';
+import { lookUpTogether, sharesLookups } from './gathering.js';
 import { PLAIN_OUTPUT } from './output.js';
 import { checkFor, checkOutput, hasNullElement, learnProcessId } from './session-check.js';
 import type { Statement } from './statement.js';
@@ -51,7 +51,7 @@ export async function checkAhead(connection: Connection, statement: Statement<un
 }
 
 /** Learns whether a pooler is in the way, and whether the server is Citus. It also shows that the connection is alive. */
-export async function probe(connection: Connection, signal?: AbortSignal): Promise<void> {
+export async function learnServer(connection: Connection, signal?: AbortSignal): Promise<void> {
   const text = `SELECT pg_backend_pid(), ${IS_CITUS}`;
   const { rows } = await send(connection, { text, read: fieldsOf, quiet: true, signal });
   learnEngine(connection, rows[0][1] === 't');

@@ -15,7 +15,7 @@ import {
   UniqueViolationError,
 } from '../../errors.js';
 import { isBroken } from '../driver/client.js';
-import { restoreViolation } from '../session/citus.js';
+import { restoreViolation } from '../pool/citus.js';
 import type { Connection } from '../session/connection.js';
 import { blameClass, type DeclaredTable, hidePrivateValues } from './declared.js';
 import type { Statement } from './statement.js';

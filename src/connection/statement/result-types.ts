@@ -1,7 +1,7 @@
 import { Column } from '../../types/column.js';
 import { builtInTypes } from '../../types/column-types.js';
+import type { Request, ColumnDescription } from '../driver/command.js';
 import { fieldsOf, type ServerRow } from '../driver/rows.js';
-import type { Request, ResultColumn } from '../driver/command.js';
 import type { Connection } from '../session/connection.js';
 import { send } from './execute.js';
 import { outputOf } from './output.js';
@@ -44,14 +44,14 @@ export async function loadArrayTypes(connection: Connection, signal?: AbortSigna
 }
 
 /** Whether the catalog has to be read to tell which of these columns are arrays. */
-export function hasUnknownTypes({ types }: Connection, columns: readonly ResultColumn[]): boolean {
+export function hasUnknownTypes({ types }: Connection, columns: readonly ColumnDescription[]): boolean {
   const isKnown = (oid: number): boolean =>
     builtInTypes.has(oid) || SCALARS.has(oid) || types.elements.has(oid) || (oid < FIRST_USER_OID && types.newest > 0);
   return !columns.every(({ dataTypeID }) => isKnown(dataTypeID));
 }
 
 /** Types the columns of hand-written SQL. A column whose type has no JavaScript form is read as text. */
-export function typeColumns(connection: Connection, columns: readonly ResultColumn[]): Column[] {
+export function typeColumns(connection: Connection, columns: readonly ColumnDescription[]): Column[] {
   const known = connection.types.elements;
   const typed = columns.map(({ name, dataTypeID: oid }) => {
     const element = known.get(oid);

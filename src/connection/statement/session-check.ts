@@ -2,12 +2,12 @@
 // involved, so a statement that depends on them has a check in its batch.
 import { SessionSettingError, UsageError } from '../../errors.js';
 import type { Parameter } from '../../types/untyped.js';
+import type { LocalSettings } from '../context/local-settings.js';
 import type { Command, Request } from '../driver/command.js';
 import { backendKeyOf } from '../driver/internals.js';
 import { fieldsOf, type RawRow, type ServerRow, splitLast } from '../driver/rows.js';
-import { IS_CITUS, learnEngine } from '../session/citus.js';
+import { IS_CITUS, learnEngine } from '../pool/citus.js';
 import type { Connection } from '../session/connection.js';
-import type { LocalSettings } from '../session/local-settings.js';
 import { type Output, PLAIN_OUTPUT } from './output.js';
 import type { Statement } from './statement.js';
 

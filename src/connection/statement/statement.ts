@@ -1,6 +1,6 @@
 import type { Request } from '../driver/command.js';
+import type { Access } from '../route/replicas.js';
 import type { Guard } from '../session/prepared.js';
-import type { Access } from '../session/replicas.js';
 import type { DeclaredTable } from './declared.js';
 import type { Output } from './output.js';
 

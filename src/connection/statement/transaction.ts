@@ -1,12 +1,12 @@
 // The one class that begins, commits and rolls back: for blocks, for streams and COPY, and for `SQL.withSettings`.
 import { CommitUnknownError, isServerError, TransactionAbortedError } from '../../errors.js';
+import { LocalSettings } from '../context/local-settings.js';
 import { isBroken, sever } from '../driver/client.js';
 import type { Result } from '../driver/command.js';
 import { fieldsOf, type RawRow } from '../driver/rows.js';
 import { afterThisTick } from '../driver/waits.js';
-import { isCitus, passOnSettings } from '../session/citus.js';
+import { isCitus, passOnSettings } from '../pool/citus.js';
 import type { Connection } from '../session/connection.js';
-import { LocalSettings } from '../session/local-settings.js';
 import { Call } from './call.js';
 import { classify } from './failures.js';
 import { bearsOnValues, otherServerError, SAME_SERVER } from './session-check.js';
@@ -28,10 +28,13 @@ export async function sendAsIs<T>(connection: Connection, statement: Statement<T
   return call.finish();
 }
 
+/** For the connection of each test: the subclass with which the application's transactions become savepoints. */
+export const transactionsOfTests = new WeakMap<Connection, typeof Transaction>();
+
 /** The transaction for the next block or statement on a connection whose turn the caller has. */
 export function newTransaction(connection: Connection, depth = 0): Transaction {
   const { test, inTransaction } = connection;
-  const Class = test && !inTransaction ? (test.Transaction as typeof Transaction) : Transaction;
+  const Class = test && !inTransaction ? transactionsOfTests.get(connection)! : Transaction;
   return new Class(connection, depth);
 }
 

@@ -5,12 +5,12 @@ import { checkArity, checkOptions, kindOf } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 import { Fragment, rawText } from '../../sql/fragment.js';
 import { tokenize } from '../../sql/lexer.js';
-import { checkCopyOut } from '../session/citus.js';
+import { inContext } from '../context/context.js';
+import { PglitePool } from '../pglite/pool.js';
+import { checkCopyOut } from '../pool/citus.js';
+import { resolve, targetOf, type TargetOptions } from '../route/route.js';
 import type { Connection } from '../session/connection.js';
-import { inContext } from '../session/context.js';
-import { PglitePool } from '../session/pglite-pool.js';
-import { resolve, targetOf, type TargetOptions } from '../session/route.js';
-import { probe, withConnection } from '../statement/execute.js';
+import { learnServer, withConnection } from '../statement/execute.js';
 import { checkSource, type Chunks, copyIn } from './copy-in.js';
 import { copyOut } from './copy-out.js';
 
@@ -48,7 +48,7 @@ async function occupying<T>(connection: Connection, work: () => Promise<T>): Pro
 function runCopy(options: CopyOptions, work: (connection: Connection) => Promise<number>): Promise<number> {
   const { signal } = options;
   return withConnection(resolve(targetOf(options)), { writes: true, alone: true, signal }, async (connection) => {
-    if (connection.direct === undefined) await probe(connection, signal);
+    if (connection.direct === undefined) await learnServer(connection, signal);
     return await occupying(connection, () => work(connection));
   });
 }

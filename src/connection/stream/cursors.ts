@@ -6,13 +6,13 @@ import { checkSignal } from '../../checks.js';
 import { AbortError, isServerError, TransactionEndedError, withCallerStack } from '../../errors.js';
 import { cancelAndSever, cancelOnAbort } from '../driver/cancel.js';
 import { isBroken } from '../driver/client.js';
-import type { ResultColumn } from '../driver/command.js';
+import type { ColumnDescription } from '../driver/command.js';
 import { mendCursor, queryTimeout } from '../driver/internals.js';
 import { fieldsOf, type RawRow } from '../driver/rows.js';
 import { announce } from '../driver/tracing.js';
+import { withGrace } from '../route/in-turn.js';
+import type { Route } from '../route/route.js';
 import type { Connection } from '../session/connection.js';
-import type { Route } from '../session/route.js';
-import { withGrace } from '../session/turn.js';
 import { report, startClock } from '../statement/events.js';
 import { checkStatement, send, withConnection } from '../statement/execute.js';
 import { explain } from '../statement/failures.js';
@@ -20,12 +20,12 @@ import type { Statement } from '../statement/statement.js';
 
 export interface Fetched {
   rows: RawRow[];
-  columns: readonly ResultColumn[];
+  columns: readonly ColumnDescription[];
   /** The server's command tag, once the statement has ended. */
   tag?: string;
 }
 
-export interface Source {
+export interface OpenCursor {
   /** A batch shorter than the batch size is the last. */
   read(): Promise<Fetched>;
   /** Never throws: the connection is usable afterwards, or broken. */
@@ -37,11 +37,11 @@ interface Portal {
   close(): void;
 }
 
-export type OpenPortal = (connection: Connection, statement: Statement<unknown>, size: number) => Portal;
+export type MakePortal = (connection: Connection, statement: Statement<unknown>, size: number) => Portal;
 
 const asText = { rowMode: 'array', types: { getTypeParser: () => (text: string) => text } } as const;
 
-export const cursorPortal: OpenPortal = ({ queue }, { text, values }, size) => {
+export const cursorPortal: MakePortal = ({ queue }, { text, values }, size) => {
   const cursor = new Cursor<RawRow>(text, [...values!], asText);
   queue.add({ query: mendCursor(cursor) });
   return {
@@ -58,7 +58,7 @@ export const cursorPortal: OpenPortal = ({ queue }, { text, values }, size) => {
 };
 
 /** Reads one batch ahead, as a Node stream does. Only for statements whose columns are known. */
-export const queryStreamPortal: OpenPortal = ({ queue }, { text, values }, size) => {
+export const queryStreamPortal: MakePortal = ({ queue }, { text, values }, size) => {
   const stream = new QueryStream(text, [...values!], { ...asText, batchSize: size });
   queue.add({ query: mendCursor(stream) });
   const arrivals = stream.on('error', () => {})[Symbol.asyncIterator]() as AsyncIterator<RawRow>;
@@ -77,12 +77,12 @@ export const queryStreamPortal: OpenPortal = ({ queue }, { text, values }, size)
 };
 
 /** A protocol-level cursor, which occupies its connection until it is closed. */
-export function portalSource(
-  open: OpenPortal,
+export function openPortal(
+  open: MakePortal,
   connection: Connection,
   statement: Statement<unknown>,
   size: number,
-): Source {
+): OpenCursor {
   const { client, queue } = connection;
   const { signal } = statement;
   checkStatement(connection, statement);
@@ -132,7 +132,11 @@ export function portalSource(
 }
 
 /** A cursor made by DECLARE, which leaves the connection free between batches. `route` is asked at each step. */
-export async function declaredSource(route: () => Route, statement: Statement<unknown>, size: number): Promise<Source> {
+export async function declareCursor(
+  route: () => Route,
+  statement: Statement<unknown>,
+  size: number,
+): Promise<OpenCursor> {
   const { signal } = statement;
   const first = route();
   let home: Connection;

@@ -2,21 +2,21 @@ import { Readable } from 'node:stream';
 import pg from 'pg';
 import { checkArity, checkCount, checkSignal } from '../../checks.js';
 import { abortError, UsageError } from '../../errors.js';
+import type { LocalSettings } from '../context/local-settings.js';
+import type { ColumnDescription } from '../driver/command.js';
 import type { RowReader, ServerRow } from '../driver/rows.js';
-import type { ResultColumn } from '../driver/command.js';
-import { acquire, release } from '../session/checkout.js';
+import { PglitePool } from '../pglite/pool.js';
+import { acquire, release } from '../pool/checkout.js';
+import type { Db } from '../pool/pool.js';
+import { withGrace } from '../route/in-turn.js';
+import { chooseReplica, failsOver } from '../route/replicas.js';
+import { type ConnectionRoute, resolve, type Route } from '../route/route.js';
+import { currentSettings, settingsOf } from '../route/settings.js';
 import type { Connection } from '../session/connection.js';
-import type { LocalSettings } from '../session/local-settings.js';
-import { PglitePool } from '../session/pglite-pool.js';
-import type { Db } from '../session/pool.js';
-import { chooseReplica, failsOver } from '../session/replicas.js';
-import { type ConnectionRoute, resolve, type Route } from '../session/route.js';
-import { currentSettings, settingsOf } from '../session/settings.js';
-import { withGrace } from '../session/turn.js';
-import { checkAhead, checkStatement, flush, probe, withConnection } from '../statement/execute.js';
+import { checkAhead, checkStatement, flush, learnServer, withConnection } from '../statement/execute.js';
 import type { Statement } from '../statement/statement.js';
 import { newTransaction } from '../statement/transaction.js';
-import { cursorPortal, declaredSource, portalSource, queryStreamPortal, type Source } from './cursors.js';
+import { cursorPortal, declareCursor, openPortal, queryStreamPortal, type OpenCursor } from './cursors.js';
 import { flatten } from './flatten.js';
 import { givingWay } from './giving-way.js';
 
@@ -26,7 +26,7 @@ export interface StreamPlan<T> {
   readonly route: Route;
   readonly statement: Statement<T>;
   /** In place of the statement's reader, for SQL whose columns have to be asked for. */
-  readonly describe?: (columns: readonly ResultColumn[]) => RowReader<T>;
+  readonly describe?: (columns: readonly ColumnDescription[]) => RowReader<T>;
   readonly batchSize?: number;
   /** Runs on the stream's connection before the cursor opens. */
   readonly before?: (connection: Connection) => Promise<void>;
@@ -47,7 +47,7 @@ export interface RowStream<T> extends AsyncIterable<T> {
 }
 
 async function* readAll<T>(
-  source: Source,
+  cursor: OpenCursor,
   plan: StreamPlan<T>,
   size: number,
   route: () => Route,
@@ -55,7 +55,7 @@ async function* readAll<T>(
   let read: RowReader<T> | undefined = plan.statement.read;
   try {
     for (let more = true; more;) {
-      const batch = await source.read();
+      const batch = await cursor.read();
       more = batch.rows.length === size;
       read ??= plan.describe!(batch.columns);
       if (!more && batch.tag) plan.onEnd?.(batch.tag);
@@ -66,7 +66,7 @@ async function* readAll<T>(
       checkSignal(plan.statement.signal);
     }
   } finally {
-    await source.close();
+    await cursor.close();
   }
 }
 
@@ -99,10 +99,10 @@ async function* onOwnConnection<T>(
     transaction?.begin(settings, { readOnly: declares });
     if (!declares) await checkAhead(connection, statement);
     await plan.before?.(connection);
-    if (declares) return yield* readAll(await declaredSource(() => own, statement, size), plan, size, () => own);
+    if (declares) return yield* readAll(await declareCursor(() => own, statement, size), plan, size, () => own);
     await flush(connection, signal);
-    const source = portalSource(readAhead ? queryStreamPortal : cursorPortal, connection, statement, size);
-    yield* readAll(source, plan, size, () => own);
+    const cursor = openPortal(readAhead ? queryStreamPortal : cursorPortal, connection, statement, size);
+    yield* readAll(cursor, plan, size, () => own);
   } catch (error) {
     commits = false;
     throw error;
@@ -126,7 +126,7 @@ async function losesCursors(
 ): Promise<boolean> {
   if (connection.test) return false;
   if (connection.direct === undefined)
-    await withConnection(route, { signal, alone: true }, (turn) => probe(turn, signal));
+    await withConnection(route, { signal, alone: true }, (turn) => learnServer(turn, signal));
   return !connection.direct && !connection.inTransaction;
 }
 
@@ -165,7 +165,7 @@ async function* readBatches<T>(
     const current = (): Route => routeOfStep(dbOf(route), settings);
     if (!(await losesCursors(route, current(), signal)) || !pool) {
       if (plan.before) await withConnection(current(), { signal, alone: true }, plan.before);
-      return yield* readAll(await declaredSource(current, plan.statement, size), plan, size, current);
+      return yield* readAll(await declareCursor(current, plan.statement, size), plan, size, current);
     }
     // Use a connection outside the pool: blocks that each hold one connection and wait for a second would starve it.
     const spare = new pg.Pool(pool.options);

@@ -1,17 +1,17 @@
 import type pg from 'pg';
 import { checkArity, checkCallback, checkOptions, checkSignal } from '../../checks.js';
 import { isServerError, TransactionAbortedError, UsageError } from '../../errors.js';
+import { Block, endedByHand, rolledBack } from '../context/block.js';
+import { currentContext, inBlock } from '../context/context.js';
+import type { UndoLog } from '../context/undo-log.js';
 import { isBroken } from '../driver/client.js';
 import { settlesWithin, unlessAborted } from '../driver/waits.js';
-import { Block, endedByHand, rolledBack } from '../session/block.js';
-import { acquire, release, STRAGGLER_MS } from '../session/checkout.js';
+import { acquire, release, STRAGGLER_MS } from '../pool/checkout.js';
+import { defaultIn } from '../pool/pool.js';
+import { checkSettings, takeTurn } from '../route/in-turn.js';
+import { noteWrite } from '../route/replicas.js';
+import { type ConnectionRoute, resolve, type Route, targetOf, type TargetOptions } from '../route/route.js';
 import { Connection } from '../session/connection.js';
-import { currentContext, inBlock } from '../session/context.js';
-import { defaultIn } from '../session/pool.js';
-import { noteWrite } from '../session/replicas.js';
-import { type ConnectionRoute, resolve, type Route, targetOf, type TargetOptions } from '../session/route.js';
-import { checkSettings, takeTurn } from '../session/turn.js';
-import type { UndoLog } from '../session/undo-log.js';
 import { classify } from '../statement/failures.js';
 
 export interface BlockOptions extends TargetOptions {

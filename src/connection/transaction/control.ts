@@ -1,9 +1,9 @@
 import { UsageError } from '../../errors.js';
+import { type Block, endedByHand } from '../context/block.js';
+import { LocalSettings, type SettingValues } from '../context/local-settings.js';
 import { isBroken } from '../driver/client.js';
-import { type Block, endedByHand } from '../session/block.js';
+import { takeTurn } from '../route/in-turn.js';
 import { Connection } from '../session/connection.js';
-import { LocalSettings, type SettingValues } from '../session/local-settings.js';
-import { takeTurn } from '../session/turn.js';
 import { connectionLost } from '../statement/failures.js';
 import { newTransaction, type Transaction } from '../statement/transaction.js';
 import { quotePreparedId } from './two-phase.js';

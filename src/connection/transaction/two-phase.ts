@@ -3,7 +3,7 @@ import { checkArity, checkOptions } from '../../checks.js';
 import { UsageError } from '../../errors.js';
 import { quoteLiteral } from '../../sql/names.js';
 import { checkText } from '../../types/text.js';
-import { resolve, targetOf, type TargetOptions } from '../session/route.js';
+import { resolve, targetOf, type TargetOptions } from '../route/route.js';
 import { send, withConnection } from '../statement/execute.js';
 
 export interface FinishOptions extends TargetOptions {

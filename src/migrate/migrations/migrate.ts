@@ -1,14 +1,14 @@
 // `up`, `down` and `status`.
 import { checkArity, checkOptions } from '../../checks.js';
-import { serverErrorIn, transaction } from '../../connection/transaction/transaction.js';
+import { serverErrorIn, transaction } from '../../connection/transaction/transact.js';
 import { SqlFileError } from '../../errors.js';
 import { namesIn } from '../../sql/statements.js';
 import { checkNotMigrated, checkNotSquashed, checkOwnHistory } from '../other-tools/adopt.js';
 import { remedyForOtherHistory } from '../other-tools/histories.js';
-import { type Applied, ensureSchema } from './history.js';
-import { isEmpty, type Migration, type Work } from './migration-files.js';
 import { locate } from '../sql-files/run-statement.js';
 import { resetSession } from '../sql-files/script.js';
+import { type Applied, ensureSchema } from './history.js';
+import { isEmpty, type Migration, type Work } from './migration-files.js';
 import {
   MIGRATE_OPTIONS,
   type MigrateOptions,

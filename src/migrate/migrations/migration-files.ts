@@ -4,15 +4,15 @@ import fs from 'node:fs/promises';
 import path from 'node:path';
 import { SqlFileError } from '../../errors.js';
 import { tokenize } from '../../sql/lexer.js';
-import { EMPTY_MODULES } from './create.js';
+import type { MigrationFile } from '../other-tools/migration-file.js';
 import { isDump, isOnHistory, namesInHistory } from '../sql-files/dump.js';
 import { hasTimestamp } from '../sql-files/folder.js';
-import type { MigrationFile } from '../other-tools/layouts.js';
 import { type Direction, Marks, optsOutOfTransaction, type Section } from '../sql-files/marks.js';
 import { readText, withPlainLineEnds } from '../sql-files/read-text.js';
 import { moduleFunction, sqlStep, type Step } from '../sql-files/script.js';
-import { type ScriptStatement, split } from '../sql-files/split.js';
+import { split } from '../sql-files/split.js';
 import { SqlFile } from '../sql-files/sql-file.js';
+import type { ScriptStatement } from '../sql-files/statement.js';
 import {
   fitsTransaction,
   hasTransactionControl,
@@ -20,6 +20,7 @@ import {
   withoutTransactionControl,
   wrapped,
 } from '../sql-files/transaction-control.js';
+import { EMPTY_MODULES } from './create.js';
 
 /** One direction of a migration, read and checked. */
 export interface Work {

@@ -1,13 +1,13 @@
 // What every migration command starts from: a connection, the history and the files.
 import path from 'node:path';
 import type pg from 'pg';
-import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../../connection/session/tool-pool.js';
-import { schemaOfPool } from '../../connection/session/url.js';
+import { schemaOfPool } from '../../connection/driver/url.js';
+import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../../connection/route/tool-pool.js';
 import { connected } from '../../connection/transaction/blocks.js';
 import { inert } from '../../inert.js';
+import { listMigrations } from '../other-tools/layouts.js';
 import { MIGRATIONS_FOLDER } from './create.js';
 import { type Applied, History } from './history.js';
-import { listMigrations } from '../other-tools/layouts.js';
 import { type Migration, readMigrations } from './migration-files.js';
 
 export interface StatusOptions extends ToolOptions {

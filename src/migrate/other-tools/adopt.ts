@@ -2,12 +2,10 @@
 import path from 'node:path';
 import { checkArity, checkOptions } from '../../checks.js';
 import { rows } from '../../connection/raw.js';
-import { transaction } from '../../connection/transaction/transaction.js';
+import { transaction } from '../../connection/transaction/transact.js';
 import { SqlFileError, UsageError } from '../../errors.js';
 import { sql } from '../../sql/tag.js';
-import { compareVersions, versionOf } from '../sql-files/folder.js';
 import type { Migration, Work } from '../migrations/migration-files.js';
-import { type OtherHistory, readOtherHistory } from './histories.js';
 import {
   MIGRATE_OPTIONS,
   type MigrateOptions,
@@ -15,6 +13,8 @@ import {
   warnOfIgnored,
   withSession,
 } from '../migrations/session.js';
+import { compareVersions, versionOf } from '../sql-files/folder.js';
+import { type OtherHistory, readOtherHistory } from './histories.js';
 
 export interface BaselineOptions extends MigrateOptions {
   /** The last migration to record, by its name or its number. */

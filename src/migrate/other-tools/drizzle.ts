@@ -5,8 +5,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { SqlFileError } from '../../errors.js';
 import { hasTimestamp } from '../sql-files/folder.js';
-import type { Row, State } from './histories.js';
-import type { MigrationFile } from './layouts.js';
+import type { HistoryRow, MigrationFile, State } from './migration-file.js';
 import { hasLine, OUR_MARK, reordered, timeOfDigits } from './tools.js';
 
 /** The time of each migration by its name, in the order in which they run. */
@@ -77,14 +76,14 @@ function timeOf(file: MigrationFile): number | undefined {
  * Gives each row to one file. A file may have been edited since, or its time changed, and two files may be alike, so
  * the surest matches come first.
  */
-export function drizzleStates(files: readonly MigrationFile[], rows: readonly Row[]): State[] {
+export function drizzleStates(files: readonly MigrationFile[], rows: readonly HistoryRow[]): State[] {
   const hashes = files.map(({ path }) => createHash('sha256').update(fs.readFileSync(path, 'utf8')).digest('hex'));
-  const byName = (row: Row, i: number): boolean => row.name === files[i].name;
-  const byHash = (row: Row, i: number): boolean => row.hash === hashes[i];
-  const byTime = (row: Row, i: number): boolean => Number(row.created_at) === timeOf(files[i]);
+  const byName = (row: HistoryRow, i: number): boolean => row.name === files[i].name;
+  const byHash = (row: HistoryRow, i: number): boolean => row.hash === hashes[i];
+  const byTime = (row: HistoryRow, i: number): boolean => Number(row.created_at) === timeOf(files[i]);
   const states = files.map((): State => undefined);
   let left = rows;
-  for (const matches of [byName, (row: Row, i: number) => byHash(row, i) && byTime(row, i), byHash, byTime]) {
+  for (const matches of [byName, (row: HistoryRow, i: number) => byHash(row, i) && byTime(row, i), byHash, byTime]) {
     left = left.filter((row) => {
       const at = states.findIndex((state, i) => !state && matches(row, i));
       if (at >= 0) states[at] = 'applied';

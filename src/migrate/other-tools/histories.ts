@@ -4,26 +4,22 @@ import { rows } from '../../connection/raw.js';
 import { sql } from '../../sql/tag.js';
 import { compareVersions, versionOf } from '../sql-files/folder.js';
 import { drizzleStates } from './drizzle.js';
-import type { MigrationFile } from './layouts.js';
+import type { HistoryRow, MigrationFile, State } from './migration-file.js';
 import { dieselVersion, leadingDigits } from './tools.js';
 
-/** With each value in text form. */
-export type Row = { readonly [column: string]: string | null | undefined };
-export type State = 'applied' | 'failed' | 'doubtful' | undefined;
-
 /** What the rows of a table say of one file, among all the files. */
-type Judge = (file: MigrationFile, rows: readonly Row[], files: readonly MigrationFile[]) => State;
+type Judge = (file: MigrationFile, rows: readonly HistoryRow[], files: readonly MigrationFile[]) => State;
 
 const order = ({ version }: MigrationFile, text: string | null | undefined): number =>
   // Most tools read only the first number, so `1_2_x` is their version 1.
   /^\d+$/.test(text ?? '') ? compareVersions(version.slice(0, 1), [BigInt(text!)]) : NaN;
-const flywayOrder = ({ version }: MigrationFile, row: Row): number =>
+const flywayOrder = ({ version }: MigrationFile, row: HistoryRow): number =>
   compareVersions(version, versionOf(row.version ?? ''));
 const isNamed = ({ name }: MigrationFile, text: string | null | undefined): boolean =>
   [name, name.replace(/\.up$/i, '')].includes(text?.replace(/\.(?:sql|[cm]?[jt]s)$/i, '') ?? '');
-const latest = (all: readonly Row[], column: string): Row | undefined =>
+const latest = (all: readonly HistoryRow[], column: string): HistoryRow | undefined =>
   all.toSorted((a, b) => Number(a[column]) - Number(b[column])).at(-1);
-const stateOf = (row: Row | undefined): State => row && (row.success === 'false' ? 'failed' : 'applied');
+const stateOf = (row: HistoryRow | undefined): State => row && (row.success === 'false' ? 'failed' : 'applied');
 
 /** A row that two files would answer to shows neither to be applied. */
 const byKey =
@@ -37,7 +33,11 @@ const byVersion = byKey(({ version }) => version[0]?.toString());
 const byDigits = byKey(leadingDigits);
 
 /** A row under another number, whose file is gone, may be that of a file which has been renumbered. */
-function wasRenumbered(file: MigrationFile, names: readonly Row[string][], files: readonly MigrationFile[]): State {
+function wasRenumbered(
+  file: MigrationFile,
+  names: readonly HistoryRow[string][],
+  files: readonly MigrationFile[],
+): State {
   const titleOf = (name: string): string => name.replace(/^[\d._-]+|(?:\.up)?(?:\.(?:sql|[cm]?[jt]s))?$/gi, '');
   const isOrphan = (name: string): boolean => !files.some((other) => isNamed(other, name));
   const title = titleOf(file.name);
@@ -52,12 +52,12 @@ const byName =
   };
 
 /** One row has the number of the last one. */
-function byLast(file: MigrationFile, [{ version, dirty }]: readonly Row[]): State {
+function byLast(file: MigrationFile, [{ version, dirty }]: readonly HistoryRow[]): State {
   if (dirty === 'true' && order(file, version) === 0) return 'failed';
   return order(file, version) <= 0 ? 'applied' : undefined;
 }
 
-function flyway(file: MigrationFile, all: readonly Row[]): State {
+function flyway(file: MigrationFile, all: readonly HistoryRow[]): State {
   const about = all.filter(
     (row) => row.version && (/BASELINE/.test(row.type!) ? flywayOrder(file, row) <= 0 : flywayOrder(file, row) === 0),
   );
@@ -65,7 +65,7 @@ function flyway(file: MigrationFile, all: readonly Row[]): State {
   return row?.success === 'true' && /^(?:UNDO|DELETE)/.test(row.type!) ? undefined : stateOf(row);
 }
 
-function atlas(file: MigrationFile, all: readonly Row[]): State {
+function atlas(file: MigrationFile, all: readonly HistoryRow[]): State {
   // The lowest bit of the type marks a baseline.
   const row = all.find(({ version, type }) =>
     Number(type) & 1 ? order(file, version) <= 0 : order(file, version) === 0,
@@ -111,7 +111,7 @@ const TABLES: { readonly [table: string]: Judge } = {
 const DRIZZLE_TABLE = 'drizzle.__drizzle_migrations';
 const TABLE_NAMES = [...Object.keys(TABLES), DRIZZLE_TABLE];
 
-function statesIn(table: string, files: readonly MigrationFile[], all: readonly Row[]): State[] {
+function statesIn(table: string, files: readonly MigrationFile[], all: readonly HistoryRow[]): State[] {
   if (all.length === 0) return [];
   return table === DRIZZLE_TABLE ? drizzleStates(files, all) : files.map((file) => TABLES[table](file, all, files));
 }
@@ -150,7 +150,7 @@ export async function readOtherHistory<File extends MigrationFile>(
   const states = new Map<File, State>();
   for (const { key, schema, name, isReadable } of await rows<Found>(present, { conn })) {
     const read = sql`SELECT (SELECT json_object_agg(key, value) FROM json_each_text(to_json(whole))) AS row FROM ${sql.id(schema, name)} whole`;
-    const all = isReadable ? (await rows<{ row: Row }>(read, { conn })).map(({ row }) => row) : [];
+    const all = isReadable ? (await rows<{ row: HistoryRow }>(read, { conn })).map(({ row }) => row) : [];
     statesIn(key, files, all).forEach((state, i) => {
       if (state && states.get(files[i]) !== 'applied') states.set(files[i], state);
     });

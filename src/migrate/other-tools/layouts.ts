@@ -3,22 +3,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { entriesOf, inOrder, isFolder, type ScriptFile, toScript, versionOf } from '../sql-files/folder.js';
 import { inJournalOrder, readJournal, withJournal } from './drizzle.js';
+import type { Layout, MigrationFile } from './migration-file.js';
 import { asTheirToolHasThem } from './tools.js';
 import { FLYWAY_UNDO, pairUndoScripts } from './undo-names.js';
-
-interface Layout {
-  /** Matches the path of a migration within the folder. */
-  readonly up: RegExp;
-  /** The file of its settings, as a replacement for that match. */
-  readonly settings?: string;
-  /** The tool sends no BEGIN, or none for a file that cannot run in a transaction. */
-  readonly yieldsTransaction?: boolean;
-  /** The tool sends BEGIN and COMMIT around each file, and minds none inside it. */
-  readonly wrapsInTransaction?: boolean;
-  readonly hasPlaceholders?: boolean;
-  /** The undoing part has a file of its own. */
-  readonly isUpOnly?: boolean;
-}
 
 const LAYOUTS: readonly Layout[] = [
   // Prisma
@@ -55,24 +42,6 @@ const REMEDIES: readonly (readonly [RegExp, string])[] = [
 ];
 const NEEDS_NUMBER =
   'the name of a migration starts with a number, or is like V1__name.sql. Rename it, or move it out of this folder.';
-
-export interface MigrationFile extends ScriptFile, Omit<Layout, 'up' | 'settings'> {
-  /** The paths of the script that undoes it, and of its settings, if there are such files. */
-  undo?: string;
-  readonly settings?: string;
-  /** An undo script is listed too, since a history can hold its name. It is never pending. */
-  isUndo?: boolean;
-  /** Its name is like that of no migration, in any layout. */
-  readonly isStray?: boolean;
-  /** The tool of its folder passes over it. It is listed for the same reason, and is never pending either. */
-  isIgnored?: boolean;
-  /** Its time in Drizzle's journal. */
-  journalTime?: number;
-  /** Only that journal knows of it. */
-  readonly isMissing?: boolean;
-  /** Why it cannot be applied. */
-  problem?: string;
-}
 
 function toMigration(folder: string, entry: string, script: ScriptFile): MigrationFile {
   const layout = LAYOUTS.find(({ up }) => up.test(entry));

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { compare } from '../sql-files/folder.js';
-import type { MigrationFile } from './layouts.js';
+import type { MigrationFile } from './migration-file.js';
 
 const MAX_GLANCE_BYTES = 1_000_000;
 

@@ -1,7 +1,7 @@
 // Tells undo scripts by their names, and finds the migration of each.
 import path from 'node:path';
 import { compareVersions } from '../sql-files/folder.js';
-import type { MigrationFile } from './layouts.js';
+import type { MigrationFile } from './migration-file.js';
 import { hasLine, UP_MARK } from './tools.js';
 
 export const FLYWAY_UNDO = /^U\d+(?:[._]\d+)*(?:__|$)/i;

@@ -2,8 +2,8 @@
 import { tokenize } from '../../sql/lexer.js';
 import { HISTORY_TABLE } from '../../sql/names.js';
 import { namesIn } from '../../sql/statements.js';
-import type { ScriptStatement } from './split.js';
 import type { SqlFile } from './sql-file.js';
+import type { ScriptStatement } from './statement.js';
 
 const DUMP =
   /^(?:-- PostgreSQL database dump|\\restrict \w+|SELECT pg_catalog\.set_config\('search_path', '', false\);)$/m;

@@ -6,8 +6,9 @@ import { encodeUntyped, type Parameter } from '../../types/untyped.js';
 import { Marks } from './marks.js';
 import { numberParameters } from './named-parameters.js';
 import { runStatement } from './run-statement.js';
-import { type ScriptStatement, split } from './split.js';
+import { split } from './split.js';
 import { SqlFile } from './sql-file.js';
+import type { ScriptStatement } from './statement.js';
 import { withoutTransactionControl } from './transaction-control.js';
 
 export interface StatementResult {

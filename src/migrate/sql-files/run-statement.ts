@@ -1,11 +1,11 @@
 import type pg from 'pg';
 import type { Request, Result } from '../../connection/driver/command.js';
-import { resolve } from '../../connection/session/route.js';
+import { resolve } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { copyFrom } from '../../connection/stream/copy.js';
 import { AbortError, isServerError, SqlFileError } from '../../errors.js';
 import { countLines } from './read-text.js';
-import type { ScriptStatement } from './split.js';
+import type { ScriptStatement } from './statement.js';
 
 /** Puts a place in a file on an error. An abort stays what it is. */
 export function locate(error: unknown, file: string, line?: number): Error {

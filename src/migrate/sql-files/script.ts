@@ -2,13 +2,13 @@
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type pg from 'pg';
+import { LocalSettings, type SettingValues } from '../../connection/context/local-settings.js';
 import { oneRow, query } from '../../connection/raw.js';
 import { Connection } from '../../connection/session/connection.js';
-import { LocalSettings, type SettingValues } from '../../connection/session/local-settings.js';
 import { SqlFileError } from '../../errors.js';
 import { locate, runStatement } from './run-statement.js';
-import type { ScriptStatement } from './split.js';
 import type { SqlFile } from './sql-file.js';
+import type { ScriptStatement } from './statement.js';
 
 /** A file's work, read and checked, and ready to run. */
 export type Step = (conn: pg.PoolClient, signal: AbortSignal | undefined) => Promise<void>;

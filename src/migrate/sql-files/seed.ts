@@ -1,12 +1,12 @@
 import type pg from 'pg';
 import { checkArity, checkOptions } from '../../checks.js';
-import { currentContext } from '../../connection/session/context.js';
-import { joinedTransaction, TOOL_OPTIONS, type ToolOptions, withToolPool } from '../../connection/session/tool-pool.js';
-import { transaction } from '../../connection/transaction/transaction.js';
+import { currentContext } from '../../connection/context/context.js';
+import { joinedTransaction, TOOL_OPTIONS, type ToolOptions, withToolPool } from '../../connection/route/tool-pool.js';
+import { transaction } from '../../connection/transaction/transact.js';
 import { SqlFileError } from '../../errors.js';
+import { areCounterparts, isUndoName } from '../other-tools/undo-names.js';
 import { isDump, isOnHistory } from './dump.js';
 import { entriesOf, inOrder, type ScriptFile, toScript } from './folder.js';
-import { areCounterparts, isUndoName } from '../other-tools/undo-names.js';
 import { Marks } from './marks.js';
 import { keepingSettings, moduleFunction, resetSession, sqlStep, type Step } from './script.js';
 import { split } from './split.js';

@@ -4,16 +4,7 @@ import { statementsIn } from '../../sql/statements.js';
 import { fitDump, isDump } from './dump.js';
 import { countLines } from './read-text.js';
 import { type SqlFile, withoutRestrict } from './sql-file.js';
-
-export interface ScriptStatement {
-  /** Without the semicolon, or the comments and space around it. */
-  readonly text: string;
-  readonly line: number;
-  /** Its first words, in upper case. */
-  readonly opening: string;
-  /** The lines that follow a `COPY ... FROM stdin`. */
-  readonly data?: { read(): AsyncIterable<string> };
-}
+import type { ScriptStatement } from './statement.js';
 
 const UNTERMINATED = { string: 'string', quotedName: 'quoted name', comment: 'comment' };
 

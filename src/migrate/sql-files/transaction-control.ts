@@ -3,8 +3,8 @@ import { SqlFileError } from '../../errors.js';
 import { tokenize } from '../../sql/lexer.js';
 import { isCode } from '../../sql/statements.js';
 import { isDump } from './dump.js';
-import type { ScriptStatement } from './split.js';
 import type { SqlFile } from './sql-file.js';
+import type { ScriptStatement } from './statement.js';
 
 const CONTROL =
   /^(?:BEGIN|START TRANSACTION|COMMIT|END|ABORT|PREPARE TRANSACTION|ROLLBACK(?! (?:WORK |TRANSACTION )?TO )) /;

@@ -1,7 +1,7 @@
 // The writes of a `belongsTo`, whose key is in the owner's row.
-import { resolve } from '../../connection/session/route.js';
+import { resolve } from '../../connection/route/route.js';
 import type { CallOptions } from '../../connection/statement/statement.js';
-import { transact } from '../../connection/transaction/transaction.js';
+import { transact } from '../../connection/transaction/transact.js';
 import { Stateful, type Values } from '../../record/row/state.js';
 import { disown } from '../included.js';
 import { foreignKeyTo } from '../parent-key.js';

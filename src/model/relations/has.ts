@@ -1,8 +1,8 @@
 // The writes of a `hasOne` or a `hasMany`, whose key is in the related rows.
 import { isList } from '../../checks.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve } from '../../connection/session/route.js';
-import { transact } from '../../connection/transaction/transaction.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve } from '../../connection/route/route.js';
+import { transact } from '../../connection/transaction/transact.js';
 import { MultipleRowsError } from '../../errors.js';
 import { rowsExist } from '../../record/read/count.js';
 import type { Values } from '../../record/row/state.js';

@@ -1,5 +1,5 @@
 // The interface through which each kind of relation does its writes.
-import type { Db } from '../../connection/session/pool.js';
+import type { Db } from '../../connection/pool/pool.js';
 import type { CallOptions } from '../../connection/statement/statement.js';
 import type { Record } from '../../record/record.js';
 import type { Values } from '../../record/row/state.js';

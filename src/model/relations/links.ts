@@ -1,8 +1,8 @@
 // Writes the link table of a many-to-many relation, inside a transaction.
 import type { PlainObject } from '../../checks.js';
 import { fieldsOf } from '../../connection/driver/rows.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve } from '../../connection/session/route.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { isServerError, StaleRecordError, UniqueViolationError, UsageError } from '../../errors.js';
 import { relatedTo, startAt } from '../../record/query/hops.js';

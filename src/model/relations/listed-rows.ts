@@ -1,7 +1,7 @@
 // The list that `set` of a `hasMany` is given, and which stored row each of its rows names.
 import { isList, isPlainObject, kindOf, type PlainObject, toList } from '../../checks.js';
 import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
-import { resolve } from '../../connection/session/route.js';
+import { resolve } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { InvalidValueError, MultipleRowsError, RecordNotFoundError, UsageError } from '../../errors.js';
 import { KEY_POSITION, keyList } from '../../record/query/key-list.js';

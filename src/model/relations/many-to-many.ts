@@ -1,8 +1,8 @@
 // The writes of a `manyToMany`, whose keys are in a link table.
 import { isList, kindOf } from '../../checks.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve } from '../../connection/session/route.js';
-import { transact, type TransactionOptions } from '../../connection/transaction/transaction.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve } from '../../connection/route/route.js';
+import { transact, type TransactionOptions } from '../../connection/transaction/transact.js';
 import { UsageError } from '../../errors.js';
 import { rowsOfHop } from '../../record/query/rows.js';
 import { buildRecord } from '../../record/row/build.js';

@@ -6,8 +6,8 @@
 // Whoever finds the marker taken locks the owner's row too. Without the right to do that, a transaction in bulk takes
 // the marker for itself alone, and the others wait until it ends.
 import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve } from '../../connection/session/route.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { renderSelect } from '../../record/query/render.js';
 import { ALL_LIFTED, rowsOf } from '../../record/query/rows.js';

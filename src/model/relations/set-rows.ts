@@ -1,8 +1,8 @@
 // `set` of a `hasMany`: makes the related rows equal to a list of values.
 import { checkOptions, type PlainObject } from '../../checks.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve } from '../../connection/session/route.js';
-import { transact } from '../../connection/transaction/transaction.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve } from '../../connection/route/route.js';
+import { transact } from '../../connection/transaction/transact.js';
 import { RecordNotFoundError, StaleRecordError, UsageError } from '../../errors.js';
 import type { AnyFindOptions } from '../../record/query/options.js';
 import { findAll } from '../../record/read/find.js';

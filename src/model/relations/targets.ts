@@ -1,6 +1,6 @@
 // The targets of a `manyToMany` that a call names, by their records or their primary keys.
 import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
-import type { Route } from '../../connection/session/route.js';
+import type { Route } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { RecordNotFoundError, UsageError } from '../../errors.js';
 import { sharedTenant } from '../../record/query/fixed-keys.js';

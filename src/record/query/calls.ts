@@ -4,17 +4,17 @@ import { checkOptions, type PlainObject } from '../../checks.js';
 const CALLS = ['find', 'findOne', 'findByPk', 'load', 'include', 'paginate', 'count', 'aggregate'] as const;
 
 /** A kind of call. `find` stands for queries too, and `count` for `exists`. */
-export type Call = (typeof CALLS)[number];
+export type ReadCall = (typeof CALLS)[number];
 
 interface Option {
   /** The calls that honour it. The others refuse it. */
-  readonly calls: readonly Call[];
+  readonly calls: readonly ReadCall[];
   /** The calls that a query may become, and whose result it has no bearing on. */
-  readonly idleIn?: readonly Call[];
+  readonly idleIn?: readonly ReadCall[];
 }
 
 const SENT = CALLS.filter((call) => call !== 'include');
-const FINDS: readonly Call[] = ['find', 'findOne', 'findByPk', 'paginate'];
+const FINDS: readonly ReadCall[] = ['find', 'findOne', 'findByPk', 'paginate'];
 
 const OPTIONS: { readonly [name: string]: Option } = {
   where: { calls: ['include'] },
@@ -46,12 +46,12 @@ const TAKEN = new Map(
 );
 
 /** Refuses an option that the call cannot honour. */
-export function checkTaken(call: Call, options: unknown, label: string): void {
+export function checkTaken(call: ReadCall, options: unknown, label: string): void {
   checkOptions(options, TAKEN.get(call)!, label);
 }
 
 /** The options of a query, for a call that it becomes. That call refuses any of them that it cannot honour. */
-export function optionsOfQueryFor(call: Call, options: object): PlainObject {
+export function optionsOfQueryFor(call: ReadCall, options: object): PlainObject {
   const bears = ([name, value]: [string, unknown]): boolean =>
     value !== undefined && !OPTIONS[name].idleIn?.includes(call);
   return Object.fromEntries(Object.entries(options).filter(bears));

@@ -2,7 +2,7 @@
 // only with the value in sight does the server keep to one partition or shard.
 import { Equality, privateAs, Slot, type Sql } from '../../sql/compose.js';
 import { Field } from '../table/field.js';
-import type { Hop, Table } from '../table/table.js';
+import type { Hop } from '../table/table.js';
 import type { Query } from './query.js';
 
 /** The fields that the tests hold to one value each. */
@@ -14,7 +14,7 @@ export function fixedFields(tests: readonly Sql[]): Map<Field, Slot> {
 }
 
 function isPartOfKey(field: Field): boolean {
-  const { key } = field.table as Table;
+  const { key } = field.table;
   return key.length > 1 && key.includes(field);
 }
 

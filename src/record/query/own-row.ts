@@ -9,13 +9,13 @@ type Place = Pick<Namespace, 'table' | 'alias'>;
 
 /** Whether the application's SQL names the table, and the table has an alias here. */
 export function needsOwnName(sql: Sql, { table, alias }: Place): boolean {
-  const { ownName, tableName } = table as Table;
+  const { ownName, tableName } = table;
   return alias !== ownName && rawTextsIn(sql).some((text) => namesIn(text).includes(tableName));
 }
 
 /** A FROM item with just the row, under the name of its table. */
 export function ownRow({ table, alias }: Place): string {
-  return `(SELECT ${alias}.*) AS ${(table as Table).ownName}`;
+  return `(SELECT ${alias}.*) AS ${table.ownName}`;
 }
 
 /** Tests the row, in a place where a bare column or the table's name would otherwise mean another. */

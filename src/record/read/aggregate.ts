@@ -1,15 +1,15 @@
 // `aggregate`: groups of rows.
 import { checkOptions, isPlainObject, type PlainObject, toList } from '../../checks.js';
 import { fieldsOf, type ServerRow } from '../../connection/driver/rows.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve } from '../../connection/session/route.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { outputOf } from '../../connection/statement/output.js';
 import type { ReadOptions } from '../../connection/statement/statement.js';
 import { FieldNotFoundError, UsageError } from '../../errors.js';
 import { compose, type Sql } from '../../sql/compose.js';
 import { allOf, compileTests } from '../../where/compile.js';
-import { Expression, type Keyed, type Namespace, type Source } from '../../where/expression.js';
+import { Expression, type Keyed, type Namespace, type KeySource } from '../../where/expression.js';
 import { sortable } from '../../where/operands.js';
 import { Aggregate } from '../query/aggregate-functions.js';
 import { checkTaken } from '../query/calls.js';
@@ -82,7 +82,7 @@ function resultNames(call: string, columns: ReadonlyMap<unknown, Expression>, na
   const missing = (key: unknown): never => {
     throw new FieldNotFoundError(`${call}: ${JSON.stringify(key)} is in neither groupBy nor select.`);
   };
-  const source: Source = {
+  const source: KeySource = {
     name: call,
     field: (key) => columns.get(key) ?? missing(key),
     hasField: (key) => columns.has(key),

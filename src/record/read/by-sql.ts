@@ -1,6 +1,6 @@
 import { fieldsOf } from '../../connection/driver/rows.js';
+import type { Db } from '../../connection/pool/pool.js';
 import { parseSqlArguments, type SqlArguments } from '../../connection/raw.js';
-import type { Db } from '../../connection/session/pool.js';
 import { execute } from '../../connection/statement/execute.js';
 import { afterResult } from '../../connection/statement/failures.js';
 import { READ_OPTIONS, type ReadOptions } from '../../connection/statement/statement.js';

@@ -5,7 +5,7 @@
 import type { Guard } from '../../connection/session/prepared.js';
 import { numbered, rawIn, Slot, type Sql } from '../../sql/compose.js';
 import { copyValue } from '../../types/copy-value.js';
-import { type Call, checkTaken } from '../query/calls.js';
+import { type ReadCall, checkTaken } from '../query/calls.js';
 import { type AnyFindOptions, checkFind, checkRange, type Find } from '../query/options.js';
 import { notingReadings, type Reading, type Rows, sqlOfRows } from '../query/readings.js';
 import { PER_CALL, signatureOf } from '../query/signature.js';
@@ -39,7 +39,7 @@ function makeRoom(table: Table): void {
   cache.bySignature.clear();
 }
 
-export interface Checked {
+export interface CheckedCall {
   readonly find: Find;
   /** Undefined if the options hold values. */
   readonly plans: Plans | undefined;
@@ -51,7 +51,7 @@ const NO_OPTIONS: AnyFindOptions = {};
  * Checks the options of a call, or finds that equal ones have been checked.
  * @param method The name of the call. Two methods never share a plan.
  */
-export function checkCall(table: Table, call: Call, method: string, options = NO_OPTIONS): Checked {
+export function checkCall(table: Table, call: ReadCall, method: string, options = NO_OPTIONS): CheckedCall {
   if (options !== NO_OPTIONS) checkTaken(call, options, `${table.name}.${method}`);
   const signature = options === NO_OPTIONS ? '' : signatureOf(options);
   if (signature === undefined || signature.length > MAX_KEY_LENGTH)
@@ -124,7 +124,7 @@ const BY_KEY = 'by key';
 
 /** What `plan` makes for a call with these rows, and the slots that have the call's values. */
 export function cached<T>(
-  { plans, rows, key: values }: OwnRows & Pick<Checked, 'plans'>,
+  { plans, rows, key: values }: OwnRows & Pick<CheckedCall, 'plans'>,
   plan: () => (toTemplate: ToTemplate) => T,
 ): { planned: T; slots: readonly Slot[] } {
   let slots = values ? values.map((value) => new Slot(value)) : [];

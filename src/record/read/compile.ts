@@ -55,7 +55,12 @@ function withCount(page: Sql, count: Sql): Sql {
 }
 
 /** @param isKept The result may be kept, and so must not refer to the values of this call. */
-export function compile(find: Find, rows: Rows, demand: Demand, isKept: boolean): (toTemplate: ToTemplate) => Compiled {
+export function compileFind(
+  find: Find,
+  rows: Rows,
+  demand: Demand,
+  isKept: boolean,
+): (toTemplate: ToTemplate) => Compiled {
   const { onCitus = false } = demand;
   const output = outputOfFind(find);
   const query = onCitus ? queryOnCitus(planFind(find, rows), output) : planFind(find, rows);

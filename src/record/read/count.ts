@@ -1,7 +1,7 @@
 // `count` and `exists`.
 import { fieldsOf } from '../../connection/driver/rows.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve } from '../../connection/session/route.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { compose } from '../../sql/compose.js';
 import type { AnyFindOptions } from '../query/options.js';

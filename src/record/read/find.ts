@@ -1,7 +1,7 @@
 // A find from top to bottom: check its options, read its condition, plan and render the rest, and run that.
 import { fieldsOf, keepRow, type RowReader, type ServerRow } from '../../connection/driver/rows.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve, type Route } from '../../connection/session/route.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve, type Route } from '../../connection/route/route.js';
 import { execute, send, withConnection } from '../../connection/statement/execute.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { type RowStream, stream } from '../../connection/stream/stream.js';
@@ -13,8 +13,8 @@ import type { Rows } from '../query/readings.js';
 import { hasNoCondition, rowsOf } from '../query/rows.js';
 import { isKeyCondition, KeyCondition } from '../table/keys.js';
 import { type Table, tableOf } from '../table/table.js';
-import { cached, type Checked, checkCall, type OwnRows, type Template } from './cache.js';
-import { type Compiled, compile, type Demand } from './compile.js';
+import { cached, type CheckedCall, checkCall, type OwnRows, type Template } from './cache.js';
+import { type Compiled, compileFind, type Demand } from './compile.js';
 import { LaterIncludes, type Run } from './include.js';
 import type { Taker } from './layout.js';
 import { readNested, tooLongToNest } from './nested.js';
@@ -23,13 +23,13 @@ import { atMostOne, resultReader } from './results.js';
 import { partReader, readSets } from './sets.js';
 
 /** One call's find, whose condition has been read. */
-export interface Read extends Checked, OwnRows, Demand, Taker {
+export interface Read extends CheckedCall, OwnRows, Demand, Taker {
   /** The condition is a key, and nothing else. */
   readonly isByKey: boolean;
 }
 
 /** @param isByKey Given if the caller has worked it out. */
-export function startRead({ find, plans }: Checked, where: unknown, isByKey?: boolean): Read {
+export function startRead({ find, plans }: CheckedCall, where: unknown, isByKey?: boolean): Read {
   const { limit, offset } = find;
   const key = where instanceof KeyCondition && hasNoCondition(find) ? where.key : undefined;
   let read: Rows | undefined;
@@ -57,7 +57,7 @@ export function startRead({ find, plans }: Checked, where: unknown, isByKey?: bo
 }
 
 /** For a call that refuses a second row. */
-export function startReadOfOne({ find, plans }: Checked, where: unknown, method: string): Read {
+export function startReadOfOne({ find, plans }: CheckedCall, where: unknown, method: string): Read {
   const { table, order = [] } = find;
   const isByKey = isKeyCondition(table, where);
   // Without an order to pick one, a second row has to be noticed.
@@ -109,7 +109,7 @@ export function statementOf<T>(
 }
 
 function compileRead(read: Read): { planned: Compiled; slots: readonly Slot[] } {
-  return cached(read, () => compile(read.find, read.rows(), read, read.plans !== undefined));
+  return cached(read, () => compileFind(read.find, read.rows(), read, read.plans !== undefined));
 }
 
 function setsOf({ bySets }: Compiled, table: Table): Template {

@@ -1,6 +1,6 @@
 // Loads the includes of results that are in hand.
 import { fieldAt, fieldsOf, type RawRow, type ServerRow } from '../../connection/driver/rows.js';
-import type { Origin } from '../../connection/session/route.js';
+import type { Origin } from '../../connection/route/route.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { UsageError } from '../../errors.js';
 import { compose, type Sql } from '../../sql/compose.js';

@@ -1,7 +1,7 @@
 // The calls that find one row.
 import type { RowReader } from '../../connection/driver/rows.js';
-import { splitDb } from '../../connection/session/arguments.js';
-import { resolve } from '../../connection/session/route.js';
+import { splitDb } from '../../connection/route/arguments.js';
+import { resolve } from '../../connection/route/route.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { maskedAmong } from '../../sql/compose.js';
 import type { Parameter } from '../../types/untyped.js';

@@ -1,6 +1,6 @@
 // Reads the result of a statement of `render-nested.ts`.
 import { fieldsOf, type ServerRow, splitLast } from '../../connection/driver/rows.js';
-import type { Origin } from '../../connection/session/route.js';
+import type { Origin } from '../../connection/route/route.js';
 import { UsageError } from '../../errors.js';
 import { endOfRowText, isRowText } from '../../types/row-text.js';
 import { MAX_NESTED_LENGTH } from '../query/render-nested.js';

@@ -1,8 +1,8 @@
 // The form that a read has on Citus. Across shards it cannot run a sub-query for each row of another query, and keeps
 // an order only where a statement or a materialized CTE ends in one. So includes go by sets, with no hint to the
 // planner, and each total is a sub-query beside the table's own columns.
-import { isCitus, PRINTS_FLOATS_EXACTLY } from '../../connection/session/citus.js';
-import type { Route } from '../../connection/session/route.js';
+import { isCitus, PRINTS_FLOATS_EXACTLY } from '../../connection/pool/citus.js';
+import type { Route } from '../../connection/route/route.js';
 import type { Output } from '../../connection/statement/output.js';
 import { compose } from '../../sql/compose.js';
 import { type IncludeQuery, narrowed, type Query } from '../query/query.js';

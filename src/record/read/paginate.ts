@@ -1,7 +1,7 @@
 import { checkCount } from '../../checks.js';
 import { fieldsOf, type RawRow, type ServerRow } from '../../connection/driver/rows.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve } from '../../connection/session/route.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve } from '../../connection/route/route.js';
 import { UsageError } from '../../errors.js';
 import { compose, joined, type Sql } from '../../sql/compose.js';
 import { Expression, type Keyed, type Namespace } from '../../where/expression.js';

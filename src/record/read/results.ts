@@ -1,7 +1,7 @@
 // What a find makes of each row.
 import type { PlainObject } from '../../checks.js';
 import { fieldsOf, type RowReader, type ServerRow } from '../../connection/driver/rows.js';
-import type { Origin } from '../../connection/session/route.js';
+import type { Origin } from '../../connection/route/route.js';
 import { MultipleRowsError, RecordNotFoundError } from '../../errors.js';
 import type { Find } from '../query/options.js';
 import { buildRecord, recordReader, setComputed, toSnapshot } from '../row/build.js';

@@ -1,6 +1,6 @@
 // Reads the result of a statement of `render-sets.ts`, and hands each related row to its parents.
 import { fieldAt, keepRow, lastAsRow, type RowReader, type ServerRow } from '../../connection/driver/rows.js';
-import type { Origin } from '../../connection/session/route.js';
+import type { Origin } from '../../connection/route/route.js';
 import { attach, type Layout, type Taker } from './layout.js';
 
 /** The columns of the statement. */

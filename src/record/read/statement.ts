@@ -8,7 +8,7 @@ import { renderSelect } from '../query/render.js';
 import { ALL_LIFTED, rowsOf } from '../query/rows.js';
 import { Field } from '../table/field.js';
 import { KeyCondition } from '../table/keys.js';
-import { perTable, type Table } from '../table/table.js';
+import { perTable, Table, tableOf } from '../table/table.js';
 
 /** SQL that selects the full row whose key is in `$1` onwards, whatever the scopes. */
 export const lookupTextOf = perTable((table) => {
@@ -24,8 +24,8 @@ export function guardsOf({ slots, hasRawValues }: Numbered, described: readonly 
   if (hasRawValues) return undefined;
   const columns = new Map<Table, Set<string>>();
   for (const { typedBy } of slots) {
-    for (const field of typedBy instanceof Field ? [typedBy] : ((typedBy as Table | undefined)?.fields ?? [])) {
-      const table = field.table as Table;
+    for (const field of typedBy instanceof Field ? [typedBy] : typedBy instanceof Table ? typedBy.fields : []) {
+      const table = tableOf(field.table.recordClass);
       if (!described.includes(field)) columns.set(table, (columns.get(table) ?? new Set<string>()).add(field.sql));
     }
   }
@@ -35,7 +35,7 @@ export function guardsOf({ slots, hasRawValues }: Numbered, described: readonly 
   ]);
 }
 
-export interface Written {
+export interface WrittenStatement {
   readonly text: string;
   readonly values: Numbered['values'];
   readonly masked: readonly number[] | undefined;
@@ -43,7 +43,7 @@ export interface Written {
   readonly table: Table;
 }
 
-export function toStatement(table: Table, sql: Sql, described: readonly Field[] = []): Written {
+export function toStatement(table: Table, sql: Sql, described: readonly Field[] = []): WrittenStatement {
   const result = numbered(sql);
   const { text, values, slots } = result;
   return { text, values, masked: maskedAmong(slots), guards: guardsOf(result, described), table };

@@ -1,6 +1,6 @@
 // Loaded records from rows that `pg` has parsed.
 import { isList, isPlainObject, kindOf } from '../../checks.js';
-import { type Origin, originHere } from '../../connection/session/route.js';
+import { type Origin, originHere } from '../../connection/route/route.js';
 import { InvalidValueError, UsageError } from '../../errors.js';
 import { parseArray } from '../../types/array-text.js';
 import { numbersIn } from '../../types/json.js';

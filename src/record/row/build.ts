@@ -7,7 +7,7 @@ import {
   type RawRow,
   type ServerRow,
 } from '../../connection/driver/rows.js';
-import type { Origin } from '../../connection/session/route.js';
+import type { Origin } from '../../connection/route/route.js';
 import { isRowText, rowTextEnd, rowTextField } from '../../types/row-text.js';
 import type { Field } from '../table/field.js';
 import { perTable, type Table } from '../table/table.js';

@@ -1,7 +1,7 @@
 // What `save`, `load` and `delete` share.
 import { unlessAborted } from '../../connection/driver/waits.js';
-import { resolve, type Route } from '../../connection/session/route.js';
-import { inTurn } from '../../connection/session/turn.js';
+import { inTurn } from '../../connection/route/in-turn.js';
+import { resolve, type Route } from '../../connection/route/route.js';
 import { UsageError } from '../../errors.js';
 import { encodeKeyPart } from '../table/keys.js';
 import type { Table } from '../table/table.js';

@@ -1,7 +1,7 @@
 // Brings a record in line with its row, in a way that a rollback can reverse.
-import type { Block } from '../../connection/session/block.js';
-import type { Route } from '../../connection/session/route.js';
-import type { Undo } from '../../connection/session/undo-log.js';
+import type { Block } from '../../connection/context/block.js';
+import type { Undo } from '../../connection/context/undo-log.js';
+import type { Route } from '../../connection/route/route.js';
 import type { Parameter } from '../../types/untyped.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';

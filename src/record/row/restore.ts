@@ -1,7 +1,7 @@
 // Loaded records from values in a cache.
 import { isDeepStrictEqual } from 'node:util';
 import { isList, isPlainObject, kindOf, type PlainObject } from '../../checks.js';
-import { type Origin, originHere } from '../../connection/session/route.js';
+import { type Origin, originHere } from '../../connection/route/route.js';
 import { FieldNotFoundError, InvalidValueError, UsageError } from '../../errors.js';
 import { Column } from '../../types/column.js';
 import { copyValue } from '../../types/copy-value.js';

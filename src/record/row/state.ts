@@ -1,6 +1,6 @@
 import { fieldsOf, type ServerRow } from '../../connection/driver/rows.js';
+import type { Origin } from '../../connection/route/route.js';
 import type { Connection } from '../../connection/session/connection.js';
-import type { Origin } from '../../connection/session/route.js';
 import type { Column } from '../../types/column.js';
 import type { Parameter } from '../../types/untyped.js';
 import { PRIVATE_VALUES } from '../table/members.js';

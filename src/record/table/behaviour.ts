@@ -1,6 +1,6 @@
 // Where a model takes part in the work of a record. A plain record has none of this, and pays for none.
 import type { PlainObject } from '../../checks.js';
-import type { UndoLog } from '../../connection/session/undo-log.js';
+import type { UndoLog } from '../../connection/context/undo-log.js';
 
 /** The static method under this key gives a class its behaviour. No class can have the key by accident. */
 export const BEHAVIOUR = Symbol('behaviour');

@@ -49,6 +49,15 @@ export function checkFieldOptions(label: string, options: FieldOptions): void {
   if (problem) throw new DefinitionError(`${label}: ${problem}.`);
 }
 
+/** What a field needs to know of its table. */
+interface FieldOwner {
+  readonly name: string;
+  readonly ownName: string;
+  readonly sql: string;
+  readonly key: readonly Field[];
+  readonly recordClass: object;
+}
+
 /** One declared field of a record class. */
 export class Field extends Expression {
   declare readonly key: string;
@@ -59,7 +68,7 @@ export class Field extends Expression {
   readonly sql: string;
 
   constructor(
-    readonly table: { readonly name: string; readonly ownName: string; readonly sql: string },
+    readonly table: FieldOwner,
     key: string,
     /** Its place among the class's fields, and so in a full row. */
     readonly index: number,

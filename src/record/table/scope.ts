@@ -1,7 +1,6 @@
 // Scopes: the conditions that a class puts on its rows. `query/rows.ts` applies them.
 import { kindOf, toList } from '../../checks.js';
 import { UsageError } from '../../errors.js';
-import type { Table } from './table.js';
 
 /** How many scopes the process has made. */
 let scopesMade = 0;
@@ -64,7 +63,10 @@ export function watchScopes(recordClass: object): () => readonly NamedScope[] {
 export const NONE_LIFTED: readonly string[] = [];
 
 /** Checks the option `unscoped`, and gives the names in it. */
-export function checkUnscoped({ name: className, scopes }: Table, option: unknown): readonly string[] {
+export function checkUnscoped(
+  { name: className, scopes }: { readonly name: string; readonly scopes: readonly NamedScope[] },
+  option: unknown,
+): readonly string[] {
   if (option === undefined) return NONE_LIFTED;
   const known = scopes.map(({ name }) => name);
   return toList(option).map((name) => {

@@ -3,7 +3,7 @@ import { type DeclaredTable, declareTable } from '../../connection/statement/dec
 import { type Output, outputOf } from '../../connection/statement/output.js';
 import { DefinitionError, FieldNotFoundError, ReadOnlyError, UsageError } from '../../errors.js';
 import { quoteName } from '../../sql/names.js';
-import type { Source } from '../../where/expression.js';
+import type { KeySource } from '../../where/expression.js';
 import { type Behaviour, BEHAVIOUR } from './behaviour.js';
 import { Field, type FieldOptions } from './field.js';
 import { checkClassFields, checkKeyIsFree, hideField, PRIVATE_VALUES } from './members.js';
@@ -95,7 +95,7 @@ function privateKeysOf(recordClass: object | null): unknown[] {
 }
 
 /** What one record class declares, checked and worked out once. */
-export class Table implements Source, DeclaredTable {
+export class Table implements KeySource, DeclaredTable {
   readonly name: string;
   readonly tableName: string;
   /** The quoted table, without its schema. */

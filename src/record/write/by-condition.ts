@@ -1,7 +1,7 @@
 // `updateWhere` and `deleteWhere`.
 import { checkOptions, type PlainObject } from '../../checks.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve } from '../../connection/session/route.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
 import { compose, joined, type Sql } from '../../sql/compose.js';

@@ -9,7 +9,7 @@ import { type Cell, cellsToInsert } from '../row/values.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 
-export type Rows = Iterable<unknown> | AsyncIterable<unknown>;
+export type CopyRows = Iterable<unknown> | AsyncIterable<unknown>;
 
 /** Consecutive rows that set the same fields, in COPY's text format. */
 export interface Chunk {
@@ -72,7 +72,7 @@ class Encoder {
 /** @param now What `SQL.valueNow` stands for. @param arrayNulls Whether the session reads NULL in an array as NULL. */
 export async function* encodeChunks(
   table: Table,
-  rows: Rows,
+  rows: CopyRows,
   now: string,
   arrayNulls: boolean,
   signal: AbortSignal | undefined,

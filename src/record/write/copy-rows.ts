@@ -1,16 +1,16 @@
 // `copyFrom` for a record class.
 import { checkOptions } from '../../checks.js';
+import { currentContext, inContext } from '../../connection/context/context.js';
 import { fieldsOf } from '../../connection/driver/rows.js';
-import { currentContext, inContext } from '../../connection/session/context.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve } from '../../connection/session/route.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve } from '../../connection/route/route.js';
 import { execute, withConnection } from '../../connection/statement/execute.js';
 import { checkSource, copyIn } from '../../connection/stream/copy-in.js';
-import { transact } from '../../connection/transaction/transaction.js';
+import { transact } from '../../connection/transaction/transact.js';
 import { StaleRecordError } from '../../errors.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
-import { type Chunk, encodeChunks, type Rows } from './copy-format.js';
+import { type Chunk, encodeChunks, type CopyRows } from './copy-format.js';
 
 const CHUNKS_PER_SHARED_COPY = 64;
 const NOW_IN_UTC = `SELECT to_char(now() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US"+00"'), current_setting('array_nulls')`;
@@ -35,7 +35,7 @@ export async function copyRows(
 
   async function copyAll(conn: Db): Promise<number> {
     const [[now, arrayNulls]] = (await execute(resolve(conn), { text: NOW_IN_UTC, values: [], read: fieldsOf })).rows;
-    const chunks = encodeChunks(table, rows as Rows, now!, arrayNulls === 'on', signal);
+    const chunks = encodeChunks(table, rows as CopyRows, now!, arrayNulls === 'on', signal);
     // Run the source outside the COPY's transaction, so that its own queries do not wait for the busy connection.
     const outside = { blocks, left: currentContext().blocks };
     async function pull(): Promise<Chunk | undefined> {

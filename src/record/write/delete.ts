@@ -1,7 +1,7 @@
 // Deletes one row by its key.
 import { checkOptions } from '../../checks.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve, type Route } from '../../connection/session/route.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve, type Route } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { CALL_OPTIONS, type CallOptions } from '../../connection/statement/statement.js';
 import { ALL_LIFTED } from '../query/rows.js';

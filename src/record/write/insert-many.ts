@@ -1,9 +1,9 @@
 import { checkOptions, isList, kindOf } from '../../checks.js';
-import { isCitus } from '../../connection/session/citus.js';
-import type { Db } from '../../connection/session/pool.js';
-import { resolve, type Route } from '../../connection/session/route.js';
-import type { UndoLog } from '../../connection/session/undo-log.js';
-import { transact } from '../../connection/transaction/transaction.js';
+import type { UndoLog } from '../../connection/context/undo-log.js';
+import { isCitus } from '../../connection/pool/citus.js';
+import type { Db } from '../../connection/pool/pool.js';
+import { resolve, type Route } from '../../connection/route/route.js';
+import { transact } from '../../connection/transaction/transact.js';
 import { UsageError, ValidationError } from '../../errors.js';
 import { resultReader } from '../read/results.js';
 import { RecordUndo } from '../row/refresh.js';

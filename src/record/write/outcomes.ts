@@ -1,6 +1,6 @@
 // Judges how many rows a write by key reached.
 import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
-import type { Route } from '../../connection/session/route.js';
+import type { Route } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import type { CallOptions } from '../../connection/statement/statement.js';
 import { mayHaveBeenStored, MultipleRowsError, StaleRecordError } from '../../errors.js';

@@ -1,6 +1,6 @@
 // Asks the server which stored row a new row conflicts with, where the values of the target do not tell.
 import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
-import type { Route } from '../../connection/session/route.js';
+import type { Route } from '../../connection/route/route.js';
 import { send, withConnection } from '../../connection/statement/execute.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { newTransaction } from '../../connection/statement/transaction.js';
@@ -10,13 +10,13 @@ import { parseRowText } from '../../types/row-text.js';
 import { toStatement } from '../read/statement.js';
 import type { Cell } from '../row/values.js';
 import { Field } from '../table/field.js';
+import type { Insert } from './insert.js';
 import { insertHead, tupleSource } from './insert-source.js';
 import { skipped } from './outcomes.js';
 import { returningClause } from './returning.js';
-import type { Insert } from './stored-rows.js';
 import { besideExcluded } from './upsert.js';
 
-export type Run = (statement: Statement<RawRow>) => Promise<{ rows: RawRow[] }>;
+export type RunProbe = (statement: Statement<RawRow>) => Promise<{ rows: RawRow[] }>;
 
 /**
  * Each of `rows` is inserted again, with a DO UPDATE whose
@@ -25,7 +25,7 @@ export type Run = (statement: Statement<RawRow>) => Promise<{ rows: RawRow[] }>;
  */
 export async function probe(
   insert: Insert,
-  run: Run,
+  run: RunProbe,
   rows: readonly Cell[][],
   key: readonly Field[],
 ): Promise<RawRow[] | undefined> {
@@ -66,7 +66,11 @@ export function keyToProbe({ table, conflict }: Insert): readonly Field[] {
  * The keys of the stored rows, on Citus, which allows no setting in an upsert. One statement locks the row, or shows
  * that there is none, and the next updates it to what it is. Undefined if any row no longer conflicts.
  */
-export async function probeOnCitus(insert: Insert, run: Run, rows: readonly Cell[][]): Promise<RawRow[] | undefined> {
+export async function probeOnCitus(
+  insert: Insert,
+  run: RunProbe,
+  rows: readonly Cell[][],
+): Promise<RawRow[] | undefined> {
   const { table, fields, conflict } = insert;
   const { sql } = table.fields.findLast(({ options }) => !options.generated) ?? fields[0];
   const sent = rows.flatMap((row) =>
@@ -87,7 +91,7 @@ export async function probeOnCitus(insert: Insert, run: Run, rows: readonly Cell
 const REFUSED_PROBE = ['42501', '42809'];
 
 /** The probe is rolled back, which ends its locks and takes back what its triggers did. */
-export function rolledBack<T>(insert: Insert, route: Route, work: (run: Run) => Promise<T>): Promise<T> {
+export function undoneAfterwards<T>(insert: Insert, route: Route, work: (run: RunProbe) => Promise<T>): Promise<T> {
   return withConnection(route, { alone: true, writes: true, signal: insert.run.signal }, async (connection) => {
     const transaction = newTransaction(connection);
     transaction.begin(transaction.isOutermost ? connection.settings : undefined);

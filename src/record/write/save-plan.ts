@@ -1,6 +1,6 @@
 // What a save is to write.
 import type { PlainObject } from '../../checks.js';
-import type { UndoLog } from '../../connection/session/undo-log.js';
+import type { UndoLog } from '../../connection/context/undo-log.js';
 import { Fragment } from '../../sql/fragment.js';
 import { checkAdoptedEdit } from '../row/adopt.js';
 import { identify, type RowIdentity } from '../row/record-call.js';

@@ -1,8 +1,8 @@
 // Sends the rows of an `insertMany`, and tells what became of each.
 import type { Result } from '../../connection/driver/command.js';
 import { fieldsOf, keepRow, type ServerRow } from '../../connection/driver/rows.js';
-import { isCitus } from '../../connection/session/citus.js';
-import type { Route } from '../../connection/session/route.js';
+import { isCitus } from '../../connection/pool/citus.js';
+import type { Route } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { ForeignKeyViolationError, StaleRecordError, UsageError } from '../../errors.js';
@@ -11,9 +11,10 @@ import { toStatement } from '../read/statement.js';
 import type { Cell } from '../row/values.js';
 import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
+import type { Insert } from './insert.js';
 import { chunks, columnarSource, insertHead, isColumnar, tupleSource } from './insert-source.js';
 import { returningClause } from './returning.js';
-import { findStored, type Insert, keptVanishing, MAX_ATTEMPTS, type Outcome } from './stored-rows.js';
+import { findStored, keptVanishing, MAX_ATTEMPTS, type Outcome } from './stored-rows.js';
 
 interface Inserted {
   /** What came back, in the order of the rows. */

@@ -1,10 +1,9 @@
 // Finds the stored row that an upsert met and left as it was, which the server does not return: one that it was to keep,
 // one outside the scopes, or one whose update a trigger suppressed. The caller knows of each row that it was not written.
 import { fieldsOf, type RawRow, type ServerRow } from '../../connection/driver/rows.js';
-import { isCitus } from '../../connection/session/citus.js';
-import type { Route } from '../../connection/session/route.js';
+import { isCitus } from '../../connection/pool/citus.js';
+import type { Route } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
-import type { CallOptions } from '../../connection/statement/statement.js';
 import { isServerError, StaleRecordError } from '../../errors.js';
 import { compose, joined, Slot, type Sql } from '../../sql/compose.js';
 import { Fragment } from '../../sql/fragment.js';
@@ -14,22 +13,10 @@ import { sharedTenant } from '../query/fixed-keys.js';
 import { KEY_POSITION, keyList } from '../query/key-list.js';
 import { toStatement } from '../read/statement.js';
 import type { Cell } from '../row/values.js';
-import type { Field } from '../table/field.js';
 import type { Table } from '../table/table.js';
 import { type Match, matchOf } from './arbiter.js';
-import { keyToProbe, probe, probeOnCitus, rolledBack, type Run } from './probe.js';
-import type { Conflict } from './upsert.js';
-
-/** Everything about an INSERT except its rows. */
-export interface Insert {
-  readonly table: Table;
-  /** The columns that the INSERT names. */
-  readonly fields: readonly Field[];
-  readonly conflict: Conflict;
-  /** The fields to read back. */
-  readonly selected: readonly Field[];
-  readonly run: CallOptions;
-}
+import type { Insert } from './insert.js';
+import { keyToProbe, probe, probeOnCitus, undoneAfterwards, type RunProbe } from './probe.js';
 
 /** The result for one row of an insert. */
 export interface Outcome {
@@ -63,7 +50,12 @@ function triggersOf(table: Table): Sql {
 }
 
 /** For each of `keys`, the stored row that it matches, if exactly one does. The server says which key a row is for. */
-async function selectStored(insert: Insert, run: Run, match: Match, keys: RawRow[]): Promise<(Stored | undefined)[]> {
+async function selectStored(
+  insert: Insert,
+  run: RunProbe,
+  match: Match,
+  keys: RawRow[],
+): Promise<(Stored | undefined)[]> {
   const { table, conflict, selected } = insert;
   const triggers = conflict.action === 'keep' ? "'none'" : triggersOf(table);
   const columns = [...selected.map(({ sql }) => `${table.ownName}.${sql}`), allOf(conflict.scopes), triggers];
@@ -118,7 +110,7 @@ async function findByTarget(insert: Insert, route: Route, rows: readonly Cell[][
 }
 
 async function findOnCitus(insert: Insert, route: Route, rows: readonly Cell[][]): Promise<Outcome[] | undefined> {
-  const keys = await rolledBack(insert, route, (run) => probeOnCitus(insert, run, rows));
+  const keys = await undoneAfterwards(insert, route, (run) => probeOnCitus(insert, run, rows));
   const match = matchOf(insert.table, keyToProbe(insert), keys?.flat().includes(null));
   const found = keys && (await selectStored(insert, (next) => execute(route, next), match, keys));
   if (!found?.every((stored) => stored !== undefined)) return undefined;
@@ -130,7 +122,7 @@ function throwSkipped({ name }: Table): never {
 }
 
 /** Reads the rows that the probe has found and locked. */
-async function readProbed(insert: Insert, run: Run, rows: readonly Cell[][]): Promise<Outcome[] | undefined> {
+async function readProbed(insert: Insert, run: RunProbe, rows: readonly Cell[][]): Promise<Outcome[] | undefined> {
   const { table, conflict } = insert;
   const key = keyToProbe(insert);
   const answers = await probe(insert, run, rows, key);
@@ -171,7 +163,7 @@ export async function findStored(
   const byTarget = await findByTarget(insert, route, rows);
   const others = rows.filter((row) => !byTarget.has(row));
   if (others.length === 0) return rows.map((row) => byTarget.get(row)!);
-  const byProbe = await rolledBack(insert, route, (run) => readProbed(insert, run, others)).catch((error) => {
+  const byProbe = await undoneAfterwards(insert, route, (run) => readProbed(insert, run, others)).catch((error) => {
     if (isCitus(route) && isServerError(error) && error.code === NOT_SUPPORTED)
       return findOnCitus(insert, route, others);
     throw error;

@@ -1,7 +1,7 @@
 // The option `onConflict`.
 import { checkOptions, isList } from '../../checks.js';
 import { fieldsOf } from '../../connection/driver/rows.js';
-import type { Route } from '../../connection/session/route.js';
+import type { Route } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
 import { UsageError } from '../../errors.js';
 import { compose, rawTextsIn, Slot, type Sql } from '../../sql/compose.js';

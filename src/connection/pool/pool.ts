@@ -3,12 +3,12 @@ import pg from 'pg';
 import { checkArity, checkCallback, isPlainObject, kindOf } from '../../checks.js';
 import { NoPoolSetError, UsageError } from '../../errors.js';
 import { copyValue } from '../../types/copy-value.js';
+import { type Context, currentContext, inContext } from '../context/context.js';
 import { socketFactory } from '../driver/socket.js';
-import { type Context, currentContext, inContext } from './context.js';
-import { parsePgliteUrl, PglitePool } from './pglite-pool.js';
+import { withUrlParameters } from '../driver/url.js';
+import { parsePgliteUrl, PglitePool } from '../pglite/pool.js';
 import { PoolState } from './pool-state.js';
 import { processState } from './process.js';
-import { withUrlParameters } from './url.js';
 
 /** Where to run a call: a `pg` pool or client. */
 export type Db = pg.Pool | pg.ClientBase;
@@ -78,7 +78,8 @@ export function createPool(urlOrConfig: string | pg.PoolConfig = {}): pg.Pool {
   const fallback = namesServer ? {} : { connectionString: process.env.DATABASE_URL };
   const whole = { connectionTimeoutMillis: ACQUIRE_TIMEOUT_MS, stream: socketFactory, ...config, ...fallback };
   const isPglite = parsePgliteUrl(whole.connectionString) !== undefined;
-  return checkPool(isPglite ? new PglitePool(whole) : new pg.Pool(withUrlParameters(whole)));
+  const isInTest = (pool: pg.Pool): boolean => PoolState.of(pool).testConnection !== undefined;
+  return checkPool(isPglite ? new PglitePool(whole, isInTest) : new pg.Pool(withUrlParameters(whole)));
 }
 
 /**

@@ -1,10 +1,10 @@
 import type pg from 'pg';
 import { checkArity, isList } from '../../checks.js';
 import { ConnectionError, isServerError, PoolExhaustedError, UsageError } from '../../errors.js';
-import { currentContext, inContext } from './context.js';
-import { checkPool } from './pool.js';
-import { PoolState } from './pool-state.js';
-import { processState } from './process.js';
+import { currentContext, inContext } from '../context/context.js';
+import { checkPool } from '../pool/pool.js';
+import { PoolState } from '../pool/pool-state.js';
+import { processState } from '../pool/process.js';
 import type { Route } from './route.js';
 
 /** What decides whether a call may go to a replica. */

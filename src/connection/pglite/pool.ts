@@ -3,13 +3,12 @@ import fs from 'node:fs';
 import path from 'node:path';
 import pg from 'pg';
 import { connectionError, UsageError } from '../../errors.js';
+import { currentContext, type Enclosing } from '../context/context.js';
 import { socketOf } from '../driver/client.js';
 import { clientsOf } from '../driver/internals.js';
-import { Database, type Holder } from '../pglite/database.js';
-import { needsSecondConnection, PgliteSocket } from '../pglite/socket.js';
-import { currentContext, type Enclosing } from './context.js';
-import { PoolState } from './pool-state.js';
-import { withUrlParameters } from './url.js';
+import { withUrlParameters } from '../driver/url.js';
+import { Database, type Holder } from './database.js';
+import { needsSecondConnection, PgliteSocket } from './socket.js';
 
 /** The folder as it is written, which is empty for a database in memory, and the query. Undefined for any other URL. */
 export function parsePgliteUrl(url: string | undefined): { folder: string; query: string } | undefined {
@@ -36,7 +35,11 @@ type Callback = (error: Error | undefined, client?: pg.PoolClient, release?: (er
 export class PglitePool extends pg.Pool {
   readonly database: Database;
 
-  constructor(config: pg.PoolConfig) {
+  /** @param isInTest Whether a test of `pgrecord/testing` has the pool's connection. */
+  constructor(
+    config: pg.PoolConfig,
+    private readonly isInTest: (pool: pg.Pool) => boolean,
+  ) {
     const { folder, query } = parsePgliteUrl(config.connectionString)!;
     const database = Database.of(folder ? realPathOf(path.resolve(folder)) : undefined);
     const owner = {
@@ -68,7 +71,7 @@ export class PglitePool extends pg.Pool {
         'Work that leaves its transaction or block, as SQL.detached, pool.query and the source of copyFrom do,';
       return needsSecondConnection(what, 'Do it before or afterwards');
     }
-    if (!PoolState.of(this).testConnection) return undefined;
+    if (!this.isInTest(this)) return undefined;
     return needsSecondConnection('During beginTest, a query on the pool itself', 'Use SQL.query');
   }
 

@@ -1,8 +1,8 @@
 import type pg from 'pg';
 import { UsageError } from '../../errors.js';
-import type { Block } from './block.js';
-import { currentContext, inContext } from './context.js';
-import { checkPool, createPool, findDefaultPool } from './pool.js';
+import type { Block } from '../context/block.js';
+import { currentContext, inContext } from '../context/context.js';
+import { checkPool, createPool, findDefaultPool } from '../pool/pool.js';
 import { resolve } from './route.js';
 
 /** How a tool finds its database: by `pool` or `url`, else the default pool, `DATABASE_URL` or the `PG*` variables. */

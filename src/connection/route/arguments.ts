@@ -1,5 +1,5 @@
 import { checkArity } from '../../checks.js';
-import { type Db, isDb } from './pool.js';
+import { type Db, isDb } from '../pool/pool.js';
 
 /** Splits off the optional pool or client that leads the arguments of `call`, which takes `most` others. */
 export function splitDb<Rest extends unknown[]>(

@@ -2,10 +2,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import { checkSignal } from '../../checks.js';
 import { abortError, UsageError } from '../../errors.js';
+import { type Block, endedByHand } from '../context/block.js';
 import { isBroken, sever } from '../driver/client.js';
 import { GRACE_MS } from '../driver/waits.js';
-import { type Block, endedByHand } from './block.js';
-import type { Connection } from './connection.js';
+import type { Connection } from '../session/connection.js';
 import type { ConnectionRoute, Route } from './route.js';
 
 /** Waits in the queue, and calls `start` at the moment when the turn comes. An abort gives up the place. */

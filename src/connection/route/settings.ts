@@ -1,9 +1,9 @@
 // `SQL.withSettings`, and finding the settings in force, which a stream has to keep until it is read.
 import { checkArity, checkCallback } from '../../checks.js';
 import { UsageError } from '../../errors.js';
-import { currentContext, inContext } from './context.js';
-import { LocalSettings, type SettingValues } from './local-settings.js';
-import type { Db } from './pool.js';
+import { currentContext, inContext } from '../context/context.js';
+import { LocalSettings, type SettingValues } from '../context/local-settings.js';
+import type { Db } from '../pool/pool.js';
 import { resolve, type Route } from './route.js';
 
 /** The settings that a call on this route runs under: those of `SQL.withSettings`, and those of its block. */

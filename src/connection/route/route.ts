@@ -1,14 +1,14 @@
 import type pg from 'pg';
 import { kindOf } from '../../checks.js';
 import { TransactionEndedError, UsageError } from '../../errors.js';
+import { type Block, rolledBack } from '../context/block.js';
+import { type Context, currentContext } from '../context/context.js';
+import type { LocalSettings } from '../context/local-settings.js';
 import { clientsOf, isIdleIn, releaseCountOf } from '../driver/internals.js';
 import { leaseOf } from '../driver/pool.js';
-import { type Block, rolledBack } from './block.js';
-import { Connection } from './connection.js';
-import { type Context, currentContext } from './context.js';
-import type { LocalSettings } from './local-settings.js';
-import { checkPool, type Db, defaultIn, findDefaultPool, isDb, isPool, noPoolSet } from './pool.js';
-import { PoolState } from './pool-state.js';
+import { checkPool, type Db, defaultIn, findDefaultPool, isDb, isPool, noPoolSet } from '../pool/pool.js';
+import { PoolState } from '../pool/pool-state.js';
+import { Connection } from '../session/connection.js';
 
 /** Where a record came from, and so where its later calls go. */
 export interface Origin {

@@ -10,16 +10,16 @@ import {
   UsageError,
   withCallerStack,
 } from '../../errors.js';
+import type { Block } from '../context/block.js';
+import { currentContext, inContext } from '../context/context.js';
+import { LocalSettings } from '../context/local-settings.js';
+import { UndoLog } from '../context/undo-log.js';
 import { cancel } from '../driver/cancel.js';
 import { unlessAborted } from '../driver/waits.js';
-import type { Block } from '../session/block.js';
+import { takeTurn, withGrace } from '../route/in-turn.js';
+import { resolve, type Route, targetOf } from '../route/route.js';
 import { Connection } from '../session/connection.js';
-import { currentContext, inContext } from '../session/context.js';
-import { resolve, type Route, targetOf } from '../session/route.js';
-import { LocalSettings } from '../session/local-settings.js';
 import { isStalePlan } from '../session/prepared.js';
-import { takeTurn, withGrace } from '../session/turn.js';
-import { UndoLog } from '../session/undo-log.js';
 import {
   BLOCK_OPTIONS,
   type BlockCallback,

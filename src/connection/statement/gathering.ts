@@ -3,15 +3,15 @@
 // about as soon. So a batch gives up where anything is slow or fails, and the lookups that it has not answered are sent
 // again, each by itself.
 import { copyError, isServerError, withCallerStack } from '../../errors.js';
+import { currentContext } from '../context/context.js';
 import type { Result } from '../driver/command.js';
 import { hasCheckoutHooks, isFull } from '../driver/pool.js';
-import { acquireForMany, release } from '../session/checkout.js';
+import { acquireForMany, release } from '../pool/checkout.js';
+import { PoolState } from '../pool/pool-state.js';
+import { processState } from '../pool/process.js';
+import type { PoolRoute } from '../route/route.js';
 import type { Connection } from '../session/connection.js';
-import { currentContext } from '../session/context.js';
-import { PoolState } from '../session/pool-state.js';
 import { isStalePlan } from '../session/prepared.js';
-import { processState } from '../session/process.js';
-import type { PoolRoute } from '../session/route.js';
 import { Call } from './call.js';
 import type { DeclaredTable } from './declared.js';
 import type { Statement } from './statement.js';

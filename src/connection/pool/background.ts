@@ -1,6 +1,6 @@
 // `SQL.background`: calls that ask their pool for a connection only when nobody else is waiting for one.
 import { checkArity, checkCallback } from '../../checks.js';
-import { inContext } from './context.js';
+import { inContext } from '../context/context.js';
 import type { PoolState, Waiter } from './pool-state.js';
 
 /** How often to poll for room. A failed attempt to connect makes room too, but the pool emits no event for it. */

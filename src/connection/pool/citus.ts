@@ -4,8 +4,8 @@ import { UsageError } from '../../errors.js';
 import { tokenize } from '../../sql/lexer.js';
 import { quoteLiteral, quoteName } from '../../sql/names.js';
 import { isCode } from '../../sql/statements.js';
-import type { Connection } from './connection.js';
-import type { LocalSettings } from './local-settings.js';
+import type { LocalSettings } from '../context/local-settings.js';
+import type { Connection } from '../session/connection.js';
 import { processState } from './process.js';
 
 /** The check of a session selects this, so asking costs no round trip. */

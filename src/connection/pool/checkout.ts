@@ -9,15 +9,15 @@ import {
   PoolExhaustedError,
   withCallerStack,
 } from '../../errors.js';
+import { currentContext, inContext } from '../context/context.js';
 import { cancelAndSever } from '../driver/cancel.js';
 import { isBroken } from '../driver/client.js';
 import { checkWasReleased, releaseCountOf } from '../driver/internals.js';
 import { connectTo, hasCheckoutHooks, isAcquireTimeout, isMissingPassword, leaseOf } from '../driver/pool.js';
 import { settlesWithin, unlessAborted } from '../driver/waits.js';
+import { PglitePool } from '../pglite/pool.js';
+import { Connection } from '../session/connection.js';
 import { whenPoolIsFree } from './background.js';
-import { Connection } from './connection.js';
-import { currentContext, inContext } from './context.js';
-import { PglitePool } from './pglite-pool.js';
 import { ACQUIRE_TIMEOUT_MS } from './pool.js';
 import { PoolState } from './pool-state.js';
 

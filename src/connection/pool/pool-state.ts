@@ -2,7 +2,7 @@
 import type pg from 'pg';
 import { checkPoolInternals } from '../driver/internals.js';
 import { isClientOf, newClientOf } from '../driver/pool.js';
-import { claimDb, type Connection } from './connection.js';
+import { claimDb, type Connection } from '../session/connection.js';
 
 const states = new WeakMap<pg.Pool, PoolState>();
 
@@ -26,8 +26,6 @@ export class PoolState {
   readonly apartUntil = new WeakMap<object, number>();
   /** The connection of the open test. */
   testConnection: Connection | undefined;
-  /** The `Hub` of the pool's subscriptions. */
-  hub: object | undefined;
   /** If the pool is a replica, it is not tried before this time. */
   downUntil = 0;
   private sampleClient: pg.Client | undefined;
