@@ -1,4 +1,5 @@
 // Usage: node bench/run.js [--only contender,...] [--workload name,...] [--rounds N] [--write]
+import { startPgBouncer } from '../scripts/pgbouncer.js';
 import { withDatabase } from './harness/database.js';
 import { startDelay } from './harness/delay.js';
 import { checkMemory } from './harness/memory.js';
@@ -9,15 +10,28 @@ import { checkSamePg } from './harness/versions.js';
 import { readPage, writeDocs } from './report/docs.js';
 import { MEMORY_HEADINGS, memoryCells } from './report/format.js';
 import { printResult, printRow } from './report/terminal.js';
+import { CONDITIONS } from './suites.js';
 
-async function measureSuite(suite, database, relay) {
+/** For each condition: the URL that the contenders connect to, and what has been started for it. */
+const WAYS = {
+  direct: (url) => ({ url }),
+  delayed: startDelay,
+  unprepared: (url) => ({ url }),
+  pooled: (url) => startPgBouncer(url, `default_pool_size = ${POOL_SIZE}`),
+};
+
+async function measureSuite(suite, database) {
   const results = [];
-  for (const delayed of [false, true]) {
-    const chosen = suite.workloads.filter((workload) => Boolean(workload.delayed) === delayed);
-    for await (const result of timeWorkloads(suite, chosen, database.client, delayed ? relay.url : database.url)) {
+  for (const [name, { prepare }] of Object.entries(CONDITIONS)) {
+    const chosen = suite.workloads.filter(({ condition = 'direct' }) => condition === name);
+    if (chosen.length === 0) continue;
+    const contenders = suite.contenders.filter(({ canGoUnprepared }) => prepare !== false || canGoUnprepared);
+    const way = await WAYS[name](database.url);
+    for await (const result of timeWorkloads({ ...suite, contenders }, chosen, database.client, way.url, { prepare })) {
       printResult(result);
       results.push(result);
     }
+    way.stop?.();
   }
   return { ...suite, results };
 }
@@ -25,9 +39,7 @@ async function measureSuite(suite, database, relay) {
 async function measure({ suites, memory }, database) {
   const { rows } = await database.client.query('show server_version');
   const run = { serverVersion: rows[0].server_version, suites: [], memory: [] };
-  const relay = await startDelay(database.url);
-  for (const suite of suites) run.suites.push(await measureSuite(suite, database, relay));
-  relay.close();
+  for (const suite of suites) run.suites.push(await measureSuite(suite, database));
   if (!memory) return run;
   console.log('\nmemory: pgrecord, after collection');
   printRow(MEMORY_HEADINGS);

@@ -10,9 +10,9 @@ const workloadNamed = (name) => suite.workloads.find((workload) => workload.name
 
 const commands = {
   /** Returns the names of the contender's operations. */
-  async open(name, suiteName, url) {
+  async open(name, suiteName, url, options) {
     suite = suites.find((known) => known.name === suiteName);
-    db = await (await import(`../${suiteName}/contenders/${name}.js`)).open(url);
+    db = await (await import(`../${suiteName}/contenders/${name}.js`)).open(url, options);
     await suite.warmUp?.(db);
     return Object.keys(db);
   },

@@ -19,6 +19,6 @@ export async function startDelay(serverUrl) {
   await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
   return {
     url: Object.assign(new URL(serverUrl), { host: `127.0.0.1:${server.address().port}` }).href,
-    close: () => server.close(),
+    stop: () => server.close(),
   };
 }

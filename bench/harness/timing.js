@@ -22,12 +22,13 @@ async function timeQueries(workload, baseline, contenders, client) {
 }
 
 /** Yields the result of one workload after another. Each contender keeps one process throughout, connected to `url`. */
-export async function* timeWorkloads({ name, baseline, contenders }, workloads, client, url) {
+export async function* timeWorkloads({ name, baseline, contenders }, workloads, client, url, options) {
   if (workloads.length === 0) return;
   for (const contender of contenders) contender.build?.();
   const running = contenders.map(startContender);
   try {
-    for (const contender of running) contender.operations = await contender.call('open', contender.name, name, url);
+    for (const contender of running)
+      contender.operations = await contender.call('open', contender.name, name, url, options);
     for (const workload of workloads)
       yield await (workload.isImport ? timeImport : timeQueries)(workload, baseline, running, client);
   } finally {

@@ -1,8 +1,7 @@
 import os from 'node:os';
-import { HEAP_TARGET_MB } from '../harness/memory.js';
 import { POOL_SIZE } from '../harness/pool.js';
 import { versionOf } from '../harness/versions.js';
-import { duration, fastestFirst, mark, MEMORY_HEADINGS, memoryCells, ratio, spread } from './format.js';
+import { count, duration, fastestFirst, mark, ratio, spread } from './format.js';
 
 const WORKLOADS_PER_TABLE = 4;
 
@@ -40,18 +39,26 @@ function environment({ suites, serverVersion }) {
 }
 
 function tablesOf(suite) {
+  const results = suite.results.filter(({ workload }) => !workload.isUnlisted);
   const tables = [];
-  for (let start = 0; start < suite.results.length; start += WORKLOADS_PER_TABLE)
-    tables.push(ratioTable(suite.results.slice(start, start + WORKLOADS_PER_TABLE), suite));
+  for (let start = 0; start < results.length; start += WORKLOADS_PER_TABLE)
+    tables.push(ratioTable(results.slice(start, start + WORKLOADS_PER_TABLE), suite));
   return tables.join('\n\n');
+}
+
+function memorySummary(cases) {
+  const [rows, heap, buffers] = ['rows', 'heap', 'buffers'].map((key) => Math.max(...cases.map((one) => one[key])));
+  return (
+    `While pgrecord copies or streams up to ${count(rows)} rows, inside a transaction or outside, its heap after ` +
+    `collection peaks at ${heap.toFixed(1)} MB, and its buffers at ${buffers.toFixed(1)} MB.`
+  );
 }
 
 /** The text for each marked place of the page. It is empty where the run measured nothing. */
 export function markdown(run) {
-  const target = `Memory of pgrecord after collection; the target is a heap under ${HEAP_TARGET_MB} MB.`;
   return {
     environment: environment(run),
     ...Object.fromEntries(run.suites.map((suite) => [suite.name, tablesOf(suite)])),
-    memory: run.memory.length > 0 ? `${target}\n\n${table(MEMORY_HEADINGS, run.memory.map(memoryCells))}` : '',
+    memory: run.memory.length > 0 ? memorySummary(run.memory) : '',
   };
 }

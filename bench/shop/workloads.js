@@ -64,5 +64,8 @@ const mix = {
 // The mix comes last, when the code for each of its requests has been optimized, as in a server that has been running.
 export const workloads = [...alone, mix].map((workload) => ({ ...workload, rounds: 13 }));
 
-/** These run again through the relay that delays each direction, with this many calls. */
-export const delayedSizes = { 'shop-product': 30, 'shop-order': 30, 'shop-report': 16, 'shop-mix': 1000 };
+export const repeats = {
+  delayed: { 'shop-order': 30, 'shop-mix': 1000 },
+  unprepared: { 'shop-mix': 2000 },
+  pooled: { 'shop-mix': 2000 },
+};

@@ -3,7 +3,7 @@
 import { generatePrismaClient } from '../harness/generate-prisma-client.js';
 
 export { SCHEMA as schema } from './tables.js';
-export { delayedSizes, warmUp, workloads } from './workloads.js';
+export { repeats, warmUp, workloads } from './workloads.js';
 
 export const name = 'users';
 export const baseline = 'pg';

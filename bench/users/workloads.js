@@ -29,6 +29,7 @@ const operations = [
   { name: 'find-by-pk', label: 'findByPk', operation: 'findByPk', size: 500, input: ids, run: eachInput(addUser) },
   {
     name: 'find-by-unique',
+    isUnlisted: true,
     label: 'findOne by a unique field',
     operation: 'findByEmail',
     uniqueEmails: true,
@@ -63,6 +64,7 @@ const operations = [
   },
   {
     name: 'find-many-collected',
+    isUnlisted: true,
     label: '10,000 rows after a full GC',
     operation: 'findRange',
     collects: true,
@@ -171,8 +173,7 @@ const timed = operations.map(({ users = USERS, uniqueEmails, writes, run, ...wor
 
 export const workloads = [...timed, { name: 'import', label: 'import', isImport: true, rounds: 5 }];
 
-/** These run again through the relay that delays each direction, with this many calls. */
-export const delayedSizes = { 'find-by-pk': 30, concurrent: CALLERS * 5, transaction: 10, children: 8 };
+export const repeats = { delayed: { concurrent: CALLERS * 5, transaction: 10 } };
 
 /** Brings a contender to the state of a running application. */
 export async function warmUp(db) {

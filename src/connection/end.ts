@@ -17,7 +17,8 @@ async function drain(pool: pg.Pool, deadline: number): Promise<void> {
   processState.endingPools.delete(pool);
   if (pool.ending) return;
   const ended = pool.end();
-  for (const waiter of [...waiters.splice(0), ...background]) waiter.fail(new Error('SQL.end() timed out'));
+  for (const waiter of [...waiters, ...background]) waiter.fail(new Error('SQL.end() timed out'));
+  waiters.clear();
   // The pool has closed its idle clients. Whoever has another may never release it, and the pool would wait for that.
   const taken = clientsOf(pool);
   if (taken.length === 0) return await ended;

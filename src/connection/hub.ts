@@ -6,7 +6,6 @@ import { quoteName } from '../sql/names.js';
 import { sever } from './driver/client.js';
 import { newClientOf } from './driver/pool.js';
 import { settlesWithin } from './driver/waits.js';
-import { PoolState } from './pool/pool-state.js';
 import { processState } from './pool/process.js';
 import { Connection } from './session/connection.js';
 import { learnServer, send } from './statement/execute.js';
@@ -55,7 +54,7 @@ export class Hub {
     return this.enqueue(async () => {
       try {
         const connection = this.connection ?? (await this.connect());
-        if (!connection.direct && !subscriber.direct) {
+        if (!connection.session.direct && !subscriber.direct) {
           throw new UsageError(
             'LISTEN needs a direct connection, and this pool seems to go through a pooler. Pass another pool, or ' +
               'direct: true if that proxy keeps one session for each client.',

@@ -67,6 +67,14 @@ type Rows<C extends RecordClass> = Input<C> | Instance<C>;
 /** The arguments of a record's constructor. A class that declares its constructor with them gets its values checked. */
 export type NewArguments<C extends RecordClass> = readonly [dbOrValues?: Db | Input<C>, values?: Input<C>];
 
+/** @param arity That of the constructor of the record's class. */
+function fill(table: Table, record: Values, args: readonly unknown[], arity: number): void {
+  const [db, values = {}] = splitDb<[unknown?]>(args, Math.max(1, arity), `new ${table.name}`);
+  if (db) setState(record, undefined, originOf(db));
+  const given = toValues(table, values);
+  for (const key of Object.keys(given)) record[table.field(key).key] = given[key];
+}
+
 function partsOf(record: Stateful): [Table, Values] {
   return [tableOf(record.constructor), record as Values];
 }
@@ -82,11 +90,7 @@ export class Record extends Stateful {
     super();
     const table = tableOf(new.target);
     table.onConstruct?.(this);
-    if (args.length === 0) return;
-    const [db, values = {}] = splitDb<[unknown?]>(args, Math.max(1, new.target.length), `new ${table.name}`);
-    if (db) setState(this, undefined, originOf(db));
-    const given = toValues(table, values);
-    for (const key of Object.keys(given)) (this as Stateful as Values)[table.field(key).key] = given[key];
+    if (args.length > 0) fill(table, this as Stateful as Values, args, new.target.length);
   }
 
   /** The record with this key, or `null`. A composite key is an object. */

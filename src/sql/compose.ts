@@ -130,10 +130,12 @@ export function maskedAmong(values: readonly { readonly isPrivate: boolean }[]):
 }
 
 /** The pieces of the SQL that have this mark, without those inside them. */
-export function markedIn<T extends Marked>(sql: Sql, mark: abstract new (...args: never) => T): T[] {
-  if (typeof sql === 'string' || sql instanceof Slot) return [];
-  if (sql instanceof Marked) return sql instanceof mark ? [sql] : markedIn(sql.sql, mark);
-  return sql.flatMap((piece) => markedIn(piece, mark));
+export function markedIn<T extends Marked>(sql: Sql, mark: abstract new (...args: never) => T, found: T[] = []): T[] {
+  if (typeof sql === 'string' || sql instanceof Slot) return found;
+  if (sql instanceof mark) found.push(sql);
+  else if (sql instanceof Marked) markedIn(sql.sql, mark, found);
+  else for (const piece of sql) markedIn(piece, mark, found);
+  return found;
 }
 
 /** The parts of the SQL that the application wrote. */

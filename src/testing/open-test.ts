@@ -87,12 +87,12 @@ export class OpenTest implements TestHold {
   /** Work that is under way gets a moment to finish, since its next step would run on the pool itself. */
   private async end(): Promise<void> {
     const { connection, pool } = this;
-    const { queue } = connection;
+    const { queue, turns } = connection;
     const deadline = performance.now() + STRAGGLER_MS;
     let isQuiet = false;
     while (!isQuiet && performance.now() < deadline) {
       await nextTurn();
-      isQuiet = !connection.top && !queue.hasHolders && queue.isIdle;
+      isQuiet = !connection.top && !turns.hasHolders && queue.isIdle;
       if (!isQuiet) await sleep(1);
     }
     this.isOver = true;

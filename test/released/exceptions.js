@@ -4,6 +4,9 @@ export const EXCEPTIONS = {
   'It pins the text of a sub-query, in which every column now has its table before it.': [
     'test/where/subqueries.test.ts > a query in a fragment is a sub-query with its values, in hand-written SQL and for pg itself',
   ],
+  'It pins the text of a page, whose offset is now a bound value, so that one prepared statement serves all pages.': [
+    'test/record/read/kept.test.ts > prepared by default: false for a page with an offset',
+  ],
   'It pins the declarations or the members of the package, which have gained some.': [
     'test/api.test.ts > the public API is the one on record',
     'test/record/scopes.test.ts > every way to rows is listed above',

@@ -52,8 +52,9 @@ const withTotals = () => ({
   returns: ['id', 'shippedOn', 'shipName', 'shipCity', 'shipCountry', 'count', 'quantity', 'total'],
 });
 
-export function open(url) {
+export function open(url, { prepare = 'auto' }) {
   SQL.connect(poolConfig(url));
+  SQL.configure({ prepare });
   return {
     customer: (id) => Customer.findByPk(id),
     supplier: (id) => Supplier.findByPk(id),

@@ -2,8 +2,8 @@ import postgres from 'postgres';
 import { POOL_SIZE } from '../../harness/pool.js';
 import { byHand } from '../statements.js';
 
-export function open(url) {
-  const sql = postgres(url, { max: POOL_SIZE });
+export function open(url, { prepare = true }) {
+  const sql = postgres(url, { max: POOL_SIZE, prepare });
   return byHand((name, text) => {
     // What a template literal would hand to the tag.
     const strings = text.split('$1');

@@ -43,7 +43,7 @@ export class Batch implements Listener {
 
   /** `pg` hands an error that this returns to `handleError`. */
   submit(protocol: Protocol): Error | undefined {
-    const [{ text, request }] = this.commands;
+    const { text, request } = this.commands[0];
     const timeout = queryTimeout(this.client);
     if (timeout > 0) this.timer = setTimeout(() => void this.timeOut(), timeout);
     this.isSimple = this.commands.length === 1 && !request.values;
@@ -55,7 +55,7 @@ export class Batch implements Listener {
       } else {
         const pieces = encodeBatch(this.commands, timeout > 0);
         if (!tapOf(protocol)?.start(this)) protocol.on('bindComplete', (this.onBind = () => this.bound()));
-        if (protocol.stream.writable) for (const piece of pieces) protocol.stream.write(piece);
+        if (protocol.stream.writable) for (let i = 0; i < pieces.length; i++) protocol.stream.write(pieces[i]);
       }
     } catch (error) {
       // A batch can be too large for a buffer. Return the error: in the socket's data event a throw would end the
@@ -69,7 +69,7 @@ export class Batch implements Listener {
   /** Call this once the batch has been answered or given up. */
   close(): void {
     this.isClosed = true;
-    clearTimeout(this.timer);
+    if (this.timer) clearTimeout(this.timer);
     this.copying?.hold(false);
     if (this.onBind) protocolOf(this.client).off('bindComplete', this.onBind);
   }

@@ -151,7 +151,9 @@ function drivesQueue(client: pg.ClientBase): boolean {
   let submitted = 0;
   const probe = { handleError(): void {}, submit: () => void submitted++ };
   const queue = new QueueStandIn({ push(): void {}, shift: () => probe, forget(): void {} }, []);
-  const standIn = Object.create(client, {
+  // A copy, since V8 gives an object that has served as a prototype a shape of its own, and is slower on each client then.
+  const standIn = Object.create(Reflect.getPrototypeOf(client), {
+    ...Object.getOwnPropertyDescriptors(client),
     _queryQueue: { value: queue, writable: true },
     readyForQuery: { value: true, writable: true },
     emit: { value: () => false },
@@ -218,6 +220,11 @@ export function pulse(client: pg.ClientBase): void {
 
 export function protocolOf(client: pg.ClientBase): Protocol {
   return inside(client).connection;
+}
+
+/** Does what the parser of `pg` does with a ReadyForQuery message, which it then does not get. */
+export function passOnReady(protocol: Protocol, status: string): void {
+  protocol.emit('readyForQuery', { name: 'readyForQuery', length: 5, status });
 }
 
 export function queryTimeout(client: pg.ClientBase): number {

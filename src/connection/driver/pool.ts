@@ -30,14 +30,6 @@ export function clientConfigOf({ options }: pg.Pool): pg.ClientConfig {
   return { ...options, password: options.password };
 }
 
-const stockConnect = (pg.Pool.prototype as { connect: object }).connect;
-
-/** Whether other code hooks into each checkout, which is how applications set per-request state. */
-export function hasCheckoutHooks(pool: pg.Pool): boolean {
-  const { connect } = pool as { connect: object };
-  return pool.listenerCount('acquire') > 0 || connect !== stockConnect || '__wrapped' in connect;
-}
-
 /** Whether one more call would have to wait until another gives its connection back. */
 export function isFull({ waitingCount, idleCount, totalCount, options }: pg.Pool): boolean {
   return waitingCount >= idleCount + options.max - totalCount;

@@ -1,5 +1,5 @@
 import { constants } from 'node:buffer';
-import type { Protocol } from './internals.js';
+import { passOnReady, type Protocol } from './internals.js';
 import { pack, type ServerRow, unpackLong } from './rows.js';
 import { DirectSocket } from './socket.js';
 
@@ -9,10 +9,6 @@ const [PARAMETER_DESCRIPTION, ROW_DESCRIPTION] = codesOf('tT');
 /** A field cut from a packed row keeps the whole row in memory, so only small rows are packed. */
 const MAX_PACKED_BYTES = 2048;
 
-/** A ready-made ReadyForQuery message for each transaction status, to pass on to `pg` without copying the chunk. */
-const READY_MESSAGES = Object.fromEntries(
-  Array.from('ITE', (status) => [status.charCodeAt(0), Buffer.from(`Z\0\0\0\x05${status}`, 'latin1')]),
-);
 const TOO_LARGE: readonly unknown[] = ['ERR_STRING_TOO_LONG', 'ERR_BUFFER_TOO_LARGE', 'ERR_OUT_OF_RANGE'];
 
 /** Gets the common messages of one batch straight from the socket. */
@@ -127,7 +123,7 @@ export class RowTap {
     const endsReady =
       length - start >= 6 && buffer[length - 6] === READY_FOR_QUERY && lengthAt(buffer, length - 5) === 5;
     this.atBoundary = status ? at === length : !listener && endsReady;
-    if (status) this.parse(READY_MESSAGES[status]);
+    if (status) passOnReady(this.protocol, String.fromCharCode(status));
     else listener?.pause();
     const last = this.partial ? at : length;
     if (forwarded < last) this.parse(this.keep(buffer, forwarded, last));

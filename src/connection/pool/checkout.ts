@@ -13,7 +13,8 @@ import { currentContext, inContext } from '../context/context.js';
 import { cancelAndSever } from '../driver/cancel.js';
 import { isBroken } from '../driver/client.js';
 import { checkWasReleased, releaseCountOf } from '../driver/internals.js';
-import { connectTo, hasCheckoutHooks, isAcquireTimeout, isMissingPassword, leaseOf } from '../driver/pool.js';
+import { hasCheckoutHooks, KeepingPool } from '../driver/keeping-pool.js';
+import { connectTo, isAcquireTimeout, isMissingPassword, leaseOf } from '../driver/pool.js';
 import { settlesWithin, unlessAborted } from '../driver/waits.js';
 import { PglitePool } from '../pglite/pool.js';
 import { Connection } from '../session/connection.js';
@@ -21,7 +22,7 @@ import { whenPoolIsFree } from './background.js';
 import { ACQUIRE_TIMEOUT_MS } from './pool.js';
 import { PoolState } from './pool-state.js';
 
-function exhausted(pool: pg.Pool): PoolExhaustedError {
+export function exhausted(pool: pg.Pool): PoolExhaustedError {
   const { max, connectionTimeoutMillis } = pool.options;
   const remedy = pool instanceof PglitePool ? 'as PGlite has only one connection' : 'or raise the max of the pool';
   return new PoolExhaustedError(
@@ -62,8 +63,14 @@ function adopt(pool: pg.Pool, client: pg.PoolClient): Connection {
     const connection = Connection.of(client);
     if (connection.checkout) checkWasReleased(client);
     connection.pool = pool;
-    connection.isAcquired = true;
-    connection.checkout = { pool, lease: leaseOf(client), rolledBack: false };
+    connection.checkout = {
+      pool,
+      lease: leaseOf(client),
+      since: performance.now(),
+      isHeld: true,
+      expectsReadOnly: false,
+      rolledBack: false,
+    };
     return connection;
   } catch (unsupported) {
     client.release(true);
@@ -76,11 +83,9 @@ function checkOut(pool: pg.Pool, isBackground: boolean): Promise<Connection> {
   return new Promise((resolve, reject) => {
     const waiter = { fail: (error: Error) => reject(acquireError(pool, error)) };
     function take(error: Error | undefined, client?: pg.PoolClient): void {
-      const place = state.waiters.indexOf(waiter);
-      if (place === 0) state.waiters.shift();
-      else if (place > 0) state.waiters.splice(place, 1);
+      const isWaiting = state.waiters.delete(waiter);
       if (!client) return waiter.fail(error!);
-      if (place < 0) return client.release();
+      if (!isWaiting) return client.release();
       try {
         const connection = adopt(pool, client);
         if (connection.queue.isIdle && !connection.inTransaction) resolve(connection);
@@ -90,7 +95,7 @@ function checkOut(pool: pg.Pool, isBackground: boolean): Promise<Connection> {
       }
     }
     function start(): void {
-      state.waiters.push(waiter);
+      state.waiters.add(waiter);
       connectTo(pool, take);
     }
     // A listener of the pool may look at the caller's async context.
@@ -105,8 +110,19 @@ function checkOut(pool: pg.Pool, isBackground: boolean): Promise<Connection> {
  */
 const NEUTRAL = { settings: undefined, isBackground: undefined, pool: undefined };
 
-/** As `acquire`, for work that has no one caller whose stack an error could show. */
-export function acquireForMany(pool: pg.Pool): Promise<Connection> {
+/** A connection that the pool has kept from an earlier statement, if it has one. */
+export function acquireKept(pool: pg.Pool): Connection | undefined {
+  const client = pool instanceof KeepingPool ? pool.takeKept() : undefined;
+  if (!client) return undefined;
+  const connection = Connection.of(client);
+  connection.checkout!.isHeld = true;
+  if (connection.queue.isIdle && !isInDoubt(connection)) return connection;
+  release(connection);
+  return undefined;
+}
+
+/** Asks the pool for a connection. An error has the stack of no caller. */
+export function askPool(pool: pg.Pool): Promise<Connection> {
   const context = currentContext();
   const isBackground = context.isBackground === true;
   const isNeutral = !context.settings && !context.pool && !isBackground;
@@ -114,23 +130,38 @@ export function acquireForMany(pool: pg.Pool): Promise<Connection> {
 }
 
 export async function acquire(pool: pg.Pool, signal?: AbortSignal): Promise<Connection> {
-  const pending = acquireForMany(pool);
+  const kept = acquireKept(pool);
+  if (kept) return kept;
+  const pending = askPool(pool);
   try {
     return await (signal ? unlessAborted(pending, signal) : pending);
   } catch (error) {
-    pending.then(release, () => {});
+    pending.then(
+      (connection) => release(connection),
+      () => {},
+    );
     throw withCallerStack(error);
   }
 }
 
-/** Returns a connection to its pool, or closes it if its state is in doubt. */
-export function release(connection: Connection): void {
-  const { client, checkout } = connection;
-  connection.isAcquired = connection.expectsReadOnly = false;
+function isInDoubt(connection: Connection): boolean {
+  return connection.discard || connection.inTransaction || connection.cursors.held > 0 || isBroken(connection.client);
+}
+
+/**
+ * Returns a connection to its pool, or closes it if its state is in doubt.
+ * @param isUnseen The application has not had the client, so the pool may keep it checked out for the next call.
+ */
+export function release(connection: Connection, isUnseen = false): void {
+  const checkout = connection.checkout!;
+  const { pool, lease, since } = checkout;
+  checkout.isHeld = checkout.expectsReadOnly = false;
   connection.settings = undefined;
-  const inDoubt = connection.discard || connection.inTransaction || connection.heldCursors > 0 || isBroken(client);
+  const inDoubt = isInDoubt(connection);
+  if (isUnseen && !inDoubt && pool instanceof KeepingPool && pool.keep(connection.client as pg.PoolClient, since))
+    return;
   try {
-    (checkout!.lease as pg.PoolClient['release'])(inDoubt || undefined);
+    (lease as pg.PoolClient['release'])(inDoubt || undefined);
   } catch {
     // A block's callback released the client itself.
   }

@@ -14,16 +14,10 @@ export interface Waiter {
 export class PoolState {
   /** The route of a call that runs on any connection, without settings. All records of the pool share its origin. */
   readonly route: { readonly origin: { readonly pool: pg.Pool }; readonly pool: pg.Pool; readonly settings: undefined };
-  /**
-   * The calls that have asked the pool for a connection. An array, since a Set would reallocate at almost every change.
-   */
-  readonly waiters: Waiter[] = [];
+  /** The calls that have asked the pool for a connection. */
+  readonly waiters = new Set<Waiter>();
   /** The calls of `SQL.background`, in order, that will ask for a connection once nobody else is waiting. */
   readonly background = new Set<Waiter & { start(): void }>();
-  /** The lookups that are gathering to share a round trip; see `lookups.ts`. */
-  readonly gathering: object[] = [];
-  /** For each class whose lookups have shared a batch: the time until which they have to be sent separately. */
-  readonly apartUntil = new WeakMap<object, number>();
   /** The connection of the open test. */
   testConnection: Connection | undefined;
   /** If the pool is a replica, it is not tried before this time. */

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import pg from 'pg';
+import type pg from 'pg';
 import { checkArity, checkCallback, isPlainObject, kindOf } from '../../checks.js';
 import { NoPoolSetError, UsageError } from '../../errors.js';
 import { copyValue } from '../../types/copy-value.js';
 import { type Context, currentContext, inContext } from '../context/context.js';
+import { KeepingPool } from '../driver/keeping-pool.js';
 import { socketFactory } from '../driver/socket.js';
 import { withUrlParameters } from '../driver/url.js';
 import { parsePgliteUrl, PglitePool } from '../pglite/pool.js';
@@ -79,7 +80,7 @@ export function createPool(urlOrConfig: string | pg.PoolConfig = {}): pg.Pool {
   const whole = { connectionTimeoutMillis: ACQUIRE_TIMEOUT_MS, stream: socketFactory, ...config, ...fallback };
   const isPglite = parsePgliteUrl(whole.connectionString) !== undefined;
   const isInTest = (pool: pg.Pool): boolean => PoolState.of(pool).testConnection !== undefined;
-  return checkPool(isPglite ? new PglitePool(whole, isInTest) : new pg.Pool(withUrlParameters(whole)));
+  return checkPool(isPglite ? new PglitePool(whole, isInTest) : new KeepingPool(withUrlParameters(whole)));
 }
 
 /**

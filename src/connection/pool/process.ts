@@ -4,7 +4,7 @@ import type pg from 'pg';
 export interface Settings {
   /** `'auto'` prepares statements whose plan cannot depend on values, on direct connections; a boolean, all or none. */
   prepare: boolean | 'auto';
-  /** Whether waiting lookups by key share a round trip. `'auto'` does that on the pools of `SQL.connect`. */
+  /** Whether concurrent quick reads share a round trip. `'auto'` does that on the pools of `SQL.connect`. */
   batchLookups: boolean | 'auto';
 }
 

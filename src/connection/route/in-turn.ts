@@ -1,4 +1,4 @@
-// Calls on one connection take turns, in the order in which they were made.
+// Runs a call in its turn on a connection.
 import { AsyncResource } from 'node:async_hooks';
 import { checkSignal } from '../../checks.js';
 import { abortError, UsageError } from '../../errors.js';
@@ -10,7 +10,7 @@ import type { ConnectionRoute, Route } from './route.js';
 
 /** Waits in the queue, and calls `start` at the moment when the turn comes. An abort gives up the place. */
 function whenTurnComes<T>(
-  { queue }: Connection,
+  { turns }: Connection,
   block: Block | undefined,
   shares: boolean,
   signal: AbortSignal | undefined,
@@ -18,27 +18,27 @@ function whenTurnComes<T>(
 ): Promise<T> {
   return new Promise((resolve, reject) => {
     function abort(): void {
-      queue.remove(place);
-      queue.admitWaiting();
+      giveUp();
+      turns.admitWaiting();
       reject(abortError(signal!));
     }
     const begin = AsyncResource.bind(() => {
       signal?.removeEventListener('abort', abort);
       resolve(start());
     });
-    const place = queue.waitForTurn({ block, shares, start: begin });
+    const giveUp = turns.wait({ block, shares, start: begin });
     signal?.addEventListener('abort', abort);
   });
 }
 
-/** Takes the connection for `block` alone. Returns a promise only if there is a wait. Follow it with `endTurn`. */
+/** Takes the connection for `block` alone. Returns a promise only if there is a wait. Follow it with `turns.end`. */
 export function takeTurn(
   connection: Connection,
   block: Block | undefined,
   signal?: AbortSignal,
 ): Promise<void> | undefined {
   checkSignal(signal);
-  return connection.queue.tryTurn(block, false) ? undefined : whenTurnComes(connection, block, false, signal, () => {});
+  return connection.turns.tryTake(block, false) ? undefined : whenTurnComes(connection, block, false, signal, () => {});
 }
 
 /** Throws if the call is in a transaction that began outside its `SQL.withSettings`, and so lacks the settings. */
@@ -60,7 +60,7 @@ export async function inTurn<T>(
   if (!route.connection || route.held) return await work(route);
   checkSignal(signal);
   const { connection, block, settings, origin, again } = route;
-  const { queue } = connection;
+  const { queue, turns } = connection;
   async function run(): Promise<T> {
     try {
       if (!block || block.live() === block) {
@@ -72,13 +72,13 @@ export async function inTurn<T>(
         return await work({ origin, connection, block, settings, again, held: true });
       }
     } finally {
-      queue.endTurn();
+      turns.end();
     }
     // The block ended while the call waited.
     return await inTurn(again(), signal, shares, work);
   }
   const isShared = shares && !signal;
-  return await (queue.tryTurn(block, isShared) ? run() : whenTurnComes(connection, block, isShared, signal, run));
+  return await (turns.tryTake(block, isShared) ? run() : whenTurnComes(connection, block, isShared, signal, run));
 }
 
 /** Waits for `work`, which cannot be cancelled, and drops the connection if it is still busy a while after an abort. */

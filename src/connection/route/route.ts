@@ -73,9 +73,9 @@ export function originHere(): Origin | undefined {
 
 function isReleased(client: pg.ClientBase): boolean {
   const lease = leaseOf(client);
-  const { checkout, borrowed, isAcquired, pool } = Connection.of(client);
+  const { checkout, borrowed, pool } = Connection.of(client);
   if (lease === undefined) return false;
-  if (checkout?.lease === lease) return !isAcquired;
+  if (checkout?.lease === lease) return !checkout.isHeld;
   if (pool) return isIdleIn(pool, client) || !clientsOf(pool).includes(client);
   return borrowed?.lease === lease && borrowed.releases !== releaseCountOf(client);
 }

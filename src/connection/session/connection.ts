@@ -8,6 +8,8 @@ import { observe, type Observer } from '../driver/client.js';
 import { checkClient, startupOptions, type Submittable } from '../driver/internals.js';
 import { PreparedStatements } from './prepared.js';
 import { Queue, type QueueOwner } from './queue.js';
+import { SessionState } from './session-state.js';
+import type { Turns } from './turns.js';
 
 const connections = new WeakMap<pg.ClientBase, Connection>();
 const OWNER = Symbol.for('pgrecord.owner');
@@ -27,6 +29,12 @@ interface Checkout {
   /** See `leaseOf`. */
   readonly lease: unknown;
   readonly pool: pg.Pool;
+  /** When it began, by `performance.now`. */
+  readonly since: number;
+  /** A call or a block has the connection. */
+  isHeld: boolean;
+  /** A refused write is no surprise: the holder asked for a read-only transaction, or the pool is a replica's. */
+  expectsReadOnly: boolean;
   /** The block that held this checkout was rolled back. */
   rolledBack: boolean;
 }
@@ -43,15 +51,17 @@ export interface TestHold {
 /** A `pg` client with its queue, its open blocks and what is known about its session. */
 export class Connection implements Observer, QueueOwner {
   readonly queue: Queue;
+  readonly turns: Turns;
   readonly prepared = new PreparedStatements();
+  readonly session = new SessionState();
+  /** How many cursors have been declared, and how many WITH HOLD cursors are open and would outlive the checkout. */
+  readonly cursors = { declared: 0, held: 0 };
   /** The pool that the client belongs to, or whose config a standalone client matches, if that is known. */
   pool: pg.Pool | undefined;
   /** The latest checkout that pgrecord made. */
   checkout: Checkout | undefined;
   /** The latest checkout of other code that pgrecord has seen, and how often the client had been released by then. */
   borrowed: { readonly lease: unknown; readonly releases: number } | undefined;
-  /** pgrecord has taken the client from its pool, and not yet given it back. */
-  isAcquired = false;
   /** The innermost block. Work for the blocks around it waits until it ends. */
   top: Block | undefined;
   /** Present if this is, or was, the connection of a test. */
@@ -60,31 +70,12 @@ export class Connection implements Observer, QueueOwner {
   isBeginning = false;
   /** Close the connection rather than reuse it. */
   discard = false;
-  /** How many cursors have been declared, and how many WITH HOLD cursors are open and would outlive the checkout. */
-  cursors = 0;
-  heldCursors = 0;
   /** The error that aborted the current transaction. */
   failure: pg.DatabaseError | undefined;
   /** Why the connection was lost, if it was and said so. */
   lost: Error | undefined;
   /** Hears every error from the server, even one that the running query ignores. */
   onFailure: ((error: Error) => void) | undefined;
-  /** Whether the client reaches the backend directly, with no pooler between; undefined until that has been checked. */
-  direct: boolean | undefined;
-  /** Statements have been seen to reach the server that has the settings of their transaction; see `SAME_SERVER`. */
-  holdsSettings = false;
-  /**
-   * How often a setting that affects values may have changed, and that count when the session last passed its check.
-   */
-  settingChanges = 0;
-  checkedAt = -1;
-  /** `client_encoding` and `extra_float_digits` as last seen. The server announces changes to the encoding only. */
-  encoding = 'UTF8';
-  floatDigits = 1;
-  /** The types read from the catalog, by OID: the element type of each array type, and null for other types. */
-  readonly types = { elements: new Map<number, number | null>(), newest: 0 };
-  /** A refused write is no surprise: this checkout asked for a read-only transaction, or is from a replica. */
-  expectsReadOnly = false;
   /** The settings of `SQL.withSettings` for the call that has the turn, or had it last. */
   settings: LocalSettings | undefined;
 
@@ -97,6 +88,7 @@ export class Connection implements Observer, QueueOwner {
     checkClient(client);
     connections.set(client, this);
     this.queue = new Queue(this);
+    this.turns = this.queue.turns;
     observe(client, this);
     // The application sees a transaction from the start of its block, although the BEGIN goes with its first statement.
     const serverStatus = client.getTransactionStatus.bind(client);
@@ -125,7 +117,7 @@ export class Connection implements Observer, QueueOwner {
   /** From here on, work of `block` and of the blocks inside it is refused. */
   abandon(block: Block): void {
     for (const inner of this.within(block)) inner.state = 'rolledBack';
-    this.queue.admitWaiting();
+    this.turns.admitWaiting();
   }
 
   /**
@@ -141,7 +133,7 @@ export class Connection implements Observer, QueueOwner {
   completed(tag: string): void {
     // After a COMMIT, whoever sent it, the writes so far are stored and must not be undone in memory.
     if (tag === 'COMMIT') for (let block = this.top; block; block = block.parent) block.undoLog?.clear();
-    if (tag === 'SET' || tag === 'RESET' || tag === 'DISCARD ALL') this.settingChanges++;
+    if (tag === 'SET' || tag === 'RESET' || tag === 'DISCARD ALL') this.session.settingChanges++;
     if (tag === 'DISCARD ALL' || tag === 'DEALLOCATE ALL') this.prepared.discardAll();
   }
 
@@ -150,13 +142,13 @@ export class Connection implements Observer, QueueOwner {
     if (this.client.getTransactionStatus() === 'T') this.failure = error;
     if (this.top && sql !== undefined) Object.assign(error, { sql });
     // After a failover this may be a standby, where a new connection would reach the primary.
-    if (error.code === '25006' && this.isAcquired) this.discard ||= !this.askedForReadOnly();
+    if (error.code === '25006' && this.checkout?.isHeld) this.discard ||= !this.askedForReadOnly();
     this.onFailure?.(error);
   }
 
   private askedForReadOnly(): boolean {
     const settings = `${startupOptions(this.client)} ${this.settings?.key} ${this.top?.settings?.key}`;
-    return this.expectsReadOnly || this.top?.readOnly === true || settings.includes('transaction_read_only');
+    return this.checkout!.expectsReadOnly || this.top?.readOnly === true || settings.includes('transaction_read_only');
   }
 
   /** Notes what SQL that pgrecord did not write may do to the session: chain a transaction, or make one read-only. */
@@ -171,11 +163,11 @@ export class Connection implements Observer, QueueOwner {
       for (let block: Block | undefined = this.top; block; block = block.parent)
         block.settings = block.allSettings = undefined;
     }
-    if (this.isAcquired) this.expectsReadOnly ||= /read(?:\s+|_)only/i.test(text);
+    if (this.checkout?.isHeld) this.checkout.expectsReadOnly ||= /read(?:\s+|_)only/i.test(text);
   }
 
   settingChanged(name: string, value: string): void {
-    if (name === 'DateStyle' || name === 'client_encoding') this.settingChanges++;
-    if (name === 'client_encoding') this.encoding = value;
+    if (name === 'DateStyle' || name === 'client_encoding') this.session.settingChanges++;
+    if (name === 'client_encoding') this.session.encoding = value;
   }
 }

@@ -54,7 +54,11 @@ export class PreparedStatements {
   plan(text: string, wanted: readonly Guard[], trusted?: Set<string>): Preparation {
     const known = this.entries.get(text);
     const isTrusted = !trusted || trusted.has(text);
-    if (isTrusted && known?.guards.every(([guard, entry]) => this.entries.get(guard) === entry)) return known.ready;
+    if (isTrusted && known?.guards.every((guard) => this.entries.get(guard[0]) === guard[1])) return known.ready;
+    return this.prepare(text, wanted, trusted);
+  }
+
+  private prepare(text: string, wanted: readonly Guard[], trusted: Set<string> | undefined): Preparation {
     const guardTexts = wanted.map((guard) => {
       if (typeof guard === 'string') return guard;
       return !trusted && guard[1] !== text && this.entries.has(guard[1]) ? guard[1] : guard[0];

@@ -1,8 +1,6 @@
-// The one queue of a connection, which has taken the place of the client's own. In call order it holds pgrecord's
-// statements, BEGIN and its like, the queries that other code makes on the client, and calls that wait for their turn.
-//
-// The front of the queue is ready to be sent. Behind that are the calls that wait: for a savepoint to end, or for work
-// that needs the connection to itself. When such a call gets its turn, its statements join the front.
+// The one queue of a connection, which has taken the place of the client's own. It holds what is ready to be sent:
+// pgrecord's statements, BEGIN and its like, and the queries that other code makes on the client. Each gets here in its
+// call's turn, and so in call order.
 import type pg from 'pg';
 import type { Block } from '../context/block.js';
 import { Batch } from '../driver/batch.js';
@@ -20,55 +18,40 @@ import { tapOf } from '../driver/row-tap.js';
 import { isTicket } from '../driver/tracing.js';
 import { afterThisTick } from '../driver/waits.js';
 import { Line, type Place } from './line.js';
+import { Turns, type TurnsOwner } from './turns.js';
 
 /** A statement of pgrecord's, as the queue sees it. */
 export interface Sendable {
   /** Nothing waits for the statement's answer, so it stays in the queue until something behind it has to be sent. */
   readonly isDeferred: boolean;
-  /** The statement can share a batch with other lookups, even outside a transaction. */
-  readonly isSharedLookup: boolean;
-  /** Adds the statement's commands to the batch. A statement that may no longer run adds none, and settles instead. */
-  addTo(batch: Batch, isOnly: boolean, isLast: boolean): void;
+  /** The statement can share a batch with other reads, even outside a transaction. */
+  readonly isSharedRead: boolean;
+  /** Adds the statement's commands to the batch. Returns false if it may no longer run, and has settled instead. */
+  addTo(batch: Batch, isOnly: boolean, isLast: boolean): boolean;
   /** Takes its outcome from the batch. Returns false if it was not reached, and is to be sent again. */
   settleFrom(batch: Batch): boolean;
 }
 
-/** A call that wants the connection. */
-export interface Turn {
-  /** The block that the call was made in. */
-  readonly block: Block | undefined;
-  /** In a transaction, the call can share its turn with neighbouring calls that also allow that. */
-  readonly shares: boolean;
-  /** Called as soon as the call gets its turn, which it has to end with `endTurn`. */
-  start(): void;
-}
-
 /** What the queue needs to know of its connection. */
-export interface QueueOwner {
+export interface QueueOwner extends TurnsOwner {
   readonly client: pg.ClientBase;
   readonly pool: pg.Pool | undefined;
-  readonly top: Block | undefined;
-  readonly inTransaction: boolean;
   completed(tag: string): void;
   /** Other code has made a query. Gives the block that it belongs to. */
   blockOfQuery(query: Submittable): Block | undefined;
 }
 
 export type Entry =
-  | { readonly statement: Sendable; readonly query?: undefined; readonly turn?: undefined }
-  | { readonly statement?: undefined; readonly query: Submittable; readonly turn?: undefined }
-  | { readonly statement?: undefined; readonly query?: Submittable; readonly turn: Turn };
+  | { readonly statement: Sendable; readonly query?: undefined }
+  | { readonly statement?: undefined; readonly query: Submittable };
 
 export class Queue implements QueryQueue {
-  /** The current turn can be held by several calls at once, whose statements go in one batch. */
-  isShared = false;
+  readonly turns: Turns;
   /** The query of other code that is running. */
   runningQuery: Submittable | undefined;
   private readonly line = new Line<Entry>();
-  /** The first place of the calls that wait for a turn. */
-  private waiting = this.line.end;
-  private holders = 0;
-  private isAdmitting = false;
+  /** For each query of other code that waits for its turn, the function that gives that up. */
+  private readonly waitingQueries = new Map<Submittable, () => void>();
   private running: { batch: Batch; statements: Sendable[] } | undefined;
   private isBusy: boolean;
   /** Something has been sent since the client last emitted `drain`. */
@@ -80,66 +63,9 @@ export class Queue implements QueryQueue {
 
   constructor(private readonly owner: QueueOwner) {
     const { waiting, isBusy } = replaceQueue(owner.client, this);
+    this.turns = new Turns(owner, () => this.noteDrain());
     this.isBusy = this.isDrainDue = isBusy;
-    for (const query of waiting) this.line.insertBefore(this.waiting, { query });
-  }
-
-  // Turns
-
-  get hasHolders(): boolean {
-    return this.holders > 0;
-  }
-
-  /** Takes a turn if that needs no wait. */
-  tryTurn(block: Block | undefined, shares: boolean): boolean {
-    if (!this.admits(block) || (this.holders > 0 && !(shares && this.isShared))) return false;
-    for (let place = this.waiting; place !== this.line.end; place = place.next)
-      if (this.admits(place.item.turn!.block)) return false;
-    this.hold(shares);
-    return true;
-  }
-
-  /** Returns the place, for `remove`. */
-  waitForTurn(turn: Turn, query?: Submittable): Place<Entry> {
-    const place = this.line.insertBefore(this.line.end, { turn, query });
-    if (this.waiting === this.line.end) this.waiting = place;
-    return place;
-  }
-
-  endTurn(): void {
-    if (--this.holders > 0) return;
-    this.isShared = false;
-    this.admitWaiting();
-  }
-
-  remove(place: Place<Entry>): void {
-    if (place === this.waiting) this.waiting = place.next;
-    this.line.remove(place);
-  }
-
-  /** Starts the calls whose turn has come. It has to be called when a block has ended outside any turn. */
-  admitWaiting(): void {
-    if (this.isAdmitting) return;
-    this.isAdmitting = true;
-    for (let place = this.waiting; place !== this.line.end; place = place.next) {
-      const turn = place.item.turn!;
-      if (!this.admits(turn.block)) continue;
-      if (this.holders > 0 && !(turn.shares && this.isShared)) break;
-      this.remove(place);
-      this.hold(turn.shares);
-      turn.start();
-    }
-    this.isAdmitting = false;
-    this.noteDrain();
-  }
-
-  /** Whether a call made in `block` may start. A call of an ended block may, so that it can be refused or rerouted. */
-  private admits(block: Block | undefined): boolean {
-    return block === this.owner.top || (block !== undefined && block.state !== 'open');
-  }
-
-  private hold(shares: boolean): void {
-    if (this.holders++ === 0) this.isShared = shares && this.owner.inTransaction;
+    for (const query of waiting) this.line.insertBefore(this.line.end, { query });
   }
 
   // Sending
@@ -150,10 +76,14 @@ export class Queue implements QueryQueue {
    * @param isFollowUp The entry follows up a statement that has just been answered, and so goes before all others.
    */
   add(entry: Entry, isFollowUp = false): Place<Entry> {
-    const place = this.line.insertBefore(isFollowUp ? this.line.end.next : this.waiting, entry);
-    if (entry.statement && this.isShared) this.flushSoon();
+    const place = this.line.insertBefore(isFollowUp ? this.line.end.next : this.line.end, entry);
+    if (entry.statement && this.turns.isShared) this.flushSoon();
     else if (!entry.statement?.isDeferred) this.flush();
     return place;
+  }
+
+  remove(place: Place<Entry>): void {
+    this.line.remove(place);
   }
 
   /** Sends nothing while `work` runs. A query that is made on the client meanwhile is part of the current turn. */
@@ -170,7 +100,7 @@ export class Queue implements QueryQueue {
   /** The deferred statements that have not been sent. */
   get deferred(): Place<Entry>[] {
     const places = [];
-    for (let place = this.line.end.next; place !== this.waiting; place = place.next)
+    for (let place = this.line.end.next; place !== this.line.end; place = place.next)
       if (place.item.statement?.isDeferred) places.push(place);
     return places;
   }
@@ -190,11 +120,11 @@ export class Queue implements QueryQueue {
     });
   }
 
-  /** Whether the front of the queue holds anything but deferred statements. */
+  /** Whether the queue holds anything but deferred statements. */
   private get hasWork(): boolean {
     let place = this.line.end.next;
-    while (place !== this.waiting && place.item.statement?.isDeferred) place = place.next;
-    return place !== this.waiting;
+    while (place !== this.line.end && place.item.statement?.isDeferred) place = place.next;
+    return place !== this.line.end;
   }
 
   /** `pg` calls this for each query of other code. */
@@ -206,15 +136,18 @@ export class Queue implements QueryQueue {
       return;
     }
     const start = (): void => {
+      this.waitingQueries.delete(query);
       this.add({ query });
-      this.endTurn();
+      this.turns.end();
     };
-    if (this.tryTurn(block, true)) start();
-    else this.waitForTurn({ block, shares: true, start }, query);
+    if (this.turns.tryTake(block, true)) start();
+    else this.waitingQueries.set(query, this.turns.wait({ block, shares: true, start }));
   }
 
   /** `pg` calls this for a query of other code that has passed its `query_timeout`. */
   forget(query: Submittable): void {
+    this.waitingQueries.get(query)?.();
+    this.waitingQueries.delete(query);
     for (let place = this.line.end.next; place !== this.line.end; place = place.next)
       if (place.item.query === query) this.remove(place);
   }
@@ -222,6 +155,7 @@ export class Queue implements QueryQueue {
   /** `pg` calls this whenever the server is ready. It gives what to send next. */
   shift(): Submittable | undefined {
     if (this.isBusy) this.finish();
+    else if (this.corks > 0) return undefined;
     let next: Submittable | undefined;
     while (!next && this.corks === 0 && !this.isFlushDue && this.hasWork && !isBroken(this.owner.client)) {
       const first = this.line.end.next;
@@ -239,30 +173,21 @@ export class Queue implements QueryQueue {
   }
 
   /**
-   * Takes the statements for the next batch. Outside a transaction the statements of a batch fail together, so there it
-   * takes only one, apart from deferred statements and shared lookups.
+   * Takes statements for the next batch. Outside a transaction the statements of a batch fail together, so there it
+   * takes only one, apart from deferred statements and shared reads.
    */
-  private takeStatements(): Sendable[] {
-    const statements: Sendable[] = [];
-    const { inTransaction } = this.owner;
-    for (let place = this.line.end.next; place !== this.waiting && place.item.statement; place = place.next) {
-      const { statement } = place.item;
-      const last = statements.at(-1);
-      if (last && !inTransaction && !last.isDeferred && !(last.isSharedLookup && statement.isSharedLookup)) break;
-      statements.push(statement);
-      this.remove(place);
-    }
-    return statements;
-  }
-
   private startBatch(): Batch | undefined {
-    const batch = new Batch(this.owner.client, this.batchOwner);
-    const all = this.takeStatements();
-    const statements = all.filter((statement, i) => {
-      const before = batch.commands.length;
-      statement.addTo(batch, all.length === 1, i === all.length - 1);
-      return batch.commands.length > before;
-    });
+    const { client, inTransaction } = this.owner;
+    const batch = new Batch(client, this.batchOwner);
+    const statements: Sendable[] = [];
+    const first = this.line.end.next;
+    for (let place = first, isLast = false; !isLast; place = place.next) {
+      const statement = place.item.statement!;
+      const next = place.next === this.line.end ? undefined : place.next.item.statement;
+      isLast = !next || !(inTransaction || statement.isDeferred || (statement.isSharedRead && next.isSharedRead));
+      this.line.remove(place);
+      if (statement.addTo(batch, isLast && place === first, isLast)) statements.push(statement);
+    }
     if (statements.length === 0) return undefined;
     this.running = { batch, statements };
     return batch;
@@ -276,8 +201,9 @@ export class Queue implements QueryQueue {
     if (!running) return;
     running.batch.close();
     const front = this.line.end.next;
-    for (const statement of running.statements)
-      if (!statement.settleFrom(running.batch)) this.line.insertBefore(front, { statement });
+    const { batch, statements } = running;
+    for (let i = 0; i < statements.length; i++)
+      if (!statements[i].settleFrom(batch)) this.line.insertBefore(front, { statement: statements[i] });
     // The callers get a moment to queue what follows from their answers.
     if (this.hasWork) this.flushSoon();
   }
@@ -340,7 +266,7 @@ export class Queue implements QueryQueue {
   }
 
   private get isDrained(): boolean {
-    return this.isDrainDue && this.holders === 0 && this.waiting === this.line.end && this.isIdle;
+    return this.isDrainDue && !this.isBusy && !this.turns.hasHolders && !this.turns.hasWaiters && !this.hasWork;
   }
 
   private noteProgress(): void {

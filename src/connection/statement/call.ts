@@ -17,22 +17,28 @@ import { afterResult, connectionLost, explain } from './failures.js';
 import { PLAIN_OUTPUT } from './output.js';
 import {
   checkFailure,
-  checkFloatSample,
   checkFor,
   checkOutput,
-  learnFrom,
+  learnFromCheck,
+  learnFromSample,
   otherServerError,
-  SHOW_DIGITS,
+  SELECT_SAMPLE,
 } from './session-check.js';
-import type { Statement } from './statement.js';
+import type { Preparing, Statement } from './statement.js';
 
-export function isPreparedOn(connection: Connection, statement: Statement<unknown>): boolean {
+export function isPreparedOn(connection: Connection, statement: Preparing): boolean {
   const prepare = statement.prepare ?? processState.config.prepare;
   if (!statement.values) return false;
   if (prepare !== 'auto') return prepare === true;
-  const { direct, top, settings } = connection;
+  const { session, top, settings } = connection;
   const ownSearchPath = (top?.allSettings ?? settings)?.has('search_path');
-  return statement.stablePlan === true && direct === true && !ownSearchPath;
+  return statement.stablePlan === true && session.direct === true && !ownSearchPath;
+}
+
+function refusalIn(block: Block, connection: Connection): Error | undefined {
+  if (block.state === 'rolledBack') return rolledBack();
+  // A query of other code, ahead of this one, may have ended the transaction.
+  return block.undoLog && !connection.inTransaction && !isBroken(connection.client) ? endedByHand() : undefined;
 }
 
 const NO_COMMANDS: readonly never[] = [];
@@ -43,7 +49,6 @@ export class Call<T = unknown> implements Sendable {
   readonly settled: Promise<void>;
   error: Error | undefined = undefined;
   isDeferred = false;
-  isSharedLookup = false;
   /** The block that the call belongs to. The call is not sent once that block's transaction has ended. */
   block: Block | undefined = undefined;
   /** The write may be stored even if the call fails, since no enclosing transaction would roll it back. */
@@ -60,7 +65,7 @@ export class Call<T = unknown> implements Sendable {
   private spans: readonly StatementSpan[] | undefined = undefined;
   /** The session checks before and after `commands`, and the connection's `settingChanges` when they were sent. */
   private check: Command<RawRow> | undefined = undefined;
-  private digits: Command<RawRow> | undefined = undefined;
+  private sample: Command<ServerRow> | undefined = undefined;
   private settingChanges = 0;
   /**
    * Indexes into the batch: the call's first command (checks included), the first of `commands`, and the call's end.
@@ -72,25 +77,19 @@ export class Call<T = unknown> implements Sendable {
   private wasReached = false;
   private started: number | undefined = undefined;
 
-  /** @param keepsContext The call will be announced from another async context than its caller's. */
   constructor(
     readonly statement: Statement<T>,
-    keepsContext = false,
+    readonly isSharedRead = false,
   ) {
     const { read } = statement;
     this.settled = new Promise((resolve) => (this.resolve = resolve));
     this.guards = statement.values?.length ? statement.guards : NO_GUARDS;
     const readsInContext = read && read !== keepRow && read !== fieldsOf;
-    this.context = keepsContext || readsInContext ? new AsyncResource('pgrecord') : undefined;
+    this.context = readsInContext ? new AsyncResource('pgrecord') : undefined;
   }
 
   get isDone(): boolean {
     return this.commands.at(-1)?.isDone === true;
-  }
-
-  /** False if the call failed before it had a connection. */
-  get isAssigned(): boolean {
-    return this.connection !== undefined;
   }
 
   get rows(): T[] {
@@ -106,15 +105,14 @@ export class Call<T = unknown> implements Sendable {
     this.listener = listener;
   }
 
-  /** Gives the call its connection, and shows it to tracing. The queue has to be corked. */
+  /** Gives the call its connection, and shows it to tracing, for which it has to run in the caller's async context. The queue has to be corked or empty. */
   assignTo(connection: Connection): this {
-    const { statement, context } = this;
+    const { statement } = this;
     this.connection = connection;
     this.isPrepared = this.guards !== undefined && isPreparedOn(connection, statement);
     if (statement.quiet) return this;
     const values = statement.handWritten ? statement.values : undefined;
-    const show = (): Ticket => announce(connection.client, statement.text, this.isPrepared, values);
-    this.ticket = context ? context.runInAsyncScope(show) : show();
+    this.ticket = announce(connection.client, statement.text, this.isPrepared, values);
     return this;
   }
 
@@ -124,51 +122,66 @@ export class Call<T = unknown> implements Sendable {
     this.settle();
   }
 
-  addTo(batch: Batch, isOnly: boolean, isLast: boolean): void {
-    const { connection, statement, block, context } = this;
+  addTo(batch: Batch, isOnly: boolean, isLast: boolean): boolean {
+    const { connection, statement, block } = this;
     const { commands } = batch;
-    if (block?.state === 'rolledBack') return this.cancel(rolledBack());
-    // A query of other code, ahead of this one, may have ended the transaction.
-    if (block?.undoLog && !connection.inTransaction && !isBroken(connection.client)) return this.cancel(endedByHand());
+    const refusal = block && refusalIn(block, connection);
+    if (refusal) {
+      this.cancel(refusal);
+      return false;
+    }
     this.started = startClock();
     this.wasAborted = connection.client.getTransactionStatus() === 'E';
     this.mayBeStored ||= !connection.inTransaction || statement.alone === true;
-    if (statement.changesSession) connection.settingChanges++;
-    this.settingChanges = connection.settingChanges;
+    if (statement.changesSession) connection.session.settingChanges++;
+    this.settingChanges = connection.session.settingChanges;
     this.start = commands.length;
 
     const check = statement.alone ? undefined : checkFor(connection, statement);
-    // A lookup changes no setting, so one check serves all that need the same.
-    const isCovered = check && this.isSharedLookup && !batch.isNew(check.values!.join());
+    // A shared read changes no setting, so one check serves all that need the same.
+    const isCovered = check && this.isSharedRead && !batch.isNew(check.values!.join());
     this.check = check && !isCovered ? new Command(check) : undefined;
     if (this.check) commands.push(this.check);
     const { ahead } = statement;
-    if (ahead && !isLast && connection.queue.isShared && batch.isNew(ahead.text)) commands.push(new Command(ahead));
+    if (ahead && !isLast && connection.turns.isShared && batch.isNew(ahead.text)) commands.push(new Command(ahead));
 
-    // A text of several statements needs the simple protocol, which a shared batch cannot use, so split the text.
     const text = this.isPrepared ? statement.text : (this.ticket?.text ?? statement.text);
-    const spans = !isOnly && statement.alone && !statement.values ? statementsIn(text) : undefined;
-    this.spans = spans && spans.length > 1 ? spans : undefined;
-    this.commands = this.spans?.map(({ start, end }) => new Command(statement, text.slice(start, end), context)) ?? [
-      new Command(statement, text, context),
-    ];
+    this.commands =
+      !isOnly && statement.alone && !statement.values ? this.split(text) : [new Command(statement, text, this.context)];
     if (this.isPrepared) this.commands[0].preparation = connection.prepared.plan(text, this.guards!, block?.parsed);
     this.ownStart = commands.length;
-    for (const command of this.commands) commands.push(command);
+    for (let i = 0; i < this.commands.length; i++) commands.push(this.commands[i]);
 
-    // Ask for `extra_float_digits` after the statement, which may itself have changed it.
-    const hasFloats = statement.values && statement.output?.floats && !statement.hasFloatSample;
-    this.digits = hasFloats ? new Command(SHOW_DIGITS) : undefined;
-    if (this.digits && this.isPrepared) this.digits.preparation = connection.prepared.plan(SHOW_DIGITS.text, NO_GUARDS);
-    if (this.digits) commands.push(this.digits);
+    // The sample comes after the statement, which may itself have changed the setting.
+    const needsSample = statement.values && statement.output?.floats && !statement.hasFloatSample;
+    this.sample = needsSample && (!this.isSharedRead || batch.isNew(SELECT_SAMPLE.text)) ? this.newSample() : undefined;
+    if (this.sample) commands.push(this.sample);
     this.end = commands.length;
+    return true;
+  }
+
+  /** A text of several statements needs the simple protocol, which a batch with other statements cannot use. */
+  private split(text: string): Command<T>[] {
+    const spans = statementsIn(text);
+    this.spans = spans.length > 1 ? spans : undefined;
+    const texts = this.spans?.map(({ start, end }) => text.slice(start, end)) ?? [text];
+    return texts.map((one) => new Command(this.statement, one, this.context));
+  }
+
+  private newSample(): Command<ServerRow> {
+    const { connection, statement } = this;
+    const sample = new Command(SELECT_SAMPLE);
+    if (isPreparedOn(connection, { prepare: statement.prepare, values: [], stablePlan: true }))
+      sample.preparation = connection.prepared.plan(sample.text, NO_GUARDS);
+    return sample;
   }
 
   settleFrom(batch: Batch): boolean {
     const { connection, statement } = this;
-    learnFrom(connection, this.check, this.digits, this.settingChanges);
+    if (this.check?.isDone) learnFromCheck(connection, this.check.rows[0], this.settingChanges);
+    if (this.sample?.isDone) learnFromSample(connection, this.sample.rows[0]);
     // The settings end with their transaction, so what the checks of this batch found does not last.
-    if (statement.changesSession) connection.settingChanges++;
+    if (statement.changesSession) connection.session.settingChanges++;
     if (batch.error && !this.takeFailure(batch, batch.error)) return false;
     this.wasReached ||= !batch.error;
     this.settle();
@@ -184,16 +197,16 @@ export class Call<T = unknown> implements Sendable {
     const isLost = isBroken(connection.client);
     const [own] = this.commands;
     if (this.ownStart >= at) connection.prepared.noteFailure(own, this.ownStart === at && !isLost ? error : undefined);
-    if (this.digits && !this.digits.isDone)
-      connection.prepared.noteFailure(this.digits, commands[at] === this.digits && !isLost ? error : undefined);
+    if (this.sample && !this.sample.isDone)
+      connection.prepared.noteFailure(this.sample, commands[at] === this.sample && !isLost ? error : undefined);
     this.wasReached = isLost || at >= this.ownStart;
     // A lost connection or a failed implicit COMMIT takes back what had run.
     const failsAll = isLost || at >= commands.length;
     if (at >= end && !failsAll) return true;
     const isBehind = at < start && !failsAll;
     // A call behind the failure is sent again, with three exceptions: an aborted transaction would refuse it anyway, it
-    // must not run after a refused BEGIN, and a shared lookup is retried by `lookups.ts`.
-    if (isBehind && !this.wasAborted && !batch.isRefused && !this.isSharedLookup) return false;
+    // must not run after a refused BEGIN, and a shared read is sent again by itself.
+    if (isBehind && !this.wasAborted && !batch.isRefused && !this.isSharedRead) return false;
     batch.isRefused ||= this.isDeferred;
     const cause = wasSent || !isServerError(error) ? error : connectionLost(connection, error);
     const failedCheck = this.check !== undefined && commands[at] === this.check;
@@ -252,8 +265,10 @@ export class Call<T = unknown> implements Sendable {
     if (statement.unchecked) return undefined;
     let error: Error | undefined;
     try {
-      if (statement.hasFloatSample) checkFloatSample(this.connection, this.rows as ServerRow[]);
-      else if (statement.values && !statement.quiet) checkOutput(this.connection, statement.output ?? PLAIN_OUTPUT);
+      const rows = this.rows as ServerRow[];
+      if (statement.hasFloatSample && rows.length > 0) rows[0] = learnFromSample(this.connection, rows[0]);
+      const output = statement.hasFloatSample && rows.length === 0 ? undefined : statement.output;
+      if (statement.values && !statement.quiet) checkOutput(this.connection, output ?? PLAIN_OUTPUT);
       error = commands.find(({ unread }) => unread)?.unread;
     } catch (wrong) {
       error = wrong as Error;

@@ -1,7 +1,8 @@
-// The one path by which statements reach the server.
+// How a statement reaches the server. `execute` finds it a connection, and `send` sends it there. Only reads that share
+// a batch, in `shared-batch.ts`, and the statements that begin and end a transaction make their calls without `send`.
 import type pg from 'pg';
 import { checkSignal } from '../../checks.js';
-import { UsageError } from '../../errors.js';
+import { UsageError, withCallerStack } from '../../errors.js';
 import { MAX_PARAMETERS } from '../../sql/compose.js';
 import { namesIn } from '../../sql/statements.js';
 import { arrayLiteral } from '../../types/array-text.js';
@@ -17,9 +18,10 @@ import type { PoolRoute, Route } from '../route/route.js';
 import type { Connection } from '../session/connection.js';
 import { FIND_GUARD, isStalePlan } from '../session/prepared.js';
 import { Call, isPreparedOn } from './call.js';
-import { lookUpTogether, sharesLookups } from './gathering.js';
+import { gather, type Seat } from './gathering.js';
 import { PLAIN_OUTPUT } from './output.js';
 import { checkFor, checkOutput, hasNullElement, learnProcessId } from './session-check.js';
+import { SharedBatch } from './shared-batch.js';
 import type { Statement } from './statement.js';
 import { newTransaction } from './transaction.js';
 
@@ -112,7 +114,7 @@ export async function send<T>(connection: Connection, statement: Statement<T>, m
   if (!call.guards && isPreparedOn(connection, statement)) {
     call.guards = connection.prepared.guardsOf(text);
     // Finding the guards takes a round trip, which in a shared turn would let later calls overtake this one.
-    if (!connection.queue.isShared && !alone) call.guards ??= await findGuards(connection, statement);
+    if (!connection.turns.isShared && !alone) call.guards ??= await findGuards(connection, statement);
   }
   checkSignal(signal);
   if (connection.inTransaction) return await run(connection, call);
@@ -126,6 +128,23 @@ export async function send<T>(connection: Connection, statement: Statement<T>, m
   }
 }
 
+/** Runs `work` on a connection that has been acquired for the route, and releases that. */
+async function holding<T>(
+  connection: Connection,
+  route: PoolRoute,
+  work: (connection: Connection) => Promise<T>,
+): Promise<T> {
+  connection.settings = route.settings;
+  connection.checkout!.expectsReadOnly = connection.pool !== route.pool;
+  try {
+    const result = await work(connection);
+    if (!connection.inTransaction) return result;
+    throw new UsageError('The statement left a transaction open, which was rolled back. Use SQL.transaction.');
+  } finally {
+    release(connection, true);
+  }
+}
+
 async function onPool<T>(
   pool: pg.Pool,
   route: PoolRoute,
@@ -133,16 +152,7 @@ async function onPool<T>(
   work: (connection: Connection) => Promise<T>,
 ): Promise<T> {
   checkSignal(signal);
-  const connection = await acquire(pool, signal);
-  connection.settings = route.settings;
-  connection.expectsReadOnly = pool !== route.pool;
-  try {
-    const result = await work(connection);
-    if (!connection.inTransaction) return result;
-    throw new UsageError('The statement left a transaction open, which was rolled back. Use SQL.transaction.');
-  } finally {
-    release(connection);
-  }
+  return await holding(await acquire(pool, signal), route, work);
 }
 
 async function onReplica<T>(replica: pg.Pool, primary: pg.Pool, run: (pool: pg.Pool) => Promise<T>): Promise<T> {
@@ -176,8 +186,25 @@ export function withConnection<T>(
 
 const asItIs = <T>(result: T): T => result;
 
-function sendOnRoute<T>(route: Route, statement: Statement<T>): Promise<Result<T>> {
-  return withConnection(route, statement, (connection) => send(connection, statement));
+async function sendGathered<T>(
+  route: PoolRoute,
+  statement: Statement<T>,
+  gathering: Promise<Seat>,
+): Promise<Result<T>> {
+  let seat;
+  try {
+    seat = await gathering;
+  } catch (error) {
+    throw withCallerStack(error);
+  }
+  if (seat instanceof SharedBatch) {
+    const call = seat.add(statement);
+    await call.settled;
+    const result = seat.resultOf(call);
+    if (result) return result;
+    seat = await acquire(route.pool);
+  }
+  return await holding(seat, route, (connection) => send(connection, statement));
 }
 
 /** @param use Makes something of the result in the caller's async context, and spares the caller a promise. */
@@ -186,8 +213,9 @@ export function execute<T, R = Result<T>>(
   statement: Statement<T>,
   use = asItIs as (result: Result<T>) => R,
 ): Promise<R> {
-  if (statement.lookup && !route.connection && sharesLookups(route, statement))
-    return lookUpTogether(route, statement, use, sendOnRoute);
-  const sent = sendOnRoute(route, statement);
+  const gathering = route.connection ? undefined : gather(route, statement);
+  const sent = gathering
+    ? sendGathered(route as PoolRoute, statement, gathering)
+    : withConnection(route, statement, (connection) => send(connection, statement));
   return use === asItIs ? (sent as Promise<R>) : sent.then(use);
 }

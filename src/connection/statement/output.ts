@@ -17,7 +17,7 @@ export function outputOf(types: readonly ColumnType[]): Output {
 }
 
 /**
- * A result column whose text shows how many digits the session prints of a float. A statement for one row ends with it,
- * which costs less than a second statement that asks for `extra_float_digits`.
+ * A result column whose text shows how many digits the session prints of a float, which the server does not announce.
+ * A statement for one row ends with it. After any other that may give floats, a statement of its own selects it.
  */
 export const FLOAT_SAMPLE = '1 / 3::float8';

@@ -21,7 +21,7 @@ const ARRAY_TYPES = `WITH RECURSIVE bases (own, array_oid, oid, next) AS (
 ) SELECT own, array_oid, oid FROM bases WHERE next = 0`;
 
 /** Reads the types after an OID into what the connection knows. */
-function typesAfter({ types }: Connection, oid: number): Request<void> {
+function typesAfter({ session: { types } }: Connection, oid: number): Request<void> {
   function read(row: ServerRow): void {
     const [own, array, element] = fieldsOf(row).map(Number);
     if (!types.elements.has(own)) types.elements.set(own, null);
@@ -36,7 +36,7 @@ function typesAfter({ types }: Connection, oid: number): Request<void> {
  * batch with later calls, since the catalog cannot be read once one of those calls has aborted the transaction.
  */
 export function newTypes(connection: Connection): Request<void> {
-  return typesAfter(connection, connection.types.newest);
+  return typesAfter(connection, connection.session.types.newest);
 }
 
 export async function loadArrayTypes(connection: Connection, signal?: AbortSignal, isFollowUp = false): Promise<void> {
@@ -44,7 +44,7 @@ export async function loadArrayTypes(connection: Connection, signal?: AbortSigna
 }
 
 /** Whether the catalog has to be read to tell which of these columns are arrays. */
-export function hasUnknownTypes({ types }: Connection, columns: readonly ColumnDescription[]): boolean {
+export function hasUnknownTypes({ session: { types } }: Connection, columns: readonly ColumnDescription[]): boolean {
   const isKnown = (oid: number): boolean =>
     builtInTypes.has(oid) || SCALARS.has(oid) || types.elements.has(oid) || (oid < FIRST_USER_OID && types.newest > 0);
   return !columns.every(({ dataTypeID }) => isKnown(dataTypeID));
@@ -52,7 +52,7 @@ export function hasUnknownTypes({ types }: Connection, columns: readonly ColumnD
 
 /** Types the columns of hand-written SQL. A column whose type has no JavaScript form is read as text. */
 export function typeColumns(connection: Connection, columns: readonly ColumnDescription[]): Column[] {
-  const known = connection.types.elements;
+  const known = connection.session.types.elements;
   const typed = columns.map(({ name, dataTypeID: oid }) => {
     const element = known.get(oid);
     if (element === undefined) known.set(oid, null);

@@ -3,13 +3,13 @@
 import { SessionSettingError, UsageError } from '../../errors.js';
 import type { Parameter } from '../../types/untyped.js';
 import type { LocalSettings } from '../context/local-settings.js';
-import type { Command, Request } from '../driver/command.js';
+import type { Request } from '../driver/command.js';
 import { backendKeyOf } from '../driver/internals.js';
-import { fieldsOf, type RawRow, type ServerRow, splitLast } from '../driver/rows.js';
+import { fieldsOf, keepRow, type RawRow, type ServerRow, splitLast } from '../driver/rows.js';
 import { IS_CITUS, learnEngine } from '../pool/citus.js';
 import type { Connection } from '../session/connection.js';
-import { type Output, PLAIN_OUTPUT } from './output.js';
-import type { Statement } from './statement.js';
+import { FLOAT_SAMPLE, type Output, PLAIN_OUTPUT } from './output.js';
+import type { SessionUse } from './statement.js';
 
 const WANTED = { client_encoding: 'UTF8', DateStyle: 'ISO', extra_float_digits: '1', array_nulls: 'on' };
 
@@ -24,7 +24,7 @@ const CHECK = `SELECT pg_backend_pid(), encoding = 'UTF8' AND style LIKE 'ISO%' 
   WHEN $4 AND current_setting('array_nulls') = 'off' THEN '<array_nulls=off>' END::int
 FROM current_setting('client_encoding') encoding, current_setting('DateStyle') style, current_setting('extra_float_digits') digits`;
 
-export const SHOW_DIGITS: Request<RawRow> = { text: 'SHOW extra_float_digits', values: [], read: fieldsOf };
+export const SELECT_SAMPLE: Request<ServerRow> = { text: `SELECT ${FLOAT_SAMPLE}`, values: [], read: keepRow };
 
 /** Whether a value in text form may hold an array with a NULL in it. */
 export function hasNullElement(value: Parameter): boolean {
@@ -38,39 +38,42 @@ export function bearsOnValues(settings: LocalSettings | undefined): boolean {
 }
 
 /** The check that has to pass before a statement runs, if any. */
-export function checkFor(connection: Connection, statement: Statement<unknown>): Request<RawRow> | undefined {
+export function checkFor(connection: Connection, statement: SessionUse): Request<RawRow> | undefined {
   const { values, unchecked, output = PLAIN_OUTPUT } = statement;
   if (!values) return undefined;
   const nulls = values.some(hasNullElement);
-  if (!nulls && (unchecked || connection.checkedAt === connection.settingChanges)) return undefined;
+  if (!nulls && (unchecked || connection.session.checkedAt === connection.session.settingChanges)) return undefined;
   const needs = [!unchecked, output.dates, output.floats === true, nulls];
   return { text: CHECK, values: needs.map(String), read: fieldsOf };
 }
 
 export function learnProcessId(connection: Connection, processId: string | null): void {
-  connection.direct = Number(processId) === backendKeyOf(connection.client).processId;
+  connection.session.direct = Number(processId) === backendKeyOf(connection.client).processId;
 }
 
 /**
- * Takes note of what the checks before and after a statement found, if they ran.
- * @param settingChanges That of the connection when they were sent.
+ * Takes note of what a check found.
+ * @param settingChanges That of the session when the check was sent.
  */
-export function learnFrom(
+export function learnFromCheck(
   connection: Connection,
-  check: Command<RawRow> | undefined,
-  digits: Command<RawRow> | undefined,
+  [processId, isAllRight, isCitus]: RawRow,
   settingChanges: number,
 ): void {
-  if (check?.isDone) {
-    const [processId, isAllRight, isCitus] = check.rows[0];
-    learnEngine(connection, isCitus === 't');
-    learnProcessId(connection, processId);
-    if (isAllRight === 't') connection.checkedAt = settingChanges;
-  }
-  if (digits?.isDone) {
-    connection.floatDigits = Number(digits.rows[0][0]);
-    if (connection.floatDigits < 1) connection.settingChanges++;
-  }
+  learnEngine(connection, isCitus === 't');
+  learnProcessId(connection, processId);
+  if (isAllRight === 't') connection.session.checkedAt = settingChanges;
+}
+
+/** With `extra_float_digits = 0`, a third is printed as `0.` and 15 digits. */
+const SHORTENED_SAMPLE_LENGTH = 17;
+
+/** Takes note of how the session prints floats, from a row that ends with `FLOAT_SAMPLE`. Gives the rest of the row. */
+export function learnFromSample({ session }: Connection, row: ServerRow): ServerRow {
+  const parts = splitLast(row);
+  session.floatDigits = parts[1].length - SHORTENED_SAMPLE_LENGTH;
+  if (session.floatDigits < 1) session.settingChanges++;
+  return parts[0];
 }
 
 export function wrongSetting(name: keyof typeof WANTED, value: string): SessionSettingError {
@@ -88,23 +91,9 @@ export function checkFailure({ message }: Error): SessionSettingError | undefine
 
 /** Throws if the session's settings, as the server reported them in the same batch, make a result inexact. */
 export function checkOutput(connection: Connection, { floats }: Output): void {
-  if (connection.encoding !== 'UTF8') throw wrongSetting('client_encoding', connection.encoding);
-  if (floats === true && connection.floatDigits < 1)
-    throw wrongSetting('extra_float_digits', String(connection.floatDigits));
-}
-
-/** With `extra_float_digits = 0`, a third is printed as `0.` and 15 digits. */
-const SHORTENED_SAMPLE_LENGTH = 17;
-
-/** As `checkOutput`, for a statement that selects `FLOAT_SAMPLE`. Removes the sample from the first row. */
-export function checkFloatSample(connection: Connection, rows: ServerRow[]): void {
-  checkOutput(connection, PLAIN_OUTPUT);
-  if (rows.length === 0) return;
-  const [row, sample] = splitLast(rows[0]);
-  rows[0] = row;
-  if (sample.length > SHORTENED_SAMPLE_LENGTH) return;
-  connection.settingChanges++;
-  throw wrongSetting('extra_float_digits', String(sample.length - SHORTENED_SAMPLE_LENGTH));
+  if (connection.session.encoding !== 'UTF8') throw wrongSetting('client_encoding', connection.session.encoding);
+  if (floats === true && connection.session.floatDigits < 1)
+    throw wrongSetting('extra_float_digits', String(connection.session.floatDigits));
 }
 
 const OTHER_SERVER = 'a statement went to a server that lacks the settings';

@@ -88,10 +88,10 @@ export class Transaction {
     }
     if (!settings) return;
     opening.push(...this.deferSettings(settings));
-    if (connection.holdsSettings) return;
+    if (connection.session.holdsSettings) return;
     const checks = SAME_SERVER.map((text) => this.defer({ text, values: [], quiet: true }));
     const last = checks[checks.length - 1];
-    last.onSettled(() => (connection.holdsSettings = last.isDone));
+    last.onSettled(() => (connection.session.holdsSettings = last.isDone));
     opening.push(...checks);
   }
 
@@ -133,7 +133,7 @@ export class Transaction {
   }
 
   /**
-   * Wraps one statement, or a batch of lookups, in this transaction. The work would otherwise commit by itself, so the
+   * Wraps one statement, or a batch of shared reads, in this transaction. The work would otherwise commit by itself, so the
    * COMMIT goes in the same batch, unless the statement needs a batch to itself.
    * @param work Queues the statement before it first waits, if `isImmediate`.
    */

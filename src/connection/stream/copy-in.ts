@@ -34,7 +34,7 @@ export function pacer(): () => Promise<void> | undefined {
  * Whether a COPY that has been silent for `query_timeout` may go on. Behind a pooler we cannot ask, so it always may.
  */
 export async function isCopyAlive(connection: Connection): Promise<boolean> {
-  return !connection.direct || (await isBackendBusy(connection));
+  return !connection.session.direct || (await isBackendBusy(connection));
 }
 
 /** Runs `COPY ... FROM STDIN` on a connection whose turn the caller has. A failing source aborts it. */

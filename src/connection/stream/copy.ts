@@ -48,7 +48,7 @@ async function occupying<T>(connection: Connection, work: () => Promise<T>): Pro
 function runCopy(options: CopyOptions, work: (connection: Connection) => Promise<number>): Promise<number> {
   const { signal } = options;
   return withConnection(resolve(targetOf(options)), { writes: true, alone: true, signal }, async (connection) => {
-    if (connection.direct === undefined) await learnServer(connection, signal);
+    if (connection.session.direct === undefined) await learnServer(connection, signal);
     return await occupying(connection, () => work(connection));
   });
 }
@@ -62,7 +62,7 @@ export async function copyFrom(sql: string | Fragment, source: Chunks, options: 
   checkSource(chunks, 'SQL.copyFrom');
   // When a COPY fails outside a transaction, a pooler hands its backend to another client while data is still arriving.
   return await runCopy(options, (connection) =>
-    copyIn(connection, { text, signal: options.signal, needsTransaction: !connection.direct }, chunks),
+    copyIn(connection, { text, signal: options.signal, needsTransaction: !connection.session.direct }, chunks),
   );
 }
 

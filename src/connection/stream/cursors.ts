@@ -144,11 +144,11 @@ export async function declareCursor(
   let held = false;
   await withConnection(first, { signal, alone: true }, async (connection) => {
     home = connection;
-    name = `pgrecord_cursor_${++connection.cursors}`;
+    name = `pgrecord_cursor_${++connection.cursors.declared}`;
     held = !connection.inTransaction;
     const text = `DECLARE ${name} NO SCROLL CURSOR ${held ? 'WITH HOLD ' : ''}FOR ${statement.text}`;
     await send(connection, { ...statement, text, read: undefined, prepare: false, handWritten: false, alone: false });
-    if (held) connection.heldCursors++;
+    if (held) connection.cursors.held++;
   });
 
   const onCursor = <T>(work: (connection: Connection) => Promise<T>): Promise<T> => {
@@ -178,7 +178,7 @@ export async function declareCursor(
           // In a failed transaction CLOSE would fail too, and after one it would find nothing.
           if (!held && connection.client.getTransactionStatus() !== 'T') return;
           await withGrace(connection, signal, () => send(connection, { text: `CLOSE ${name}` }));
-          if (held) connection.heldCursors--;
+          if (held) connection.cursors.held--;
         });
       } catch {
         // The cursor ends with its transaction or, if held, with the connection, which is then not reused.

@@ -90,7 +90,7 @@ async function* onOwnConnection<T>(
   const own: ConnectionRoute = { origin, connection, block: undefined, settings, held: true, again: () => own };
   // Statements between batches need the connection free; a second connection could starve the pool.
   const declares = plan.complete !== undefined;
-  connection.expectsReadOnly = declares || pool !== origin.pool;
+  connection.checkout!.expectsReadOnly = declares || pool !== origin.pool;
   const transaction = declares || settings ? newTransaction(connection) : undefined;
   // Only hand-written SQL can have written something.
   let commits = !declares && statement.handWritten === true;
@@ -125,9 +125,9 @@ async function losesCursors(
   signal: AbortSignal | undefined,
 ): Promise<boolean> {
   if (connection.test) return false;
-  if (connection.direct === undefined)
+  if (connection.session.direct === undefined)
     await withConnection(route, { signal, alone: true }, (turn) => learnServer(turn, signal));
-  return !connection.direct && !connection.inTransaction;
+  return !connection.session.direct && !connection.inTransaction;
 }
 
 /** The pool or client by which a later call finds the route again. */

@@ -54,7 +54,7 @@ export async function openBlock(
   const wait = takeTurn(connection, parent, route.connection && options.signal);
   if (wait) await wait;
   if (route.connection && parent && parent.state !== 'open') {
-    connection.queue.endTurn();
+    connection.turns.end();
     parent.live();
     return await openBlock(route.again(), options, undoLog);
   }
@@ -67,7 +67,7 @@ export async function openBlock(
     if (parent?.undoLog && !connection.inTransaction && !isBroken(connection.client)) throw endedByHand();
     if (route.connection) checkSettings(route, parent);
   } catch (error) {
-    connection.queue.endTurn();
+    connection.turns.end();
     throw error;
   }
   const pool = route.connection ? (parent ? parent.pool : (options.pool ?? route.origin.pool)) : route.pool;
@@ -116,7 +116,7 @@ async function finish(block: Block): Promise<boolean> {
     connection.top = block.parent;
     block.passHooksOut();
   }
-  connection.queue.endTurn();
+  connection.turns.end();
   return block.owned && connection.inTransaction;
 }
 
@@ -135,7 +135,7 @@ export async function connected<T>(callback: BlockCallback<T>, options: BlockOpt
     );
   }
   const block = await openBlock(route, options);
-  Connection.of(block.client).queue.endTurn();
+  Connection.of(block.client).turns.end();
   let result: T;
   let leftOpen: boolean;
   try {

@@ -52,7 +52,7 @@ export class TransactionControl {
       connection.abandon(block);
       throw error;
     } finally {
-      connection.queue.endTurn();
+      connection.turns.end();
     }
   }
 
@@ -82,7 +82,7 @@ export class TransactionControl {
       connection.abandon(block);
       throw error;
     } finally {
-      connection.queue.endTurn();
+      connection.turns.end();
     }
   }
 
@@ -101,6 +101,6 @@ export class TransactionControl {
       // The callbacks of those blocks are still running with the client, so the pool must not hand it to anyone else.
       connection.discard ||= ending.length > 1 && block.root.owned;
     }
-    connection.queue.endTurn();
+    connection.turns.end();
   }
 }

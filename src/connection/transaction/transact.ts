@@ -72,7 +72,7 @@ export function isRetryable(error: unknown): boolean {
 /** Rejects on abort without waiting for the callback, after cancelling whatever it has running. */
 async function runUntilAborted<T>(block: Block, callback: BlockCallback<T>, signal: AbortSignal): Promise<T> {
   const connection = Connection.of(block.client);
-  const { queue } = connection;
+  const { queue, turns } = connection;
   checkSignal(signal);
   let finished = false;
   async function run(): Promise<T> {
@@ -80,7 +80,7 @@ async function runUntilAborted<T>(block: Block, callback: BlockCallback<T>, sign
     // Wait here for the work that the callback left queued, so that an abort can cancel it. The COMMIT cannot be
     // cancelled.
     await takeTurn(connection, block);
-    queue.endTurn();
+    turns.end();
     if (!queue.isIdle) await queue.whenIdle();
     return result;
   }

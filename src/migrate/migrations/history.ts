@@ -54,7 +54,7 @@ export class History {
   ): Promise<void> {
     const { conn } = this;
     await this.exists();
-    if (!direct && !Connection.of(conn).direct) {
+    if (!direct && !Connection.of(conn).session.direct) {
       throw new UsageError(
         'Migrations need a direct connection for their lock, and this one seems to go through a pooler. If that proxy ' +
           'keeps one session for each client, pass --direct, or direct: true.',

@@ -3,7 +3,6 @@ import { compose, rawTextsIn, type Sql } from '../../sql/compose.js';
 import { namesIn } from '../../sql/statements.js';
 import { allOf } from '../../where/compile.js';
 import type { Namespace } from '../../where/expression.js';
-import type { Table } from '../table/table.js';
 
 type Place = Pick<Namespace, 'table' | 'alias'>;
 

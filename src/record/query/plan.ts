@@ -74,7 +74,7 @@ export function planFind(find: Find, { query, names }: Rows): Query {
   const columns = planColumns(find, totals, names);
   const order = planOrder(find.order ?? keyOrder(table), names);
   const includes = find.includes.length > 0 ? planIncludes(find, query.tests, names.reach.slice(0, -1)) : [];
-  return { ...query, columns, order, limit, offset, lock, totals, includes };
+  return { ...query, columns, order, limit, offset: query.offset ?? offset, lock, totals, includes };
 }
 
 /** As `planFind`, for a call that puts a select list of its own on the rows. */

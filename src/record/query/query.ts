@@ -1,5 +1,5 @@
 // The query value: one SELECT as plain data. `render.ts` turns it into SQL.
-import type { Sql } from '../../sql/compose.js';
+import type { Slot, Sql } from '../../sql/compose.js';
 import type { Hop, Join, Table } from '../table/table.js';
 
 export interface ResultColumn {
@@ -31,7 +31,8 @@ export interface Query {
   readonly having: readonly Sql[];
   readonly order: readonly Ordering[];
   readonly limit: number | string | undefined;
-  readonly offset: number | undefined;
+  /** That of a whole statement is a slot, so that all its pages have one text. */
+  readonly offset: number | Slot | undefined;
   /** ` FOR UPDATE` or the like, or nothing. */
   readonly lock: string;
   readonly ranges: Ranges | undefined;
@@ -101,7 +102,7 @@ export function newQuery(table: Table, alias: string, tests: readonly Sql[]): Qu
 
 /** The query with more tests, which come first. */
 export function narrowed(query: Query, tests: readonly Sql[]): Query {
-  return { ...query, tests: [...tests, ...query.tests] };
+  return tests.length === 0 ? query : { ...query, tests: [...tests, ...query.tests] };
 }
 
 /** The query with one more FROM item, and the tests that join the two. */

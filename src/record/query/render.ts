@@ -18,8 +18,9 @@ function groupClause({ groupBy, having }: Query): Sql {
   return having.length > 0 ? compose`${positions} HAVING ${joined(having, ' AND ')}` : positions;
 }
 
-function limitClause({ limit, offset }: Query): string {
-  return `${limit === undefined ? '' : ` LIMIT ${limit}`}${offset === undefined ? '' : ` OFFSET ${offset}`}`;
+function limitClause({ limit, offset }: Query): Sql {
+  const text = limit === undefined ? '' : ` LIMIT ${limit}`;
+  return offset === undefined ? text : compose`${text} OFFSET ${typeof offset === 'number' ? String(offset) : offset}`;
 }
 
 /** @param alias That of the table, whose columns have their names already. */

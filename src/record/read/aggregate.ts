@@ -8,6 +8,7 @@ import { outputOf } from '../../connection/statement/output.js';
 import type { ReadOptions } from '../../connection/statement/statement.js';
 import { FieldNotFoundError, UsageError } from '../../errors.js';
 import { compose, type Sql } from '../../sql/compose.js';
+import { rawIn } from '../../sql/compose.js';
 import { allOf, compileTests } from '../../where/compile.js';
 import { Expression, type Keyed, type Namespace, type KeySource } from '../../where/expression.js';
 import { sortable } from '../../where/operands.js';
@@ -122,5 +123,6 @@ export async function aggregate(
   const read = (row: ServerRow): PlainObject =>
     Object.fromEntries(fieldsOf(row).map((text, i) => [keys[i], values[i].decode(text)]));
   const output = outputOf(values.map(({ type }) => type));
-  return (await execute(resolve(db), { read, output, ...find.run, ...toStatement(table, sql) })).rows;
+  const sharing = rawIn(sql).length === 0 ? 'other' : undefined;
+  return (await execute(resolve(db), { read, output, sharing, ...find.run, ...toStatement(table, sql) })).rows;
 }

@@ -56,19 +56,21 @@ export function checkCall(table: Table, call: ReadCall, method: string, options 
   const signature = options === NO_OPTIONS ? '' : signatureOf(options);
   if (signature === undefined || signature.length > MAX_KEY_LENGTH)
     return { find: checkFind(table, options), plans: undefined };
-  const { bySignature } = cacheOf(table);
-  let plans = bySignature.get(method + signature);
-  if (!plans) {
-    const lasting = Object.fromEntries(Object.entries(options).filter(([name]) => !PER_CALL.includes(name)));
-    // A copy, since the application may change its options later.
-    plans = { find: checkFind(table, copyValue(lasting) as AnyFindOptions), entries: new Map() };
-    makeRoom(table);
-    bySignature.set(method + signature, plans);
-  }
+  const plans = cacheOf(table).bySignature.get(method + signature) ?? addPlans(table, method + signature, options);
   const { find } = plans;
-  if (options === NO_OPTIONS) return { find, plans };
+  if (options.limit === undefined && options.offset === undefined && options.signal === undefined)
+    return { find, plans };
   const { limit, offset } = checkRange(options);
   return { find: { ...find, limit, offset, run: { ...find.run, signal: options.signal } }, plans };
+}
+
+function addPlans(table: Table, key: string, options: AnyFindOptions): Plans {
+  const lasting = Object.fromEntries(Object.entries(options).filter(([name]) => !PER_CALL.includes(name)));
+  // A copy, since the application may change its options later.
+  const plans = { find: checkFind(table, copyValue(lasting) as AnyFindOptions), entries: new Map() };
+  makeRoom(table);
+  cacheOf(table).bySignature.set(key, plans);
+  return plans;
 }
 
 /** A statement without its values. */
@@ -98,18 +100,11 @@ function templatesOver(slots: Slot[]): ToTemplate {
 }
 
 /** The text of what was read. Its slots are added to `slots`. */
-function textOf(results: readonly Sql[], slots: Slot[]): string {
-  let all = '';
-  for (const sql of results) {
-    if (sql === '') {
-      all += '\0';
-      continue;
-    }
-    const { text, slots: own } = numbered(sql);
-    all += `${text}\0${own.length}\0`;
-    for (const slot of own) slots.push(slot);
-  }
-  return all;
+function textOf(sql: Sql, slots: Slot[]): string {
+  if (sql === '') return '\0';
+  const { text, slots: own } = numbered(sql);
+  for (let i = 0; i < own.length; i++) slots.push(own[i]);
+  return `${text}\0${own.length}\0`;
 }
 
 /** The rows of a call itself. */
@@ -122,32 +117,39 @@ export interface OwnRows {
 
 const BY_KEY = 'by key';
 
-/** What `plan` makes for a call with these rows, and the slots that have the call's values. */
+/** What a call has to go on with: what was planned for it, and the slots that have its values. */
+interface Planned<T> {
+  readonly planned: T;
+  readonly slots: readonly Slot[];
+}
+
+type Plan<T> = () => (toTemplate: ToTemplate) => T;
+
+/** What `plan` makes for a call with these rows, or has made for an earlier one. */
 export function cached<T>(
   { plans, rows, key: values }: OwnRows & Pick<CheckedCall, 'plans'>,
-  plan: () => (toTemplate: ToTemplate) => T,
-): { planned: T; slots: readonly Slot[] } {
-  let slots = values ? values.map((value) => new Slot(value)) : [];
-  if (!plans) return { planned: plan()(templatesOver((slots = []))), slots };
-  const key = values ? BY_KEY : textOf([sqlOfRows(rows())], slots);
+  plan: Plan<T>,
+): Planned<T> {
+  const slots: Slot[] = [];
+  if (!plans) return { planned: plan()(templatesOver(slots)), slots };
+  if (values) for (let i = 0; i < values.length; i++) slots.push(new Slot(values[i]));
+  const key = values ? BY_KEY : textOf(sqlOfRows(rows()), slots);
   const entry = plans.entries.get(key);
-  if (
-    entry &&
-    textOf(
-      entry.readings.map((reading) => reading()),
-      slots,
-    ) === entry.text
-  )
-    return { planned: entry.planned as T, slots };
+  if (!entry) return planAnew(plans, key, rows(), plan);
+  let text = '';
+  for (let i = 0; i < entry.readings.length; i++) text += textOf(entry.readings[i](), slots);
+  return text === entry.text ? { planned: entry.planned as T, slots } : planAnew(plans, key, rows(), plan);
+}
 
-  slots = [...numbered(sqlOfRows(rows())).slots];
+function planAnew<T>(plans: Plans, key: string, rows: Rows, plan: Plan<T>): Planned<T> {
+  const slots = [...numbered(sqlOfRows(rows)).slots];
   const { readings, results, planned: render } = notingReadings(plan);
-  const text = textOf(results, slots);
+  const text = results.map((sql) => textOf(sql, slots)).join('');
   const read = slots.length;
   const planned = render(templatesOver(slots));
   // A value that no reading gave, as in the order of a relation, could not be had again.
   if (slots.length === read && key.length + text.length <= MAX_KEY_LENGTH) {
-    if (!entry) makeRoom(plans.find.table);
+    if (!plans.entries.has(key)) makeRoom(plans.find.table);
     plans.entries.set(key, { readings, text, planned });
   }
   return { planned, slots };

@@ -56,12 +56,15 @@ function withCount(page: Sql, count: Sql): Sql {
 
 /** @param isKept The result may be kept, and so must not refer to the values of this call. */
 export function compileFind(
-  find: Find,
+  given: Find,
   rows: Rows,
   demand: Demand,
   isKept: boolean,
 ): (toTemplate: ToTemplate) => Compiled {
   const { onCitus = false } = demand;
+  const find = demand.isOne
+    ? { ...given, order: given.order ?? [], limit: rows.query.limit as number | undefined }
+    : given;
   const output = outputOfFind(find);
   const query = onCitus ? queryOnCitus(planFind(find, rows), output) : planFind(find, rows);
   const { table, includes, tests } = query;
@@ -74,7 +77,7 @@ export function compileFind(
     const renderBySets = (): Template =>
       toTemplate(renderSets({ sql: renderSelect(query), isSingle, shown: query, onCitus }, includes, count), []);
     let nested;
-    if (includes.length === 0 || usesParents || (!onCitus && canNest(includes, most + (find.offset ?? 0)))) {
+    if (includes.length === 0 || usesParents || (!onCitus && canNest(includes, most))) {
       const sql = renderNested(query, count ? ['true'] : hasFloatSample ? [FLOAT_SAMPLE] : []);
       nested = toTemplate(count ? withCount(sql, count) : sql, find.selected);
     }

@@ -5,7 +5,7 @@ import { resolve, type Route } from '../../connection/route/route.js';
 import { execute, send, withConnection } from '../../connection/statement/execute.js';
 import type { Statement } from '../../connection/statement/statement.js';
 import { type RowStream, stream } from '../../connection/stream/stream.js';
-import type { Slot } from '../../sql/compose.js';
+import { Slot } from '../../sql/compose.js';
 import { refuseEmpty } from '../../where/compile.js';
 import { checkTaken } from '../query/calls.js';
 import { type AnyFindOptions, checkFind, withAll } from '../query/options.js';
@@ -28,43 +28,35 @@ export interface Read extends CheckedCall, OwnRows, Demand, Taker {
   readonly isByKey: boolean;
 }
 
-/** @param isByKey Given if the caller has worked it out. */
-export function startRead({ find, plans }: CheckedCall, where: unknown, isByKey?: boolean): Read {
-  const { limit, offset } = find;
+/** @param keep Present for a call that refuses a second row. */
+function newRead({ find, plans }: CheckedCall, where: unknown, keep: Taker['keep']): Read {
   const key = where instanceof KeyCondition && hasNoCondition(find) ? where.key : undefined;
+  const isByKey = key !== undefined || isKeyCondition(find.table, where);
+  // Without an order to pick one, a second row has to be noticed.
+  const limit = !keep ? find.limit : find.order?.length ? 1 : isByKey ? undefined : 2;
   let read: Rows | undefined;
-  function rows(): Rows {
-    if (read) return read;
-    const { query, names } = rowsOf(find, where);
-    return (read = { query: limit === undefined && offset === undefined ? query : { ...query, limit, offset }, names });
-  }
+  const rows = (): Rows => (read ??= inRange(rowsOf(find, where), limit, find.offset));
   // Conditions are read when the call is made.
   if (!key) rows();
-  isByKey ??= isKeyCondition(find.table, where);
   // It has every property, since V8 is many times slower where a copy gets new ones.
-  return {
-    find,
-    plans,
-    rows,
-    key,
-    isByKey,
-    isOne: false,
-    isCounted: false,
-    onCitus: false,
-    keep: undefined,
-    onCount: undefined,
-  };
+  return { find, plans, rows, key, isByKey, isOne: !!keep, isCounted: false, onCitus: false, keep, onCount: undefined };
+}
+
+function inRange(rows: Rows, limit: number | undefined, offset: number | undefined): Rows {
+  if (limit === undefined && offset === undefined) return rows;
+  return { query: { ...rows.query, limit, offset: offset && new Slot(String(offset)) }, names: rows.names };
+}
+
+export function startRead(checked: CheckedCall, where: unknown): Read {
+  return newRead(checked, where, undefined);
 }
 
 /** For a call that refuses a second row. */
-export function startReadOfOne({ find, plans }: CheckedCall, where: unknown, method: string): Read {
-  const { table, order = [] } = find;
-  const isByKey = isKeyCondition(table, where);
-  // Without an order to pick one, a second row has to be noticed.
-  const limit = order.length > 0 ? 1 : isByKey ? undefined : 2;
-  const read = startRead({ find: { ...find, order, limit }, plans }, where, isByKey);
-  if (!isByKey) refuseEmpty(where, `${table.name}.${method}`);
-  return { ...read, isOne: true, keep: (rows) => atMostOne(table, method, rows) };
+export function startReadOfOne(checked: CheckedCall, where: unknown, method: string): Read {
+  const { table } = checked.find;
+  const read = newRead(checked, where, (rows) => atMostOne(table, method, rows));
+  if (!read.isByKey) refuseEmpty(where, `${table.name}.${method}`);
+  return read;
 }
 
 /** The statement of a template, with the values of a call. */
@@ -79,16 +71,18 @@ export function statementOf<T>(
   const { text, places, hidden, guards, hasRaw } = template;
   let masked: number[] | undefined;
   let bearsOnPlan = false;
-  const values = places.map((at, i) => {
-    if (hidden[i] || slots[at].isPrivate) (masked ??= []).push(i);
-    bearsOnPlan ||= slots[at].bearsOnPlan;
-    return slots[at].value;
-  });
-  // An offset and raw SQL are part of the text, which may therefore never come again.
-  const stablePlan = isByKey ? !bearsOnPlan : values.length === 0 && !offset && !hasRaw;
-  // Raw SQL may have side effects, which the failure of another lookup in the same batch would undo.
-  const canShare = isByKey && stablePlan && guards !== undefined && !hasRaw && !lock && output !== undefined;
+  // An array from `map` has another shape once V8 has optimized the loop, which would undo its work on the driver.
+  const values = [];
+  for (let i = 0; i < places.length; i++) {
+    const slot = slots[places[i]];
+    if (hidden[i] || slot.isPrivate) (masked ??= []).push(i);
+    bearsOnPlan ||= slot.bearsOnPlan;
+    values.push(slot.value);
+  }
+  // Raw SQL is part of the text, which may therefore never come again.
+  const stablePlan = isByKey ? !bearsOnPlan : values.length === (offset ? 1 : 0) && !hasRaw;
   const isOneRow = includes.length === 0 && !order?.length && computed.length === 0;
+  const kind = !isByKey || !stablePlan ? 'other' : isOneRow ? 'row' : 'lookup';
   return {
     text,
     values,
@@ -100,7 +94,8 @@ export function statementOf<T>(
     hasFloatSample,
     endsWithRow,
     stablePlan,
-    lookup: canShare ? (isOneRow ? 'row' : 'more') : undefined,
+    // Raw SQL may have side effects, which the failure of another read in the same batch would undo.
+    sharing: hasRaw || lock ? undefined : kind,
     locks: lock !== '',
     signal: run.signal,
     prepare: run.prepare,

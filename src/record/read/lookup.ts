@@ -25,7 +25,7 @@ export function lookupStatement<T>(table: Table, values: readonly Parameter[], r
     output: table.output,
     table,
     stablePlan: true,
-    lookup: 'row',
+    sharing: 'row',
     guards: NO_GUARDS,
   };
 }

@@ -21,7 +21,8 @@ class NestedReader {
 
   /** False if the server has left out a part of the text. */
   fill(layout: Layout, result: unknown, text: string): boolean {
-    [this.text, this.at] = [text, 0];
+    this.text = text;
+    this.at = 0;
     return text.length < MAX_NESTED_LENGTH && this.readIncludes(layout, result, true);
   }
 
@@ -86,14 +87,13 @@ export function readNested(
     onCount(Number(count));
     rows = isFound ? rows.map((row) => splitLast(splitLast(row)[0])[0]) : [];
   }
+  if (layout.includes.length === 0) return (keep ? keep(rows) : rows).map((row) => layout.read(row, origin));
   const texts: string[] = [];
-  if (layout.includes.length > 0) {
-    rows = rows.map((row) => {
-      const [own, text] = splitLast(row);
-      texts.push(text);
-      return own;
-    });
-  }
+  rows = rows.map((row) => {
+    const parts = splitLast(row);
+    texts.push(parts[1]);
+    return parts[0];
+  });
   const results = (keep ? keep(rows) : rows).map((row) => layout.read(row, origin));
-  return texts.length === 0 || fillNested(layout, results, texts, origin) ? results : undefined;
+  return fillNested(layout, results, texts, origin) ? results : undefined;
 }

@@ -36,7 +36,8 @@ function soleKeyIn(table: Table, where: unknown): Field | undefined {
 
 /** Whether a condition is the primary key or one unique field, and nothing else. */
 export function isKeyCondition(table: Table, where: unknown): boolean {
-  if (isList(where)) return where.length === 1 && isKeyCondition(table, where[0]);
+  // A list that holds itself is refused when the condition is compiled.
+  for (let depth = 0; isList(where) && where.length === 1 && depth < 8; depth++) where = where[0];
   if (where instanceof KeyCondition || soleKeyIn(table, where)) return true;
   if (table.key.length < 2 || !isPlainObject(where)) return false;
   const keys = Object.keys(where);

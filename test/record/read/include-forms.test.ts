@@ -55,7 +55,7 @@ test.each([
   ['nested', 'lookups of 100 parents', () => Post.find({}, { limit: 100, include: author })],
   ['nested', 'lookups of a page with its total', () => Post.paginate({}, { limit: 100, total: true, include: author })],
   ['by sets', 'lookups of more parents', () => Post.find({}, { limit: 200, include: author })],
-  ['by sets', 'lookups after a long offset', () => Post.find({}, { limit: 1, offset: 200, include: author })],
+  ['nested', 'lookups after a long offset', () => Post.find({}, { limit: 1, offset: 200, include: author })],
   ['by sets', 'rows of two parents', () => Author.find({}, { limit: 2, include: { posts: true } })],
   [
     'by sets',

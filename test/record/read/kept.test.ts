@@ -160,7 +160,8 @@ test.each([
   ],
   [true, 'a count by key', (Shop) => Shop.count({ id: 1 })],
   [true, 'a first page with no values', (Shop) => Shop.find({}, { limit: 2, ...counted() })],
-  [false, 'a page with an offset', (Shop) => Shop.find({}, { limit: 2, offset: 2 })],
+  [true, 'a page with an offset and no other value', (Shop) => Shop.find({}, { limit: 2, offset: 2 })],
+  [false, 'a page of a foreign key', (_, Good) => Good.find({ shopId: 1 }, { limit: 2, offset: 2 })],
   [false, 'a condition that is no key', (Shop) => Shop.find({ name: 'shop 1' })],
   [
     false,
@@ -171,10 +172,10 @@ test.each([
       }),
   ],
 ])('prepared by default: %s for %s', async (isPrepared, _, read) => {
-  const { Shop } = classes();
+  const { Shop, Good } = classes();
   const pool = db.newPool({ max: 1 });
   await SQL.withPool(pool, async () => {
-    for (let i = 0; i < 3; i++) await read(Shop);
+    for (let i = 0; i < 3; i++) await read(Shop, Good);
   });
   const { rows } = await pool.query(
     `SELECT FROM pg_prepared_statements WHERE generic_plans + custom_plans > 0 AND statement LIKE '%shops%'`,

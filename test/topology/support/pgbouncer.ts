@@ -1,45 +1,14 @@
-import { spawn } from 'node:child_process';
 import SQL from 'pgrecord';
-import { afterAll, afterEach, beforeAll, expect, vi } from 'vitest';
-import { freePort, serverFolder } from '../../../scripts/postgres.js';
-import { observe } from '../../support/database.js';
-import { pgbouncerProgram } from './programs.js';
+import { afterAll, afterEach, beforeAll, expect } from 'vitest';
+import { startPgBouncer as start } from '../../../scripts/pgbouncer.js';
 
 export const BACKENDS = 2;
 export const CLIENTS = 8;
 
-export async function startPgBouncer(serverUrl, moreConfig = '') {
-  const server = new URL(serverUrl);
-  const port = await freePort();
-  const { write, remove, options } = serverFolder(() => child.kill('SIGKILL'));
-  const config = `
-[databases]
-* = host=${server.hostname} port=${server.port}
-[pgbouncer]
-listen_addr = 127.0.0.1
-listen_port = ${port}
-unix_socket_dir =
-auth_type = scram-sha-256
-auth_file = ${write('users', `"${server.username}" "${server.password}"\n`)}
-pool_mode = transaction
-default_pool_size = ${BACKENDS}
-; Consecutive statements get different backends, so whatever relies on session state fails.
-min_pool_size = ${BACKENDS}
-server_round_robin = 1
-${moreConfig}
-`;
-  const child = spawn(pgbouncerProgram(), [write('pgbouncer.ini', config)], options);
-  let log = '';
-  child.stderr.on('data', (text) => (log += text));
-  const url = Object.assign(new URL(serverUrl), { port }).href;
-  await vi
-    .waitFor(() => observe(url, 'SELECT'), 15_000)
-    .catch((cause) => {
-      remove();
-      throw new Error(`PgBouncer did not start:\n${log}`, { cause });
-    });
-  return { url, stop: remove };
-}
+/** Consecutive statements get different backends, so whatever relies on session state fails. */
+const SETTINGS = `default_pool_size = ${BACKENDS}\nmin_pool_size = ${BACKENDS}\nserver_round_robin = 1`;
+
+export const startPgBouncer = (serverUrl, moreSettings = '') => start(serverUrl, `${SETTINGS}\n${moreSettings}`);
 
 /** Sends the default pool through PgBouncer in transaction mode. `db.pool` and `db.observe` stay direct. */
 export function usePgBouncer(db) {

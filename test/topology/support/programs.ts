@@ -2,7 +2,6 @@
 import fs from 'node:fs';
 import { installedPostgres } from '../../../scripts/programs.js';
 
-const PGBOUNCER = '/usr/sbin/pgbouncer';
 const PGPOOL = '/usr/sbin/pgpool';
 
 function missing(debianPackage) {
@@ -10,5 +9,4 @@ function missing(debianPackage) {
 }
 
 export const postgresBin = () => installedPostgres() ?? missing('postgresql');
-export const pgbouncerProgram = () => (fs.existsSync(PGBOUNCER) ? PGBOUNCER : missing('pgbouncer'));
 export const pgpoolProgram = () => (fs.existsSync(PGPOOL) ? PGPOOL : missing('pgpool2'));
