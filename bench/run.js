@@ -22,12 +22,15 @@ const WAYS = {
 
 async function measureSuite(suite, database) {
   const results = [];
-  for (const [name, { prepare }] of Object.entries(CONDITIONS)) {
+  for (const [name, { prepare, isPooled }] of Object.entries(CONDITIONS)) {
     const chosen = suite.workloads.filter(({ condition = 'direct' }) => condition === name);
     if (chosen.length === 0) continue;
     const contenders = suite.contenders.filter(({ canGoUnprepared }) => prepare !== false || canGoUnprepared);
     const way = await WAYS[name](database.url);
-    for await (const result of timeWorkloads({ ...suite, contenders }, chosen, database.client, way.url, { prepare })) {
+    for await (const result of timeWorkloads({ ...suite, contenders }, chosen, database.client, way.url, {
+      prepare,
+      isPooled,
+    })) {
       printResult(result);
       results.push(result);
     }

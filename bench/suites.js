@@ -12,12 +12,12 @@
 import * as shop from './shop/suite.js';
 import * as users from './users/suite.js';
 
-/** Where nothing may be prepared, only the contenders with `canGoUnprepared` take part, and `open` gets `prepare: false`. */
+/** Where nothing may be prepared, only the contenders with `canGoUnprepared` take part, and `open` gets `{ prepare, isPooled }`. */
 export const CONDITIONS = {
   direct: {},
   delayed: { label: 'delayed', rounds: 7 },
   unprepared: { label: 'nothing prepared', rounds: 13, prepare: false },
-  pooled: { label: 'behind PgBouncer', rounds: 13, prepare: false },
+  pooled: { label: 'behind PgBouncer', rounds: 13, prepare: false, isPooled: true },
 };
 
 function repeated({ workloads, repeats }) {

@@ -51,13 +51,21 @@ export function checkSettings({ connection, settings }: ConnectionRoute, block: 
  * Runs `work` in a turn on the route's connection, at once if it is free. A pool has no turns to take.
  * @param shares The work queues one statement straight away, which can go in a batch with those of other calls.
  */
-export async function inTurn<T>(
+export function inTurn<T>(
   route: Route,
   signal: AbortSignal | undefined,
   shares: boolean,
   work: (route: Route) => Promise<T>,
 ): Promise<T> {
-  if (!route.connection || route.held) return await work(route);
+  return !route.connection || route.held ? work(route) : inOwnTurn(route, signal, shares, work);
+}
+
+async function inOwnTurn<T>(
+  route: ConnectionRoute,
+  signal: AbortSignal | undefined,
+  shares: boolean,
+  work: (route: Route) => Promise<T>,
+): Promise<T> {
   checkSignal(signal);
   const { connection, block, settings, origin, again } = route;
   const { queue, turns } = connection;
@@ -67,7 +75,7 @@ export async function inTurn<T>(
         if (block?.undoLog && !connection.inTransaction && !isBroken(connection.client)) throw endedByHand();
         // A BEGIN of the client's owner may be on its way.
         if (settings && !block?.settings && !queue.isIdle) await queue.whenIdle();
-        checkSettings(route as ConnectionRoute, block);
+        checkSettings(route, block);
         connection.settings = settings;
         return await work({ origin, connection, block, settings, again, held: true });
       }

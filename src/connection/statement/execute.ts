@@ -9,7 +9,7 @@ import { arrayLiteral } from '../../types/array-text.js';
 import { cancelOnAbort } from '../driver/cancel.js';
 import type { Result } from '../driver/command.js';
 import { fieldsOf } from '../driver/rows.js';
-import { acquire, release } from '../pool/checkout.js';
+import { acquire, acquireKept, release } from '../pool/checkout.js';
 import { IS_CITUS, learnEngine } from '../pool/citus.js';
 import { processState } from '../pool/process.js';
 import { inTurn } from '../route/in-turn.js';
@@ -18,7 +18,7 @@ import type { PoolRoute, Route } from '../route/route.js';
 import type { Connection } from '../session/connection.js';
 import { FIND_GUARD, isStalePlan } from '../session/prepared.js';
 import { Call, isPreparedOn } from './call.js';
-import { gather, type Seat } from './gathering.js';
+import { gather } from './gathering.js';
 import { PLAIN_OUTPUT } from './output.js';
 import { checkFor, checkOutput, hasNullElement, learnProcessId } from './session-check.js';
 import { SharedBatch } from './shared-batch.js';
@@ -81,68 +81,96 @@ function needsOwnBatch({ copy, alone, values, text }: Statement<unknown>): boole
   return copy !== undefined || (alone === true && !values && text.includes('\\'));
 }
 
-/** Queues a call and waits for it. Up to its first `await` this runs at once, so calls keep their order. */
-async function run<T>(connection: Connection, call: Call<T>): Promise<Result<T>> {
+/**
+ * Queues a call and waits for it. Up to its first `await` this runs at once, so calls keep their order.
+ * @param mayRepeat A prepared statement that has gone stale did not run, and there is no transaction for it to have spoilt.
+ */
+async function run<T>(connection: Connection, call: Call<T>, mayRepeat = false): Promise<Result<T>> {
   const { queue } = connection;
   const { signal, isFollowUp } = call.statement;
   call.block = connection.top;
   queue.corked(() => queue.add({ statement: call.assignTo(connection) }, isFollowUp));
   await (signal ? cancelOnAbort(connection, call.settled, signal) : call.settled);
-  return call.finish();
+  try {
+    return call.finish();
+  } catch (error) {
+    return await repeatIfStale(connection, call, error, mayRepeat);
+  }
+}
+
+function repeatIfStale<T>(
+  connection: Connection,
+  { statement }: Call<T>,
+  error: unknown,
+  mayRepeat: boolean,
+): Promise<Result<T>> {
+  if (mayRepeat && isStalePlan(error) && !connection.inTransaction) return send(connection, statement, false);
+  throw error;
 }
 
 /** Runs a call in a transaction of its own, as is needed for settings, for `needsTransaction`, and inside a test. */
-function runInOwnTransaction<T>(connection: Connection, call: Call<T>): Promise<Result<T>> {
+async function runInOwnTransaction<T>(connection: Connection, call: Call<T>, mayRepeat: boolean): Promise<Result<T>> {
   const { statement } = call;
   const isImmediate = !needsOwnBatch(statement);
   call.mayBeStored = true;
-  return newTransaction(connection).runAround(statement, isImmediate, async () => {
-    if (!isImmediate) await flush(connection, statement.signal);
-    return await run(connection, call);
-  });
+  try {
+    return await newTransaction(connection).runAround(statement, isImmediate, async () => {
+      if (!isImmediate) await flush(connection, statement.signal);
+      return await run(connection, call);
+    });
+  } catch (error) {
+    return await repeatIfStale(connection, call, error, mayRepeat);
+  }
 }
 
-/** Sends a statement on a connection whose turn the caller has. */
-export async function send<T>(connection: Connection, statement: Statement<T>, mayRepeat = true): Promise<Result<T>> {
-  const { text, values, handWritten, alone, signal } = statement;
-  checkStatement(connection, statement);
-  connection.test?.check(handWritten ? text : undefined);
-  if (handWritten) connection.noteText(text);
+function start<T>(connection: Connection, call: Call<T>, mayRepeat: boolean): Promise<Result<T>> {
+  if (connection.inTransaction) return run(connection, call);
+  const needsTransaction = connection.settings ?? connection.test ?? call.statement.needsTransaction;
+  return (needsTransaction ? runInOwnTransaction : run)(connection, call, mayRepeat);
+}
+
+/** Starts a call that may need round trips of its own first. */
+async function startAfterSteps<T>(connection: Connection, call: Call<T>, mayRepeat: boolean): Promise<Result<T>> {
+  const { statement } = call;
+  const { text, values, alone, signal } = statement;
   if (needsOwnBatch(statement)) await flush(connection, signal);
   if (alone && values?.length) await checkAhead(connection, { ...statement, output: undefined });
-  const call = new Call(statement);
   if (!call.guards && isPreparedOn(connection, statement)) {
     call.guards = connection.prepared.guardsOf(text);
     // Finding the guards takes a round trip, which in a shared turn would let later calls overtake this one.
     if (!connection.turns.isShared && !alone) call.guards ??= await findGuards(connection, statement);
   }
   checkSignal(signal);
-  if (connection.inTransaction) return await run(connection, call);
-  try {
-    const needsTransaction = connection.settings ?? connection.test ?? statement.needsTransaction;
-    return await (needsTransaction ? runInOwnTransaction(connection, call) : run(connection, call));
-  } catch (error) {
-    // A prepared statement that has gone stale did not run, and there is no transaction for it to have spoilt.
-    if (mayRepeat && isStalePlan(error) && !connection.inTransaction) return await send(connection, statement, false);
-    throw error;
-  }
+  return await start(connection, call, mayRepeat);
 }
 
-/** Runs `work` on a connection that has been acquired for the route, and releases that. */
-async function holding<T>(
-  connection: Connection,
-  route: PoolRoute,
-  work: (connection: Connection) => Promise<T>,
-): Promise<T> {
+/**
+ * Sends a statement on a connection whose turn the caller has. This and `execute` are not `async`, since each promise
+ * on the way of a lookup costs it about a hundredth of its time.
+ */
+export function send<T>(connection: Connection, statement: Statement<T>, mayRepeat = true): Promise<Result<T>> {
+  const { text, handWritten, alone, copy } = statement;
+  try {
+    checkStatement(connection, statement);
+    connection.test?.check(handWritten ? text : undefined);
+  } catch (error) {
+    return Promise.reject(error as Error);
+  }
+  if (handWritten) connection.noteText(text);
+  const call = new Call(statement);
+  const mayNeedSteps = alone || copy || (!call.guards && isPreparedOn(connection, statement));
+  return (mayNeedSteps ? startAfterSteps : start)(connection, call, mayRepeat);
+}
+
+function setUp(connection: Connection, route: PoolRoute): Connection {
   connection.settings = route.settings;
   connection.checkout!.expectsReadOnly = connection.pool !== route.pool;
-  try {
-    const result = await work(connection);
-    if (!connection.inTransaction) return result;
-    throw new UsageError('The statement left a transaction open, which was rolled back. Use SQL.transaction.');
-  } finally {
-    release(connection, true);
-  }
+  return connection;
+}
+
+function unlessLeftOpen<T>(connection: Connection, result: T): T {
+  if (!connection.inTransaction) return result;
+  throw new UsageError('The statement left a transaction open, which was rolled back. Use SQL.transaction.');
 }
 
 async function onPool<T>(
@@ -152,7 +180,43 @@ async function onPool<T>(
   work: (connection: Connection) => Promise<T>,
 ): Promise<T> {
   checkSignal(signal);
-  return await holding(await acquire(pool, signal), route, work);
+  const connection = setUp(await acquire(pool, signal), route);
+  try {
+    return unlessLeftOpen(connection, await work(connection));
+  } finally {
+    release(connection, true);
+  }
+}
+
+/** As `onPool`, for one statement, which may share its connection. */
+async function sendOnPool<T, R>(
+  pool: pg.Pool,
+  route: PoolRoute,
+  statement: Statement<T>,
+  use: (result: Result<T>) => R,
+): Promise<R> {
+  const { signal } = statement;
+  checkSignal(signal);
+  let seat;
+  try {
+    seat = await (gather(route, statement) ?? acquireKept(pool) ?? acquire(pool, signal));
+  } catch (error) {
+    throw withCallerStack(error);
+  }
+  let result;
+  if (seat instanceof SharedBatch) {
+    const call = seat.add(statement);
+    await call.settled;
+    result = seat.resultOf(call);
+    if (result) return use(result);
+    seat = await acquire(pool);
+  }
+  try {
+    result = unlessLeftOpen(seat, await send(setUp(seat, route), statement));
+  } finally {
+    release(seat, true);
+  }
+  return use(result);
 }
 
 async function onReplica<T>(replica: pg.Pool, primary: pg.Pool, run: (pool: pg.Pool) => Promise<T>): Promise<T> {
@@ -186,36 +250,18 @@ export function withConnection<T>(
 
 const asItIs = <T>(result: T): T => result;
 
-async function sendGathered<T>(
-  route: PoolRoute,
-  statement: Statement<T>,
-  gathering: Promise<Seat>,
-): Promise<Result<T>> {
-  let seat;
-  try {
-    seat = await gathering;
-  } catch (error) {
-    throw withCallerStack(error);
-  }
-  if (seat instanceof SharedBatch) {
-    const call = seat.add(statement);
-    await call.settled;
-    const result = seat.resultOf(call);
-    if (result) return result;
-    seat = await acquire(route.pool);
-  }
-  return await holding(seat, route, (connection) => send(connection, statement));
-}
-
 /** @param use Makes something of the result in the caller's async context, and spares the caller a promise. */
 export function execute<T, R = Result<T>>(
   route: Route,
   statement: Statement<T>,
   use = asItIs as (result: Result<T>) => R,
 ): Promise<R> {
-  const gathering = route.connection ? undefined : gather(route, statement);
-  const sent = gathering
-    ? sendGathered(route as PoolRoute, statement, gathering)
-    : withConnection(route, statement, (connection) => send(connection, statement));
+  let sent;
+  if (route.connection) sent = withConnection(route, statement, (connection) => send(connection, statement));
+  else {
+    const replica = chooseReplica(route, statement);
+    if (!replica) return sendOnPool(route.pool, route, statement, use);
+    sent = onReplica(replica, route.pool, (pool) => sendOnPool(pool, route, statement, asItIs));
+  }
   return use === asItIs ? (sent as Promise<R>) : sent.then(use);
 }
