@@ -6,6 +6,7 @@ import tseslint from 'typescript-eslint';
 /** From the top down: a file imports from its own folder and from the rows after it. The longest match is its folder. */
 const layers = [
   ['cli/'],
+  ['deploy/'],
   ['index.ts', 'generator/', 'migrate/', 'filter/', 'testing/', 'changes/', 'blobs/'],
   ['model/'],
   ['record/'],
@@ -25,7 +26,7 @@ const layers = [
   ['sql/'],
   ['types/'],
   ['checks.ts'],
-  ['errors.ts', 'inert.ts'],
+  ['errors.ts', 'inert.ts', 'suggest.ts'],
 ];
 
 function placeOf(file) {

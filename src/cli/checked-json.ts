@@ -16,6 +16,7 @@ export interface Schema {
 
 const KINDS: { readonly [type: string]: string } = {
   string: 'a string',
+  number: 'a number',
   boolean: 'true or false',
   array: 'a list of strings',
   object: 'an object',

@@ -5,9 +5,9 @@ import type pg from 'pg';
 import { parsePgliteUrl } from '../connection/pglite/pool.js';
 import { withToolPool } from '../connection/route/tool-pool.js';
 import { UsageError } from '../errors.js';
+import { suggestion } from '../suggest.js';
 import { loadEnvFile } from './env-file.js';
 import { type Project, readProject } from './project-file.js';
-import { suggestion } from './suggest.js';
 import { note, print } from './terminal.js';
 
 type Flags = NonNullable<ParseArgsConfig['options']>;

@@ -1,50 +1,16 @@
 import { AsyncResource } from 'node:async_hooks';
 import { once } from 'node:events';
-import fs from 'node:fs';
-import { createRequire } from 'node:module';
 import os from 'node:os';
 import path from 'node:path';
 import readline from 'node:readline';
 import type { REPLEval, REPLServer } from 'node:repl';
 import { PassThrough } from 'node:stream';
-import { pathToFileURL } from 'node:url';
 import { inspect } from 'node:util';
-import { UsageError } from '../errors.js';
 import * as SQL from '../index.js';
 import { beginTest } from '../testing/index.js';
 import { command } from './command.js';
+import { type Exports, loadClasses, noClassesIn } from './load-classes.js';
 import { counted, note } from './terminal.js';
-
-type Exports = { [name: string]: unknown };
-
-const importFile = (file: string): Promise<Exports> => import(pathToFileURL(file).href) as Promise<Exports>;
-
-/** The project's tsx, if it has one. Unlike Node, it can follow any way of importing a TypeScript file. */
-function findTsx(from: string): string | undefined {
-  try {
-    return createRequire(from).resolve('tsx');
-  } catch {
-    return undefined;
-  }
-}
-
-async function loadClasses(folder: string): Promise<Exports> {
-  const index = ['index.ts', 'index.js'].map((name) => path.resolve(folder, name)).find((file) => fs.existsSync(file));
-  if (!index) {
-    note(`There are no classes in ${folder}. Run pgrecord generate to get them.`);
-    return {};
-  }
-  const tsx = index.endsWith('.ts') && findTsx(index);
-  if (tsx) await importFile(tsx);
-  try {
-    // A CommonJS module has its exports under `default`.
-    const { default: common, 'module.exports': same, ...named } = await importFile(index);
-    return { ...(common as Exports), ...named };
-  } catch (cause) {
-    const remedy = index.endsWith('.ts') && !tsx ? ' For TypeScript, run npm install --save-dev tsx.' : '';
-    throw new UsageError(`The classes in ${folder} could not be loaded.${remedy} ${String(cause)}`, { cause });
-  }
-}
 
 /**
  * Gives the REPL each line of a pipe once it has finished the one before. It would not wait for an `await`.
@@ -112,7 +78,9 @@ export const consoleCommand = command({
     const test = sandbox ? await beginTest({ pool }) : undefined;
     try {
       const folder = out ?? project.generate?.out;
-      const classes = folder === undefined ? {} : await loadClasses(folder);
+      const found = folder === undefined ? {} : await loadClasses(folder);
+      if (!found) note(noClassesIn(folder!));
+      const classes = found ?? {};
       const loaded = `SQL, sql and ${counted(Object.keys(classes).length, 'class', 'classes')} are loaded.`;
       note(sandbox ? `${loaded} This is a sandbox: all writes are rolled back on exit.` : loaded);
       return await interact({ ...classes, SQL, sql: SQL.sql }, `${name}${sandbox ? ' (sandbox)' : ''}> `, signal);

@@ -99,7 +99,12 @@ export const initCommand = command({
       private: hidden,
       timestamps: proposeTimestamps(tables),
     };
-    const project = { $schema: findSchema(), envFile, generate, migrate: { dir: findMigrations() } };
+    const project = {
+      $schema: findSchema(),
+      envFile,
+      generate,
+      migrate: { dir: findMigrations(), lockTimeout: '2s', retries: 5 },
+    };
     const text = JSON.stringify(project, null, 2);
     parseProject(text, PROJECT_FILE);
     fs.writeFileSync(PROJECT_FILE, `${text}\n`, { flag: 'wx' });

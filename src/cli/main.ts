@@ -1,7 +1,10 @@
 // From the entry point, so that the build moves the whole core into shared chunks. That leaves index.cjs small, which
 // matters because Node scans it for export names on every `import`.
+import { KEEPER, keepScratch } from '../deploy/scratch.js';
 import { isServerError } from '../errors.js';
 import { AbortError, UsageError } from '../index.js';
+import { suggestion } from '../suggest.js';
+import { checkCommand } from './check.js';
 import type { CliCommand } from './command.js';
 import { consoleCommand } from './console.js';
 import { diagramCommand } from './diagram.js';
@@ -11,12 +14,12 @@ import { migrateCommand } from './migrate.js';
 import { queryCommand } from './query.js';
 import { runCommand } from './run.js';
 import { seedCommand } from './seed.js';
-import { suggestion } from './suggest.js';
 import { note, outputError, print } from './terminal.js';
 
 const commands = new Map<string, CliCommand>([
   ['init', initCommand],
   ['generate', generateCommand],
+  ['check', checkCommand],
   ['diagram', diagramCommand],
   ['migrate', migrateCommand],
   ['seed', seedCommand],
@@ -55,6 +58,7 @@ async function run([name, ...args]: string[], version: string): Promise<number> 
       return name === undefined ? 1 : 0;
     }
     if (name === '--version' || name === '-v') return await print(`${version}\n`).then(() => 0);
+    if (name === KEEPER) return await keepScratch().then(() => 0);
     const command = commands.get(name);
     if (!command) {
       const near = suggestion(name, [...commands.keys(), 'help', '--help', '--version']);

@@ -8,10 +8,11 @@ import { createMigration, type CreateOptions } from '../migrate/migrations/creat
 import { migrateDown, migrateUp, migrationStatus } from '../migrate/migrations/migrate.js';
 import { ignoredWarning, type MigrateOptions, type StatusOptions } from '../migrate/migrations/session.js';
 import { migrateBaseline } from '../migrate/other-tools/adopt.js';
+import { suggestion } from '../suggest.js';
 import { command } from './command.js';
 import { table } from './formats.js';
+import { showCheck } from './migrate-check.js';
 import { overridden } from './project-file.js';
-import { suggestion } from './suggest.js';
 import { counted, note, print, withProgress } from './terminal.js';
 
 /** Says which database it is as soon as that is known, and so before anything changes. */
@@ -61,17 +62,30 @@ async function showStatus(
   return unapplied.length > 0 ? 1 : 0;
 }
 
-const ACTIONS = ['create', 'up', 'down', 'status', 'baseline'];
-const USAGE = 'Usage: pgrecord migrate create NAME | up | down | status | baseline [options]';
+const ACTIONS = ['create', 'up', 'down', 'status', 'check', 'baseline'];
+/** The flags that only some actions take. */
+const GOES_WITH = {
+  to: ['baseline'],
+  lang: ['create'],
+  check: ['status'],
+  json: ['status', 'check'],
+  against: ['check'],
+  scratch: ['check'],
+  'lock-timeout': ['up', 'down'],
+  retries: ['up', 'down'],
+};
+const USAGE = 'Usage: pgrecord migrate create NAME | up | down | status | check | baseline [options]';
 
 export const migrateCommand = command({
-  summary: 'Create, apply, undo and list migrations',
+  summary: 'Create, check, apply, undo and list migrations',
   help: `${USAGE}
 
   create NAME         Write an empty, timestamped migration
   up                  Apply every pending migration
   down                Undo the one applied last
   status              List them as applied, pending, changed, missing or ignored
+  check               Say whether the new migrations can run under traffic. It uses a
+                      scratch database, and exits 1 if there is a finding
   baseline            Record migrations as applied without running them: those that
                       another tool's history table lists, or else all
 
@@ -80,7 +94,11 @@ export const migrateCommand = command({
   --to NAME           With baseline, record all up to this one
   --dry-run           With up, down or baseline, only list them
   --check             With status, exit 1 unless every file is applied and unchanged
-  --json              With status, print the states as JSON
+  --json              With status or check, print JSON
+  --against REF       With check, the git commit that is deployed (default: HEAD)
+  --scratch URL       With check, a server for the scratch database (default: PGlite)
+  --lock-timeout T    With up or down, let go after waiting so long for a lock, as in 2s
+  --retries N         How often to try again after that (default: 3)
   --direct            The proxy in front of the server keeps one session for each client
   --history-schema S  The schema of the history table (default: public)`,
   flags: {
@@ -90,6 +108,10 @@ export const migrateCommand = command({
     'dry-run': { type: 'boolean' },
     check: { type: 'boolean' },
     json: { type: 'boolean' },
+    against: { type: 'string' },
+    scratch: { type: 'string' },
+    'lock-timeout': { type: 'string' },
+    retries: { type: 'string' },
     direct: { type: 'boolean' },
     'history-schema': { type: 'string' },
   },
@@ -109,15 +131,23 @@ export const migrateCommand = command({
       direct,
       onIgnored: (file: string) => note(`Warning: ${ignoredWarning(file)}`),
     };
-    if (flags.to !== undefined && action !== 'baseline') throw new UsageError('--to goes with migrate baseline only.');
-    if (flags.lang !== undefined && action !== 'create') throw new UsageError('--lang goes with migrate create only.');
-    if ((flags.check ?? flags.json) && action !== 'status')
-      throw new UsageError('--check and --json go with migrate status only.');
-    if (action !== 'status') announce(connection.pool, historySchema);
+    for (const [flag, actions] of Object.entries(GOES_WITH)) {
+      if (flags[flag as keyof typeof GOES_WITH] !== undefined && !actions.includes(action))
+        throw new UsageError(`--${flag} can go with migrate ${actions.join(' and ')} only.`);
+    }
+    if (action !== 'status' && action !== 'check') announce(connection.pool, historySchema);
     if (action === 'create' && name !== undefined && !dryRun) {
       await print(`${inert(await createMigration(name, { dir, lang: flags.lang as CreateOptions['lang'] }))}\n`);
     } else if ((action === 'up' || action === 'down') && name === undefined) {
-      await move(action, changing);
+      const lockTimeout = flags['lock-timeout'] ?? project.migrate?.lockTimeout;
+      const retries = flags.retries === undefined ? project.migrate?.retries : Number(flags.retries || NaN);
+      await move(action, { ...changing, lockTimeout, retries, onNote: note });
+    } else if (action === 'check' && name === undefined) {
+      const { against = 'HEAD', scratch } = flags;
+      const out = project.generate?.out;
+      const classes = out === undefined ? undefined : { out, project: project.folder! };
+      const [schema, { signal }] = [schemaOfPool(connection.pool), connection];
+      return await showCheck({ dir, direct, historySchema, signal, against, scratch, schema, classes }, flags.json);
     } else if (action === 'baseline' && name === undefined) {
       const names = await migrateBaseline({ ...changing, to: flags.to });
       const lines = names.map((each) => `${dryRun ? 'Would record' : 'Recorded'} ${inert(each)}\n`);

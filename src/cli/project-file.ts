@@ -16,7 +16,7 @@ export interface Project {
   readonly folder?: string;
   readonly envFile?: string;
   readonly generate?: Partial<Omit<GenerateOptions, keyof ToolOptions>>;
-  readonly migrate?: Pick<MigrateOptions, 'dir' | 'historySchema' | 'direct'>;
+  readonly migrate?: Pick<MigrateOptions, 'dir' | 'historySchema' | 'direct' | 'lockTimeout' | 'retries'>;
   readonly seed?: { dir?: string };
 }
 

@@ -54,3 +54,16 @@ export async function withProgress<T>(status: () => string, work: Promise<T>): P
 export function counted(count: number, noun: string, plural = `${noun}s`): string {
   return `${count.toLocaleString('en-US')} ${count === 1 ? noun : plural}`;
 }
+
+const WIDEST = 100;
+
+/** A text as lines after `lead`. On a terminal they are cut between words, and in a pipe it stays one line. */
+export function paragraph(text: string, lead = ''): string {
+  const width = process.stdout.isTTY ? Math.min(process.stdout.columns || 80, WIDEST) - lead.length - 1 : Infinity;
+  const lines = [''];
+  for (const word of inert(text).split(' ')) {
+    if (lines.at(-1) && lines.at(-1)!.length + word.length >= width) lines.push(word);
+    else lines.push(`${lines.pop()!} ${word}`.trimStart());
+  }
+  return `${lead}${lines.join(`\n${' '.repeat(lead.length)}`)}\n`;
+}

@@ -91,8 +91,7 @@ const BEFORE_TRIGGERS = `SELECT json_agg(json_build_object('insert', tgtype & 4 
     'source', prosrc, 'firstArgument', split_part(encode(tgargs, 'escape'), '\\000', 1)))
   FROM pg_trigger JOIN pg_proc p ON p.oid = tgfoid WHERE tgrelid = c.oid AND tgtype & 3 = 3 AND tgenabled IN ('O', 'A')`;
 
-// Partitions, and tables that belong to an extension, are left out.
-const TABLES = `
+const tablesWhere = (test: string): string => `
   SELECT c.oid, n.nspname AS schema, c.relname AS name, c.relkind IN ('v', 'm') AS is_view,
     obj_description(c.oid, 'pg_class') AS comment,
     (SELECT json_agg(json_build_object(
@@ -109,9 +108,12 @@ const TABLES = `
         AND i.indpred IS NULL AND i.indexprs IS NULL) AS uniques,
     (${BEFORE_TRIGGERS}) AS triggers
   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-  WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition AND n.nspname = ANY ($1) AND NOT EXISTS (
-    SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')
-  ORDER BY n.nspname, c.relname`;
+  WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND ${test} ORDER BY n.nspname, c.relname`;
+
+// Partitions, and tables that belong to an extension, are left out.
+const TABLES_OF_SCHEMAS = tablesWhere(`NOT c.relispartition AND n.nspname = ANY ($1) AND NOT EXISTS (
+  SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')`);
+const TABLES_BY_OID = tablesWhere('c.oid = ANY ($1)');
 
 const FOREIGN_KEYS = `
   SELECT DISTINCT conrelid AS from, ${columnNames('conrelid', 'conkey')} COLLATE "C" AS columns,
@@ -159,13 +161,26 @@ function toTable({ triggers, ...row }: TableRow, types: Catalog['types']): Table
   return { ...row, columns, uniques, key };
 }
 
+async function readTypesAndTables(
+  conn: pg.ClientBase,
+  text: string,
+  wanted: readonly string[],
+): Promise<Pick<Catalog, 'types' | 'tables'>> {
+  const types = new Map((await rows<CatalogType>(TYPES, [], { conn })).map((type) => [type.oid, type]));
+  return { types, tables: (await rows<TableRow>(text, [wanted], { conn })).map((row) => toTable(row, types)) };
+}
+
+/** These tables as the connection sees them, in a transaction of the caller's. */
+export function readTables(conn: pg.ClientBase, oids: readonly string[]): Promise<Pick<Catalog, 'types' | 'tables'>> {
+  return readTypesAndTables(conn, TABLES_BY_OID, oids);
+}
+
 export function readCatalog(pool: pg.Pool, signal: AbortSignal | undefined): Promise<Catalog> {
   // Compiling these queries would take longer than running them.
   const settings = { search_path: 'pg_catalog', standard_conforming_strings: 'on', jit: 'off' };
   const read = async (conn: pg.ClientBase): Promise<Catalog> => {
     const schemas = (await rows<{ name: string }>(SCHEMAS, [], { conn })).map(({ name }) => name);
-    const types = new Map((await rows<CatalogType>(TYPES, [], { conn })).map((type) => [type.oid, type]));
-    const all = (await rows<TableRow>(TABLES, [schemas], { conn })).map((row) => toTable(row, types));
+    const { types, tables: all } = await readTypesAndTables(conn, TABLES_OF_SCHEMAS, schemas);
     const tables = all.filter(({ columns }) => columns.length > 0);
     const byOid = new Map(tables.map((table) => [table.oid, table]));
     type KeyRow = Omit<ForeignKey, 'from' | 'to'> & { from: string; to: string; hasPeriod: boolean };

@@ -46,7 +46,7 @@ const SERIALS = new Map<ColumnType, ColumnType>([
   ['bigint', 'bigserial'],
 ]);
 
-function typeOf(oid: string, types: Catalog['types']): ColumnOptions {
+export function typeOf(oid: string, types: Catalog['types']): ColumnOptions {
   const { name, base, element, delimiter, labels } = types.get(oid)!;
   if (labels) return { type: 'enum', values: labels };
   if (base) {

@@ -25,6 +25,13 @@ export function isGenerated(file: string, lines: readonly string[]): boolean {
   return lines[0] === header(file);
 }
 
+export function linesOf(text: string): string[] {
+  return text
+    .replace(/^\uFEFF/, '')
+    .trimEnd()
+    .split(/\r?\n/);
+}
+
 export async function readFolder(folder: string): Promise<Folder> {
   const files = new Map<string, string[]>();
   for (const prefix of ['', GENERATED]) {
@@ -36,13 +43,7 @@ export async function readFolder(folder: string): Promise<Folder> {
     for (const name of names.filter((name) => /\.[jt]s$/i.test(name)).sort()) {
       const file = path.join(folder, prefix, name);
       const text = (await fs.lstat(file)).isFile() ? await fs.readFile(file, 'utf8') : '';
-      files.set(
-        prefix + name,
-        text
-          .replace(/^\uFEFF/, '')
-          .trimEnd()
-          .split(/\r?\n/),
-      );
+      files.set(prefix + name, linesOf(text));
     }
   }
   return files;

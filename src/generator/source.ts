@@ -1,17 +1,23 @@
 // Reads back the source that the generator wrote, even after a formatter has been over it.
 import { isList } from '../checks.js';
 import { snakeCase } from '../sql/names.js';
+import type { DeclaredField } from './check/fit.js';
 
 /** A token, or what stands between a pair of brackets. */
 type Piece = string | Piece[];
 
 const TOKEN = /\/\/.*|\/\*[^]*?\*\/|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[\p{ID_Continue}$]+|\S/gu;
 
+const FLAGS = ['array', 'primaryKey', 'nullable', 'hasDefault', 'generated'];
+
 export interface ClassSource {
   readonly className: string;
   readonly schema: string;
   readonly table: string;
-  readonly fields: readonly { key: string; column: string; type: string; as: string | undefined }[];
+  /** It does not follow the search path. */
+  readonly namesSchema: boolean;
+  readonly isReadOnly: boolean;
+  readonly fields: readonly DeclaredField[];
   readonly privateKeys: readonly string[];
   /** `keys` are the foreign key and perhaps what it refers to, or the `from` and `to` of a link. */
   readonly relations: readonly { key: string; kind: string; target: string; through?: string; keys: string[][] }[];
@@ -77,7 +83,19 @@ export function readClass(text: string): ClassSource {
   const fields = Array.from(entriesIn(staticOf('fields')), ([key, [group]]) => {
     const options = entriesIn(group);
     const [column, as] = ['name', 'as'].map((option) => options.get(option) && textOf(options.get(option)![0]));
-    return { key, column: column ?? snakeCase(key), type: textOf(options.get('type')![4]), as };
+    const flags = FLAGS.flatMap((flag) =>
+      options.has(flag) ? [[flag, options.get(flag)![0] === 'true'] as const] : [],
+    );
+    return {
+      ...Object.fromEntries(flags),
+      key,
+      column: column ?? snakeCase(key),
+      type: textOf(options.get('type')![4]),
+      as,
+      values: options.has('values') ? listOf(options.get('values')![0]) : undefined,
+      hasCodec: options.has('codec'),
+      isFilled: options.has('defaultValue'),
+    } as DeclaredField;
   });
   const relations = Array.from(entriesIn(staticOf('relations')), ([key, [, , kind, args]]) => {
     const [target, ...more] = itemsOf(args);
@@ -94,6 +112,8 @@ export function readClass(text: string): ClassSource {
     className: textOf(name),
     schema: textOf(staticOf('schema') ?? 'public'),
     table: textOf(staticOf('table')),
+    namesSchema: staticOf('schema') !== undefined,
+    isReadOnly: staticOf('readOnly') === 'true',
     fields,
     privateKeys: listOf(staticOf('privateFields')),
     relations,

@@ -1,8 +1,11 @@
 // What belongs to one pool.
 import type pg from 'pg';
 import { checkPoolInternals } from '../driver/internals.js';
+import { KeepingPool } from '../driver/keeping-pool.js';
 import { isClientOf, newClientOf } from '../driver/pool.js';
+import { PglitePool } from '../pglite/pool.js';
 import { claimDb, type Connection } from '../session/connection.js';
+import { checkNotConfined } from './process.js';
 
 const states = new WeakMap<pg.Pool, PoolState>();
 
@@ -29,6 +32,8 @@ export class PoolState {
   }
 
   private constructor(readonly pool: pg.Pool) {
+    // Only `createPool` makes these.
+    if (!(pool instanceof KeepingPool || pool instanceof PglitePool)) checkNotConfined();
     claimDb(pool);
     checkPoolInternals(pool);
     states.set(pool, this);

@@ -72,6 +72,7 @@ export function getDefaultPool(): pg.Pool {
 
 /** A pool for `urlOrConfig`, else for `DATABASE_URL`, else for the `PG*` variables. */
 export function createPool(urlOrConfig: string | pg.PoolConfig = {}): pg.Pool {
+  urlOrConfig = processState.confinedTo ?? urlOrConfig;
   const config: pg.PoolConfig = typeof urlOrConfig === 'string' ? { connectionString: urlOrConfig } : urlOrConfig;
   if (typeof config !== 'object' || !config || config instanceof URL || isDb(config))
     throw new UsageError(`Expected a URL string or a pool config, got ${kindOf(config)}.`);

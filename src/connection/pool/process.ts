@@ -1,5 +1,6 @@
 // What belongs to the whole process.
 import type pg from 'pg';
+import { UsageError } from '../../errors.js';
 
 export interface Settings {
   /** `'auto'` prepares statements whose plan cannot depend on values, on direct connections; a boolean, all or none. */
@@ -30,6 +31,8 @@ interface ProcessState {
   /** The default pool's read replicas, and how many reads have been sent to them. */
   replicas: readonly pg.Pool[];
   replicaReads: number;
+  /** While migrations are replayed for a check: the URL of the one database that pgrecord may reach. */
+  confinedTo: string | undefined;
   /** Each ends one LISTEN connection or one change feed. */
   readonly closers: Set<() => Promise<void>>;
   readonly queryListeners: Set<{ readonly listener: (event: QueryEvent) => void; readonly wantsValues: boolean }>;
@@ -42,6 +45,14 @@ export const processState: ProcessState = {
   endingPools: new Set(),
   replicas: [],
   replicaReads: 0,
+  confinedTo: undefined,
   closers: new Set(),
   queryListeners: new Set(),
 };
+
+export function checkNotConfined(): void {
+  if (processState.confinedTo === undefined) return;
+  throw new UsageError(
+    'A check replays this on a scratch database, so it cannot use a pool or client of its own. Leave that out, or use conn.',
+  );
+}

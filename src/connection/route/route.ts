@@ -8,6 +8,7 @@ import { clientsOf, isIdleIn, releaseCountOf } from '../driver/internals.js';
 import { leaseOf } from '../driver/pool.js';
 import { checkPool, type Db, defaultIn, findDefaultPool, isDb, isPool, noPoolSet } from '../pool/pool.js';
 import { PoolState } from '../pool/pool-state.js';
+import { checkNotConfined } from '../pool/process.js';
 import { Connection } from '../session/connection.js';
 
 /** Where a record came from, and so where its later calls go. */
@@ -55,6 +56,7 @@ export function originOf(db: Db): Origin {
   const fallback = findDefaultPool();
   const connection = Connection.of(db);
   const { checkout, top } = connection;
+  if (!checkout) checkNotConfined();
   const pool = checkout?.pool ?? top?.pool ?? (fallback && PoolState.of(fallback).owns(db) ? fallback : undefined);
   const lease = leaseOf(db);
   if (pool && !connection.pool && PoolState.of(pool).owns(db)) connection.pool = pool;

@@ -8,6 +8,7 @@ import { remedyForOtherHistory } from '../other-tools/histories.js';
 import { locate } from '../sql-files/run-statement.js';
 import { resetSession } from '../sql-files/script.js';
 import { type Applied, ensureSchema } from './history.js';
+import { LockWaits } from './lock-waits.js';
 import { isEmpty, type Migration, type Work } from './migration-files.js';
 import {
   MIGRATE_OPTIONS,
@@ -59,35 +60,40 @@ async function loadDown({ history }: Session, migration: Migration, applied: App
 }
 
 /** The SQLSTATEs of a statement that cannot be in a transaction, and of a routine that commits in one. */
-const REFUSED_IN_TRANSACTION: readonly unknown[] = ['25001', '2D000'];
+export const REFUSED_IN_TRANSACTION: readonly unknown[] = ['25001', '2D000'];
 /** That of an enum's label which is used before the transaction that added it has committed. */
 const NEW_LABEL_USED = '55P04';
 
 async function apply(
-  { conn }: Session,
+  { conn, pool }: Session,
   name: string,
-  { path, step, inTransaction, mayLeaveTransaction }: Work,
+  work: Work,
   record: () => Promise<void>,
   options: MigrateOptions,
 ): Promise<void> {
   const { signal, onProgress } = options;
-  let committedPart = !inTransaction;
-  const work = async (): Promise<void> => {
-    try {
-      await step?.(conn, signal);
-    } finally {
-      committedPart ||= conn.getTransactionStatus() === 'I';
-    }
-    await resetSession(conn);
-    if (!inTransaction && conn.getTransactionStatus() !== 'I') throw new Error('it leaves a transaction open.');
-    await record();
-  };
+  const { path } = work;
+  let committedPart = !work.inTransaction;
+  async function attempt({ step, inTransaction, mayLeaveTransaction }: Work): Promise<void> {
+    const run = async (): Promise<void> => {
+      try {
+        await step?.(conn, signal);
+      } finally {
+        committedPart ||= conn.getTransactionStatus() === 'I';
+      }
+      await resetSession(conn);
+      if (!inTransaction && conn.getTransactionStatus() !== 'I') throw new Error('it leaves a transaction open.');
+      await record();
+    };
+    await (inTransaction ? transaction(run, { conn, signal }) : run()).catch((error: unknown) => {
+      if (!mayLeaveTransaction || !REFUSED_IN_TRANSACTION.includes(serverErrorIn(error)?.code)) throw error;
+      return run();
+    });
+  }
   onProgress?.({ state: 'started', name });
   try {
-    await (inTransaction ? transaction(work, { conn, signal }) : work()).catch((error: unknown) => {
-      if (!mayLeaveTransaction || !REFUSED_IN_TRANSACTION.includes(serverErrorIn(error)?.code)) throw error;
-      return work();
-    });
+    if (options.lockTimeout === undefined) await attempt(work);
+    else await new LockWaits(conn, pool, options).apply(work, attempt, () => !committedPart);
   } catch (cause) {
     const error = locate(cause, path);
     if (committedPart)
@@ -133,32 +139,44 @@ async function prepare({ conn, history, schema }: Session, works: Iterable<Work>
   await history.create();
 }
 
+/**
+ * Applies the session's pending migrations, and returns their names.
+ * @param adapt Gives the work to do in place of a migration's own.
+ */
+export async function applyPending(
+  session: Session,
+  options: MigrateOptions,
+  adapt = (work: Work) => work,
+): Promise<string[]> {
+  const { history, pending } = session;
+  const works = await plan(session);
+  // What a dump lists as applied is in it, and is recorded with it.
+  const within = (dump: Migration): Migration[] =>
+    pending.filter((file) => file !== dump && works.get(dump)!.dump?.lists.includes(file.name));
+  const dumped = new Set(pending.filter(({ isDump }) => isDump).flatMap(within));
+  const due = pending.filter((file) => !dumped.has(file));
+  if (!options.dryRun && due.length > 0) {
+    await prepare(session, works.values());
+    for (const migration of due) {
+      const files = [...within(migration).filter((file) => dumped.delete(file)), migration];
+      const record = async (): Promise<void> => {
+        for (const file of files) await history.add(file);
+      };
+      await apply(session, migration.name, adapt(works.get(migration)!), record, options);
+    }
+  }
+  return due.map(({ name }) => name);
+}
+
 /** Applies every pending migration, each in a transaction with its history row, and returns their names. */
 export async function migrateUp(options: MigrateOptions = {}): Promise<string[]> {
   checkArity(arguments, 1, 'migrateUp');
   checkOptions(options, MIGRATE_OPTIONS, 'migrateUp');
   return await withSession(options, async (session) => {
-    const { history, pending } = session;
     warnOfIgnored(session, options);
     if (options.historySchema === undefined) await checkOwnHistory(session);
     await checkNotMigrated(session);
-    const works = await plan(session);
-    // What a dump lists as applied is in it, and is recorded with it.
-    const within = (dump: Migration): Migration[] =>
-      pending.filter((file) => file !== dump && works.get(dump)!.dump?.lists.includes(file.name));
-    const dumped = new Set(pending.filter(({ isDump }) => isDump).flatMap(within));
-    const due = pending.filter((file) => !dumped.has(file));
-    if (!options.dryRun && due.length > 0) {
-      await prepare(session, works.values());
-      for (const migration of due) {
-        const record = async (): Promise<void> => {
-          for (const file of [...within(migration).filter((file) => dumped.delete(file)), migration])
-            await history.add(file);
-        };
-        await apply(session, migration.name, works.get(migration)!, record, options);
-      }
-    }
-    return due.map(({ name }) => name);
+    return await applyPending(session, options);
   });
 }
 

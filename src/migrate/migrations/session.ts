@@ -8,6 +8,7 @@ import { inert } from '../../inert.js';
 import { listMigrations } from '../other-tools/layouts.js';
 import { MIGRATIONS_FOLDER } from './create.js';
 import { type Applied, History } from './history.js';
+import { checkLockOptions, LOCK_OPTIONS, type LockOptions } from './lock-waits.js';
 import { type Migration, readMigrations } from './migration-files.js';
 
 export interface StatusOptions extends ToolOptions {
@@ -19,7 +20,7 @@ export interface StatusOptions extends ToolOptions {
   onIgnored?: ((file: string) => void) | undefined;
 }
 
-export interface MigrateOptions extends StatusOptions {
+export interface MigrateOptions extends StatusOptions, LockOptions {
   /** Runs nothing, and returns what would run. */
   dryRun?: boolean | undefined;
   /** Vouches that the proxy in front of the server gives each client a session of its own. */
@@ -29,10 +30,12 @@ export interface MigrateOptions extends StatusOptions {
 }
 
 export const STATUS_OPTIONS = [...TOOL_OPTIONS, 'dir', 'historySchema', 'onIgnored'];
-export const MIGRATE_OPTIONS = [...STATUS_OPTIONS, 'dryRun', 'direct', 'onProgress'];
+export const HISTORY_OPTIONS = [...STATUS_OPTIONS, 'dryRun', 'direct', 'onProgress'];
+export const MIGRATE_OPTIONS = [...HISTORY_OPTIONS, ...LOCK_OPTIONS];
 
 export interface Session {
   readonly conn: pg.PoolClient;
+  readonly pool: pg.Pool;
   /** The schema that the URL names, unless that is `public`. */
   readonly schema: string | undefined;
   readonly history: History;
@@ -47,8 +50,9 @@ export interface Session {
 
 /** Closing the connection afterwards is what releases the lock, whatever happened. */
 export async function withSession<T>(options: MigrateOptions, work: (session: Session) => T | Promise<T>): Promise<T> {
+  checkLockOptions(options);
   const { files: listed, ignored: others } = listMigrations(options.dir ?? MIGRATIONS_FOLDER);
-  async function inSession(conn: pg.PoolClient, schema: string | undefined): Promise<T> {
+  async function inSession(conn: pg.PoolClient, pool: pg.Pool): Promise<T> {
     const history = new History(conn, options.historySchema ?? 'public');
     if (!options.dryRun)
       await history.lock(options.direct, options.signal, () => options.onProgress?.({ state: 'waiting' }));
@@ -59,10 +63,10 @@ export async function withSession<T>(options: MigrateOptions, work: (session: Se
     const missing = entries.filter(({ name }) => !files.some((file) => file.name === name));
     const passedOver = listed.filter(({ name, isIgnored }) => isIgnored && !applied.has(name));
     const ignored = [...others, ...passedOver.map((file) => path.basename(file.path))].sort();
-    return await work({ conn, schema, history, applied, files, pending, missing, ignored });
+    return await work({ conn, pool, schema: schemaOfPool(pool), history, applied, files, pending, missing, ignored });
   }
   return await withToolPool(options, (pool) =>
-    connected((conn) => inSession(conn, schemaOfPool(pool)), { pool, autoDestroyConn: !options.dryRun }),
+    connected((conn) => inSession(conn, pool), { pool, autoDestroyConn: !options.dryRun }),
   );
 }
 

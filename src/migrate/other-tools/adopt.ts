@@ -5,9 +5,10 @@ import { rows } from '../../connection/raw.js';
 import { transaction } from '../../connection/transaction/transact.js';
 import { SqlFileError, UsageError } from '../../errors.js';
 import { sql } from '../../sql/tag.js';
+import type { LockOptions } from '../migrations/lock-waits.js';
 import type { Migration, Work } from '../migrations/migration-files.js';
 import {
-  MIGRATE_OPTIONS,
+  HISTORY_OPTIONS,
   type MigrateOptions,
   type Session,
   warnOfIgnored,
@@ -16,7 +17,7 @@ import {
 import { compareVersions, versionOf } from '../sql-files/folder.js';
 import { type OtherHistory, readOtherHistory } from './histories.js';
 
-export interface BaselineOptions extends MigrateOptions {
+export interface BaselineOptions extends Omit<MigrateOptions, keyof LockOptions> {
   /** The last migration to record, by its name or its number. */
   to?: string | undefined;
 }
@@ -118,7 +119,7 @@ async function checkNotBehind({ applied, history, files }: Session, migration: M
  */
 export async function migrateBaseline(options: BaselineOptions = {}): Promise<string[]> {
   checkArity(arguments, 1, 'migrateBaseline');
-  checkOptions(options, [...MIGRATE_OPTIONS, 'to'], 'migrateBaseline');
+  checkOptions(options, [...HISTORY_OPTIONS, 'to'], 'migrateBaseline');
   if (options.to !== undefined && typeof options.to !== 'string')
     throw new UsageError('migrateBaseline: to must be a string.');
   return await withSession(options, async (session) => {

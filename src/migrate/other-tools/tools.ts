@@ -13,7 +13,7 @@ export function hasLine({ path: file, isSql }: MigrationFile, line: RegExp): boo
   return line.test(fs.readFileSync(file, 'latin1').replace(/[^\t\n\r -~]/g, ''));
 }
 
-export const OUR_MARK = /^\s*--\s*pgrecord:/im;
+export const OUR_MARK = /^\s*--\s*pgrecord:(?!\s*allow\b)/im;
 
 /** Sorts the files that have a key by it, among the places that those files have. */
 export function reordered<Key>(

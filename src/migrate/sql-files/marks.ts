@@ -14,7 +14,8 @@ export interface Section {
 
 type Mark = Omit<Section, 'to'> & { readonly text: string };
 
-const OURS = /^(?:--|\/\/)\s*pgrecord:\s*(.*?)\s*$/i;
+/** The line `-- pgrecord: allow` is none of these, since it has no bearing on how a file runs. */
+const OURS = /^(?:--|\/\/)\s*pgrecord:(?!\s*allow(?![\w-]))\s*(.*?)\s*$/i;
 const OUR_DOWN = /^--\s*pgrecord:\s*(?<direction>down)\s*$/i;
 const TERN_DOWN = /^--[\s-]*create above \/ drop below[\s-]*$/i;
 const UP_MIGRATION = /^--[\s-]*up\s+migration/i;
@@ -124,7 +125,7 @@ export class Marks {
       if (comment === this.find(OUR_DOWN) || (isFirst && optsOutOfTransaction(comment.text))) continue;
       file.refuse(
         comment.start,
-        'remove or mend this line. A migration can have "-- pgrecord: no-transaction" as its first line, and one "-- pgrecord: down".',
+        'remove or mend this line. A migration can have "-- pgrecord: no-transaction" as its first line, and one "-- pgrecord: down". Above a statement it can have "-- pgrecord: allow".',
       );
     }
     this.checkOtherMarks();

@@ -4,7 +4,7 @@ import { statementsIn } from '../../sql/statements.js';
 import { fitDump, isDump } from './dump.js';
 import { countLines } from './read-text.js';
 import { type SqlFile, withoutRestrict } from './sql-file.js';
-import type { ScriptStatement } from './statement.js';
+import { ALLOW, type ScriptStatement } from './statement.js';
 
 const UNTERMINATED = { string: 'string', quotedName: 'quoted name', comment: 'comment' };
 
@@ -35,11 +35,17 @@ export function split(file: SqlFile, { from, to } = { from: 0, to: file.text.len
     if (problem) file.refuse(from + token.start, problem);
   }
   let [next, counted] = [file.lineAt(from), 0];
-  const statements = statementsIn(script).map(({ start, end, opening }) => {
+  const statements = statementsIn(script).map(({ start, end, opening }, i, all) => {
     const line = next + countLines(script.slice(counted, start));
     const data = opening.startsWith('COPY ') ? file.dataAt(from + start) : undefined;
     [next, counted] = [line + (data?.lines ?? 0), start];
-    return { text: script.slice(start, end), line, opening, data };
+    return {
+      text: script.slice(start, end),
+      line,
+      opening,
+      data,
+      isAllowed: ALLOW.test(script.slice(all[i - 1]?.end, start)),
+    };
   });
   return isDump(file) ? fitDump(statements) : statements;
 }

@@ -19,7 +19,7 @@ function unwrapped(statements: readonly ScriptStatement[]): readonly ScriptState
   return isWrapped ? statements.slice(1, -1) : statements;
 }
 
-function wordsOf({ text }: ScriptStatement): string {
+export function wordsOf({ text }: ScriptStatement): string {
   return [...tokenize(text)].flatMap((token) => (isCode(token) ? token.text.toUpperCase() : [])).join(' ');
 }
 
@@ -27,6 +27,11 @@ function standsAlone(statement: ScriptStatement): boolean {
   const { opening } = statement;
   if (!opening.startsWith('ALTER TABLE ')) return STANDS_ALONE.test(opening);
   return / DETACH PARTITION .* CONCURRENTLY$/s.test(wordsOf(statement));
+}
+
+/** Whether the statement waits for other transactions by design, with a lock that holds up no read or write. */
+export function isConcurrent(statement: ScriptStatement): boolean {
+  return standsAlone(statement) && / CONCURRENTLY\b/.test(wordsOf(statement));
 }
 
 export function hasTransactionControl(statements: readonly ScriptStatement[]): boolean {
