@@ -32,7 +32,7 @@ test('init finds the project out, and does not overwrite', async () => {
       importExtension: 'js',
       private: ['users.password_hash', 'users.api_key'],
     },
-    migrate: { dir: 'db/migrations' },
+    migrate: { dir: 'db/migrations', lockTimeout: '2s', retries: 5 },
   });
   expect(await run('init')).toMatchObject({ code: 1, stderr: expect.stringContaining('is there already') });
 });

@@ -43,6 +43,8 @@ for (const name of names) {
   ]);
   process.stdout.write(`${name}: ${project.node(['round-trip.js', `./out/${name}/index.js`], url)}`);
   project.node(['round-trip.js', `./out/${name}-project/models/index.js`], url);
+  const checked = project.pgrecord(['check', '--out', `out/${name}-project/models`], url);
+  process.stdout.write(`${name}: ${checked.trim().split('\n').at(-1)}\n`);
   for (const program of programs)
     process.stdout.write(`${name}: ${project.node([`out/${program.replace(/ts$/, 'js')}`], url)}`);
 }
