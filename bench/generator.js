@@ -45,5 +45,9 @@ const check = () =>
     '--strict --noEmit --skipLibCheck --module nodenext --target es2022 --types node use.ts',
   );
 console.log(`type-check them, median of 3: ${seconds(check)}`);
+node('bin/pgrecord.js', 'generate --out classes --lang js');
+console.log(
+  `check them against the database, median of 3: ${seconds(() => node('bin/pgrecord.js', 'check --out classes'))}`,
+);
 fs.rmSync(dir, { recursive: true });
 await server.stop();

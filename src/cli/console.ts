@@ -2,33 +2,15 @@ import { AsyncResource } from 'node:async_hooks';
 import { once } from 'node:events';
 import os from 'node:os';
 import path from 'node:path';
-import readline from 'node:readline';
-import type { REPLEval, REPLServer } from 'node:repl';
+import type { REPLEval } from 'node:repl';
 import { PassThrough } from 'node:stream';
 import { inspect } from 'node:util';
 import * as SQL from '../index.js';
 import { beginTest } from '../testing/index.js';
 import { command } from './command.js';
 import { type Exports, loadClasses, noClassesIn } from './load-classes.js';
+import { feed } from './piped-input.js';
 import { counted, note } from './terminal.js';
-
-/**
- * Gives the REPL each line of a pipe once it has finished the one before. It would not wait for an `await`.
- * The first error ends the script, since later lines may rely on the one that failed.
- */
-async function feed(server: REPLServer, input: PassThrough): Promise<void> {
-  let onReady = (): void => {};
-  server.displayPrompt = () => onReady();
-  server.on('exit', () => onReady());
-  for await (const line of readline.createInterface({ input: process.stdin })) {
-    await new Promise<void>((resolve) => {
-      onReady = resolve;
-      input.write(`${line}\n`);
-    });
-    if (server.context._error !== undefined) break;
-  }
-  input.end();
-}
 
 type Evaluate = OmitThisParameter<REPLEval>;
 
@@ -59,10 +41,10 @@ async function interact(names: Exports, prompt: string, signal: AbortSignal): Pr
   Object.assign(server, { eval: AsyncResource.bind(awaiting(server.eval.bind(server))) });
   process.removeAllListeners('unhandledRejection').on('unhandledRejection', (error) => console.error(inspect(error)));
   signal.addEventListener('abort', () => server.close());
-  if (piped) void feed(server, piped);
-  else server.setupHistory(path.join(os.homedir(), '.pgrecord_history'), () => {});
+  if (piped) return (await feed(server, piped)) ? 0 : 1;
+  server.setupHistory(path.join(os.homedir(), '.pgrecord_history'), () => {});
   await once(server, 'exit');
-  return piped && server.context._error !== undefined ? 1 : 0;
+  return 0;
 }
 
 export const consoleCommand = command({

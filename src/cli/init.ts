@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import path from 'node:path';
 import { parsePgliteUrl } from '../connection/pglite/pool.js';
 import { AbortError, UsageError } from '../errors.js';
 import type { Catalog, Table } from '../generator/catalog.js';
@@ -10,10 +11,12 @@ import { looksSecret } from '../generator/secrets.js';
 import { qualifiedName, readDatabase, select } from '../generator/selection.js';
 import { proposeTimestamps } from '../generator/timestamps.js';
 import { inert } from '../inert.js';
+import { holdsMigrations, subfoldersWithMigrations } from '../migrate/other-tools/layouts.js';
 import { command } from './command.js';
+import { keepOutOfGit, obstacleTo, saveUrl } from './keep-url.js';
 import { parseProject, PROJECT_FILE } from './project-file.js';
 import { SELECTION_FLAGS, SELECTION_HELP, selectionOf } from './selection-flags.js';
-import { findEnvFile, findMigrations, findOut, findSchema, findStyle } from './survey.js';
+import { findEnvFile, findInPackage, findMigrations, findOut, findStyle } from './survey.js';
 import { print } from './terminal.js';
 
 /** Those of an earlier run, else the default one, unless only others have tables. */
@@ -38,6 +41,12 @@ function proposePrivate(tables: readonly Table[], previous: Previous): string[] 
 
 const isDatabaseNamed = (): boolean =>
   ['DATABASE_URL', 'PGHOST', 'PGPORT', 'PGDATABASE', 'PGUSER'].some((name) => process.env[name]);
+
+/** The command has made a PGlite folder in DATABASE_URL absolute. */
+function isSameUrl(given: string, set: string | undefined): boolean {
+  const [one, other] = [given, set].map((url) => parsePgliteUrl(url)?.folder);
+  return given === set || (!!one && !!other && path.resolve(one) === path.resolve(other));
+}
 
 function offerPglite(cause: Error): never {
   if (cause instanceof AbortError) throw cause;
@@ -72,8 +81,10 @@ export const initCommand = command({
   async run(flags, _, connection, found) {
     const reading = readDatabase(connection);
     const catalog = await (flags.url !== undefined || isDatabaseNamed() ? reading : reading.catch(offerPglite));
-    // Unlike the URL of a server, that of PGlite holds no password.
-    const savesUrl = parsePgliteUrl(flags.url) !== undefined && !process.env.DATABASE_URL;
+    const url = flags.url ?? process.env.DATABASE_URL;
+    const isNewUrl = flags.url !== undefined && !isSameUrl(flags.url, process.env.DATABASE_URL);
+    const obstacle = isNewUrl ? obstacleTo(url!, found.envFile ?? '.env') : undefined;
+    const savesUrl = isNewUrl && !obstacle;
     const envFile = found.envFile ?? (savesUrl ? '.env' : undefined);
     const out = flags.out?.replaceAll('\\', '/') ?? findOut();
     const files = await readFolder(out);
@@ -99,16 +110,19 @@ export const initCommand = command({
       private: hidden,
       timestamps: proposeTimestamps(tables),
     };
+    const dir = findMigrations();
     const project = {
-      $schema: findSchema(),
+      $schema: findInPackage('schema.json'),
       envFile,
       generate,
-      migrate: { dir: findMigrations(), lockTimeout: '2s', retries: 5 },
+      migrate: { dir, lockTimeout: '2s', retries: 5 },
     };
     const text = JSON.stringify(project, null, 2);
     parseProject(text, PROJECT_FILE);
     fs.writeFileSync(PROJECT_FILE, `${text}\n`, { flag: 'wx' });
-    if (savesUrl) fs.appendFileSync(envFile!, `${found.envFile ? '\n' : ''}DATABASE_URL=${flags.url}\n`);
+    if (savesUrl) await saveUrl(url!, envFile!);
+    const ignored = await keepOutOfGit(envFile, url);
+    fs.mkdirSync(dir, { recursive: true });
 
     const others = new Set(
       catalog.tables
@@ -118,14 +132,20 @@ export const initCommand = command({
     const lines = [
       `Wrote ${PROJECT_FILE}:`,
       ...text.split('\n'),
-      savesUrl && `Put DATABASE_URL=${flags.url} in ${envFile}. To move to a server, change that line.`,
+      savesUrl && `Put the URL in ${envFile}, as DATABASE_URL. To move to another database, change that line.`,
+      obstacle,
+      ignored.length > 0 && `Added to .gitignore: ${ignored.join(', ')}.`,
+      !holdsMigrations(dir) &&
+        subfoldersWithMigrations(dir).length > 0 &&
+        `Several folders hold migrations. Set "dir" to one of them: ${subfoldersWithMigrations(dir).join(', ')}.`,
       hidden.length > 0 && 'Check the list of private columns, which goes by their names.',
       generate.timestamps && 'Check the timestamps, which go by their names. Writes will set those columns to now.',
       !isEmpty && others.size > 0 && `To read other schemas too, list them in "schemas": ${[...others].join(', ')}.`,
       earlier.length > 0 &&
         !previous.ownClasses &&
         `The next generate turns the classes in ${out} into models of your own, with the same names.`,
-      isEmpty ? 'Next: npx pgrecord migrate create NAME' : 'Next: npx pgrecord generate',
+      `The library on one page, for you or a coding assistant: ${findInPackage('docs/overview.md')}`,
+      `Next: npx pgrecord ${!isEmpty ? 'generate' : holdsMigrations(dir) ? 'migrate up' : 'migrate create NAME'}`,
     ];
     await print(lines.map((line) => (line ? `${inert(line)}\n` : '')).join(''));
   },

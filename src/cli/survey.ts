@@ -3,6 +3,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { isGenerated } from '../generator/output.js';
 import type { ImportExtension, Language } from '../generator/render.js';
+import { holdsMigrations, subfoldersWithMigrations } from '../migrate/other-tools/layouts.js';
+import { isFolder } from '../migrate/sql-files/folder.js';
+import { PROJECT_FILE } from './project-file.js';
 
 const ENV_FILES = ['.env.local', '.env', '.env.development.local', '.env.development'];
 const MIGRATION_FOLDERS = [
@@ -20,12 +23,25 @@ function textOf(file: string): string {
   return fs.statSync(file, { throwIfNoEntry: false })?.isFile() ? fs.readFileSync(file, 'utf8') : '';
 }
 
+/** Whether the folder is another project's. A `package.json` without a name may only say how Node reads the folder. */
+function isOtherProject(folder: string): boolean {
+  return fs.existsSync(path.join(folder, PROJECT_FILE)) || /"name"\s*:/.test(textOf(path.join(folder, 'package.json')));
+}
+
+const hasManifest = (folder: string): boolean => fs.existsSync(path.join(folder, 'package.json'));
+
+/** Whether a path from the working directory leads into no other project. */
+function isOwn(folder: string): boolean {
+  const parent = path.dirname(folder);
+  return !isOtherProject(folder) && (parent === '.' || (!hasManifest(parent) && isOwn(parent)));
+}
+
 /** The project's own files, a few levels deep. */
 function filesIn(folder: string, depth = 4): string[] {
   return fs.readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
     if (/^(?:\.|(?:node_modules|dist|build|out|coverage)$)/.test(entry.name)) return [];
     const file = path.posix.join(folder, entry.name);
-    return !entry.isDirectory() ? file : depth > 0 ? filesIn(file, depth - 1) : [];
+    return !entry.isDirectory() ? file : depth > 0 && isOwn(file) ? filesIn(file, depth - 1) : [];
   });
 }
 
@@ -34,20 +50,31 @@ export function findEnvFile(): string | undefined {
   return named ?? (fs.existsSync('.env') ? '.env' : undefined);
 }
 
-/** Drizzle's folder can be anywhere, and is known by its journal. A folder with files comes before an empty one. */
-export function findMigrations(): string {
-  const journals = filesIn('.', 6).filter((file) => file.endsWith('/meta/_journal.json'));
-  const folders = [...journals.map((file) => path.posix.join(file, '../..')), ...MIGRATION_FOLDERS].filter((folder) =>
-    fs.statSync(folder, { throwIfNoEntry: false })?.isDirectory(),
-  );
-  const holdsMigrations = (folder: string): boolean =>
-    filesIn(folder, 1).some((file) => /\.sql$|\/\d[^/]*$/i.test(file));
-  return folders.find(holdsMigrations) ?? folders.find((folder) => folder !== 'drizzle') ?? 'migrations';
+/** Of several folders side by side, as one for each kind of database, the one that is PostgreSQL's. */
+function theOneInside(folder: string): string | undefined {
+  const all = subfoldersWithMigrations(folder).filter(isOwn);
+  const inner = all.length > 1 ? all.filter((one) => /postgres|\bpg(?:sql|x)?\b/i.test(one.slice(folder.length))) : all;
+  return inner.length === 1 ? inner[0] : undefined;
 }
 
-/** The package's `schema.json`. In a workspace, `node_modules` may be further up. */
-export function findSchema(): string {
-  const file = 'node_modules/pgrecord/schema.json';
+/** Drizzle's folder can be anywhere, and is known by its journal. A folder with migrations comes before any other. */
+export function findMigrations(): string {
+  const journals = filesIn('.', 6).filter((file) => file.endsWith('/meta/_journal.json'));
+  const folders = [...journals.map((file) => path.posix.join(file, '../..')), ...MIGRATION_FOLDERS].filter(
+    (folder) => isFolder(folder) && isOwn(folder),
+  );
+  return (
+    folders.find(holdsMigrations) ??
+    folders.map(theOneInside).find(Boolean) ??
+    folders.find((folder) => filesIn(folder).some((file) => /\.sql$/i.test(file))) ??
+    folders.find((folder) => folder !== 'drizzle') ??
+    MIGRATION_FOLDERS.find(isOwn)!
+  );
+}
+
+/** The path of a file of the installed package. In a workspace, `node_modules` may be further up. */
+export function findInPackage(name: string): string {
+  const file = `node_modules/pgrecord/${name}`;
   const parents = path
     .resolve('.')
     .split(path.sep)
@@ -61,7 +88,9 @@ export function findOut(): string {
     (file) => /(?:^|\/)index\.[jt]s$/.test(file) && isGenerated(path.basename(file), textOf(file).split(/\r?\n/, 1)),
   );
   if (index) return path.posix.dirname(index);
-  const folders = ['models', 'records', 'db-models'].map((name) => (fs.existsSync('src') ? `src/${name}` : name));
+  const folders = ['models', 'records', 'db-models'].map((name) =>
+    isFolder('src') && isOwn('src') && !hasManifest('src') ? `src/${name}` : name,
+  );
   return folders.find((folder) => !fs.existsSync(folder) || fs.readdirSync(folder).length === 0) ?? folders[0];
 }
 

@@ -6,7 +6,7 @@ import { serverErrorIn } from '../connection/transaction/transact.js';
 import { SqlFileError } from '../errors.js';
 import { applyPending } from '../migrate/migrations/migrate.js';
 import { ignoredWarning, type MigrateOptions, withSession } from '../migrate/migrations/session.js';
-import { listMigrations } from '../migrate/other-tools/layouts.js';
+import { checkHoldsNoSql, listMigrations } from '../migrate/other-tools/layouts.js';
 import { Commit } from './commit.js';
 import { existingTables } from './locks.js';
 import { classesAt, RunningCode } from './running-code.js';
@@ -59,6 +59,8 @@ export async function checkMigrations({
   const [committed, edited] = [await commit.filesIn(options.dir), await commit.editedIn(options.dir)];
   const isOld = (file: { path: string }): boolean => committed.has(path.resolve(file.path));
   const migrations = files.filter(({ isUndo, isIgnored }) => !isUndo && !isIgnored);
+  if (migrations.length === 0)
+    checkHoldsNoSql(options.dir, [...ignored, ...files.map((file) => path.basename(file.path))]);
   const notes = [
     ...ignored.filter((name) => !isOld({ path: path.join(options.dir, name) })).map(ignoredWarning),
     ...migrations.flatMap((file) =>
@@ -72,9 +74,12 @@ export async function checkMigrations({
   if (classes.length === 0) notes.push(`${against} has no generated classes, so the running code was not checked.`);
 
   return await withScratch(scratch, schema, async (pool) => {
-    const [own, isPglite] = [{ ...options, pool }, pool instanceof PglitePool];
+    const [own, isPglite] = [
+      { ...options, pool, onNote: (note: string) => void notes.push(note) },
+      pool instanceof PglitePool,
+    ];
     await withSession(own, (session) =>
-      applyPending({ ...session, pending: session.pending.filter(isOld) }, own),
+      applyPending({ ...session, pending: session.pending.filter(isOld) }, { ...own, onNote() {} }),
     ).catch((error) => failed(error, 'a migration that is not new', isPglite));
     return await withSession(own, async (session) => {
       const { conn } = session;

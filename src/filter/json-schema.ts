@@ -84,6 +84,8 @@ function ofRule(rule: unknown, side: Side, options: StandardJSONSchemaV1.Options
 
 /** A schema that is valid where both are, with their keywords side by side where that is possible. */
 function both(own: Schema, other: Schema): Schema {
+  // What `items` means in a tuple depends on the keywords beside it.
+  if (own.items && (other.prefixItems || isList(other.items))) return { ...own, allOf: [other] };
   const merged = { ...other, ...own };
   const apart: Schema = {};
   for (const [keyword, value] of Object.entries(other)) {
@@ -92,8 +94,7 @@ function both(own: Schema, other: Schema): Schema {
     if (keyword === 'minimum') merged[keyword] = Math.max(mine as number, value as number);
     else if (keyword === 'maximum' || keyword === 'maxItems')
       merged[keyword] = Math.min(mine as number, value as number);
-    else if (keyword === 'items' && isPlainObject(value) && !other.prefixItems)
-      merged.items = both(mine as Schema, value);
+    else if (keyword === 'items' && isPlainObject(value)) merged.items = both(mine as Schema, value);
     else if (keyword === 'enum') merged.enum = (mine as unknown[]).filter((one) => (value as unknown[]).includes(one));
     else if (keyword !== 'type') apart[keyword] = value;
     else if (mine === 'number' && value === 'integer') merged.type = value;
@@ -118,12 +119,39 @@ function notNull(schema: Schema): Schema {
   return typeof schema.type === 'string' ? rest : both({ not: { enum: [null] } }, rest);
 }
 
-/** Makes the references of a schema to its own parts start at `root`, where the schema is going to be. */
+/**
+ * A schema whose references to its own parts start at `root`, where it is going to be. It loses each `$id`, since a
+ * reference below one would start there, and since two keys can have the same rule.
+ */
 function movedTo(root: string, schema: Schema): Schema {
-  const move = (key: string, value: unknown): unknown =>
-    key === '$ref' && typeof value === 'string' ? value.replace(/^#(?=\/|$)/, () => root) : value;
-  return JSON.parse(JSON.stringify(schema, move)) as Schema;
+  const places = new Map([['', root]]);
+  const referring: Schema[] = [];
+  function visit(part: unknown, place: string): void {
+    if (!isList(part) && !isPlainObject(part)) return;
+    const keywords = part as Schema;
+    if (typeof keywords.$ref === 'string') referring.push(keywords);
+    if (typeof keywords.$id === 'string') {
+      places.set(keywords.$id.replace(/#$/, ''), place);
+      delete keywords.$id;
+    }
+    for (const [key, inner] of Object.entries(part)) {
+      const isData =
+        ['const', 'enum', 'default', 'examples'].includes(key) && !/\/(?:properties|\$defs|definitions)$/.test(place);
+      if (!isData) visit(inner, `${place}/${pointerTo(key)}`);
+    }
+  }
+  const copy = JSON.parse(JSON.stringify(schema)) as Schema;
+  visit(copy, root);
+  for (const part of referring) {
+    const [whole, id, pointer = ''] = /^([^#]*)(?:#(\/.*)?)?$/s.exec(part.$ref as string) ?? [];
+    if (whole !== undefined && places.has(id)) part.$ref = places.get(id) + pointer;
+    else part.$ref = places.get(part.$ref as string) ?? part.$ref;
+  }
+  return copy;
 }
+
+const pointerTo = (key: string): string =>
+  encodeURI(key.replaceAll('~', '~0').replaceAll('/', '~1')).replaceAll('#', '%23');
 
 /** Whether the schema of a key of `extra` refuses a body without that key. One that has to be awaited is taken to. */
 export function refusesUndefined(schema: StandardSchemaV1): boolean {
@@ -145,11 +173,11 @@ export function describeBody(
   const definitionsKey = target === 'draft-2020-12' ? '$defs' : 'definitions';
   function describe({ key, field, rule, isNullable }: Property): Schema {
     // A validator only judges, so what it takes describes both sides, and its default is never used.
-    let ruled = ofRule(rule, field ? 'input' : side, options);
+    const root = `#/${definitionsKey}/${pointerTo(key)}`;
+    let ruled = movedTo(root, ofRule(rule, field ? 'input' : side, options));
     if (field) delete ruled.default;
     if (JSON.stringify(ruled).includes('"$ref":"#')) {
-      const root = `#/${definitionsKey}/${encodeURIComponent(key)}`;
-      definitions[key] = movedTo(root, ruled);
+      definitions[key] = ruled;
       ruled = { allOf: [{ $ref: root }] };
     }
     if (!field) return ruled;

@@ -35,6 +35,20 @@ test.each(['await Note.find({ nope: 1 })', 'Note.find({ nope: 1 })', 'nope'])(
   },
 );
 
+test.each([
+  [['1', 'await Note.create({', "  body: 'a'"], 'Line 2 was not run: the statement that starts there never ends'],
+  [['1', '`a text', ''], 'Line 2 was not run'],
+  [['1', 'if (true) {', '.exit'], 'Line 2 was not run'],
+  [['1', 'if (true) {', '.break', '2'], 'Line 2 was not run'],
+  [['1', '  .toFixed()', '2'], 'Line 2 was not run: a line that starts with a dot'],
+])('piped input that is not run is a failure: %j', async (lines, problem) => {
+  expect(await inConsole(lines)).toEqual({
+    code: 1,
+    stdout: expect.stringMatching(/^1\n(?!.*2)/s),
+    stderr: expect.stringContaining(problem),
+  });
+});
+
 test('--sandbox rolls back, also what a transaction committed', async () => {
   const lines = ["await SQL.transaction(() => Note.create({ body: 'a' })), await Note.count()", '.exit', '2'];
   expect(await inConsole(lines, '--sandbox')).toMatchObject({ code: 0, stdout: '1\n' });

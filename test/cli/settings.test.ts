@@ -43,7 +43,7 @@ test.each([
 ])('an env file with %s names the database, and migrate says which', async (_, text) => {
   const { dir } = scratch({
     '.env': text.replace(/(?<=['=])@/, db.url).replace('=%', `=${db.name}`),
-    'migrations/1.sql': '',
+    'migrations/1.sql': 'SELECT;',
   });
   expect(await pgrecord(undefined, ['migrate', 'up', '--env-file', '.env'], { cwd: dir, env: elsewhere })).toEqual({
     code: 0,

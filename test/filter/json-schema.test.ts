@@ -143,3 +143,56 @@ describe.each([
     }
   });
 });
+
+describe.each([
+  ['draft-2020-12', Ajv2020],
+  ['draft-07', Ajv],
+])('for %s, the schema judges as parse does', (target, Validator) => {
+  function judge(fields, validators, bodies) {
+    const input = createInput(Object.assign(class Spot extends SQL.Model {}, { table: 'spots', fields, validators }), {
+      fields: Object.keys(fields),
+    });
+    const isValid = new Validator({ strict: false }).compile(input['~standard'].jsonSchema.input({ target }));
+    const parsed = bodies.map((body) => !input['~standard'].validate(body).issues);
+    expect(new Set(parsed).size).toBe(2);
+    expect(bodies.map((body) => isValid(body))).toEqual(parsed);
+  }
+
+  test.each([z.tuple([z.number(), z.number().max(5)]), z.tuple([z.number()], z.number().max(5))])('a tuple', (at) => {
+    const lists = [[1, 2], [1, 9], [9, 1, 1], [1.5, 2], ['a', 2], null];
+    judge(
+      { at: typed('integer', { array: true }) },
+      { at },
+      lists.map((list) => ({ at: list })),
+    );
+  });
+
+  const byOwnId = {
+    $id: 'Node',
+    type: 'object',
+    properties: { name: { type: 'string' }, children: { items: { $ref: 'Node' } } },
+  };
+  const Named = z
+    .object({
+      name: z.string(),
+      get children() {
+        return z.array(Named);
+      },
+    })
+    .meta({ $id: 'https://example.com/tree' });
+  test.each([
+    Named,
+    z.object({ name: z.string(), children: z.array(Named) }),
+    { '~standard': { ...Tree['~standard'], jsonSchema: { input: () => byOwnId } } },
+  ])('a recursive validator with an $id, on two fields', (rule) => {
+    const trees = ['b', 5].map((name) => ({
+      name: 'a',
+      children: [{ name: 'a', children: [{ name, children: [] }] }],
+    }));
+    judge(
+      { a: typed('jsonb'), b: typed('jsonb') },
+      { a: rule, b: rule },
+      trees.flatMap((tree) => [{ a: tree }, { b: tree }]),
+    );
+  });
+});

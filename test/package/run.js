@@ -22,6 +22,13 @@ run(root, 'npx', ['publint', '--strict', tarball]);
 run(root, 'npx', ['attw', tarball]);
 console.log('publint and attw: ok');
 
+// npm warns of a `prepare` script in a tarball, and a git URL needs it.
+const scriptsIn = (manifest) => Object.keys(JSON.parse(manifest).scripts);
+assert.deepEqual(
+  [...scriptsIn(run(root, 'tar', ['-xzOf', tarball, 'package/package.json'])), 'prepare'],
+  scriptsIn(fs.readFileSync(path.join(root, 'package.json'), 'utf8')),
+);
+
 const unbuilt = userProject(tarball);
 // As a git URL is left by a package manager that skips its prepare script.
 fs.rmSync(path.join(unbuilt.dir, 'node_modules/pgrecord/dist'), { recursive: true, force: true });

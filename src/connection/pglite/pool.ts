@@ -10,10 +10,14 @@ import { withUrlParameters } from '../driver/url.js';
 import { Database, type Holder } from './database.js';
 import { needsSecondConnection, PgliteSocket } from './socket.js';
 
+/** As PGlite itself spells it, and as SQLite does. */
+const IN_MEMORY = /^\s*(?:memory:\/\/|:?memory:\s*$)/i;
+
 /** The folder as it is written, which is empty for a database in memory, and the query. Undefined for any other URL. */
 export function parsePgliteUrl(url: string | undefined): { folder: string; query: string } | undefined {
   const [, folder, query] = /^\s*pglite:(?:\/\/)?([^?]*)(.*)$/i.exec(url ?? '') ?? [];
-  return folder === undefined ? undefined : { folder: folder.trim(), query };
+  if (folder === undefined) return undefined;
+  return { folder: IN_MEMORY.test(folder) ? '' : folder.trim(), query };
 }
 
 /** The same for every spelling of one folder, whether or not that is there yet. */

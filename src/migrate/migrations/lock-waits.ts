@@ -8,10 +8,9 @@ import { PglitePool } from '../../connection/pglite/pool.js';
 import { oneRow, query } from '../../connection/raw.js';
 import { serverErrorIn } from '../../connection/transaction/transact.js';
 import { UsageError } from '../../errors.js';
-import { inert } from '../../inert.js';
-import { locate, runStatement } from '../sql-files/run-statement.js';
-import type { ScriptStatement } from '../sql-files/statement.js';
-import { isConcurrent, wordsOf } from '../sql-files/transaction-control.js';
+import { locate } from '../sql-files/run-statement.js';
+import { sqlStep } from '../sql-files/script.js';
+import { isConcurrent, mayCommit } from '../sql-files/transaction-control.js';
 import type { Work } from './migration-files.js';
 
 export interface LockOptions {
@@ -19,11 +18,9 @@ export interface LockOptions {
   lockTimeout?: number | string | undefined;
   /** How often to try again after that. Three times by default. */
   retries?: number | undefined;
-  /** Hears who is in the way of each try. Without it, that is a process warning. */
-  onNote?: ((note: string) => void) | undefined;
 }
 
-export const LOCK_OPTIONS = ['lockTimeout', 'retries', 'onNote'];
+export const LOCK_OPTIONS = ['lockTimeout', 'retries'];
 
 const UNITS = { ms: 1, s: 1000, min: 60_000 };
 const LOCK_NOT_AVAILABLE = '55P03';
@@ -48,14 +45,6 @@ export function checkLockOptions({ lockTimeout, retries }: LockOptions): void {
   if (retries !== undefined) checkCount(retries, 'retries');
 }
 
-/** A routine can commit a part of its work, which another try would do again. */
-function mayCommit(statement: ScriptStatement): boolean {
-  return (
-    /^(?:CALL |(?:COMMIT|END) .*CHAIN )/.test(statement.opening) ||
-    /^DO .*\b(?:COMMIT|CALL)\b/s.test(wordsOf(statement))
-  );
-}
-
 export class LockWaits {
   private readonly ms: number;
   private triesLeft = 0;
@@ -67,6 +56,7 @@ export class LockWaits {
     private readonly conn: pg.PoolClient,
     private readonly pool: pg.Pool,
     private readonly options: LockOptions & { signal?: AbortSignal | undefined },
+    private readonly note: (text: string) => void,
   ) {
     this.ms = millisecondsOf(options.lockTimeout);
   }
@@ -90,7 +80,8 @@ export class LockWaits {
     const stopWatching = await this.watchBlockers();
     this.triesLeft = this.retries;
     try {
-      if (!work.inTransaction) return await attempt({ ...work, step: () => this.runStatements(work) });
+      if (!work.inTransaction)
+        return await attempt({ ...work, step: (_, __, onCommit) => this.runStatements(work, onCommit) });
       for (;;) {
         await this.setTimeout(this.ms);
         try {
@@ -104,21 +95,20 @@ export class LockWaits {
     }
   }
 
-  private async runStatements({ path: file, statements }: Work): Promise<void> {
+  private async runStatements({ path: file, statements }: Work, onCommit: (() => void) | undefined): Promise<void> {
     const { conn } = this;
     await this.setTimeout(this.ms);
     /** The first statement of what a failure would roll back. Undefined if that is not known. */
     let restart: number | undefined;
     for (let at = 0; at < statements.length; at++) {
       const statement = statements[at];
-      const { text, line, data } = statement;
       if (conn.getTransactionStatus() === 'I') restart = at;
       if (mayCommit(statement)) restart = undefined;
       // To cut a concurrent build short would leave an invalid index.
       const isLifted = isConcurrent(statement) && (await this.hasOurTimeout());
       if (isLifted) await this.setTimeout(0);
       try {
-        await runStatement(conn, { text }, { file, line, data }, this.options.signal);
+        await sqlStep(file, [statement])(conn, this.options.signal, onCommit);
       } catch (error) {
         if (conn.getTransactionStatus() === 'E') await query('ROLLBACK', [], { conn });
         await this.pauseOrThrow(error as Error, restart !== undefined && !isConcurrent(statement));
@@ -158,11 +148,6 @@ export class LockWaits {
           signal,
         )
       : sleep(pause));
-  }
-
-  private note(text: string): void {
-    if (this.options.onNote) this.options.onNote(text);
-    else process.emitWarning(inert(text));
   }
 
   /** The server tells who is in the way only during the wait, so a second connection keeps asking. Gives its end. */

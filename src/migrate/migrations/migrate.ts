@@ -3,7 +3,7 @@ import { checkArity, checkOptions } from '../../checks.js';
 import { serverErrorIn, transaction } from '../../connection/transaction/transact.js';
 import { SqlFileError } from '../../errors.js';
 import { namesIn } from '../../sql/statements.js';
-import { checkNotMigrated, checkNotSquashed, checkOwnHistory } from '../other-tools/adopt.js';
+import { checkNotMigrated, checkNotSquashed, checkOwnHistory, checkSkipsNoCode } from '../other-tools/adopt.js';
 import { remedyForOtherHistory } from '../other-tools/histories.js';
 import { locate } from '../sql-files/run-statement.js';
 import { resetSession } from '../sql-files/script.js';
@@ -13,6 +13,7 @@ import { isEmpty, type Migration, type Work } from './migration-files.js';
 import {
   MIGRATE_OPTIONS,
   type MigrateOptions,
+  noteTo,
   type Session,
   STATUS_OPTIONS,
   type StatusOptions,
@@ -73,13 +74,14 @@ async function apply(
 ): Promise<void> {
   const { signal, onProgress } = options;
   const { path } = work;
-  let committedPart = !work.inTransaction;
+  const isModule = work.statements.length === 0;
+  let committedPart = isModule && !work.inTransaction;
   async function attempt({ step, inTransaction, mayLeaveTransaction }: Work): Promise<void> {
     const run = async (): Promise<void> => {
       try {
-        await step?.(conn, signal);
+        await step?.(conn, signal, () => (committedPart = true));
       } finally {
-        committedPart ||= conn.getTransactionStatus() === 'I';
+        committedPart ||= isModule && conn.getTransactionStatus() === 'I';
       }
       await resetSession(conn);
       if (!inTransaction && conn.getTransactionStatus() !== 'I') throw new Error('it leaves a transaction open.');
@@ -93,12 +95,12 @@ async function apply(
   onProgress?.({ state: 'started', name });
   try {
     if (options.lockTimeout === undefined) await attempt(work);
-    else await new LockWaits(conn, pool, options).apply(work, attempt, () => !committedPart);
+    else await new LockWaits(conn, pool, options, noteTo(options)).apply(work, attempt, () => !committedPart);
   } catch (cause) {
     const error = locate(cause, path);
     if (committedPart)
       error.message += ' (Its earlier statements were not in an open transaction, and may stay applied.)';
-    else if ([...REFUSED_IN_TRANSACTION, NEW_LABEL_USED].includes(serverErrorIn(error)?.code))
+    else if (work.inTransaction && [...REFUSED_IN_TRANSACTION, NEW_LABEL_USED].includes(serverErrorIn(error)?.code))
       error.message += ' (Make "-- pgrecord: no-transaction" the first line.)';
     error.message += remedyForOtherHistory(serverErrorIn(error));
     throw error;
@@ -139,6 +141,13 @@ async function prepare({ conn, history, schema }: Session, works: Iterable<Work>
   await history.create();
 }
 
+function warnOfEmpty(files: readonly Migration[], options: MigrateOptions): void {
+  const names = new Intl.ListFormat('en').format(files.map(({ path }) => path));
+  const subject = files.length === 1 ? `${names} is empty, and counts` : `${names} are empty, and count`;
+  if (files.length > 0)
+    noteTo(options)(`${subject} as applied all the same. What is written there later will not run.`);
+}
+
 /**
  * Applies the session's pending migrations, and returns their names.
  * @param adapt Gives the work to do in place of a migration's own.
@@ -155,6 +164,10 @@ export async function applyPending(
     pending.filter((file) => file !== dump && works.get(dump)!.dump?.lists.includes(file.name));
   const dumped = new Set(pending.filter(({ isDump }) => isDump).flatMap(within));
   const due = pending.filter((file) => !dumped.has(file));
+  warnOfEmpty(
+    due.filter((file) => (file.isSql ? works.get(file)!.statements.length === 0 : isEmpty(file.checksum))),
+    options,
+  );
   if (!options.dryRun && due.length > 0) {
     await prepare(session, works.values());
     for (const migration of due) {
@@ -176,6 +189,7 @@ export async function migrateUp(options: MigrateOptions = {}): Promise<string[]>
     warnOfIgnored(session, options);
     if (options.historySchema === undefined) await checkOwnHistory(session);
     await checkNotMigrated(session);
+    checkSkipsNoCode(session);
     return await applyPending(session, options);
   });
 }

@@ -114,11 +114,12 @@ function planTransaction(
   file: MigrationFile,
   sql: SqlFile,
   marks: Marks,
-  statements: readonly ScriptStatement[],
+  written: readonly ScriptStatement[],
 ): Pick<Work, 'statements' | 'inTransaction' | 'mayLeaveTransaction'> {
   const { yieldsTransaction, wrapsInTransaction = marks.isOfOtherTool } = file;
-  if (!isDump(sql) && wrapsInTransaction && hasTransactionControl(statements))
-    return { statements: wrapped(statements), inTransaction: false };
+  const isWrapped = !isDump(sql) && wrapsInTransaction && hasTransactionControl(written);
+  const statements = isWrapped ? wrapped(written) : written;
+  if (isWrapped && hasTransactionControl(statements)) return { statements, inTransaction: false };
   if (!isDump(sql) && yieldsTransaction && !fitsTransaction(statements)) return { statements, inTransaction: false };
   // Supabase gives its files such names too, and they often hold transactions.
   const joined = hasTimestamp(file) ? withoutInnerTransactions(statements) : statements;
@@ -143,7 +144,7 @@ async function readSql(file: MigrationFile): Promise<Migration> {
     const undo = direction === 'down' ? file.undo : undefined;
     const sql = undo ? await SqlFile.read(undo) : upFile;
     const marks = undo ? new Marks(sql, 'down') : upMarks;
-    if (direction === 'up') marks.check();
+    if (direction === 'up') marks.check(file.isTemplate);
     const setting = await readSettings(file, sql.path);
     if (file.hasPlaceholders && setting('placeholderReplacement') !== 'false') refusePlaceholders(sql);
     const all = marks.of(direction).flatMap((section) => split(sql, section));
@@ -154,7 +155,7 @@ async function readSql(file: MigrationFile): Promise<Migration> {
     const dump = history && { hasHistory, lists: hasHistory ? await namesInHistory(history) : [] };
     const plan = optsOut ? { inTransaction: false, statements } : planTransaction(file, sql, upMarks, statements);
     const hasWork = statements.length > 0 || undo !== undefined || marks.allowsEmptyDown;
-    return { ...plan, path: sql.path, step: hasWork ? sqlStep(sql, plan.statements) : undefined, dump };
+    return { ...plan, path: sql.path, step: hasWork ? sqlStep(sql.path, plan.statements) : undefined, dump };
   }
   const matches = (other: string): boolean => checksums.includes(other);
   return { ...file, checksum, isDump: isDump(upFile), matches, load };

@@ -5,7 +5,7 @@ import { schemaOfPool } from '../../connection/driver/url.js';
 import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../../connection/route/tool-pool.js';
 import { connected } from '../../connection/transaction/blocks.js';
 import { inert } from '../../inert.js';
-import { listMigrations } from '../other-tools/layouts.js';
+import { checkHoldsNoSql, listMigrations } from '../other-tools/layouts.js';
 import { MIGRATIONS_FOLDER } from './create.js';
 import { type Applied, History } from './history.js';
 import { checkLockOptions, LOCK_OPTIONS, type LockOptions } from './lock-waits.js';
@@ -27,10 +27,12 @@ export interface MigrateOptions extends StatusOptions, LockOptions {
   direct?: boolean | undefined;
   /** Called before and after each migration, and once if another runner has to be waited for. */
   onProgress?: ((event: { state: 'waiting' } | { state: 'started' | 'finished'; name: string }) => void) | undefined;
+  /** Hears of an empty migration, and who is in the way of each try. Without it, those are process warnings. */
+  onNote?: ((note: string) => void) | undefined;
 }
 
 export const STATUS_OPTIONS = [...TOOL_OPTIONS, 'dir', 'historySchema', 'onIgnored'];
-export const HISTORY_OPTIONS = [...STATUS_OPTIONS, 'dryRun', 'direct', 'onProgress'];
+export const HISTORY_OPTIONS = [...STATUS_OPTIONS, 'dryRun', 'direct', 'onProgress', 'onNote'];
 export const MIGRATE_OPTIONS = [...HISTORY_OPTIONS, ...LOCK_OPTIONS];
 
 export interface Session {
@@ -51,7 +53,8 @@ export interface Session {
 /** Closing the connection afterwards is what releases the lock, whatever happened. */
 export async function withSession<T>(options: MigrateOptions, work: (session: Session) => T | Promise<T>): Promise<T> {
   checkLockOptions(options);
-  const { files: listed, ignored: others } = listMigrations(options.dir ?? MIGRATIONS_FOLDER);
+  const dir = options.dir ?? MIGRATIONS_FOLDER;
+  const { files: listed, ignored: others } = listMigrations(dir);
   async function inSession(conn: pg.PoolClient, pool: pg.Pool): Promise<T> {
     const history = new History(conn, options.historySchema ?? 'public');
     if (!options.dryRun)
@@ -63,11 +66,16 @@ export async function withSession<T>(options: MigrateOptions, work: (session: Se
     const missing = entries.filter(({ name }) => !files.some((file) => file.name === name));
     const passedOver = listed.filter(({ name, isIgnored }) => isIgnored && !applied.has(name));
     const ignored = [...others, ...passedOver.map((file) => path.basename(file.path))].sort();
+    if (files.length === 0) checkHoldsNoSql(dir, ignored);
     return await work({ conn, pool, schema: schemaOfPool(pool), history, applied, files, pending, missing, ignored });
   }
   return await withToolPool(options, (pool) =>
     connected((conn) => inSession(conn, pool), { pool, autoDestroyConn: !options.dryRun }),
   );
+}
+
+export function noteTo({ onNote }: MigrateOptions): (note: string) => void {
+  return onNote ?? ((note) => process.emitWarning(inert(note)));
 }
 
 export function warnOfIgnored({ ignored }: Session, { onIgnored }: MigrateOptions): void {

@@ -16,6 +16,7 @@ import {
 } from '../migrations/session.js';
 import { compareVersions, versionOf } from '../sql-files/folder.js';
 import { type OtherHistory, readOtherHistory } from './histories.js';
+import { CANNOT_RUN, isCodeBeside } from './tools.js';
 
 export interface BaselineOptions extends Omit<MigrateOptions, keyof LockOptions> {
   /** The last migration to record, by its name or its number. */
@@ -28,7 +29,7 @@ async function readCertainHistory({ conn, files }: Session): Promise<OtherHistor
   if (!other?.failed && !other?.doubtful) return other;
   const problem = other.failed
     ? `shows that ${other.failed.name} failed, perhaps halfway. Finish or undo it by hand`
-    : `has a row that may or may not be that of ${other.doubtful!.name}. See whether the database has that migration`;
+    : `has no row that is surely that of ${other.doubtful!.name}. See whether the database has that migration`;
   throw new UsageError(
     `The table ${other.tables.join(' and ')} ${problem}, then run pgrecord migrate baseline --to NAME with the last ` +
       'migration that is whole.',
@@ -67,6 +68,16 @@ export function checkNotSquashed({ applied, files, missing }: Session, migration
   const problem =
     'it is a dump that seems to replace migrations which this database has had. If it has had them all, run:';
   throw new SqlFileError(migration.path, undefined, `${problem} pgrecord migrate baseline --to ${migration.name}`);
+}
+
+/** Stops `up` where it would take a database past a migration that is code for the tool of the pending files. */
+export function checkSkipsNoCode({ ignored, files, pending }: Session): void {
+  const isPassed = (name: string): boolean =>
+    files.some(
+      (file) => !pending.includes(file) && compareVersions(file.version, versionOf(name.replace(/^V/, ''))) >= 0,
+    );
+  const code = ignored.find((name) => !isPassed(name) && pending.some((file) => isCodeBeside(name, file)));
+  if (code) throw new SqlFileError(path.join(path.dirname(pending[0].path), code), undefined, `it is ${CANNOT_RUN}`);
 }
 
 function findTarget(files: readonly Migration[], to: string): Migration {

@@ -5,7 +5,7 @@ import { sql } from '../../sql/tag.js';
 import { compareVersions, versionOf } from '../sql-files/folder.js';
 import { drizzleStates } from './drizzle.js';
 import type { HistoryRow, MigrationFile, State } from './migration-file.js';
-import { dieselVersion, leadingDigits } from './tools.js';
+import { ATLAS_CHECKPOINT, dieselVersion, hasLine, leadingDigits } from './tools.js';
 
 /** What the rows of a table say of one file, among all the files. */
 type Judge = (file: MigrationFile, rows: readonly HistoryRow[], files: readonly MigrationFile[]) => State;
@@ -65,12 +65,21 @@ function flyway(file: MigrationFile, all: readonly HistoryRow[]): State {
   return row?.success === 'true' && /^(?:UNDO|DELETE)/.test(row.type!) ? undefined : stateOf(row);
 }
 
-function atlas(file: MigrationFile, all: readonly HistoryRow[]): State {
+/** To Atlas a version is a text: all of the name up to its first `_`. It also reads the folders of other tools. */
+const atlasVersion = ({ name }: MigrationFile): string => name.replace(/^V|(?:_.*|\.up)$/gs, '');
+
+function atlas(file: MigrationFile, all: readonly HistoryRow[], files: readonly MigrationFile[]): State {
+  const own = atlasVersion(file);
+  // A version that starts with a dot is a note of Atlas Cloud.
+  const revisions = all.filter(({ version }) => version && !version.startsWith('.'));
   // The lowest bit of the type marks a baseline.
-  const row = all.find(({ version, type }) =>
-    Number(type) & 1 ? order(file, version) <= 0 : order(file, version) === 0,
-  );
-  return row && (row.error || Number(row.applied) < Number(row.total) ? 'failed' : 'applied');
+  const row = revisions.find(({ version, type }) => (Number(type) & 1 ? own <= version! : own === version));
+  if (row?.error || Number(row?.applied) < Number(row?.total)) return 'failed';
+  const isShared = own === row?.version && files.some((other) => other !== file && atlasVersion(other) === own);
+  if (row) return isShared ? 'doubtful' : 'applied';
+  // Atlas never runs a file that comes before its first row, nor a checkpoint once it has a row.
+  const isPassedOver = revisions.every(({ version }) => own < version!) || hasLine(file, ATLAS_CHECKPOINT);
+  return revisions.length > 0 && isPassedOver ? 'doubtful' : undefined;
 }
 
 const TABLES: { readonly [table: string]: Judge } = {

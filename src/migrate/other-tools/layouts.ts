@@ -1,6 +1,7 @@
 // Which files of a folder are migrations, and which undo them, by the names that we and other tools give them.
 import fs from 'node:fs';
 import path from 'node:path';
+import { SqlFileError } from '../../errors.js';
 import { entriesOf, inOrder, isFolder, type ScriptFile, toScript, versionOf } from '../sql-files/folder.js';
 import { inJournalOrder, readJournal, withJournal } from './drizzle.js';
 import type { Layout, MigrationFile } from './migration-file.js';
@@ -95,8 +96,41 @@ export function listMigrations(folder: string): { files: MigrationFile[]; ignore
   }
   const journal = readJournal(folder);
   const loose = journal ? withJournal(folder, plain, journal) : plain;
-  pairUndoScripts(loose);
+  pairUndoScripts(
+    loose,
+    ignored.filter((name) => !name.includes('/')),
+  );
   for (const file of loose) file.isIgnored &&= !file.isUndo;
   const files = [...loose, ...inFolders].sort(inOrder);
   return { files: journal ? inJournalOrder(files, journal) : asTheirToolHasThem(folder, files), ignored };
+}
+
+/** For a folder without a migration, where SQL shows that it is the wrong folder or an unknown layout. */
+export function checkHoldsNoSql(folder: string, ignored: readonly string[]): void {
+  const scripts = ignored.filter((name) => /\.sql$/i.test(name));
+  if (scripts.length === 0) return;
+  const inner = subfoldersWithMigrations(folder);
+  const remedy =
+    inner.length > 0
+      ? `Name ${inner.join(' or ')} with --dir, or as migrate.dir in the project file.`
+      : 'A migration is a numbered SQL file in the folder itself, or NAME/migration.sql or NAME/up.sql with a numbered NAME.';
+  throw new SqlFileError(folder, undefined, `the folder holds SQL, such as ${scripts[0]}, but no migration. ${remedy}`);
+}
+
+/** By names alone. */
+export function holdsMigrations(folder: string): boolean {
+  const entries = entriesOf(folder).flatMap((entry) =>
+    isFolder(path.join(folder, entry)) ? sqlFilesIn(folder, entry) : entry,
+  );
+  return entries.some((entry) => /\.(?:sql|[cm]?[jt]s)$/i.test(entry) && LAYOUTS.some(({ up }) => up.test(entry)));
+}
+
+/** At any depth. */
+export function subfoldersWithMigrations(folder: string): string[] {
+  const scripts = entriesOf(folder).flatMap((entry) => sqlFilesIn(folder, entry));
+  const folders = scripts.map((entry) => path.posix.dirname(entry.replace(/\/(?:migration|up|down)\.sql$/i, '')));
+  return [...new Set(folders)]
+    .filter((inner) => inner !== '.')
+    .map((inner) => path.posix.join(folder, inner))
+    .filter(holdsMigrations);
 }

@@ -27,6 +27,8 @@ export interface MigrationFile extends ScriptFile, Omit<Layout, 'up' | 'settings
   isIgnored?: boolean;
   /** Its time in Drizzle's journal. */
   journalTime?: number;
+  /** Its tool fills in what stands between `{{` and `}}`, even inside a string. */
+  readonly isTemplate?: boolean;
   /** Only that journal knows of it. */
   readonly isMissing?: boolean;
   /** Why it cannot be applied. */

@@ -6,11 +6,14 @@ import type { MigrationFile } from './migration-file.js';
 
 const MAX_GLANCE_BYTES = 1_000_000;
 
-/** Whether a line of the file matches, in any encoding that has ASCII in it. A large file, such as a dump, has none. */
+/** Whether a line in the first megabyte of the file matches, in any encoding that has ASCII in it. */
 export function hasLine({ path: file, isSql }: MigrationFile, line: RegExp): boolean {
   const stats = isSql ? fs.statSync(file, { throwIfNoEntry: false }) : undefined;
-  if (!stats?.isFile() || stats.size > MAX_GLANCE_BYTES) return false;
-  return line.test(fs.readFileSync(file, 'latin1').replace(/[^\t\n\r -~]/g, ''));
+  if (!stats?.isFile()) return false;
+  const [start, descriptor] = [Buffer.alloc(Math.min(stats.size, MAX_GLANCE_BYTES)), fs.openSync(file, 'r')];
+  fs.readSync(descriptor, start);
+  fs.closeSync(descriptor);
+  return line.test(start.toString('latin1').replace(/[^\t\n\r -~]/g, ''));
 }
 
 export const OUR_MARK = /^\s*--\s*pgrecord:(?!\s*allow\b)/im;
@@ -31,6 +34,9 @@ export function reordered<Key>(
 /** The line with which sql-migrate, goose and dbmate start a migration. */
 export const UP_MARK = /^--\s*(?:\+(?:migrate|goose)\s+|migrate:)up\b/im;
 const SQL_MIGRATE_MARK = /^-- \+migrate Up/m;
+
+export const ATLAS_CHECKPOINT = /^--\s*atlas:checkpoint\b/m;
+const TERN_MARK = /^--[\s-]*create above \/ drop below/im;
 
 export const leadingDigits = ({ name }: MigrationFile): string | undefined => /^\d+/.exec(name)?.[0];
 export const dieselVersion = ({ name }: MigrationFile): string => name.split('_')[0].replaceAll('-', '');
@@ -53,6 +59,27 @@ function sqlMigrateKey(file: MigrationFile): string | undefined {
   return `${leadingDigits(file)?.padStart(30, '0') ?? '~'} ${path.basename(file.path)}`;
 }
 
+export const CANNOT_RUN =
+  'a migration in a language that pgrecord cannot run. Apply it with its own tool, and then squash the migrations up to it.';
+
+/** Whether the tool of that SQL file would run a file of this name as a migration in Go or Java. */
+export function isCodeBeside(name: string, file: MigrationFile): boolean {
+  if (/^V\d[^/]*\.(?:java|kt)$/.test(name)) return file.hasPlaceholders === true;
+  return /^\d[^/]*(?<!_test|\.down)\.go$/.test(name) && (/\.up$/.test(file.name) || hasLine(file, /^--\s*\+goose\s/m));
+}
+
+/** Atlas runs a checkpoint on an empty database, and the files before it on any other. We would run both. */
+function refusingCheckpoints(files: MigrationFile[]): MigrationFile[] {
+  const last = files.findLastIndex((file, at) => at > 0 && hasLine(file, ATLAS_CHECKPOINT));
+  if (last < 0) return files;
+  const { name } = files[last];
+  const problem =
+    `Atlas runs either its checkpoint ${name} or the files before it, and pgrecord does not follow that rule. Squash: ` +
+    'with Atlas, bring each database up to the checkpoint. Then delete the files before it, and on those databases run ' +
+    'pgrecord migrate baseline --to NAME with the last migration that each has.';
+  return files.map((file, at) => (at <= last ? { ...file, problem } : file));
+}
+
 /** Takes files that are in the order of their numbers, and gives them as the tool that wrote them would run them. */
 export function asTheirToolHasThem(folder: string, listed: readonly MigrationFile[]): MigrationFile[] {
   const isSupabase = path.basename(path.dirname(path.resolve(folder))) === 'supabase';
@@ -60,12 +87,13 @@ export function asTheirToolHasThem(folder: string, listed: readonly MigrationFil
   const isTheirs = (file: MigrationFile): boolean => file.isSql && !hasLine(file, OUR_MARK);
   const needsNumbers = (file: MigrationFile): boolean =>
     file.isUpOnly === true || hasLine(file, /^--\s*(?:migrate:up|\+goose|-- create above)/im);
+  const isTern = fs.existsSync(path.join(folder, 'tern.conf')) || listed.some((file) => hasLine(file, TERN_MARK));
   const ignoresStrays = listed.some(({ isStray }) => isStray) && listed.some(needsNumbers);
 
   function adapt(file: MigrationFile): MigrationFile {
     if (isSupabase && isTheirs(file) && !file.isUndo)
       return { ...file, wrapsInTransaction: true, yieldsTransaction: true, isIgnored: !/^\d+_/.test(file.name) };
-    if (!file.isStray) return file;
+    if (!file.isStray) return isTern && isTheirs(file) ? { ...file, isTemplate: true } : file;
     return hasLine(file, SQL_MIGRATE_MARK) ? { ...file, problem: undefined } : { ...file, isIgnored: ignoresStrays };
   }
 
@@ -75,9 +103,11 @@ export function asTheirToolHasThem(folder: string, listed: readonly MigrationFil
     if (file.problem) return undefined;
     if (entry === 'up.sql') return dieselVersion(file);
     if (isSupabase && isTheirs(file)) return leadingDigits(file);
-    const isByName = entry === 'migration.sql' || (isAtlas && isTheirs(file)) || hasLine(file, /^--\s*migrate:up/m);
-    return isByName ? file.name : undefined;
+    if (isAtlas && isTheirs(file)) return path.basename(file.path);
+    return entry === 'migration.sql' || hasLine(file, /^--\s*migrate:up/m) ? file.name : undefined;
   }
 
-  return reordered(reordered(reordered(listed.map(adapt), nodePgMigrateTime), sqlMigrateKey), textOf);
+  return refusingCheckpoints(
+    reordered(reordered(reordered(listed.map(adapt), nodePgMigrateTime), sqlMigrateKey), textOf),
+  );
 }

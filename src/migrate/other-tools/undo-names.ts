@@ -2,7 +2,7 @@
 import path from 'node:path';
 import { compareVersions } from '../sql-files/folder.js';
 import type { MigrationFile } from './migration-file.js';
-import { hasLine, UP_MARK } from './tools.js';
+import { CANNOT_RUN, hasLine, UP_MARK } from './tools.js';
 
 export const FLYWAY_UNDO = /^U\d+(?:[._]\d+)*(?:__|$)/i;
 
@@ -32,8 +32,11 @@ export function isUndoName(name: string): boolean {
   return FLYWAY_UNDO.test(name) || /\.(?:down|undo|rollback|revert|reverse)(?:\.|$)|^[\d._-]*down$/i.test(name);
 }
 
-/** Sets `undo` and `isUndo`, or `problem` where a file may be an undo script and its migration is not certain. */
-export function pairUndoScripts(files: readonly MigrationFile[]): void {
+/**
+ * Sets `undo` and `isUndo`, or `problem` where a file may be an undo script and its migration is not certain.
+ * @param others The numbered files of the folder that are neither SQL nor modules.
+ */
+export function pairUndoScripts(files: readonly MigrationFile[], others: readonly string[]): void {
   const peersOf = (file: MigrationFile): MigrationFile[] =>
     files.filter((peer) => peer !== file && !peer.isUndo && compareVersions(peer.version, file.version) === 0);
   const suspects = files.filter((file) => {
@@ -56,7 +59,9 @@ export function pairUndoScripts(files: readonly MigrationFile[]): void {
   for (const file of suspects.filter(({ undo, isUndo, problem }) => !undo && !isUndo && !problem)) {
     const words = wordsOf(file.name).filter((word) => !/^v?\d+$/.test(word));
     const [starts, ends] = [words[0], words.at(-1)].map((word) => UNDO.test(word ?? ''));
-    if (isUndoName(file.name) || (ends && hasPairs) || ((starts || ends) && peersOf(file).length > 0))
+    const code = others.find((other) => areCounterparts(path.parse(other).name, file.name));
+    if (code) file.problem = `it undoes ${code}, which is ${CANNOT_RUN}`;
+    else if (isUndoName(file.name) || (ends && hasPairs) || ((starts || ends) && peersOf(file).length > 0))
       file.problem =
         'it seems to undo a migration, and none has its name. Name the two alike, or rename it if it is one itself.';
   }

@@ -57,6 +57,12 @@ const UNDO_HEADING = new RegExp(
 );
 const COMMENTED_OUT = /^\s*--\s*(?:drop|alter|delete|update|insert|create|revoke)\b.*;/i;
 
+const TERN_ACTION = /\{\{-?\s*(?:\.\w|(?:template|env|if|range|with|install_snapshot) )/;
+export const NO_TEMPLATES =
+  'variables and templates are not filled in. Write their values into the file, or squash the migrations.';
+
+const codeIn = (sql: string): Token[] => [...tokenize(sql)].filter(isCode);
+
 export function optsOutOfTransaction(text: string): boolean {
   return OURS.exec(text.trimStart().split('\n', 1)[0].trimEnd())?.[1].toLowerCase() === 'no-transaction';
 }
@@ -117,8 +123,8 @@ export class Marks {
     );
   }
 
-  /** Refuses what would be misread in a migration. */
-  check(): void {
+  /** Refuses what would be misread in a migration. @param isTemplate Its folder is tern's. */
+  check(isTemplate = false): void {
     const { file } = this;
     for (const comment of this.comments.filter(({ text }) => OURS.test(text))) {
       const isFirst = comment.start === file.text.search(/\S/);
@@ -135,10 +141,10 @@ export class Marks {
         'this comment seems to start the undoing part. If so, make it "-- pgrecord: down"; if not, reword it.';
       file.refuse(lookalike.start, problem);
     }
-    const template = this.find(TERN_DOWN) ? file.text.search(/\{\{-?\s*(?:\.\w|template |env )/) : -1;
+    const template = isTemplate || this.find(TERN_DOWN) ? file.text.search(TERN_ACTION) : -1;
     const variables = this.find(/^--\s*\+goose\s+envsub on/i)?.start ?? template;
-    if (variables >= 0)
-      file.refuse(variables, 'variables and templates are not filled in. Write their values into the file.');
+    if (variables >= 0) file.refuse(variables, NO_TEMPLATES);
+    this.checkAtlasDirectives();
   }
 
   /** Outside `migrate`, both halves of a migration would run, and the second would undo the first. */
@@ -197,6 +203,34 @@ export class Marks {
     }
   }
 
+  private checkAtlasDirectives(): void {
+    const { file } = this;
+    const part = this.find(/^--\s*atlas:txtar\b/) && this.find(/^-- (?!migration\.sql )\S+ --\s*$/);
+    if (part)
+      file.refuse(
+        part.start,
+        'pgrecord does not read the parts of an atlas:txtar file, and would run them all as statements. Keep only the ' +
+          'statements of migration.sql, and write each check as a DO block that raises an exception. Or squash.',
+      );
+    const directive = this.find(/^--\s*atlas:delimiter \S/, 0, this.firstCode);
+    if (!directive) return;
+    const delimiter = directive.text
+      .replace(/^.*?delimiter /, '')
+      .trim()
+      .replaceAll('\\n', '\n');
+    const pieces = file.text
+      .slice(directive.start + directive.text.length)
+      .split(delimiter)
+      .map(codeIn);
+    const ends = pieces.filter((code) => code.length > 0).map((code) => code.at(-1)!.text);
+    // White space or a comment does no harm where every statement has its semicolon too.
+    if (delimiter !== ';' && (codeIn(delimiter).length > 0 || ends.slice(0, -1).some((end) => end !== ';')))
+      file.refuse(
+        directive.start,
+        'only a semicolon ends a statement. Put one in place of each delimiter, and remove this line.',
+      );
+  }
+
   /** One that has statements to undo, unless it says "down", and statements after it. */
   private findLookalike(): Token | undefined {
     return this.comments.find(({ text, start }) => {
@@ -204,9 +238,8 @@ export class Marks {
       if (!DOWN_HEADING.test(text) && !(start > this.firstCode && UNDO_HEADING.test(text))) return false;
       const { direction, from, to } = this.sections.findLast(({ from }) => from <= start)!;
       if (direction === 'down') return false;
-      const code = (sql: string): Token[] => [...tokenize(sql)].filter(isCode);
-      const isBetweenStatements = (code(this.file.text.slice(from, start)).at(-1)?.text ?? ';') === ';';
-      const next = code(this.file.text.slice(start, to))[0]?.text;
+      const isBetweenStatements = (codeIn(this.file.text.slice(from, start)).at(-1)?.text ?? ';') === ';';
+      const next = codeIn(this.file.text.slice(start, to))[0]?.text;
       // Above a ROLLBACK or COMMIT, or a statement that is commented out, it heads just that.
       const isNote =
         /^(?:rollback|commit)$/i.test(next ?? '') || COMMENTED_OUT.test(this.file.text.slice(start + text.length, to));

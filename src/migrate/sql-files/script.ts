@@ -7,16 +7,23 @@ import { oneRow, query } from '../../connection/raw.js';
 import { Connection } from '../../connection/session/connection.js';
 import { SqlFileError } from '../../errors.js';
 import { locate, runStatement } from './run-statement.js';
-import type { SqlFile } from './sql-file.js';
 import type { ScriptStatement } from './statement.js';
+import { mayCommit } from './transaction-control.js';
 
-/** A file's work, read and checked, and ready to run. */
-export type Step = (conn: pg.PoolClient, signal: AbortSignal | undefined) => Promise<void>;
+/**
+ * A file's work, read and checked, and ready to run.
+ * @param onCommit Hears when a part of a SQL file may have been committed.
+ */
+export type Step = (conn: pg.PoolClient, signal: AbortSignal | undefined, onCommit?: () => void) => Promise<void>;
 
-export function sqlStep(file: SqlFile, statements: readonly ScriptStatement[]): Step {
-  return async (conn, signal) => {
-    for (const { text, line, data } of statements)
-      await runStatement(conn, { text }, { file: file.path, line, data }, signal);
+export function sqlStep(file: string, statements: readonly ScriptStatement[]): Step {
+  return async (conn, signal, onCommit) => {
+    for (const statement of statements) {
+      const { text, line, data, opening } = statement;
+      if (onCommit && conn.getTransactionStatus() === 'I' && mayCommit(statement)) onCommit();
+      await runStatement(conn, { text }, { file, line, data }, signal);
+      if (conn.getTransactionStatus() === 'I' || /^(?:COMMIT|END) /.test(opening)) onCommit?.();
+    }
   };
 }
 

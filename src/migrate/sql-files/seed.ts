@@ -29,7 +29,7 @@ async function loadSql({ path, name }: ScriptFile, all: readonly ScriptFile[]): 
   new Marks(sql).refuseDown();
   const hasHistory = isDump(sql);
   const statements = split(sql).filter((statement) => !hasHistory || !isOnHistory(statement, 'public'));
-  return sqlStep(sql, withoutTransactionControl(statements, sql));
+  return sqlStep(sql.path, withoutTransactionControl(statements, sql));
 }
 
 async function loadModule({ path }: ScriptFile): Promise<Step> {

@@ -2,6 +2,7 @@
 import { type Token, tokenize } from '../../sql/lexer.js';
 import { statementsIn } from '../../sql/statements.js';
 import { fitDump, isDump } from './dump.js';
+import { NO_TEMPLATES } from './marks.js';
 import { countLines } from './read-text.js';
 import { type SqlFile, withoutRestrict } from './sql-file.js';
 import { ALLOW, type ScriptStatement } from './statement.js';
@@ -11,6 +12,7 @@ const UNTERMINATED = { string: 'string', quotedName: 'quoted name', comment: 'co
 function findProblem({ kind, text, start, unterminated }: Token, script: string): string | undefined {
   if (unterminated) return `a ${UNTERMINATED[kind as keyof typeof UNTERMINATED]} starts here and never ends.`;
   if (kind === 'word' && text.includes('\u00A0')) return 'a no-break space stands where a space should. Replace it.';
+  if (text === '{' && script[start + 1] === '{') return NO_TEMPLATES;
   if (text !== '\\') return undefined;
   const [command] = /^\S+/.exec(script.slice(start, start + 40))!;
   if (command === '\\connect')
@@ -18,13 +20,14 @@ function findProblem({ kind, text, start, unterminated }: Token, script: string)
   return `${command} is a psql meta-command, not SQL. Remove it, or run the file with psql.`;
 }
 
-const BREAKPOINT = '--> statement-breakpoint';
+/** Drizzle, goose and sql-migrate end a statement at these comments, so it needs no semicolon. */
+const BREAKPOINT = /--> statement-breakpoint\s*$|--\s*\+(?:goose|migrate)\s+StatementEnd\s*$/im;
 
-/** Drizzle cuts a file at these comments, so its statements need no semicolons. Every position stays as it is. */
+/** Every position stays as it is. */
 function withBreakpointsAsEnds(script: string): string {
-  if (!script.includes(BREAKPOINT)) return script;
+  if (!BREAKPOINT.test(script)) return script;
   const asEnd = ({ kind, text }: Token): string =>
-    kind === 'comment' && text.trimEnd() === BREAKPOINT ? ';'.padEnd(text.length) : text;
+    kind === 'comment' && text.search(BREAKPOINT) === 0 ? ';'.padEnd(text.length) : text;
   return Array.from(tokenize(script), asEnd).join('');
 }
 

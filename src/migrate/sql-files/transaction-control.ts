@@ -34,6 +34,14 @@ export function isConcurrent(statement: ScriptStatement): boolean {
   return standsAlone(statement) && / CONCURRENTLY\b/.test(wordsOf(statement));
 }
 
+/** Whether the statement commits by itself, as a routine can, or leaves a new transaction open after a commit. */
+export function mayCommit(statement: ScriptStatement): boolean {
+  return (
+    /^(?:CALL |(?:COMMIT|END) .*CHAIN )/.test(statement.opening) ||
+    /^DO .*\b(?:COMMIT|CALL)\b/s.test(wordsOf(statement))
+  );
+}
+
 export function hasTransactionControl(statements: readonly ScriptStatement[]): boolean {
   return unwrapped(statements).some(({ opening }) => CONTROL.test(opening));
 }
@@ -51,7 +59,8 @@ export function wrapped(statements: readonly ScriptStatement[]): readonly Script
   const needsBegin = !isOpen(first) && !statements.slice(0, statements.indexOf(controls[0])).some(standsAlone);
   return [
     ...(needsBegin ? [own('BEGIN', first)] : []),
-    ...statements,
+    // Inside that transaction, the file's first BEGIN would only give a warning.
+    ...statements.filter((one) => !needsBegin || one !== controls[0] || !OPENS.test(one.opening)),
     ...(isOpen(controls[controls.length - 1]) ? [own('COMMIT', last)] : []),
   ];
 }
