@@ -27,9 +27,9 @@ declare global {
 }`;
 
 test('every TypeScript example compiles', async () => {
-  // The guide is run whole by test:tools, and the recipes by recipes.test.ts.
+  // The guide is run whole by test:tools, and the overview and the recipes by recipes.test.ts.
   const examples = pages
-    .filter((page) => !['docs/guide.md', 'docs/recipes.md'].includes(page))
+    .filter((page) => !['docs/guide.md', 'docs/overview.md', 'docs/recipes.md'].includes(page))
     .flatMap((page) =>
       Array.from(read(page).matchAll(/^```ts\n([^]*?)^```/gm), ([, code], i) => [
         `${path.basename(page, '.md')}-${i + 1}.ts`,

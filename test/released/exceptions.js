@@ -1,5 +1,5 @@
-// The last release's tests that today's package may fail, under the reason why. Each pins SQL text or an internal. A
-// test of behaviour never belongs here.
+// The last release's tests that today's package may fail, under the reason why. Each pins SQL text, an internal, or
+// the whole of an output that has only gained something. A test of what a program relies on never belongs here.
 export const EXCEPTIONS = {
   'It pins the text of a sub-query, in which every column now has its table before it.': [
     'test/where/subqueries.test.ts > a query in a fragment is a sub-query with its values, in hand-written SQL and for pg itself',

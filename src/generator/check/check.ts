@@ -105,7 +105,7 @@ class Check {
   }
 
   /** @param isProblem Says which errors are problems. Any other shows that the work needs a request. */
-  private attempt(label: string, work: () => unknown, isProblem = (_: unknown) => true): void {
+  private attempt(label: string, work: () => unknown, isProblem: (error: unknown) => boolean = () => true): void {
     try {
       work();
     } catch (error) {
