@@ -19,7 +19,10 @@ function awaiting(evaluate: Evaluate): Evaluate {
   return (code, context, file, done) =>
     evaluate(code, context, file, (error, result: unknown) => {
       if (!(result instanceof Promise)) return done(error, result);
-      result.then((value) => done(null, value), done as (error: unknown) => void);
+      result.then(
+        (value) => done(null, value),
+        (reason) => done((reason || new Error(`Rejected with ${String(reason)}`)) as Error, undefined),
+      );
     });
 }
 

@@ -1,6 +1,4 @@
 import fs from 'node:fs';
-import path from 'node:path';
-import { parsePgliteUrl } from '../connection/pglite/pool.js';
 import { AbortError, UsageError } from '../errors.js';
 import type { Catalog, Table } from '../generator/catalog.js';
 import { isHistoryTable } from '../generator/history-tables.js';
@@ -13,7 +11,7 @@ import { proposeTimestamps } from '../generator/timestamps.js';
 import { inert } from '../inert.js';
 import { holdsMigrations, subfoldersWithMigrations } from '../migrate/other-tools/layouts.js';
 import { command } from './command.js';
-import { keepOutOfGit, obstacleTo, saveUrl } from './keep-url.js';
+import { keepOutOfGit, planForUrl, saveUrl } from './keep-url.js';
 import { parseProject, PROJECT_FILE } from './project-file.js';
 import { SELECTION_FLAGS, SELECTION_HELP, selectionOf } from './selection-flags.js';
 import { findEnvFile, findInPackage, findMigrations, findOut, findStyle } from './survey.js';
@@ -41,12 +39,6 @@ function proposePrivate(tables: readonly Table[], previous: Previous): string[] 
 
 const isDatabaseNamed = (): boolean =>
   ['DATABASE_URL', 'PGHOST', 'PGPORT', 'PGDATABASE', 'PGUSER'].some((name) => process.env[name]);
-
-/** The command has made a PGlite folder in DATABASE_URL absolute. */
-function isSameUrl(given: string, set: string | undefined): boolean {
-  const [one, other] = [given, set].map((url) => parsePgliteUrl(url)?.folder);
-  return given === set || (!!one && !!other && path.resolve(one) === path.resolve(other));
-}
 
 function offerPglite(cause: Error): never {
   if (cause instanceof AbortError) throw cause;
@@ -82,9 +74,9 @@ export const initCommand = command({
     const reading = readDatabase(connection);
     const catalog = await (flags.url !== undefined || isDatabaseNamed() ? reading : reading.catch(offerPglite));
     const url = flags.url ?? process.env.DATABASE_URL;
-    const isNewUrl = flags.url !== undefined && !isSameUrl(flags.url, process.env.DATABASE_URL);
-    const obstacle = isNewUrl ? obstacleTo(url!, found.envFile ?? '.env') : undefined;
-    const savesUrl = isNewUrl && !obstacle;
+    const { saves: savesUrl, warning } = flags.url
+      ? await planForUrl(flags.url, found.envFile ?? '.env')
+      : { saves: false };
     const envFile = found.envFile ?? (savesUrl ? '.env' : undefined);
     const out = flags.out?.replaceAll('\\', '/') ?? findOut();
     const files = await readFolder(out);
@@ -133,11 +125,11 @@ export const initCommand = command({
       `Wrote ${PROJECT_FILE}:`,
       ...text.split('\n'),
       savesUrl && `Put the URL in ${envFile}, as DATABASE_URL. To move to another database, change that line.`,
-      obstacle,
+      warning,
       ignored.length > 0 && `Added to .gitignore: ${ignored.join(', ')}.`,
       !holdsMigrations(dir) &&
         subfoldersWithMigrations(dir).length > 0 &&
-        `Several folders hold migrations. Set "dir" to one of them: ${subfoldersWithMigrations(dir).join(', ')}.`,
+        `The folder ${dir} has no migration itself. Set "dir" to the one that has yours: ${subfoldersWithMigrations(dir).join(', ')}.`,
       hidden.length > 0 && 'Check the list of private columns, which goes by their names.',
       generate.timestamps && 'Check the timestamps, which go by their names. Writes will set those columns to now.',
       !isEmpty && others.size > 0 && `To read other schemas too, list them in "schemas": ${[...others].join(', ')}.`,

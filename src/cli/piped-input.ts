@@ -45,6 +45,7 @@ export async function feed(server: REPLServer, input: Writable): Promise<boolean
       const command = isEvaluated ? undefined : /^\s*\.(\S*)/.exec(line)?.[1];
       if (command !== undefined && !server.commands[command])
         throw notRun(number, 'a line that starts with a dot is a command of the REPL. Put the dot on the line before');
+      if (command === 'load') throw notRun(number, 'its file could not be loaded');
       if (hasExited || (command !== undefined && open !== undefined)) break;
     }
     if (open !== undefined) throw notRun(open, 'the statement that starts there never ends');

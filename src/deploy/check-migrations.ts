@@ -6,7 +6,7 @@ import { serverErrorIn } from '../connection/transaction/transact.js';
 import { SqlFileError } from '../errors.js';
 import { applyPending } from '../migrate/migrations/migrate.js';
 import { ignoredWarning, type MigrateOptions, withSession } from '../migrate/migrations/session.js';
-import { checkHoldsNoSql, listMigrations } from '../migrate/other-tools/layouts.js';
+import { checkIsEmpty, listMigrations } from '../migrate/other-tools/layouts.js';
 import { Commit } from './commit.js';
 import { existingTables } from './locks.js';
 import { classesAt, RunningCode } from './running-code.js';
@@ -60,7 +60,7 @@ export async function checkMigrations({
   const isOld = (file: { path: string }): boolean => committed.has(path.resolve(file.path));
   const migrations = files.filter(({ isUndo, isIgnored }) => !isUndo && !isIgnored);
   if (migrations.length === 0)
-    checkHoldsNoSql(options.dir, [...ignored, ...files.map((file) => path.basename(file.path))]);
+    checkIsEmpty(options.dir, [...ignored, ...files.map((file) => path.basename(file.path))]);
   const notes = [
     ...ignored.filter((name) => !isOld({ path: path.join(options.dir, name) })).map(ignoredWarning),
     ...migrations.flatMap((file) =>

@@ -120,7 +120,7 @@ function notNull(schema: Schema): Schema {
 }
 
 /**
- * A schema whose references to its own parts start at `root`, where it is going to be. It loses each `$id`, since a
+ * A schema whose references to its own parts start at `root`, where it is going to be. It loses each `$id` and `$anchor`, since a
  * reference below one would start there, and since two keys can have the same rule.
  */
 function movedTo(root: string, schema: Schema): Schema {
@@ -133,6 +133,10 @@ function movedTo(root: string, schema: Schema): Schema {
     if (typeof keywords.$id === 'string') {
       places.set(keywords.$id.replace(/#$/, ''), place);
       delete keywords.$id;
+    }
+    if (typeof keywords.$anchor === 'string') {
+      places.set(`#${keywords.$anchor}`, place);
+      delete keywords.$anchor;
     }
     for (const [key, inner] of Object.entries(part)) {
       const isData =

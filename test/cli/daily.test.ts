@@ -40,6 +40,7 @@ test.each([
   [['1', '`a text', ''], 'Line 2 was not run'],
   [['1', 'if (true) {', '.exit'], 'Line 2 was not run'],
   [['1', 'if (true) {', '.break', '2'], 'Line 2 was not run'],
+  [['1', '.load absent.js', '2'], 'Line 2 was not run: its file'],
   [['1', '  .toFixed()', '2'], 'Line 2 was not run: a line that starts with a dot'],
 ])('piped input that is not run is a failure: %j', async (lines, problem) => {
   expect(await inConsole(lines)).toEqual({

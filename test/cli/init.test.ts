@@ -43,11 +43,37 @@ test.each([
   ]);
 });
 
+test('classes that another project writes outside its own folder stay its own', async () => {
+  const { run, config } = project({ 'api/pgrecord.config.json': '{ "generate": { "out": "../models" } }' });
+  await run(['generate'], { url: db.url, cwd: 'api' });
+  await run(['init'], { url: db.url });
+  expect(config().generate.out).toBe('records');
+});
+
+test('a package.json that only says how to read its folder makes no other project', async () => {
+  const { run, config } = project({ 'db/package.json': '{ "type": "commonjs" }', 'db/migrations/1_a.sql': '' });
+  await run(['init'], { url: db.url });
+  expect(config().migrate.dir).toBe('db/migrations');
+});
+
+test.each([
+  ['the same', () => db.url, false],
+  ['another', () => `${db.url}_other`, true],
+])('the URL is kept while the shell has %s', async (_, url, warns) => {
+  const { run, read } = project();
+  const { stdout } = await run(['init', '--url', db.url], { url: url() });
+  expect([read('.env'), stdout.includes('This shell has another')]).toEqual([`DATABASE_URL=${db.url}\n`, warns]);
+});
+
+test('the file with the URL comes before one with other variables', async () => {
+  const { run, config } = project({ '.env.local': 'PGAPPNAME=app', '.env': `DATABASE_URL=${db.url}` });
+  await run(['init']);
+  expect(config().envFile).toBe('.env');
+});
+
 test('a URL that is not kept is reported', async () => {
   const other = project({ '.env': 'DATABASE_URL=postgres://localhost/other\n' });
-  expect((await other.run(['init', '--url', db.url])).stdout).toContain(
-    'not saved, since DATABASE_URL is set to another',
-  );
+  expect((await other.run(['init', '--url', db.url])).stdout).toContain('not saved, since .env has another');
   const tracked = project({ '.env': 'A=1\n' });
   tracked.git('add', '.env');
   expect((await tracked.run(['init', '--url', db.url])).stdout).toContain('not saved, since git tracks .env');
@@ -58,7 +84,7 @@ test('a PGlite folder stays out of git', async () => {
   const { run, read } = project();
   await run(['init', '--url', 'pglite:./db #1']);
   expect([read('.gitignore'), read('.env')]).toEqual([
-    'node_modules\n.env\ndb #1\n',
+    'node_modules\n.env\n/db #1\n',
     'DATABASE_URL="pglite:./db #1"\n',
   ]);
 });

@@ -203,7 +203,7 @@ test.each([
   [['migrations/.gitkeep', 'prisma/migrations/1_a/migration.sql'], 'prisma/migrations'],
   [['migrations/schema/1_a.sql', 'migrations/functions/f.sql'], 'migrations/schema'],
   [['db/migrations/mysql/1_a.up.sql', 'db/migrations/postgres/1_a.up.sql'], 'db/migrations/postgres'],
-  [['migrations/package.json', 'migrations/1_a.js'], 'migrations'],
+  [['migrations/mysql/1_a.sql'], 'migrations'],
   [['db/package.json', 'db/migrations/1_a.sql', 'web/package.json', 'web/drizzle/meta/_journal.json'], 'migrations'],
 ])('init finds the migrations among %j', async (files, dir) => {
   const { run, config } = project(Object.fromEntries(files.map((file) => [file, ''])));

@@ -59,14 +59,14 @@ test('a version of Atlas is a text, dots and all', async () => {
 
 test.each([
   [
-    { '2.sql': '-- atlas:txtar\n\n-- checks.sql --\nSELECT false;\n-- migration.sql --\nDROP TABLE log;' },
+    { '2.sql': '-- atlas:txtar\n\n-- checks/no rows.sql --\nSELECT false;\n-- migration.sql --\nDROP TABLE log;' },
     /2\.sql:3.*txtar.*squash/,
   ],
   [{ '2.sql': '-- atlas:delimiter \\n\\n\n\nSELECT 1\n\nSELECT 2' }, /2\.sql:1.*only a semicolon/],
   [{ '2.sql': '-- atlas:delimiter //\n\nSELECT 1;//\nSELECT 2;' }, /2\.sql:1.*only a semicolon/],
   [{ '2.sql': 'SELECT 1;\n{{ template "shared/view.sql" . }}' }, /2\.sql:2.*templates.*squash/],
   [{ '2.sql': 'SELECT 1;\n{{if .demo}} SELECT 2; {{end}}' }, /2\.sql:2.*templates/],
-  [{ '2.sql': "SELECT '{{.owner}}';", 'tern.conf': '' }, /2\.sql:1.*templates/],
+  [{ '2.sql': `SELECT '{{ default "x" .owner }}';`, 'tern.conf': '' }, /2\.sql:1.*templates/],
   [{ '2.sql': "SELECT '{{.owner}}';", '3.sql': 'SELECT;\n---- create above / drop below ----' }, /2\.sql:1.*templates/],
   [{ '2_b.up.go': '', '2_b.down.sql': 'SELECT;' }, /2_b\.down\.sql.*undoes 2_b\.up\.go.*cannot run.*squash/],
   [{ '2_b.go': '', '3_c.sql': GOOSE }, /2_b\.go.*cannot run.*squash/],
@@ -84,11 +84,29 @@ test.each([
     `-- +migrate Up\r\n-- +migrate StatementBegin\r\n${add('a').slice(0, -2)}\r\n-- +migrate StatementEnd\r\n${add('b')}`,
   ],
   [`-- atlas:delimiter -- end\n\n${add('a')}-- end\n${add('b')}`],
+  [`-- atlas:delimiter \\n\\n\n\n${add('a')}\nDO $$ BEGIN\n\nEND $$;\n\n${add('b')}`],
   [`-- atlas:txtar\n\n-- migration.sql --\n${add('a')}${add('b')}`],
   [`${add('a')}SELECT '{{1},{2}}'::int[], '{{.name}}';${add('b')}`],
 ])('%j runs', async (text) => {
   await migrateUp({ dir: scratch({ '1.sql': text }).dir });
   expect(await log()).toEqual(['a', 'b']);
+});
+
+test("Atlas's rows for Flyway's files go by Flyway's order", async () => {
+  const names = ['V1__a', 'V2__b', 'V2_1__c', 'V10__d'];
+  const { dir } = scratch(Object.fromEntries(names.map((name) => [`${name}.sql`, add(name)])));
+  await revisions('2', '2_1');
+  await db.observe("UPDATE atlas_schema_revisions SET type = 1 WHERE version = '2'");
+  expect(await migrateBaseline({ dir })).toEqual(names.slice(0, 3));
+});
+
+test('a migration in Go stops up until goose has applied it', async () => {
+  const options = { dir: scratch({ '1_a.sql': GOOSE, '2_b.go': '', '3_ours.sql': add('ours') }).dir, onIgnored() {} };
+  await db.observe('CREATE TABLE goose_db_version AS SELECT 1 AS id, 1 AS version_id, true AS is_applied');
+  await migrateBaseline(options);
+  await expect(migrateUp(options)).rejects.toThrow(/2_b\.go.*cannot run/);
+  await db.observe('INSERT INTO goose_db_version VALUES (2, 2, true)');
+  expect(await migrateUp(options)).toEqual(['3_ours']);
 });
 
 test('a migration in Go that the database has passed stops nothing', async () => {
@@ -98,9 +116,11 @@ test('a migration in Go that the database has passed stops nothing', async () =>
 });
 
 test.each([
-  [{ 'postgres/1_a.sql': add('a'), 'mysql/1_a.sql': '' }, /holds SQL.*no migration.*mysql or \S+postgres with --dir/],
+  [{ 'postgres/1_a.sql': add('a'), 'mysql/1_a.sql': '' }, /has no migration.*mysql or \S+postgres with --dir/],
+  [{ 'pg/1_a.js': '' }, /pg with --dir/],
+  [{ '1_a.go': '' }, /has 1_a\.go, but no migration/],
   [{ 'main/db/1_a/migration.sql': add('a') }, /main\/db with --dir/],
-  [{ 'deploy/users.sql': add('a') }, /such as deploy\/users\.sql, but no migration/],
+  [{ 'deploy/users.sql': add('a') }, /has deploy\/users\.sql, but no migration/],
 ])('a folder with SQL and no migration is an error: %j', async (files, message) => {
   const { dir } = scratch(files);
   for (const call of [migrateUp, migrateBaseline, migrationStatus])
@@ -119,6 +139,7 @@ test.each([
   [`${add('a')}begin; ${add('b')} SELECT 1 / 0; end;`, []],
   [`${add('a')}begin; ${add('b')} SELECT 1 / 0; end; ${add('c')}`, []],
   [`${add('a')}begin; ${add('b')} end; SELECT 1 / 0;`, ['a', 'b']],
+  [`begin; ${add('a')} rollback; begin; SELECT 1 / 0; end;`, []],
   [`begin; ${add('a')} commit and chain; SELECT 1 / 0; end;`, ['a']],
 ])('the failure of %j says whether something may stay applied', async (text, stays) => {
   const { message } = await rejection(

@@ -106,7 +106,7 @@ test.each([
     'lines.0 and lines.1 are the same row',
   ],
   ['another key than by finds', [{ id: 2, sku: 'a' }], { by: 'sku' }, 'has the id of another row'],
-  ['a key for a row that by does not find', [{ id: 77, sku: 'n' }], { by: 'sku' }, 'With by, leave the key out'],
+  ['a key for a row that by does not find', [{ id: 77, sku: 'n' }], { by: 'sku' }, 'leave the key out'],
   ['a part of by', [{ sku: 'a' }], { by: ['sku', 'price'] }, 'needs all of sku, price'],
   [
     'a swap of unique values',
@@ -178,7 +178,7 @@ test('keys that the client makes are named in by, and a key of the owner’s is 
   );
   const steps = Owner.related(await Owner.findByPk(1), 'lines');
   const code = 'ABCDEF00-0000-4000-8000-000000000000';
-  await expect(steps.set([{ code, n: 1 }], { missing: 'delete' })).rejects.toThrow('name them in by');
+  await expect(steps.set([{ code, n: 1 }], { missing: 'delete' })).rejects.toThrow('name them in the option "by"');
   await steps.set([{ code, n: 1 }], { missing: 'delete', by: 'code' });
   await steps.set([{ code, n: 2 }], { missing: 'delete' });
   await expect(steps.set([{ orderId: 2, code, n: 3 }], { missing: 'delete' })).rejects.toThrow(SQL.RecordNotFoundError);

@@ -189,7 +189,7 @@ export async function migrateUp(options: MigrateOptions = {}): Promise<string[]>
     warnOfIgnored(session, options);
     if (options.historySchema === undefined) await checkOwnHistory(session);
     await checkNotMigrated(session);
-    checkSkipsNoCode(session);
+    await checkSkipsNoCode(session);
     return await applyPending(session, options);
   });
 }

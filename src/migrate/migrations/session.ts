@@ -5,7 +5,7 @@ import { schemaOfPool } from '../../connection/driver/url.js';
 import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../../connection/route/tool-pool.js';
 import { connected } from '../../connection/transaction/blocks.js';
 import { inert } from '../../inert.js';
-import { checkHoldsNoSql, listMigrations } from '../other-tools/layouts.js';
+import { checkIsEmpty, listMigrations } from '../other-tools/layouts.js';
 import { MIGRATIONS_FOLDER } from './create.js';
 import { type Applied, History } from './history.js';
 import { checkLockOptions, LOCK_OPTIONS, type LockOptions } from './lock-waits.js';
@@ -66,7 +66,7 @@ export async function withSession<T>(options: MigrateOptions, work: (session: Se
     const missing = entries.filter(({ name }) => !files.some((file) => file.name === name));
     const passedOver = listed.filter(({ name, isIgnored }) => isIgnored && !applied.has(name));
     const ignored = [...others, ...passedOver.map((file) => path.basename(file.path))].sort();
-    if (files.length === 0) checkHoldsNoSql(dir, ignored);
+    if (files.length === 0) checkIsEmpty(dir, ignored);
     return await work({ conn, pool, schema: schemaOfPool(pool), history, applied, files, pending, missing, ignored });
   }
   return await withToolPool(options, (pool) =>

@@ -70,14 +70,20 @@ export function checkNotSquashed({ applied, files, missing }: Session, migration
   throw new SqlFileError(migration.path, undefined, `${problem} pgrecord migrate baseline --to ${migration.name}`);
 }
 
-/** Stops `up` where it would take a database past a migration that is code for the tool of the pending files. */
-export function checkSkipsNoCode({ ignored, files, pending }: Session): void {
-  const isPassed = (name: string): boolean =>
-    files.some(
-      (file) => !pending.includes(file) && compareVersions(file.version, versionOf(name.replace(/^V/, ''))) >= 0,
-    );
-  const code = ignored.find((name) => !isPassed(name) && pending.some((file) => isCodeBeside(name, file)));
-  if (code) throw new SqlFileError(path.join(path.dirname(pending[0].path), code), undefined, `it is ${CANNOT_RUN}`);
+/** Stops `up` on a database that lacks a migration which is code for the folder's tool. */
+export async function checkSkipsNoCode({ conn, ignored, files, applied }: Session): Promise<void> {
+  const code = ignored.flatMap((entry) => {
+    const peer = files.find((file) => isCodeBeside(entry, file));
+    const { name } = path.parse(entry);
+    const version = versionOf(name.replace(/^V|__.*/g, ''));
+    return peer ? { path: path.join(path.dirname(peer.path), entry), name, version, isSql: false } : [];
+  });
+  if (code.length === 0) return;
+  const other = await readOtherHistory(conn, code);
+  const isPassed = ({ version }: (typeof code)[number]): boolean =>
+    files.some((file) => applied.has(file.name) && compareVersions(file.version, version) >= 0);
+  const lacking = code.find((file) => !other?.applied.includes(file) && !isPassed(file));
+  if (lacking) throw new SqlFileError(lacking.path, undefined, `it is ${CANNOT_RUN}`);
 }
 
 function findTarget(files: readonly Migration[], to: string): Migration {

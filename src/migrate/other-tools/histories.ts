@@ -65,21 +65,25 @@ function flyway(file: MigrationFile, all: readonly HistoryRow[]): State {
   return row?.success === 'true' && /^(?:UNDO|DELETE)/.test(row.type!) ? undefined : stateOf(row);
 }
 
-/** To Atlas a version is a text: all of the name up to its first `_`. It also reads the folders of other tools. */
-const atlasVersion = ({ name }: MigrationFile): string => name.replace(/^V|(?:_.*|\.up)$/gs, '');
+/** To Atlas a version is a text: all of the name up to its first `_`, or in Flyway's layout up to the `__`. */
+const atlasVersion = ({ name }: MigrationFile): string =>
+  /^V(\d.*?)(?:__|$)/.exec(name)?.[1] ?? name.replace(/_.*|\.up$/s, '');
 
 function atlas(file: MigrationFile, all: readonly HistoryRow[], files: readonly MigrationFile[]): State {
   const own = atlasVersion(file);
   // A version that starts with a dot is a note of Atlas Cloud.
   const revisions = all.filter(({ version }) => version && !version.startsWith('.'));
-  // The lowest bit of the type marks a baseline.
-  const row = revisions.find(({ version, type }) => (Number(type) & 1 ? own <= version! : own === version));
+  const row = revisions.find(({ version }) => version === own);
   if (row?.error || Number(row?.applied) < Number(row?.total)) return 'failed';
-  const isShared = own === row?.version && files.some((other) => other !== file && atlasVersion(other) === own);
-  if (row) return isShared ? 'doubtful' : 'applied';
+  if (row) return files.some((other) => other !== file && atlasVersion(other) === own) ? 'doubtful' : 'applied';
+  const comesBefore = (later: HistoryRow): boolean =>
+    file.hasPlaceholders ? flywayOrder(file, later) < 0 : own < later.version!;
+  // The lowest bit of the type marks a baseline.
+  if (revisions.some((later) => Number(later.type) & 1 && comesBefore(later))) return 'applied';
   // Atlas never runs a file that comes before its first row, nor a checkpoint once it has a row.
-  const isPassedOver = revisions.every(({ version }) => own < version!) || hasLine(file, ATLAS_CHECKPOINT);
-  return revisions.length > 0 && isPassedOver ? 'doubtful' : undefined;
+  return revisions.length > 0 && (revisions.every(comesBefore) || hasLine(file, ATLAS_CHECKPOINT))
+    ? 'doubtful'
+    : undefined;
 }
 
 const TABLES: { readonly [table: string]: Judge } = {

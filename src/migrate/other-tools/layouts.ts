@@ -105,16 +105,22 @@ export function listMigrations(folder: string): { files: MigrationFile[]; ignore
   return { files: journal ? inJournalOrder(files, journal) : asTheirToolHasThem(folder, files), ignored };
 }
 
-/** For a folder without a migration, where SQL shows that it is the wrong folder or an unknown layout. */
-export function checkHoldsNoSql(folder: string, ignored: readonly string[]): void {
-  const scripts = ignored.filter((name) => /\.sql$/i.test(name));
-  if (scripts.length === 0) return;
+/** For a folder without a migration, where SQL or code shows that it is the wrong folder or an unknown layout. */
+export function checkIsEmpty(folder: string, ignored: readonly string[]): void {
+  const script = ignored.find((name) => /\.(?:sql|go|java)$/i.test(name));
   const inner = subfoldersWithMigrations(folder);
-  const remedy =
-    inner.length > 0
-      ? `Name ${inner.join(' or ')} with --dir, or as migrate.dir in the project file.`
-      : 'A migration is a numbered SQL file in the folder itself, or NAME/migration.sql or NAME/up.sql with a numbered NAME.';
-  throw new SqlFileError(folder, undefined, `the folder holds SQL, such as ${scripts[0]}, but no migration. ${remedy}`);
+  if (inner.length > 0)
+    throw new SqlFileError(
+      folder,
+      undefined,
+      `the folder itself has no migration. Name ${inner.join(' or ')} with --dir, or as migrate.dir in the project file.`,
+    );
+  if (script)
+    throw new SqlFileError(
+      folder,
+      undefined,
+      `the folder has ${script}, but no migration. That is a numbered SQL file or module, or NAME/migration.sql or NAME/up.sql with a numbered NAME.`,
+    );
 }
 
 /** By names alone. */
@@ -125,12 +131,12 @@ export function holdsMigrations(folder: string): boolean {
   return entries.some((entry) => /\.(?:sql|[cm]?[jt]s)$/i.test(entry) && LAYOUTS.some(({ up }) => up.test(entry)));
 }
 
-/** At any depth. */
-export function subfoldersWithMigrations(folder: string): string[] {
-  const scripts = entriesOf(folder).flatMap((entry) => sqlFilesIn(folder, entry));
-  const folders = scripts.map((entry) => path.posix.dirname(entry.replace(/\/(?:migration|up|down)\.sql$/i, '')));
-  return [...new Set(folders)]
-    .filter((inner) => inner !== '.')
-    .map((inner) => path.posix.join(folder, inner))
-    .filter(holdsMigrations);
+/** The outermost ones, a few levels deep. */
+export function subfoldersWithMigrations(folder: string, depth = 4): string[] {
+  const inner = entriesOf(folder)
+    .map((entry) => path.posix.join(folder, entry))
+    .filter(isFolder);
+  return inner.flatMap((one) =>
+    holdsMigrations(one) ? one : depth > 1 ? subfoldersWithMigrations(one, depth - 1) : [],
+  );
 }

@@ -57,7 +57,8 @@ const UNDO_HEADING = new RegExp(
 );
 const COMMENTED_OUT = /^\s*--\s*(?:drop|alter|delete|update|insert|create|revoke)\b.*;/i;
 
-const TERN_ACTION = /\{\{-?\s*(?:\.\w|(?:template|env|if|range|with|install_snapshot) )/;
+/** The start of a Go template's action: a field, a variable, a comment, a call, or the escape for `{{`. An array's is none. */
+const TERN_ACTION = /\{\{-?\s*(?:[.$(]|\/\*|"\{\{|[a-z]\w* +["`.$(]|(?:if|range|with) )/;
 export const NO_TEMPLATES =
   'variables and templates are not filled in. Write their values into the file, or squash the migrations.';
 
@@ -205,7 +206,7 @@ export class Marks {
 
   private checkAtlasDirectives(): void {
     const { file } = this;
-    const part = this.find(/^--\s*atlas:txtar\b/) && this.find(/^-- (?!migration\.sql )\S+ --\s*$/);
+    const part = this.find(/^--\s*atlas:txtar\b/) && this.find(/^-- (?!migration\.sql )\S.* --\s*$/);
     if (part)
       file.refuse(
         part.start,
@@ -218,13 +219,10 @@ export class Marks {
       .replace(/^.*?delimiter /, '')
       .trim()
       .replaceAll('\\n', '\n');
-    const pieces = file.text
-      .slice(directive.start + directive.text.length)
-      .split(delimiter)
-      .map(codeIn);
-    const ends = pieces.filter((code) => code.length > 0).map((code) => code.at(-1)!.text);
     // White space or a comment does no harm where every statement has its semicolon too.
-    if (delimiter !== ';' && (codeIn(delimiter).length > 0 || ends.slice(0, -1).some((end) => end !== ';')))
+    const endsWithout = ({ text, start }: Token, at: number, all: Token[]): boolean =>
+      text !== ';' && file.text.slice(start + text.length, all[at + 1]?.start ?? 0).includes(delimiter);
+    if (delimiter !== ';' && (codeIn(delimiter).length > 0 || codeIn(file.text).some(endsWithout)))
       file.refuse(
         directive.start,
         'only a semicolon ends a statement. Put one in place of each delimiter, and remove this line.',

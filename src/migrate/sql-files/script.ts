@@ -22,7 +22,8 @@ export function sqlStep(file: string, statements: readonly ScriptStatement[]): S
       const { text, line, data, opening } = statement;
       if (onCommit && conn.getTransactionStatus() === 'I' && mayCommit(statement)) onCommit();
       await runStatement(conn, { text }, { file, line, data }, signal);
-      if (conn.getTransactionStatus() === 'I' || /^(?:COMMIT|END) /.test(opening)) onCommit?.();
+      const isOutside = conn.getTransactionStatus() === 'I' && !/^(?:ROLLBACK|ABORT) /.test(opening);
+      if (isOutside || /^(?:COMMIT|END) /.test(opening)) onCommit?.();
     }
   };
 }

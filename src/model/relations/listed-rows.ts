@@ -3,7 +3,13 @@ import { isList, isPlainObject, kindOf, type PlainObject, toList } from '../../c
 import { fieldsOf, type RawRow } from '../../connection/driver/rows.js';
 import { resolve } from '../../connection/route/route.js';
 import { execute } from '../../connection/statement/execute.js';
-import { InvalidValueError, MultipleRowsError, RecordNotFoundError, UsageError } from '../../errors.js';
+import {
+  InvalidValueError,
+  MultipleRowsError,
+  RecordNotFoundError,
+  UsageError,
+  ValidationError,
+} from '../../errors.js';
 import { KEY_POSITION, keyList } from '../../record/query/key-list.js';
 import { joinedWith } from '../../record/query/query.js';
 import { renderSelect } from '../../record/query/render.js';
@@ -93,7 +99,9 @@ export class ListedRows {
     if (stray) {
       throw new RecordNotFoundError(
         `${label}: the key at ${stray.path} is not that of a ${target.name} of this record, or a scope hides that row. ` +
-          (this.isByKey ? 'If the client makes the keys, name them in by.' : 'With by, leave the key out.'),
+          (this.isByKey
+            ? 'If the client makes the keys, name them in the option "by".'
+            : 'With the option "by", leave the key out.'),
       );
     }
     this.refuseRepeats(matched);
@@ -124,10 +132,10 @@ export class ListedRows {
     const places = new Map<string, string>();
     this.rows.forEach(({ path }, i) => {
       const key = keys[i];
-      if (key !== undefined && places.has(key))
-        throw new UsageError(
-          `${this.owner.join.label}: ${places.get(key)} and ${path} are the same row. List it once.`,
-        );
+      if (key !== undefined && places.has(key)) {
+        const message = `${this.owner.join.label}: ${places.get(key)} and ${path} are the same row. List it once.`;
+        throw new ValidationError(message, [{ field: path, message: `is the same row as ${places.get(key)}` }]);
+      }
       if (key !== undefined) places.set(key, path);
     });
   }
