@@ -1,6 +1,11 @@
 // Shows the report of `migrate check`.
+import path from 'node:path';
 import { checkMigrations, type CheckRequest, type Report } from '../deploy/check-migrations.js';
+import { Commit } from '../deploy/commit.js';
 import { inert } from '../inert.js';
+import { MIGRATIONS_FOLDER } from '../migrate/migrations/create.js';
+import { isFolder } from '../migrate/sql-files/folder.js';
+import { parseProject, type Project, PROJECT_FILE } from './project-file.js';
 import { counted, paragraph, print, withProgress } from './terminal.js';
 
 function summaryOf({ server, checked, findings, allowed }: Report, against: string): string {
@@ -26,11 +31,31 @@ function textOf(report: Report, against: string): string {
   return findings.join('') + notes + paragraph(summaryOf(report, against));
 }
 
+/** The folders that the commit's own project file names, since they may have moved. */
+async function deployedFolders(commit: Commit, project: Project): Promise<CheckRequest['deployed']> {
+  const file = path.join(project.folder!, PROJECT_FILE);
+  const text = await commit.textOf(PROJECT_FILE);
+  const then = text === undefined ? project : parseProject(text.trim(), file);
+  return {
+    dir: then.migrate?.dir ?? path.join(project.folder!, MIGRATIONS_FOLDER),
+    out: then.generate?.out ?? project.generate?.out,
+  };
+}
+
 /** Resolves to the exit code. */
-export async function showCheck(request: CheckRequest, asJson: boolean | undefined): Promise<number> {
+export async function showCheck(
+  request: Omit<CheckRequest, 'commit' | 'deployed'>,
+  project: Project,
+  { against = 'HEAD', json }: { against?: string; json?: boolean },
+): Promise<number> {
+  const commit = await Commit.named(against, project.folder ?? (isFolder(request.dir) ? request.dir : '.'));
+  const deployed =
+    project.folder === undefined ? { dir: undefined, out: undefined } : await deployedFolders(commit, project);
+  // What a replayed module logs is no part of the report.
+  globalThis.console = new console.Console(process.stderr);
   let status = 'Starting the scratch database';
   const onProgress: CheckRequest['onProgress'] = (event) => void (event.state === 'started' && (status = event.name));
-  const report = await withProgress(() => status, checkMigrations({ ...request, onProgress }));
-  await print(asJson ? `${inert(JSON.stringify(report, null, 2), '\n')}\n` : textOf(report, request.against));
+  const report = await withProgress(() => status, checkMigrations({ ...request, commit, deployed, onProgress }));
+  await print(json ? `${inert(JSON.stringify(report, null, 2), '\n')}\n` : textOf(report, against));
   return report.findings.length > 0 ? 1 : 0;
 }

@@ -143,11 +143,8 @@ export const migrateCommand = command({
       const retries = flags.retries === undefined ? project.migrate?.retries : Number(flags.retries || NaN);
       await move(action, { ...changing, lockTimeout, retries, onNote: note });
     } else if (action === 'check' && name === undefined) {
-      const { against = 'HEAD', scratch } = flags;
-      const out = project.generate?.out;
-      const classes = out === undefined ? undefined : { out, project: project.folder! };
       const [schema, { signal }] = [schemaOfPool(connection.pool), connection];
-      return await showCheck({ dir, direct, historySchema, signal, against, scratch, schema, classes }, flags.json);
+      return await showCheck({ dir, direct, historySchema, signal, scratch: flags.scratch, schema }, project, flags);
     } else if (action === 'baseline' && name === undefined) {
       const names = await migrateBaseline({ ...changing, to: flags.to });
       const lines = names.map((each) => `${dryRun ? 'Would record' : 'Recorded'} ${inert(each)}\n`);

@@ -57,11 +57,11 @@ export function counted(count: number, noun: string, plural = `${noun}s`): strin
 
 const WIDEST = 100;
 
-/** A text as lines after `lead`. On a terminal they are cut between words, and in a pipe it stays one line. */
+/** A text as lines after `lead`. On a terminal they are cut between words, outside quotes, and in a pipe it stays one line. */
 export function paragraph(text: string, lead = ''): string {
   const width = process.stdout.isTTY ? Math.min(process.stdout.columns || 80, WIDEST) - lead.length - 1 : Infinity;
   const lines = [''];
-  for (const word of inert(text).split(' ')) {
+  for (const word of inert(text).match(/(?:"[^"]{0,40}"|\S)+/g) ?? []) {
     if (lines.at(-1) && lines.at(-1)!.length + word.length >= width) lines.push(word);
     else lines.push(`${lines.pop()!} ${word}`.trimStart());
   }

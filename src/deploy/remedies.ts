@@ -22,6 +22,7 @@ const FOR_EFFECT: { readonly [E in Effect]: Remedies } = {
     ],
   ],
   indexes: [
+    [/\bATTACH PARTITION\b/, `First give the table each index of its parent with CREATE INDEX CONCURRENTLY, ${ALONE}.`],
     [/\bREINDEX\b/, `Write REINDEX ... CONCURRENTLY, ${ALONE}.`],
     [/\bCREATE (?:UNIQUE )?INDEX\b/, `Write CREATE INDEX CONCURRENTLY, ${ALONE}.`],
     [CHANGES_TYPE, SWAP],
@@ -68,6 +69,9 @@ export function remedyForLock(
   { isLockEarlier, isPartitioned }: { isLockEarlier: boolean; isPartitioned: boolean },
 ): string {
   if (effect === 'indexes' && isPartitioned && /^CREATE /.test(words)) return ON_PARTITIONS;
+  // A partitioned table takes no constraint USING INDEX, and before PostgreSQL 18 no foreign key that is NOT VALID.
+  if (effect !== 'rewrites' && isPartitioned && /\bADD\b.*\b(?:UNIQUE|PRIMARY KEY|REFERENCES)\b/s.test(words))
+    return NO_WAY;
   const isPlainWork = /^(?:UPDATE|DELETE|INSERT|MERGE|WITH|SELECT) /.test(words);
   return (
     (isPlainWork ? undefined : choose(FOR_EFFECT[effect], words)) ??
@@ -84,13 +88,16 @@ const FOR_MISFIT: { readonly [Kind in Misfit['kind']]?: Remedies } = {
   table: [
     [
       /\bRENAME\b|\bSET SCHEMA\b/,
-      'In the same migration, create a view of the table under its old name. Drop the view once no running code uses it.',
+      'In the same migration, create a view of the table under its old name, which serves all but copyFrom. Drop the view once no running code uses it.',
     ],
     [/^/, `${WITHOUT}: list the table under generate.exclude, and generate them again.`],
   ],
   column: [
     [/\bRENAME\b/, SWAP],
-    [/^/, `${WITHOUT}: drop its NOT NULL if it has no default, list it under generate.skip, and generate them again.`],
+    [
+      /^/,
+      `${WITHOUT}: drop its NOT NULL if it has no default, list it under generate.skip, and generate them again. If it is in the key, change the key first.`,
+    ],
   ],
   type: [[/^/, SWAP]],
   label: [

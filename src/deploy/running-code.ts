@@ -8,8 +8,8 @@ import { quoteName } from '../sql/names.js';
 import type { Commit } from './commit.js';
 
 /** They are read and not run, since their imports may be gone. */
-export async function classesAt(commit: Commit, out: string, project: string): Promise<DeclaredClass[]> {
-  const files = new Map(Array.from(await commit.sourcesIn(out, project), ([name, text]) => [name, linesOf(text)]));
+export async function classesAt(commit: Commit, out: string): Promise<DeclaredClass[]> {
+  const files = new Map(Array.from(await commit.sourcesIn(out), ([name, text]) => [name, linesOf(text)]));
   return Array.from(readPrevious(`${commit.ref}:${out}`, files).classes.values(), (one) => {
     const names = one.namesSchema ? [one.schema, one.table] : [one.table];
     return { ...one, name: one.className, sql: names.map(quoteName).join('.') };
@@ -28,6 +28,11 @@ export class RunningCode {
     private readonly classes: readonly DeclaredClass[],
     private readonly searchPath: string,
   ) {}
+
+  /** For after a rollback, which leaves no lock to show what it has changed. */
+  forgetTables(): void {
+    this.tables.clear();
+  }
 
   /** How the classes fail to fit the schema that the connection sees. */
   async misfits(conn: pg.ClientBase): Promise<Misfit[]> {

@@ -105,6 +105,10 @@ export class Watcher {
       else if (conn.getTransactionStatus() !== 'I') await this.watch(unit, true);
       else if (isConcurrent(statement)) await this.watch(unit, false);
       else await this.watchInOwnTransaction(unit);
+      if (/^(?:ROLLBACK|ABORT) /.test(opening)) {
+        this.code.forgetTables();
+        await this.readMisfits(unit);
+      }
       if (conn.getTransactionStatus() === 'I' || /^(?:COMMIT|END) /.test(opening)) this.noteCommit();
     }
   }
@@ -139,8 +143,11 @@ export class Watcher {
     const affected = (effect: Effect): TableState[] =>
       after.filter((state) => effects.get(state) === effect && !isEmptied(state));
     this.judge(unit, affected, after.filter(blockingLock), isInTransaction);
+    await this.readMisfits(unit);
+  }
 
-    const misfits = (await this.code.misfits(conn)).filter(({ text }) => !this.known.has(text));
+  private async readMisfits(unit: Unit): Promise<void> {
+    const misfits = (await this.code.misfits(this.conn)).filter(({ text }) => !this.known.has(text));
     this.uncommitted = new Map(
       misfits.map((misfit) => [misfit.text, this.uncommitted.get(misfit.text) ?? [misfit, unit]]),
     );
@@ -155,15 +162,18 @@ export class Watcher {
     const earlier = locked.filter(({ oid }) => this.lockedAt.has(oid));
     for (const { oid } of locked) if (!this.lockedAt.has(oid)) this.lockedAt.set(oid, unit.line);
     const effect = (['rewrites', 'indexes', 'scans'] as const).find((one) => affected(one).length > 0);
+    const note = (text: string): void => {
+      if (/^(?:UPDATE|DELETE) /.test(unit.words) && !unit.isAllowed)
+        this.notes.push(`${unit.file}:${unit.line}: ${text}`);
+    };
+    if (!effect && earlier.length > 0)
+      note(
+        `this runs under a lock on ${listOf(earlier)}. If it changes more than a few rows, move it to a later migration.`,
+      );
     if (!effect) return;
     const tables = affected(effect);
-    if (locked.length === 0 && isInTransaction) {
-      if (/^(?:UPDATE|DELETE) /.test(unit.words) && !unit.isAllowed)
-        this.notes.push(
-          `${unit.file}:${unit.line}: this locks each row that it changes until it commits. If those are many, work in batches.`,
-        );
-      return;
-    }
+    if (locked.length === 0 && isInTransaction)
+      return note('this locks each row that it changes until it commits. If those are many, work in batches.');
     const held = tables.some((state) => locked.includes(state))
       ? locked.filter((state) => tables.includes(state))
       : locked;
@@ -171,7 +181,10 @@ export class Watcher {
     const since = earlier.includes(held[0]) ? `, held since line ${this.lockedAt.get(held[0].oid)},` : '';
     const on = held.length > 0 && !tables.includes(held[0]) ? ` on ${listOf(held)}` : '';
     const lock = `a lock${on}${mode ? ` (${mode})` : ''}${since} keeps ${mode === 'ACCESS EXCLUSIVE' ? 'reads and writes' : 'writes'} out`;
-    const situation = { isLockEarlier: earlier.length > 0, isPartitioned: locked.some(({ file }) => file === '0') };
+    const situation = {
+      isLockEarlier: earlier.length > 0,
+      isPartitioned: tables.some(({ isPartition }) => isPartition) && locked.some(({ kind }) => kind === 'p'),
+    };
     const remedy = unit.line === null ? FOR_MODULE : remedyForLock(effect, unit.words, situation);
     this.add(unit, 'lock', `This ${DOES[effect]} ${listOf(tables)} while ${lock}.`, remedy);
   }
@@ -188,6 +201,10 @@ export class Watcher {
 
   private add({ file, line, isAllowed }: Unit, kind: Finding['kind'], problem: string, remedy: string): void {
     if (isAllowed) this.allowed++;
-    else this.findings.push({ file, line, kind, problem, remedy });
+    else {
+      // What the running code would meet is known only at the commit, after the findings of later lines.
+      const later = this.findings.findIndex((one) => one.file === file && one.line! > line!);
+      this.findings.splice(later < 0 ? Infinity : later, 0, { file, line, kind, problem, remedy });
+    }
   }
 }

@@ -75,6 +75,12 @@ test.each([
   ]);
 });
 
+test('a scope that can never work is a problem', async () => {
+  expect(await problemsOf({ live: SQL.scope(async () => ({ goneAt: null })) })).toEqual([
+    expect.stringMatching(/^Person\.live/),
+  ]);
+});
+
 test('the server judges the SQL of scopes and relations, and runs none of it', async () => {
   const Person = personWith({
     wrong: SQL.scope(sql`removed_at IS NULL`),

@@ -112,3 +112,14 @@ test.each([
   const { code, stderr } = await pgrecord(db.url, ['migrate', 'up', '--dir', dir, ...flags]);
   expect([code, stderr, await log()]).toEqual([1, expect.stringContaining(words), []]);
 });
+
+test('a handler that would catch the timeout does not get one', async () => {
+  const { dir } = scratch({ '1_a.sql': `DO $$ BEGIN ${ALTER} EXCEPTION WHEN OTHERS THEN NULL; END $$;` });
+  const [reader, notes] = [await inTheWay(), []];
+  const running = migrateUp({ dir, lockTimeout: 20, onNote: (note) => notes.push(note) });
+  await expect.poll(waiting, SOON).toHaveLength(1);
+  await sleep(200);
+  await reader.end();
+  await running;
+  expect([notes, await db.observe('SELECT more FROM busy')]).toEqual([[expect.stringContaining('WHEN OTHERS')], []]);
+});

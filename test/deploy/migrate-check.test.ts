@@ -131,3 +131,40 @@ test.each(['SIGINT', 'SIGKILL', 'a failure'])('the scratch database is dropped a
   expect((await running).code).not.toBe(0);
   await expect.poll(() => exists(datname), { timeout: 30_000 }).toBe(false);
 });
+
+const BOTH = `ALTER TABLE notes DROP body;\nCREATE INDEX ON notes (id);`;
+const kindsIn = ({ findings }) => findings.map(({ kind }) => kind);
+
+test('folders that have moved since the commit are still checked', async () => {
+  const project = await withNew({ '2_b.sql': BOTH });
+  project.git('mv', 'migrations', 'steps');
+  project.git('mv', 'models', 'classes');
+  project.write({ 'pgrecord.config.json': '{ "generate": { "out": "classes" }, "migrate": { "dir": "steps" } }' });
+  expect(kindsIn(await project.report())).toEqual(['classes', 'lock']);
+});
+
+test("a link to the classes, and the variables of git's hooks, change nothing", async () => {
+  const project = await withNew({});
+  project.git('mv', 'models', 'classes');
+  fs.symlinkSync('classes', project.path('models'));
+  project.commit();
+  project.write({ 'migrations/2_b.sql': BOTH });
+  const options = { cwd: project.dir, env: { GIT_DIR: project.path('.git') } };
+  const { stdout } = await pgrecord(undefined, ['migrate', 'check', '--json', '--scratch', project.url], options);
+  expect(kindsIn(JSON.parse(stdout))).toEqual(['classes', 'lock']);
+});
+
+test('a migration of the commit that the folder lacks is an error', async () => {
+  const project = await withNew({ '2_b.sql': INDEX });
+  project.git('mv', 'migrations/1_a.sql', 'migrations/1_first.sql');
+  await expect(project.report()).rejects.toThrow(/HEAD has the migration 1_a\.sql, and migrations lacks it/);
+});
+
+test("a statement about the project's database is not replayed on its server", async () => {
+  const project = await withNew({});
+  project.write({
+    'migrations/2_b.sql': `ALTER DATABASE ${new URL(project.url).pathname.slice(1)} SET app.x = 'set';`,
+  });
+  expect(await project.report()).toMatchObject({ code: 0, checked: ['2_b'] });
+  expect(await observe(project.url, "SELECT current_setting('app.x', true) AS x")).toEqual([{ x: null }]);
+});

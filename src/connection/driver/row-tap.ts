@@ -123,8 +123,8 @@ export class RowTap {
     const endsReady =
       length - start >= 6 && buffer[length - 6] === READY_FOR_QUERY && lengthAt(buffer, length - 5) === 5;
     this.atBoundary = status ? at === length : !listener && endsReady;
-    if (status) passOnReady(this.protocol, String.fromCharCode(status));
-    else listener?.pause();
+    if (!status) listener?.pause();
+    else if (!this.hasFailed) passOnReady(this.protocol, String.fromCharCode(status));
     const last = this.partial ? at : length;
     if (forwarded < last) this.parse(this.keep(buffer, forwarded, last));
   }

@@ -1,4 +1,5 @@
 // `check`: holds classes against a database.
+import { types as nodeTypes } from 'node:util';
 import type pg from 'pg';
 import { checkArity, checkOptions, isList, kindOf } from '../../checks.js';
 import { resolve } from '../../connection/route/route.js';
@@ -119,7 +120,8 @@ class Check {
   private readScopes(table: Table): void {
     for (const scope of table.scopes) {
       const label = `${table.name}.${scope.name}`;
-      const isProblem = typeof scope.where === 'function' ? isOfDeclaration : undefined;
+      const isProblem =
+        typeof scope.where === 'function' && !nodeTypes.isAsyncFunction(scope.where) ? isOfDeclaration : undefined;
       const add = (write: () => Sql): void =>
         this.attempt(label, () => this.statements.push({ label, sql: write(), tables: [table] }), isProblem);
       this.attempt(label, () => statementsOfScope(table, scope).forEach(add), isProblem);

@@ -76,6 +76,8 @@ function* misfitsOfField(
   const gone = stored.values ? (field.values ?? []).filter((label) => !stored.values!.includes(label)) : [];
   if (gone.length > 0)
     yield ['label', `the type of ${name} has no label ${gone.map((label) => `'${label}'`).join(', ')}`];
+  if (field.isFilled && column.generated)
+    yield ['type', `the database generates ${name}, and the class gives it a value`];
   // The catalog takes any column of a view for nullable.
   if (saysNotNull(field) && !column.notNull && !table.isView)
     yield ['null', `the column ${name} allows NULL, and the field does not`];

@@ -45,6 +45,15 @@ export function checkLockOptions({ lockTimeout, retries }: LockOptions): void {
   if (retries !== undefined) checkCount(retries, 'retries');
 }
 
+/** Why the work cannot have a timeout, if it cannot. */
+function obstacleIn({ step, inTransaction, statements }: Work): string | undefined {
+  if (step && !inTransaction && statements.length === 0) return 'a module with no transaction cannot be tried again';
+  const catching = statements.find(
+    ({ opening, text }) => opening.startsWith('DO ') && /\b(?:WHEN|OR)\s+OTHERS\b/i.test(text),
+  );
+  return catching && `WHEN OTHERS in the statement on line ${catching.line} would hide it, and leave that work undone`;
+}
+
 export class LockWaits {
   private readonly ms: number;
   private triesLeft = 0;
@@ -72,11 +81,9 @@ export class LockWaits {
    * @param isUndone Whether all of the last attempt has been rolled back.
    */
   async apply(work: Work, attempt: (work: Work) => Promise<void>, isUndone: () => boolean): Promise<void> {
-    if (!work.inTransaction && work.statements.length === 0) {
-      if (work.step)
-        this.note(`${work.path} runs without the lock timeout, as a module with no transaction cannot be tried again.`);
-      return await attempt(work);
-    }
+    const obstacle = obstacleIn(work);
+    if (obstacle) this.note(`${work.path} runs without the lock timeout, as ${obstacle}.`);
+    if (obstacle || !work.step) return await attempt(work);
     const stopWatching = await this.watchBlockers();
     this.triesLeft = this.retries;
     try {

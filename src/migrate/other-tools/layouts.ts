@@ -6,7 +6,7 @@ import { entriesOf, inOrder, isFolder, type ScriptFile, toScript, versionOf } fr
 import { inJournalOrder, readJournal, withJournal } from './drizzle.js';
 import type { Layout, MigrationFile } from './migration-file.js';
 import { asTheirToolHasThem } from './tools.js';
-import { FLYWAY_UNDO, pairUndoScripts } from './undo-names.js';
+import { FLYWAY_UNDO, isUndoName, pairUndoScripts } from './undo-names.js';
 
 const LAYOUTS: readonly Layout[] = [
   // Prisma
@@ -123,12 +123,17 @@ export function checkIsEmpty(folder: string, ignored: readonly string[]): void {
     );
 }
 
-/** By names alone. */
+/** By its path within the folder alone. */
+export function isMigration(entry: string): boolean {
+  const name = /^(.*)\.(?:sql|[cm]?[jt]s)$/i.exec(entry)?.[1];
+  return name !== undefined && !isUndoName(name) && LAYOUTS.some(({ up }) => up.test(entry));
+}
+
 export function holdsMigrations(folder: string): boolean {
   const entries = entriesOf(folder).flatMap((entry) =>
     isFolder(path.join(folder, entry)) ? sqlFilesIn(folder, entry) : entry,
   );
-  return entries.some((entry) => /\.(?:sql|[cm]?[jt]s)$/i.test(entry) && LAYOUTS.some(({ up }) => up.test(entry)));
+  return entries.some(isMigration);
 }
 
 /** The outermost ones, a few levels deep. */

@@ -146,6 +146,7 @@ test('one failure among very many calls of a transaction rejects them, and the p
 }, 180_000);
 
 test('a value that no string can hold rejects its call, and the process lives', async () => {
+  await Member.count();
   const error = await rejection(SQL.rows(`SELECT repeat('x', 270000000)::bytea`));
   expect(error).toMatchObject({ name: 'ConnectionError', cause: { code: 'ERR_STRING_TOO_LONG' } });
   expect(await Member.count()).toBe(0);
