@@ -7,6 +7,8 @@ import { poolConfig } from './harness/pool.js';
 const CALLERS = 32;
 const REQUESTS = 8000;
 const ROUNDS = 5;
+/** A new pool has yet to learn which reads are slow. */
+const FIRST = 800;
 
 // A policy makes the rows of a plain table slow: each sleeps for as many milliseconds as it says.
 const table = (name, ms) => `
@@ -42,7 +44,12 @@ const CASES = {
   'The same lookup takes 150 ms for some keys': lookupIn('mixed_150'),
 };
 
-/** The 99th percentile of the quick reads, on a new pool, and how many slow reads the server began more than once. */
+const percentile99 = (times) => times.toSorted((a, b) => a - b)[Math.floor(times.length * 0.99)];
+
+/**
+ * On a new pool: the 99th percentile of all quick reads and of those after the first, and how many slow reads the server
+ * began more than once.
+ */
 async function measure(request, batchLookups, { url, client }, size) {
   SQL.configure({ batchLookups });
   SQL.connect({ ...poolConfig(url), options: '-c role=pg_read_all_data -c enable_seqscan=off' });
@@ -60,7 +67,7 @@ async function measure(request, batchLookups, { url, client }, size) {
   await Promise.all(Array.from({ length: CALLERS }, caller));
   await SQL.end();
   const { rows } = await client.query('SELECT last_value::int - 1 AS begun FROM slow_reads');
-  return { p99: times.sort((a, b) => a - b)[Math.floor(times.length * 0.99)], repeated: rows[0].begun - size / 20 };
+  return { all: percentile99(times), later: percentile99(times.slice(FIRST)), repeated: rows[0].begun - size / 20 };
 }
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -68,18 +75,19 @@ const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 await withDatabase([SCHEMA], 10, async (database) => {
   await measure((n) => (isSlow(n) ? slow : quick)(n), 'auto', database, REQUESTS);
   console.log(
-    `| One read in twenty is slow | Apart | Sharing, over apart | Cancelled, of ${REQUESTS / 20} slow reads |`,
+    `| One read in twenty is slow | Apart | Sharing, over apart | The same, after the first ${FIRST} | Cancelled, of ${REQUESTS / 20} slow reads |`,
   );
-  console.log('| --- | --- | --- | --- |');
+  console.log('| --- | --- | --- | --- | --- |');
   for (const [label, request] of Object.entries(CASES)) {
     const rounds = [];
     for (let round = 0; round < ROUNDS; round++) {
       const results = {};
       for (const setting of round % 2 ? ['auto', false] : [false, 'auto'])
         results[setting] = await measure(request, setting, database, REQUESTS);
-      rounds.push({ apart: results.false.p99, ratio: results.auto.p99 / results.false.p99, ...results.auto });
+      const { auto: sharing, false: apart } = results;
+      rounds.push([apart.all, sharing.all / apart.all, sharing.later / apart.later, sharing.repeated]);
     }
-    const [apart, ratio, repeated] = ['apart', 'ratio', 'repeated'].map((key) => median(rounds.map((one) => one[key])));
-    console.log(`| ${label} | ${apart.toFixed(1)} ms | ${ratio.toFixed(2)} | ${repeated} |`);
+    const [apart, all, later, repeated] = rounds[0].map((_, i) => median(rounds.map((one) => one[i])));
+    console.log(`| ${label} | ${apart.toFixed(1)} ms | ${all.toFixed(2)} | ${later.toFixed(2)} | ${repeated} |`);
   }
 });
