@@ -5,7 +5,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { freePort, serverFolder } from './postgres.js';
 
-const PROGRAM = '/usr/sbin/pgbouncer';
+export function pgbouncerProgram() {
+  const program = '/usr/sbin/pgbouncer';
+  if (!fs.existsSync(program)) throw new Error("This needs Debian's pgbouncer package. Run: apt-get install pgbouncer");
+  return program;
+}
 
 async function answers(url) {
   const client = new pg.Client(url).on('error', () => {});
@@ -21,7 +25,7 @@ async function answers(url) {
 
 /** @param settings Lines for the section `[pgbouncer]`. */
 export async function startPgBouncer(serverUrl, settings) {
-  if (!fs.existsSync(PROGRAM)) throw new Error("This needs Debian's pgbouncer package. Run: apt-get install pgbouncer");
+  const program = pgbouncerProgram();
   const server = new URL(serverUrl);
   const port = await freePort();
   const { write, remove, options } = serverFolder(() => child.kill('SIGKILL'));
@@ -37,7 +41,7 @@ auth_file = ${write('users', `"${server.username}" "${server.password}"\n`)}
 pool_mode = transaction
 ${settings}
 `;
-  const child = spawn(PROGRAM, [write('pgbouncer.ini', config)], options);
+  const child = spawn(program, [write('pgbouncer.ini', config)], options);
   let log = '';
   child.stderr.on('data', (text) => (log += text));
   const url = Object.assign(new URL(serverUrl), { host: `127.0.0.1:${port}` }).href;

@@ -69,8 +69,6 @@ test.each([
   [{ '2.sql': `SELECT '{{ default "x" .owner }}';`, 'tern.conf': '' }, /2\.sql:1.*templates/],
   [{ '2.sql': "SELECT '{{.owner}}';", '3.sql': 'SELECT;\n---- create above / drop below ----' }, /2\.sql:1.*templates/],
   [{ '2_b.up.go': '', '2_b.down.sql': 'SELECT;' }, /2_b\.down\.sql.*undoes 2_b\.up\.go.*cannot run.*squash/],
-  [{ '2_b.go': '', '3_c.sql': GOOSE }, /2_b\.go.*cannot run.*squash/],
-  [{ 'V2__b.java': '', 'V3__c.sql': 'SELECT;' }, /V2__b\.java.*cannot run/],
 ])('%j is refused before anything runs', async (files, message) => {
   await expect(migrateUp({ dir: scratch({ '1.sql': add('a'), ...files }).dir, onIgnored() {} })).rejects.toThrow(
     message,
@@ -100,19 +98,10 @@ test("Atlas's rows for Flyway's files go by Flyway's order", async () => {
   expect(await migrateBaseline({ dir })).toEqual(names.slice(0, 3));
 });
 
-test('a migration in Go stops up until goose has applied it', async () => {
-  const options = { dir: scratch({ '1_a.sql': GOOSE, '2_b.go': '', '3_ours.sql': add('ours') }).dir, onIgnored() {} };
-  await db.observe('CREATE TABLE goose_db_version AS SELECT 1 AS id, 1 AS version_id, true AS is_applied');
-  await migrateBaseline(options);
-  await expect(migrateUp(options)).rejects.toThrow(/2_b\.go.*cannot run/);
-  await db.observe('INSERT INTO goose_db_version VALUES (2, 2, true)');
-  expect(await migrateUp(options)).toEqual(['3_ours']);
-});
-
-test('a migration in Go that the database has passed stops nothing', async () => {
-  const options = { dir: scratch({ '1_a.go': '', '2_b.sql': GOOSE, '3_c.sql': GOOSE }).dir, onIgnored() {} };
-  await migrateBaseline({ ...options, to: '2' });
-  expect(await migrateUp(options)).toEqual(['3_c']);
+test('the warning of a migration in Go names the way on', async () => {
+  const { dir } = scratch({ '1_a.sql': GOOSE, '2_b.go': '' });
+  const { stderr } = await pgrecord(db.url, ['migrate', 'up', '--dir', dir]);
+  expect(stderr).toMatch(/2_b\.go is ignored: .*cannot run.*squash/);
 });
 
 test.each([

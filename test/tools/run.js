@@ -61,7 +61,7 @@ async function followGuide() {
     .readFileSync(`${root}/docs/guide.md`, 'utf8')
     .matchAll(/^```(\w+)\n([^]*?)^```/gm)) {
     if (language === 'sh') outputs.push(sh(code.replace(/postgres:\/\/[^'\s]*/, url)));
-    else write(/^(?:\/\/|--) (\S+)\n/.exec(code)[1], code);
+    else if (language !== 'text') write(/^(?:\/\/|--) (\S+)\n/.exec(code)[1], code);
   }
   // Its tests pass on PGlite, and then on the server.
   assert.equal(outputs.filter((output) => /pass 2\n.*fail 0/.test(output)).length, 2);

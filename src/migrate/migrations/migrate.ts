@@ -3,7 +3,7 @@ import { checkArity, checkOptions } from '../../checks.js';
 import { serverErrorIn, transaction } from '../../connection/transaction/transact.js';
 import { SqlFileError } from '../../errors.js';
 import { namesIn } from '../../sql/statements.js';
-import { checkNotMigrated, checkNotSquashed, checkOwnHistory, checkSkipsNoCode } from '../other-tools/adopt.js';
+import { checkNotMigrated, checkNotSquashed, checkOwnHistory } from '../other-tools/adopt.js';
 import { remedyForOtherHistory } from '../other-tools/histories.js';
 import { locate } from '../sql-files/run-statement.js';
 import { resetSession } from '../sql-files/script.js';
@@ -189,7 +189,6 @@ export async function migrateUp(options: MigrateOptions = {}): Promise<string[]>
     warnOfIgnored(session, options);
     if (options.historySchema === undefined) await checkOwnHistory(session);
     await checkNotMigrated(session);
-    await checkSkipsNoCode(session);
     return await applyPending(session, options);
   });
 }

@@ -6,6 +6,7 @@ import { TOOL_OPTIONS, type ToolOptions, withToolPool } from '../../connection/r
 import { connected } from '../../connection/transaction/blocks.js';
 import { inert } from '../../inert.js';
 import { checkIsEmpty, listMigrations } from '../other-tools/layouts.js';
+import { CANNOT_RUN } from '../other-tools/tools.js';
 import { MIGRATIONS_FOLDER } from './create.js';
 import { type Applied, History } from './history.js';
 import { checkLockOptions, LOCK_OPTIONS, type LockOptions } from './lock-waits.js';
@@ -86,6 +87,7 @@ export function warnOfIgnored({ ignored }: Session, { onIgnored }: MigrateOption
 }
 
 export function ignoredWarning(file: string): string {
+  if (/^V?\d[^/]*(?<!_test)\.(?:go|java)$/.test(file)) return `${file} is ignored: it is ${CANNOT_RUN}`;
   // Such a file would run, but for the tool of its folder.
   if (/^\d[^/]*\.sql$/i.test(file))
     return `${file} is ignored: Drizzle's journal does not list it, or Supabase skips such a name. To have it run, end it with the line "-- pgrecord: down".`;

@@ -16,7 +16,6 @@ import {
 } from '../migrations/session.js';
 import { compareVersions, versionOf } from '../sql-files/folder.js';
 import { type OtherHistory, readOtherHistory } from './histories.js';
-import { CANNOT_RUN, isCodeBeside } from './tools.js';
 
 export interface BaselineOptions extends Omit<MigrateOptions, keyof LockOptions> {
   /** The last migration to record, by its name or its number. */
@@ -68,22 +67,6 @@ export function checkNotSquashed({ applied, files, missing }: Session, migration
   const problem =
     'it is a dump that seems to replace migrations which this database has had. If it has had them all, run:';
   throw new SqlFileError(migration.path, undefined, `${problem} pgrecord migrate baseline --to ${migration.name}`);
-}
-
-/** Stops `up` on a database that lacks a migration which is code for the folder's tool. */
-export async function checkSkipsNoCode({ conn, ignored, files, applied }: Session): Promise<void> {
-  const code = ignored.flatMap((entry) => {
-    const peer = files.find((file) => isCodeBeside(entry, file));
-    const { name } = path.parse(entry);
-    const version = versionOf(name.replace(/^V|__.*/g, ''));
-    return peer ? { path: path.join(path.dirname(peer.path), entry), name, version, isSql: false } : [];
-  });
-  if (code.length === 0) return;
-  const other = await readOtherHistory(conn, code);
-  const isPassed = ({ version }: (typeof code)[number]): boolean =>
-    files.some((file) => applied.has(file.name) && compareVersions(file.version, version) >= 0);
-  const lacking = code.find((file) => !other?.applied.includes(file) && !isPassed(file));
-  if (lacking) throw new SqlFileError(lacking.path, undefined, `it is ${CANNOT_RUN}`);
 }
 
 function findTarget(files: readonly Migration[], to: string): Migration {

@@ -62,12 +62,6 @@ function sqlMigrateKey(file: MigrationFile): string | undefined {
 export const CANNOT_RUN =
   'a migration in a language that pgrecord cannot run. Apply it with its own tool, and then squash the migrations up to it.';
 
-/** Whether the tool of that SQL file would run a file of this name as a migration in Go or Java. */
-export function isCodeBeside(name: string, file: MigrationFile): boolean {
-  if (/^V\d[^/]*\.(?:java|kt)$/.test(name)) return file.hasPlaceholders === true;
-  return /^\d[^/]*(?<!_test|\.down)\.go$/.test(name) && (/\.up$/.test(file.name) || hasLine(file, /^--\s*\+goose\s/m));
-}
-
 /** Atlas runs a checkpoint on an empty database, and the files before it on any other. We would run both. */
 function refusingCheckpoints(files: MigrationFile[]): MigrationFile[] {
   const last = files.findLastIndex((file, at) => at > 0 && hasLine(file, ATLAS_CHECKPOINT));

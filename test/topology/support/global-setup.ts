@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
+import { pgbouncerProgram } from '../../../scripts/pgbouncer.js';
 import { startPostgres } from '../../../scripts/postgres.js';
-import { pgbouncerProgram, postgresBin } from './programs.js';
+import { postgresBin } from './programs.js';
 
 const versionOf = (program) => execFileSync(program, ['-V'], { encoding: 'utf8' }).split('\n')[0];
 
