@@ -51,6 +51,17 @@ type AnyRow = { [column: string]: unknown };
 const UNKNOWN_OUTPUT: Output = { dates: false, floats: 'maybe' };
 const QUERY_OPTIONS = ['pool', 'conn', 'signal', 'replica'];
 
+/** These give no floats. To sample how floats are printed would take the transaction's snapshot, which they do not. */
+const WITHOUT_SNAPSHOT = new Set<unknown>([
+  'LOCK',
+  'SET',
+  'RESET',
+  'SHOW',
+  'DEALLOCATE',
+  'LISTEN',
+  'UNLISTEN',
+  'NOTIFY',
+]);
 const PLAIN = new Set(['SELECT', 'INSERT', 'UPDATE', 'DELETE', 'MERGE', 'WITH', 'VALUES', 'TABLE']);
 
 /** Returns whether the text is just one query or write, and refuses what cannot run here. */
@@ -142,16 +153,16 @@ function objectReader<Row>(
 async function readRows<Row, T>(args: TagArguments<RowsOptions>, call: string, pick: (rows: Row[]) => T): Promise<T> {
   const { route, statement, options } = parseSqlArguments(args, [...QUERY_OPTIONS, 'prepare', 'camelCase'], call);
   return await withConnection(route, statement, async (connection) => {
-    const { rows, columns, tag } = await send(connection, {
+    const { rows, columns, tag, floatDigits } = await send(connection, {
       read: keepRow,
       describe: true,
-      output: UNKNOWN_OUTPUT,
+      output: WITHOUT_SNAPSHOT.has(firstWord(statement.text)) ? undefined : UNKNOWN_OUTPUT,
       ahead: newTypes(connection),
       ...statement,
     });
     try {
       if (hasUnknownTypes(connection, columns)) await loadArrayTypes(connection, options.signal, true);
-      return pick(rows.map(objectReader<Row>(columns, typeColumns(connection, columns), options)));
+      return pick(rows.map(objectReader<Row>(columns, typeColumns(connection, columns, floatDigits), options)));
     } catch (error) {
       throw afterResult(error, statement, tag);
     }

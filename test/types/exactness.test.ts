@@ -374,3 +374,24 @@ describe('the JSON of a Date in a record', () => {
     }
   });
 });
+
+test.each([
+  ['a find', () => Thing.find()],
+  ['hand-written SQL', () => SQL.rows('SELECT 0.1::float8')],
+])('%s goes by the float digits of its own place in a batch', async (_, read) => {
+  const { id } = (await Thing.insertMany([{ ratio: 0.1 + 0.2 }]))[0];
+  const set = (digits) => SQL.rows(`SELECT set_config('extra_float_digits', '${digits}', true)`);
+  const together = () => Promise.all([Thing.findByPk(id), set(0), read(), set(1)]);
+  await expect(SQL.transaction(together)).rejects.toThrow(SQL.SessionSettingError);
+});
+
+test('LOCK and SET through SQL.rows leave the snapshot for later', async () => {
+  await Thing.count();
+  const isolation = await SQL.transaction(async () => {
+    await SQL.rows('LOCK things IN ACCESS SHARE MODE');
+    await SQL.rows("SET LOCAL lock_timeout = '1s'");
+    await SQL.query('SET TRANSACTION ISOLATION LEVEL SERIALIZABLE');
+    return await SQL.oneRow('SHOW transaction_isolation');
+  });
+  expect(isolation).toEqual({ transactionIsolation: 'serializable' });
+});

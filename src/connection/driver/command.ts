@@ -46,6 +46,8 @@ export interface Result<T> {
   /** The server's command tag, such as `UPDATE 3`. */
   tag: string;
   rowCount: number | null;
+  /** The session's `extra_float_digits` after a statement whose result may have floats. */
+  floatDigits?: number;
   /** For a text of several statements, the results before the last. */
   earlier?: Result<T>[];
 }

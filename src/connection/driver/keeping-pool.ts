@@ -13,6 +13,8 @@ const stockConnect = stockPool.connect;
 
 export class KeepingPool extends pg.Pool {
   private readonly kept: pg.PoolClient[] = [];
+  /** The `release` of each of those. An earlier user who releases the client again must not reach it. */
+  private readonly releases: pg.PoolClient['release'][] = [];
   private timer: NodeJS.Timeout | undefined;
 
   static {
@@ -35,12 +37,17 @@ export class KeepingPool extends pg.Pool {
   keep(client: pg.PoolClient, since: number): boolean {
     if (this.waitingCount > 0 || this.ending || this.isWatched || performance.now() - since > KEEP_MS) return false;
     this.kept.push(client);
+    // eslint-disable-next-line @typescript-eslint/unbound-method
+    this.releases.push(client.release);
+    client.release = refuseRelease;
     this.timer ??= setTimeout(() => this.releaseKept(), KEEP_MS);
     return true;
   }
 
   takeKept(): pg.PoolClient | undefined {
-    return this.isWatched ? undefined : this.kept.pop();
+    const client = this.isWatched ? undefined : this.kept.pop();
+    if (client) client.release = this.releases.pop()!;
+    return client;
   }
 
   override connect(): Promise<pg.PoolClient>;
@@ -65,16 +72,25 @@ export class KeepingPool extends pg.Pool {
   private releaseKept(): void {
     clearTimeout(this.timer);
     this.timer = undefined;
-    for (const client of this.kept.splice(0)) release(client);
+    while (this.kept.length > 0) release(this.take(0));
+  }
+
+  private take(at: number): pg.PoolClient {
+    const [client] = this.kept.splice(at, 1);
+    client.release = this.releases.splice(at, 1)[0];
+    return client;
   }
 
   /** As the pool does for an idle client. */
   private dropIfKept(client: pg.PoolClient, error: Error): void {
     if (!this.kept.includes(client)) return;
-    this.kept.splice(this.kept.indexOf(client), 1);
-    release(client, error);
+    release(this.take(this.kept.indexOf(client)), error);
     this.emit('error', Object.assign(error, { client }), client);
   }
+}
+
+function refuseRelease(): never {
+  throw new Error('This client has already been released to the pool.');
 }
 
 function release(client: pg.PoolClient, error?: Error): void {

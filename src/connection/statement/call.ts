@@ -67,6 +67,8 @@ export class Call<T = unknown> implements Sendable {
   private check: Command<RawRow> | undefined = undefined;
   private sample: Command<ServerRow> | undefined = undefined;
   private settingChanges = 0;
+  /** As the latest sample up to this call showed it. A later call of the batch may change the setting. */
+  private floatDigits = 1;
   /**
    * Indexes into the batch: the call's first command (checks included), the first of `commands`, and the call's end.
    */
@@ -180,6 +182,7 @@ export class Call<T = unknown> implements Sendable {
     const { connection, statement } = this;
     if (this.check?.isDone) learnFromCheck(connection, this.check.rows[0], this.settingChanges);
     if (this.sample?.isDone) learnFromSample(connection, this.sample.rows[0]);
+    this.floatDigits = connection.session.floatDigits;
     // The settings end with their transaction, so what the checks of this batch found does not last.
     if (statement.changesSession) connection.session.settingChanges++;
     if (batch.error && !this.takeFailure(batch, batch.error)) return false;
@@ -247,7 +250,8 @@ export class Call<T = unknown> implements Sendable {
     const { rows, columns, tag, rowCount } = last;
     // Let go of the rows: even a dead command, once in V8's old generation, would keep them from being collected early.
     last.rows = [];
-    return { rows, columns, tag, rowCount, earlier: commands.length > 1 ? commands.slice(0, -1) : last.earlier };
+    const earlier = commands.length > 1 ? commands.slice(0, -1) : last.earlier;
+    return { rows, columns, tag, rowCount, earlier, floatDigits: this.floatDigits };
   }
 
   private explained(error: Error): Error {
@@ -266,9 +270,12 @@ export class Call<T = unknown> implements Sendable {
     let error: Error | undefined;
     try {
       const rows = this.rows as ServerRow[];
-      if (statement.hasFloatSample && rows.length > 0) rows[0] = learnFromSample(this.connection, rows[0]);
+      if (statement.hasFloatSample && rows.length > 0) {
+        rows[0] = learnFromSample(this.connection, rows[0]);
+        this.floatDigits = this.connection.session.floatDigits;
+      }
       const output = statement.hasFloatSample && rows.length === 0 ? undefined : statement.output;
-      if (statement.values && !statement.quiet) checkOutput(this.connection, output ?? PLAIN_OUTPUT);
+      if (statement.values && !statement.quiet) checkOutput(this.connection, output ?? PLAIN_OUTPUT, this.floatDigits);
       error = commands.find(({ unread }) => unread)?.unread;
     } catch (wrong) {
       error = wrong as Error;

@@ -4,6 +4,7 @@
 import timers from 'node:timers';
 import type pg from 'pg';
 import { AbortError, copyError, PoolExhaustedError } from '../../errors.js';
+import { MAX_PARAMETERS } from '../../sql/compose.js';
 import { currentContext } from '../context/context.js';
 import { hasCheckoutHooks } from '../driver/keeping-pool.js';
 import { isFull } from '../driver/pool.js';
@@ -120,6 +121,7 @@ export function gather(route: PoolRoute, statement: Statement<unknown>): Promise
   const { sharing, signal, replica, table } = statement;
   const { replicaPreference, isBackground } = currentContext();
   if (!sharing || signal || replica || replicaPreference || !sharesReads(pool)) return undefined;
+  if (statement.values!.length > MAX_PARAMETERS) return undefined;
   const all = byPool.get(pool) ?? byPool.set(pool, new Gatherings(pool)).get(pool)!;
   const isPoolBusy = all.hasWorkUnderWay;
   const isQuick = all.quick.has(statement);

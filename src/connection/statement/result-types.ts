@@ -51,7 +51,11 @@ export function hasUnknownTypes({ session: { types } }: Connection, columns: rea
 }
 
 /** Types the columns of hand-written SQL. A column whose type has no JavaScript form is read as text. */
-export function typeColumns(connection: Connection, columns: readonly ColumnDescription[]): Column[] {
+export function typeColumns(
+  connection: Connection,
+  columns: readonly ColumnDescription[],
+  floatDigits?: number,
+): Column[] {
   const known = connection.session.types.elements;
   const typed = columns.map(({ name, dataTypeID: oid }) => {
     const element = known.get(oid);
@@ -63,6 +67,6 @@ export function typeColumns(connection: Connection, columns: readonly ColumnDesc
     };
     return new Column(`Column ${JSON.stringify(name)}`, options);
   });
-  checkOutput(connection, outputOf(typed.map((column) => column.type)));
+  checkOutput(connection, outputOf(typed.map((column) => column.type)), floatDigits);
   return typed;
 }

@@ -90,10 +90,9 @@ export function checkFailure({ message }: Error): SessionSettingError | undefine
 }
 
 /** Throws if the session's settings, as the server reported them in the same batch, make a result inexact. */
-export function checkOutput(connection: Connection, { floats }: Output): void {
-  if (connection.session.encoding !== 'UTF8') throw wrongSetting('client_encoding', connection.session.encoding);
-  if (floats === true && connection.session.floatDigits < 1)
-    throw wrongSetting('extra_float_digits', String(connection.session.floatDigits));
+export function checkOutput({ session }: Connection, { floats }: Output, floatDigits = session.floatDigits): void {
+  if (session.encoding !== 'UTF8') throw wrongSetting('client_encoding', session.encoding);
+  if (floats === true && floatDigits < 1) throw wrongSetting('extra_float_digits', String(floatDigits));
 }
 
 const OTHER_SERVER = 'a statement went to a server that lacks the settings';

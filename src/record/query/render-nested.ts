@@ -56,7 +56,8 @@ function reselected(
   // In the application's SQL, a number in the order means one of the query's own columns, and a name that its table
   // lacks would be looked up in the parent. The server works out a select list for the rows before an offset too.
   const isSealed =
-    totals ?? ranges ?? offset ?? rawIn([order.map(({ sql }) => sql), sqlOfIncludes(includes)]).length > 0;
+    (totals ?? ranges ?? offset) !== undefined ||
+    rawIn([order.map(({ sql }) => sql), sqlOfIncludes(includes)]).length > 0;
   if (!isSealed) return renderSelect({ ...query, columns: listOf(columns, included(startAt(alias))) });
   const used = parentColumnsIn(includes, level).map(({ field }) => ({ sql: `${alias}.${field.sql}`, name: field.sql }));
   const all = [...columns, ...used.filter(({ name }) => !columns.some((column) => column.name === name))];

@@ -73,3 +73,12 @@ test('it is closed when it has been idle, and when it is old although calls neve
   while ((await processId()) === pid);
   await expect.poll(() => pool.totalCount).toBe(0);
 });
+
+test('a second release by its last user is an error, and does not put it in the pool twice', async () => {
+  const { pool } = await usedPool();
+  const client = await pool.connect();
+  client.release();
+  await Member.findByPk(1);
+  expect(() => client.release()).toThrow('already been released');
+  expect(SQL.poolStatus()).toEqual({ total: 1, idle: 1, waiting: 0 });
+});

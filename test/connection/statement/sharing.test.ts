@@ -206,3 +206,11 @@ test('lookups that each wait on the server soon go side by side', async () => {
     trips.push(await relay.tripsOf(() => Promise.all(range(8, (i) => Napping.findByPk(i + 1)))));
   expect([trips[0], trips[3]]).toEqual([1, 8]);
 });
+
+test('a read with too many values is refused on a busy pool as on an idle one', async () => {
+  await openPool();
+  const busy = SQL.query('SELECT pg_sleep(1)');
+  const find = itemClass().find(SQL.or(...range(66_000, (id) => ({ id }))));
+  await expect(find).rejects.toThrow('A statement can bind 65535 values');
+  await busy;
+});

@@ -174,6 +174,7 @@ test('a name in the SQL of an include never means a column of the parent', async
   const include = { author: { where: sql`body = 'body'` } };
   await expect(Post.findByPk(1, { include })).rejects.toMatchObject({ code: '42703' });
   await expect(Post.find({}, { include })).rejects.toMatchObject({ code: '42703' });
+  await expect(Post.find({}, { include, limit: 1, offset: 0 })).rejects.toMatchObject({ code: '42703' });
 });
 
 test('a branch that will not run does not make the server compile the statement', async () => {
