@@ -4,7 +4,7 @@ import { end } from '../index.js';
 import { command } from './command.js';
 import { loadClasses, noClassesIn } from './load-classes.js';
 import { PROJECT_FILE } from './project-file.js';
-import { counted, paragraph, print } from './terminal.js';
+import { counted, listing, print } from './terminal.js';
 
 export const checkCommand = command({
   summary: "Hold the project's classes against the database",
@@ -22,11 +22,9 @@ export const checkCommand = command({
     if (classes.length === 0) throw new UsageError(noClassesIn(folder));
     // The classes may have connected when they were loaded.
     const { problems, notes } = await check(classes, connection).finally(() => end({ timeout: 1000 }));
-    const section = (title: string, lines: string[]): string =>
-      lines.length === 0 ? '' : `${title}\n${lines.map((line) => paragraph(line, '  - ')).join('')}\n`;
     const verdict = problems.length === 0 ? 'no problems' : counted(problems.length, 'problem');
     await print(
-      `${section('Problems', problems)}${section('Notes', notes)}Checked ${counted(classes.length, 'class', 'classes')}: ${verdict}.\n`,
+      `${listing('Problems', problems)}${listing('Notes', notes)}Checked ${counted(classes.length, 'class', 'classes')}: ${verdict}.\n`,
     );
     return problems.length > 0 ? 1 : 0;
   },

@@ -115,6 +115,8 @@ export const initCommand = command({
     if (savesUrl) await saveUrl(url!, envFile!);
     const ignored = await keepOutOfGit(envFile, url);
     fs.mkdirSync(dir, { recursive: true });
+    const hasMigrations = holdsMigrations(dir);
+    const inner = hasMigrations ? [] : subfoldersWithMigrations(dir);
 
     const others = new Set(
       catalog.tables
@@ -127,9 +129,8 @@ export const initCommand = command({
       savesUrl && `Put the URL in ${envFile}, as DATABASE_URL. To move to another database, change that line.`,
       warning,
       ignored.length > 0 && `Added to .gitignore: ${ignored.join(', ')}.`,
-      !holdsMigrations(dir) &&
-        subfoldersWithMigrations(dir).length > 0 &&
-        `The folder ${dir} has no migration itself. Set "dir" to the one that has yours: ${subfoldersWithMigrations(dir).join(', ')}.`,
+      inner.length > 0 &&
+        `The folder ${dir} has no migration itself. Set "dir" to the one that has yours: ${inner.join(', ')}.`,
       hidden.length > 0 && 'Check the list of private columns, which goes by their names.',
       generate.timestamps && 'Check the timestamps, which go by their names. Writes will set those columns to now.',
       !isEmpty && others.size > 0 && `To read other schemas too, list them in "schemas": ${[...others].join(', ')}.`,
@@ -137,7 +138,7 @@ export const initCommand = command({
         !previous.ownClasses &&
         `The next generate turns the classes in ${out} into models of your own, with the same names.`,
       `The library on one page, for you or a coding assistant: ${findInPackage('docs/overview.md')}`,
-      `Next: npx pgrecord ${!isEmpty ? 'generate' : holdsMigrations(dir) ? 'migrate up' : 'migrate create NAME'}`,
+      `Next: npx pgrecord ${!isEmpty ? 'generate' : hasMigrations ? 'migrate up' : 'migrate create NAME'}`,
     ];
     await print(lines.map((line) => (line ? `${inert(line)}\n` : '')).join(''));
   },

@@ -1,7 +1,7 @@
-// From the entry point, so that the build moves the whole core into shared chunks. That leaves index.cjs small, which
-// matters because Node scans it for export names on every `import`.
 import { KEEPER, keepScratch } from '../deploy/scratch.js';
 import { isServerError } from '../errors.js';
+// From the entry point, so that the build moves the whole core into shared chunks. That leaves index.cjs small, which
+// matters because Node scans it for export names on every `import`.
 import { AbortError, UsageError } from '../index.js';
 import { suggestion } from '../suggest.js';
 import { checkCommand } from './check.js';

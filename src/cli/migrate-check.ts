@@ -6,7 +6,7 @@ import { inert } from '../inert.js';
 import { MIGRATIONS_FOLDER } from '../migrate/migrations/create.js';
 import { isFolder } from '../migrate/sql-files/folder.js';
 import { parseProject, type Project, PROJECT_FILE } from './project-file.js';
-import { counted, paragraph, print, withProgress } from './terminal.js';
+import { counted, listing, paragraph, print, withProgress } from './terminal.js';
 
 function summaryOf({ server, checked, findings, allowed }: Report, against: string): string {
   if (checked.length === 0) return `No migration is new since ${against}.`;
@@ -26,9 +26,7 @@ function textOf(report: Report, against: string): string {
     const [place, remedy] = JSON.parse(key) as string[];
     return `${inert(place)}\n${problems.map((one) => paragraph(one, '  ')).join('')}${paragraph(remedy, '  Safe way: ')}\n`;
   });
-  const notes =
-    report.notes.length > 0 ? `Notes\n${report.notes.map((note) => paragraph(note, '  - ')).join('')}\n` : '';
-  return findings.join('') + notes + paragraph(summaryOf(report, against));
+  return findings.join('') + listing('Notes', report.notes) + paragraph(summaryOf(report, against));
 }
 
 /** The folders that the commit's own project file names, since they may have moved. */

@@ -37,7 +37,7 @@ function isOwn(folder: string): boolean {
 }
 
 /** The project's own files, or those in any folder that `enters` takes, a few levels deep. */
-function filesIn(folder: string, depth = 4, enters = isOwn): string[] {
+function filesIn(folder: string, depth = 4, enters = (inner: string) => !isOtherProject(inner)): string[] {
   return fs.readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
     if (/^(?:\.|(?:node_modules|dist|build|out|coverage)$)/.test(entry.name)) return [];
     const file = path.posix.join(folder, entry.name);

@@ -67,3 +67,8 @@ export function paragraph(text: string, lead = ''): string {
   }
   return `${lead}${lines.join(`\n${' '.repeat(lead.length)}`)}\n`;
 }
+
+/** A title and a paragraph for each item, with an empty line after them. Nothing if there are no items. */
+export function listing(title: string, items: readonly string[]): string {
+  return items.length === 0 ? '' : `${title}\n${items.map((item) => paragraph(item, '  - ')).join('')}\n`;
+}

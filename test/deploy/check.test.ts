@@ -9,7 +9,8 @@ const db = useDatabase(`
   CREATE TYPE mood AS ENUM ('calm', 'cross');
   CREATE TABLE teams (id serial PRIMARY KEY, name text NOT NULL);
   CREATE TABLE people (id serial PRIMARY KEY, team_id int REFERENCES teams, name text NOT NULL, visits bigint,
-    mood mood, tags text[], version int NOT NULL DEFAULT 1, gone_at timestamptz);
+    mood mood, tags text[], version int NOT NULL DEFAULT 1, gone_at timestamptz,
+    loud text GENERATED ALWAYS AS (upper(name)) STORED);
   CREATE VIEW names AS SELECT id, name FROM people;`);
 
 const id = { type: 'serial', primaryKey: true };
@@ -66,6 +67,7 @@ test.each([
   [{ mood: { type: 'text', values: ['calm', 'glad'] } }, "Person.mood: the type of people.mood has no label 'glad'."],
   [{ teamId: { type: 'integer', nullable: false } }, 'Person.teamId: the column people.team_id allows NULL'],
   [{ name: { ...name, hasDefault: true } }, 'Person.name: the column people.name is NOT NULL and has no default'],
+  [{ loud: { type: 'text', defaultValue: 'A' } }, 'Person.loud: the database generates people.loud'],
   [{ fields: { id } }, 'Person: an insert needs the column people.name'],
   [{ save: { type: 'text', name: 'name' } }, 'save'],
 ])('%j does not fit', async (given, problem) => {

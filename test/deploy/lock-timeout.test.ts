@@ -123,3 +123,13 @@ test('a handler that would catch the timeout does not get one', async () => {
   await running;
   expect([notes, await db.observe('SELECT more FROM busy')]).toEqual([[expect.stringContaining('WHEN OTHERS')], []]);
 });
+
+test('an abort ends the pause between two tries', async () => {
+  const [{ dir }, stop] = [scratch({ '1_a.sql': `${add('a')}${ALTER}` }), new AbortController()];
+  const reader = await inTheWay();
+  const onNote = () => void (stop.abort(), reader.end());
+  await expect(migrateUp({ dir, lockTimeout: 50, signal: stop.signal, onNote })).rejects.toMatchObject({
+    name: 'AbortError',
+  });
+  expect(await log()).toEqual([]);
+});

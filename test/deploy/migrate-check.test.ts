@@ -168,3 +168,25 @@ test("a statement about the project's database is not replayed on its server", a
   expect(await project.report()).toMatchObject({ code: 0, checked: ['2_b'] });
   expect(await observe(project.url, "SELECT current_setting('app.x', true) AS x")).toEqual([{ x: null }]);
 });
+
+test('a backfill that is no finding gets a note', async () => {
+  const project = await withNew({
+    '2_b.sql': "UPDATE notes SET body = '';",
+    '3_c.sql': 'ALTER TABLE notes ADD n int;\nUPDATE notes SET n = 1 WHERE id BETWEEN 1 AND 9000;',
+  });
+  expect(await project.report()).toMatchObject({
+    code: 0,
+    notes: [
+      expect.stringMatching(/2_b\.sql:1.*in batches/),
+      expect.stringMatching(/3_c\.sql:2.*under a lock on notes/),
+    ],
+  });
+});
+
+test('classes none of whose tables the migrations make are an error', async () => {
+  const project = await newProject({ 'migrations/1_a.sql': 'SELECT;' });
+  await project.must('query', 'CREATE TABLE notes (id int)');
+  await project.deploy();
+  project.write({ 'migrations/2_b.sql': 'SELECT 2;' });
+  await expect(project.report()).rejects.toThrow('make none of the tables of its classes');
+});

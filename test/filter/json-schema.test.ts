@@ -172,6 +172,10 @@ describe.each([
     type: 'object',
     properties: { name: { type: 'string' }, children: { items: { $ref: 'Node' } } },
   };
+  const byAnchor = {
+    $anchor: 'node',
+    properties: { name: { type: 'string' }, children: { items: { $ref: '#node' } } },
+  };
   const Named = z
     .object({
       name: z.string(),
@@ -182,6 +186,7 @@ describe.each([
     .meta({ $id: 'https://example.com/tree' });
   test.each([
     Named,
+    { '~standard': { ...Tree['~standard'], jsonSchema: { input: () => byAnchor } } },
     z.object({ name: z.string(), children: z.array(Named) }),
     { '~standard': { ...Tree['~standard'], jsonSchema: { input: () => byOwnId } } },
   ])('a recursive validator with an $id, on two fields', (rule) => {

@@ -273,3 +273,10 @@ test('a long list takes no more round trips than a short one', async () => {
   ]);
   expect([long, long > 0]).toEqual([short, true]);
 });
+
+test('a row that is listed twice is an issue of the request', async () => {
+  expect(await rejection(set([{ id: 1 }, { id: 1 }]))).toMatchObject({
+    name: 'ValidationError',
+    issues: [{ field: 'lines.1', message: 'is the same row as lines.0' }],
+  });
+});

@@ -2,19 +2,24 @@
 // listeners, which is a third of the client's work for a lookup. So this pool can keep a client checked out for a
 // moment, for pgrecord's next call. To all other code, a kept client is an idle one.
 import pg from 'pg';
+import { leaseOf } from './pool.js';
 
 /** After about this time a client is released, so that the pool's limits on idle time and lifetime apply to it. */
 const KEEP_MS = 20;
 
 type Callback = (error: Error | undefined, client: pg.PoolClient | undefined, release: () => void) => void;
 
+/** A client with its `release`, which an earlier user who releases the client again must not reach. */
+interface Kept {
+  readonly client: pg.PoolClient;
+  readonly lease: pg.PoolClient['release'];
+}
+
 const stockPool: { readonly connect: object } = pg.Pool.prototype;
 const stockConnect = stockPool.connect;
 
 export class KeepingPool extends pg.Pool {
-  private readonly kept: pg.PoolClient[] = [];
-  /** The `release` of each of those. An earlier user who releases the client again must not reach it. */
-  private readonly releases: pg.PoolClient['release'][] = [];
+  private readonly kept: Kept[] = [];
   private timer: NodeJS.Timeout | undefined;
 
   static {
@@ -36,18 +41,15 @@ export class KeepingPool extends pg.Pool {
    */
   keep(client: pg.PoolClient, since: number): boolean {
     if (this.waitingCount > 0 || this.ending || this.isWatched || performance.now() - since > KEEP_MS) return false;
-    this.kept.push(client);
-    // eslint-disable-next-line @typescript-eslint/unbound-method
-    this.releases.push(client.release);
+    this.kept.push({ client, lease: leaseOf(client) as Kept['lease'] });
     client.release = refuseRelease;
     this.timer ??= setTimeout(() => this.releaseKept(), KEEP_MS);
     return true;
   }
 
   takeKept(): pg.PoolClient | undefined {
-    const client = this.isWatched ? undefined : this.kept.pop();
-    if (client) client.release = this.releases.pop()!;
-    return client;
+    const kept = this.isWatched ? undefined : this.kept.pop();
+    return kept && restored(kept);
   }
 
   override connect(): Promise<pg.PoolClient>;
@@ -72,21 +74,21 @@ export class KeepingPool extends pg.Pool {
   private releaseKept(): void {
     clearTimeout(this.timer);
     this.timer = undefined;
-    while (this.kept.length > 0) release(this.take(0));
-  }
-
-  private take(at: number): pg.PoolClient {
-    const [client] = this.kept.splice(at, 1);
-    client.release = this.releases.splice(at, 1)[0];
-    return client;
+    for (const kept of this.kept.splice(0)) release(restored(kept));
   }
 
   /** As the pool does for an idle client. */
   private dropIfKept(client: pg.PoolClient, error: Error): void {
-    if (!this.kept.includes(client)) return;
-    release(this.take(this.kept.indexOf(client)), error);
+    const at = this.kept.findIndex((kept) => kept.client === client);
+    if (at < 0) return;
+    release(restored(this.kept.splice(at, 1)[0]), error);
     this.emit('error', Object.assign(error, { client }), client);
   }
+}
+
+function restored({ client, lease }: Kept): pg.PoolClient {
+  client.release = lease;
+  return client;
 }
 
 function refuseRelease(): never {

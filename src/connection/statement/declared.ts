@@ -35,7 +35,7 @@ export function hidePrivateValues(error: pg.DatabaseError, table: DeclaredTable 
 /** If the error says that a table or column of a class in the statement is missing, adds which class and what to do. */
 export function blameClass(error: pg.DatabaseError, text: string, own: DeclaredTable | undefined): void {
   const { code, message, where } = error;
-  // That routine reports a table which exists, and is not among those of the query.
+  // The server's `errorMissingRTE` reports a table that the query does not read, which may well exist.
   if ((code !== '42P01' && code !== '42703') || where || error.routine === 'errorMissingRTE') return;
   // The first name in the message is the missing one. Each language has its own quotes, and t.column has none.
   const missing = (/["«»„“]\s?(.+?)\s?["«»“”]/.exec(message) ?? /\.(\S+)/.exec(message))?.[1] ?? '';

@@ -3,7 +3,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
 import { checkCount, kindOf } from '../../checks.js';
 import { newClientOf } from '../../connection/driver/pool.js';
-import { unlessAborted } from '../../connection/driver/waits.js';
 import { PglitePool } from '../../connection/pglite/pool.js';
 import { oneRow, query } from '../../connection/raw.js';
 import { serverErrorIn } from '../../connection/transaction/transact.js';
@@ -56,7 +55,8 @@ function obstacleIn({ step, inTransaction, statements }: Work): string | undefin
 
 export class LockWaits {
   private readonly ms: number;
-  private triesLeft = 0;
+  /** How many tries have timed out. */
+  private tries = 0;
   /** Who was last seen in the way. */
   private blockers: string | undefined;
 
@@ -85,7 +85,6 @@ export class LockWaits {
     if (obstacle) this.note(`${work.path} runs without the lock timeout, as ${obstacle}.`);
     if (obstacle || !work.step) return await attempt(work);
     const stopWatching = await this.watchBlockers();
-    this.triesLeft = this.retries;
     try {
       if (!work.inTransaction)
         return await attempt({ ...work, step: (_, __, onCommit) => this.runStatements(work, onCommit) });
@@ -137,10 +136,10 @@ export class LockWaits {
 
   private async pauseOrThrow(error: Error, canRepeat: boolean): Promise<void> {
     if (serverErrorIn(error)?.code !== LOCK_NOT_AVAILABLE) throw error;
-    const tries = this.retries - this.triesLeft + 1;
+    const tries = ++this.tries;
     const said = `${error.message}. In the way: ${this.blockers ?? 'another session'}.`;
     this.blockers = undefined;
-    if (!canRepeat || this.triesLeft-- === 0) {
+    if (!canRepeat || tries > this.retries) {
       const ending = canRepeat
         ? `That was try ${tries} of ${tries}.`
         : 'It may have committed a part, and so is not tried again.';
@@ -148,13 +147,8 @@ export class LockWaits {
     }
     const pause = Math.min(500 * 2 ** (tries - 1), MAX_PAUSE_MS);
     this.note(`${said} Try ${tries + 1} of ${this.retries + 1} follows in ${pause / 1000} s.`);
-    const { signal } = this.options;
-    await (signal
-      ? unlessAborted(
-          sleep(pause, undefined, { signal }).catch(() => {}),
-          signal,
-        )
-      : sleep(pause));
+    // After an abort, the next try is refused.
+    await sleep(pause, undefined, { signal: this.options.signal }).catch(() => {});
   }
 
   /** The server tells who is in the way only during the wait, so a second connection keeps asking. Gives its end. */

@@ -12,6 +12,7 @@ import { backOff, isRetryable, serverErrorIn, transaction } from '../../connecti
 import { SqlFileError, UsageError } from '../../errors.js';
 import { type Bound, type Params, readJobFile, runBound, type StatementResult } from './job-file.js';
 import { keepingSettings, moduleFunction } from './script.js';
+import { mayCommit } from './transaction-control.js';
 
 export interface JobOptions extends ToolOptions {
   /** A value for each `:name` in a SQL file. A module gets them all. */
@@ -41,9 +42,8 @@ export interface JobContext {
 
 type Work = (conn: pg.PoolClient) => Promise<StatementResult[]>;
 
-/** These can commit part of their work before they fail. */
-const COMMITS_INSIDE =
-  /^(?:CALL|VACUUM|CLUSTER|REINDEX) |^DO [^]*\b(?:COMMIT|ROLLBACK|CALL|LANGUAGE (?!plpgsql))|\bCONCURRENTLY\b/i;
+/** Like a routine, these can commit part of their work before they fail. */
+const WORKS_IN_STAGES = /^(?:VACUUM|CLUSTER|REINDEX) |\bCONCURRENTLY\b/i;
 
 function checkRetries({ retries = 0, retryOn = [], wait }: JobOptions): void {
   checkCount(retries, 'retries');
@@ -80,7 +80,7 @@ async function runStatements(
   const results = [];
   for (const statement of statements) {
     const run = (): Promise<StatementResult> => runBound(conn, statement, options.signal);
-    const standsAlone = isIdle() && !COMMITS_INSIDE.test(statement.opening + statement.text);
+    const standsAlone = isIdle() && !mayCommit(statement) && !WORKS_IN_STAGES.test(statement.opening + statement.text);
     const result = await (standsAlone ? retrying(options, run) : run());
     options.onStatement?.(result);
     results.push(result);

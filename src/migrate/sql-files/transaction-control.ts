@@ -14,6 +14,8 @@ const CLOSES = /^(?:COMMIT|END) (?:WORK |TRANSACTION )?$/;
 const STANDS_ALONE =
   /^(?:VACUUM|ALTER SYSTEM|DISCARD ALL|(?:CREATE|DROP) (?:DATABASE|TABLESPACE|SUBSCRIPTION)|REINDEX .*\b(?:SCHEMA|DATABASE|SYSTEM|CONCURRENTLY)|(?:CREATE|DROP) (?:UNIQUE )?INDEX CONCURRENTLY) /;
 
+const COMMITS_BY_ITSELF = /^CALL |^DO [^]*\b(?:COMMIT|ROLLBACK|CALL|LANGUAGE (?!plpgsql))/i;
+
 function unwrapped(statements: readonly ScriptStatement[]): readonly ScriptStatement[] {
   const isWrapped = OPENS.test(statements[0]?.opening) && CLOSES.test(statements.at(-1)!.opening);
   return isWrapped ? statements.slice(1, -1) : statements;
@@ -35,11 +37,8 @@ export function isConcurrent(statement: ScriptStatement): boolean {
 }
 
 /** Whether the statement commits by itself, as a routine can, or leaves a new transaction open after a commit. */
-export function mayCommit(statement: ScriptStatement): boolean {
-  return (
-    /^(?:CALL |(?:COMMIT|END) .*CHAIN )/.test(statement.opening) ||
-    /^DO .*\b(?:COMMIT|CALL)\b/s.test(wordsOf(statement))
-  );
+export function mayCommit({ opening, text }: ScriptStatement): boolean {
+  return COMMITS_BY_ITSELF.test(opening + text) || /^(?:COMMIT|END) .*CHAIN /.test(opening);
 }
 
 export function hasTransactionControl(statements: readonly ScriptStatement[]): boolean {

@@ -153,3 +153,8 @@ test('a wrong value names its field, and a wrong key or name says what it was', 
   await expect(Member.find({}, { returns: [{}] })).rejects.toThrow('Member: expected a field key, got an object.');
   expect(() => SQL.sql.id(1)).toThrow('An identifier must be a string, got a number.');
 });
+
+test('a table that the query does not read is not said to be missing from the database', async () => {
+  const { code, message } = await rejection(Loan.find(sql`${sql.fields(Member).age} > ${1}`));
+  expect([code, message]).toEqual(['42P01', 'missing FROM-clause entry for table "members"']);
+});
