@@ -5,6 +5,7 @@ import path from 'node:path';
 import type { REPLEval } from 'node:repl';
 import { PassThrough } from 'node:stream';
 import { inspect } from 'node:util';
+import { abortError } from '../errors.js';
 import * as SQL from '../index.js';
 import { beginTest } from '../testing/index.js';
 import { command } from './command.js';
@@ -44,7 +45,11 @@ async function interact(names: Exports, prompt: string, signal: AbortSignal): Pr
   Object.assign(server, { eval: AsyncResource.bind(awaiting(server.eval.bind(server))) });
   process.removeAllListeners('unhandledRejection').on('unhandledRejection', (error) => console.error(inspect(error)));
   signal.addEventListener('abort', () => server.close());
-  if (piped) return (await feed(server, piped)) ? 0 : 1;
+  if (piped) {
+    const hasRun = await feed(server, piped);
+    if (signal.aborted) throw abortError(signal);
+    return hasRun ? 0 : 1;
+  }
   server.setupHistory(path.join(os.homedir(), '.pgrecord_history'), () => {});
   await once(server, 'exit');
   return 0;

@@ -50,6 +50,13 @@ test.each([
   });
 });
 
+test('piped input that Ctrl-C cuts short is a failure', async () => {
+  const running = pgrecord(db.url, ['console'], { cwd: scratch({ 'package.json': '{}' }).dir });
+  running.child.stdout.once('data', () => running.child.kill('SIGINT'));
+  running.child.stdin.end("1\nawait SQL.query('SELECT pg_sleep(30)')\n2\n");
+  expect(await running).toMatchObject({ code: 130, stdout: expect.not.stringMatching(/^2$/m) });
+});
+
 test('--sandbox rolls back, also what a transaction committed', async () => {
   const lines = ["await SQL.transaction(() => Note.create({ body: 'a' })), await Note.count()", '.exit', '2'];
   expect(await inConsole(lines, '--sandbox')).toMatchObject({ code: 0, stdout: '1\n' });
